@@ -1,0 +1,168 @@
+//! The messages of an attached terminal.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Bytes, Size};
+
+record! {
+    /// A terminal to attach.
+    Attach {
+        /// The session.
+        name: String,
+        /// The terminal's size.
+        size: Size,
+        /// What the terminal can do.
+        terminal: Terminal,
+        /// The terminal's device, if it is on the daemon's machine.
+        tty: Option<Tty>,
+        /// What `List` calls the terminal.
+        label: String,
+        /// Only watch.
+        read_only: bool,
+        /// For recorders: only watch, and always have the session's size.
+        follow: bool,
+        /// The person's settings; without them, the daemon's.
+        settings: Option<ViewSettings>,
+        /// The person's environment, as `NAME=value`; without one, that of the connected process.
+        env: Option<Vec<Bytes>>,
+        /// The directory for sessions that they start by key; without one, as for `env`.
+        cwd: Option<Bytes>,
+        /// `scr_init`: the terminal shows the dump whose pieces were sent before.
+        init: Option<Init>,
+        /// Go on from here, after an earlier attach of this terminal was cut.
+        resume: Option<Position>,
+        /// Any number that the client keeps across resumes, so that a cut attach can be dropped.
+        token: Option<u64>,
+        /// On detach, leave the screen standing and send its dump.
+        dump: bool,
+    }
+}
+
+record! {
+    /// What a terminal's terminfo entry and environment promise.
+    Terminal {
+        /// The terminfo names of those capabilities that it has in their ECMA-48 or xterm form.
+        capabilities: Vec<String>,
+        /// 0, 8, 16, 256, or 16777216 for direct colour.
+        colors: u32,
+        /// terminfo's `ncv`: the attributes that cannot go with colour.
+        no_color_video: u32,
+        /// It takes UTF-8.
+        utf8: bool,
+    }
+}
+
+record! {
+    /// A terminal's device.
+    Tty {
+        /// Its path.
+        path: Bytes,
+        /// Its `st_dev`.
+        device: u64,
+        /// Its `st_ino`.
+        inode: u64,
+        /// The daemon may open it, to read it and to write small frames without a hop.
+        direct: bool,
+    }
+}
+
+record! {
+    /// A person's settings. They mean what the configuration keys of the same names mean.
+    ViewSettings {
+        /// The prefix key.
+        prefix: Option<String>,
+        /// Keys after the prefix, and their actions.
+        bindings: BTreeMap<String, String>,
+        /// Show a status bar.
+        status_bar: Option<bool>,
+        /// Feed the terminal's own scrollback.
+        native_scrollback: Option<bool>,
+        /// Lines of history to replay on attach.
+        replay: Option<u32>,
+        /// Programs may write the clipboard.
+        clipboard_write: Option<bool>,
+        /// Programs may read the clipboard.
+        clipboard_read: Option<bool>,
+    }
+}
+
+record! {
+    /// The conditions of an `scr_init`.
+    Init {
+        /// The dump holds only if the terminal reports its cursor at this row and column.
+        cursor: Option<(u16, u16)>,
+    }
+}
+
+record! {
+    /// How far a terminal has followed a session. Clients only hand it back.
+    Position {
+        /// The session's id, which outlives renames and daemons.
+        session: u64,
+        /// The first line of history that is not in the terminal's scrollback.
+        line: u64,
+        /// How often the history had been cleared.
+        clears: u64,
+    }
+}
+
+record! {
+    /// An attach has begun.
+    Attached {
+        /// The session.
+        name: String,
+        /// The terminal's id.
+        client: u64,
+        /// The daemon reads the terminal itself, so the client must not.
+        direct: bool,
+    }
+}
+
+record! {
+    /// Bytes to write to the terminal, whole, and then to acknowledge.
+    Output {
+        /// The bytes.
+        bytes: Bytes,
+        /// If it changed: what resets the terminal's modes after these bytes.
+        undo: Option<Bytes>,
+        /// If it changed: whether the terminal is on its alternate screen after these bytes.
+        alternate: Option<bool>,
+        /// If it changed: where to resume after these bytes.
+        position: Option<Position>,
+    }
+}
+
+/// Why an attach ended.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reason {
+    /// The program ended.
+    Exited,
+    /// The session was killed.
+    Killed,
+    /// The daemon was shut down.
+    Shutdown,
+    /// The owner withdrew the grant.
+    Revoked,
+    /// Somebody detached the terminal.
+    #[default]
+    #[serde(other)]
+    Detached,
+}
+
+record! {
+    /// An attach has ended.
+    Ended {
+        /// The session that the terminal showed last.
+        name: String,
+        /// Why.
+        reason: Reason,
+        /// For `Exited`, as in [`Exit`](crate::Exit).
+        status: Option<i32>,
+        /// If a dump was sent: the row and column of the terminal's cursor.
+        cursor: Option<(u16, u16)>,
+    }
+}

@@ -1,0 +1,134 @@
+//! Framing: a big-endian 32-bit length, then one MessagePack map.
+
+use std::io;
+use std::marker::PhantomData;
+
+use bytes::{Buf, BufMut, BytesMut};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio_util::codec::{Decoder, Encoder};
+
+/// The largest frame, in bytes, not counting its length.
+pub const MAX_FRAME: usize = 16 << 20;
+/// The largest frame before the handshake, so that a stranger costs next to nothing.
+pub const HANDSHAKE_FRAME_LIMIT: usize = 4 << 10;
+/// A good size for the pieces of something large: big enough to be cheap, small enough to be fair.
+pub const PIECE: usize = 256 << 10;
+
+/// No message nests deeper than 6; the limit keeps a hostile frame off the stack.
+const MAX_DEPTH: usize = 32;
+
+/// Why a frame could not be read or written. The connection is of no use afterwards.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CodecError {
+    /// The transport failed.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// The frame is longer than allowed.
+    #[error("a frame of {length} bytes is over the limit of {limit}")]
+    TooLong {
+        /// The frame's length in bytes.
+        length: usize,
+        /// The limit in force.
+        limit: usize,
+    },
+    /// The frame is no message.
+    #[error("malformed frame: {0}")]
+    Malformed(String),
+}
+
+/// Reads messages of type `In`, and writes any.
+#[derive(Debug)]
+pub struct Codec<In> {
+    limit: usize,
+    reads: PhantomData<fn() -> In>,
+}
+
+impl<In> Codec<In> {
+    /// A codec that reads frames of at most `limit` bytes.
+    pub fn new(limit: usize) -> Self {
+        Self { limit: limit.min(MAX_FRAME), reads: PhantomData }
+    }
+}
+
+impl<In: DeserializeOwned> Decoder for Codec<In> {
+    type Item = In;
+    type Error = CodecError;
+
+    fn decode(&mut self, buffer: &mut BytesMut) -> Result<Option<In>, CodecError> {
+        let Some((length, rest)) = buffer.split_first_chunk() else { return Ok(None) };
+        let length = u32::from_be_bytes(*length) as usize;
+        if length > self.limit {
+            return Err(CodecError::TooLong { length, limit: self.limit });
+        }
+        let Some(body) = rest.get(..length) else { return Ok(None) };
+        if !matches!(body.first(), Some(0x80..=0x8f | 0xde | 0xdf)) {
+            return Err(CodecError::Malformed("it is not a map".into()));
+        }
+        let mut reader = rmp_serde::Deserializer::from_read_ref(body);
+        reader.set_max_depth(MAX_DEPTH);
+        let message =
+            In::deserialize(&mut reader).map_err(|error| CodecError::Malformed(error.to_string()))?;
+        buffer.advance(4 + length);
+        Ok(Some(message))
+    }
+}
+
+impl<In, Out: Serialize> Encoder<Out> for Codec<In> {
+    type Error = CodecError;
+
+    fn encode(&mut self, message: Out, buffer: &mut BytesMut) -> Result<(), CodecError> {
+        let start = buffer.len();
+        buffer.put_u32(0);
+        let written = rmp_serde::encode::write_named(&mut buffer.writer(), &message);
+        let length = buffer.len() - start - 4;
+        let error = match written {
+            Err(error) => CodecError::Malformed(error.to_string()),
+            Ok(()) if length > MAX_FRAME => CodecError::TooLong { length, limit: MAX_FRAME },
+            Ok(()) => {
+                buffer[start..start + 4].copy_from_slice(&(length as u32).to_be_bytes());
+                return Ok(());
+            }
+        };
+        buffer.truncate(start);
+        Err(error)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Request;
+
+    fn decode(limit: usize, body: &[u8]) -> Result<Option<Request>, CodecError> {
+        let frame = [&(body.len() as u32).to_be_bytes(), body].concat();
+        Codec::new(limit).decode(&mut BytesMut::from(&frame[..]))
+    }
+
+    #[test]
+    fn unknown_fields_and_requests_are_tolerated() {
+        let body = |json| rmp_serde::to_vec_named(&json).unwrap();
+        let list = body(serde_json::json!({"later": [1, {"a": 2}], "type": "list"}));
+        assert_eq!(decode(MAX_FRAME, &list).unwrap(), Some(Request::List));
+        let novel = body(serde_json::json!({"type": "teleport", "to": 3}));
+        assert_eq!(decode(MAX_FRAME, &novel).unwrap(), Some(Request::Unknown));
+    }
+
+    #[test]
+    fn the_limit_is_exact_and_checked_before_the_body_arrives() {
+        let list = b"\x81\xa4type\xa4list";
+        assert!(decode(list.len(), list).unwrap().is_some());
+        let mut length_only = BytesMut::from(&(list.len() as u32).to_be_bytes()[..]);
+        let refused = Codec::<Request>::new(list.len() - 1).decode(&mut length_only);
+        assert!(matches!(refused, Err(CodecError::TooLong { .. })));
+    }
+
+    #[test]
+    fn malformed_frames_are_errors() {
+        let deep = [&b"\x81\xa1x"[..], &[0x91; 100_000]].concat();
+        for body in [&b""[..], b"\x91\xa4list", b"\x80", b"\x81\xa4type", b"\xdf\xff\xff\xff\xff", &deep] {
+            assert!(matches!(decode(MAX_FRAME, body), Err(CodecError::Malformed(_))));
+        }
+    }
+}

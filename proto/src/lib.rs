@@ -1,0 +1,57 @@
+//! The messages and framing of the scrmux protocol. `SPEC.md` in this crate is the specification.
+//!
+//! Structs grow over time, so build them from `default()` with their setters:
+//!
+//! ```
+//! let session = scrmux_proto::NewSession::default().name("build".to_owned()).keep(true);
+//! assert!(session.keep);
+//! ```
+
+/// Defines a message body: every field may be absent on the wire, and has a setter of its name.
+macro_rules! record {
+    ($(#[$meta:meta])* $name:ident { $($(#[$field_meta:meta])* $field:ident: $type:ty,)* }) => {
+        $(#[$meta])*
+        #[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
+        #[serde(default)]
+        #[non_exhaustive]
+        pub struct $name {
+            $($(#[$field_meta])* pub $field: $type,)*
+        }
+
+        impl $name {
+            $(
+                #[doc = concat!("Sets `", stringify!($field), "`.")]
+                #[must_use]
+                pub fn $field(mut self, $field: impl Into<$type>) -> Self {
+                    self.$field = $field.into();
+                    self
+                }
+            )*
+        }
+    };
+}
+
+mod attach;
+mod codec;
+mod draw;
+#[cfg(test)]
+mod golden;
+mod reply;
+mod request;
+
+pub use attach::{Attach, Attached, Ended, Init, Output, Position, Reason, Terminal, Tty, ViewSettings};
+pub use codec::{Codec, CodecError, HANDSHAKE_FRAME_LIMIT, MAX_FRAME, PIECE};
+pub use draw::{Attributes, Call, Color};
+pub use reply::{
+    ClientInfo, ErrorCode, Event, EventKind, Exit, Failure, Grant, Reply, SessionInfo, State, Status,
+};
+pub use request::{
+    Capture, Detach, Dump, Format, Hello, NewSession, Region, Request, Restore, SendInput, Size, SizePolicy,
+    Until, Wait,
+};
+
+/// A string that need not be UTF-8. It is written as `bin`, and read from `bin` or `str`.
+pub type Bytes = serde_bytes::ByteBuf;
+
+/// The protocol version that this crate speaks.
+pub const VERSION: u32 = 1;

@@ -1,0 +1,156 @@
+//! `draw` and `scroll`.
+
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::PathBuf;
+
+use anyhow::{Context, anyhow, bail};
+use scrmux_proto::{Call, MAX_FRAME, PIECE, Region};
+use serde::Deserialize;
+
+use super::{Globals, Status, example, print_json};
+use crate::{Client, ColorPairs, DumpFormat, Error, Snapshot};
+
+/// Scroll a session's scrolling region, and show it (scrl, refresh)
+#[derive(clap::Args)]
+#[command(after_help = example("scrmux scroll board 3\nscrmux scroll board -1"))]
+pub(super) struct Scroll {
+    /// The session; a blank one must have had scrollok
+    name: String,
+    /// Rows up, or down if negative
+    #[arg(allow_negative_numbers = true)]
+    n: i32,
+}
+
+impl Scroll {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        globals.connect().await?.draw(&self.name, [Call::Scrl { n: self.n }, Call::Refresh]).await?;
+        Ok(0)
+    }
+}
+
+/// Make curses calls on a session, one JSON object a line from standard input
+///
+/// The calls are move (y, x), addstr (text), attrset (attrs, fg, bg), bkgd (ch, attrs, fg, bg),
+/// erase, clrtoeol, setscrreg (top, bottom), scrollok (on), scroll, scrl (n), putwin (file, region),
+/// getwin (file, y, x), refresh, and getch, which prints the next key or resize.
+#[derive(clap::Args)]
+#[command(after_help = example(
+    "printf '%s\\n' '{\"call\":\"move\",\"y\":1,\"x\":2}' '{\"call\":\"addstr\",\"text\":\"hi\"}' '{\"call\":\"refresh\"}' |\n  scrmux draw board"
+))]
+pub(super) struct Draw {
+    /// The session
+    name: String,
+}
+
+/// The calls that involve this process.
+#[derive(Deserialize)]
+#[serde(tag = "call", rename_all = "snake_case")]
+enum Local {
+    Putwin {
+        file: PathBuf,
+        region: Option<Region>,
+    },
+    Getwin {
+        file: PathBuf,
+        #[serde(default)]
+        y: u16,
+        #[serde(default)]
+        x: u16,
+    },
+    Getch,
+    #[serde(other)]
+    Other,
+}
+
+/// Calls that go to the daemon together, with their line numbers.
+struct Batch {
+    client: Client,
+    name: String,
+    calls: Vec<Call>,
+    lines: Vec<usize>,
+    bytes: usize,
+}
+
+impl Batch {
+    async fn send(&mut self) -> anyhow::Result<Option<Snapshot>> {
+        let (calls, lines) = (std::mem::take(&mut self.calls), std::mem::take(&mut self.lines));
+        self.bytes = 0;
+        match self.client.draw(&self.name, calls).await {
+            Err(Error::Refused(failure)) => match failure.call.and_then(|index| lines.get(index as usize)) {
+                Some(line) => bail!("line {line}: {}", failure.message),
+                None => bail!(failure.message),
+            },
+            drawn => Ok(drawn?.1),
+        }
+    }
+
+    async fn take(&mut self, line: &str, number: usize) -> anyhow::Result<()> {
+        let unreadable = |error: serde_json::Error| {
+            let cause = error.to_string();
+            anyhow!(
+                "line {number}: {}; see `scrmux draw --help`",
+                cause.split(" at line ").next().unwrap_or(&cause)
+            )
+        };
+        let (call, dump_to) = match serde_json::from_str(line).map_err(unreadable)? {
+            Local::Putwin { file, region } => (Call::Putwin { region }, Some(file)),
+            Local::Getwin { file, y, x } => {
+                let dump =
+                    Snapshot::load(file, &ColorPairs::default()).with_context(|| format!("line {number}"))?;
+                self.send().await?;
+                self.bytes = PIECE;
+                (Call::Getwin { dump: dump.visible().to_bytes(DumpFormat::Native).into(), y, x }, None)
+            }
+            Local::Getch => {
+                self.send().await?;
+                return print_json(&self.client.getch(&self.name, None).await?).map(drop);
+            }
+            Local::Other => match serde_json::from_str(line).map_err(unreadable)? {
+                Call::Unknown => {
+                    bail!("line {number}: there is no such call; `scrmux draw --help` lists them")
+                }
+                call => (call, None),
+            },
+        };
+        self.calls.push(call);
+        self.lines.push(number);
+        self.bytes += line.len();
+        if let Some(file) = dump_to {
+            self.send().await?.context("the daemon sent no dump")?.save(file, DumpFormat::Native)?;
+        }
+        Ok(())
+    }
+}
+
+impl Draw {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        let mut batch = Batch {
+            client: globals.connect().await?,
+            name: self.name,
+            calls: Vec::new(),
+            lines: Vec::new(),
+            bytes: 0,
+        };
+        let (mut input, mut line) = (BufReader::with_capacity(PIECE / 4, io::stdin().lock()), Vec::new());
+        for number in 1.. {
+            // What has come is sent before waiting for more.
+            if !input.buffer().contains(&b'\n') || batch.bytes >= PIECE {
+                batch.send().await?;
+            }
+            line.clear();
+            if input.by_ref().take(MAX_FRAME as u64 / 2).read_until(b'\n', &mut line)? == 0 {
+                break;
+            }
+            let taken = match str::from_utf8(&line).map(|line| line.trim_start_matches('\u{feff}').trim()) {
+                Ok("") => Ok(()),
+                Ok(line) => batch.take(line, number).await,
+                Err(_) => Err(anyhow!("line {number} is not UTF-8")),
+            };
+            if taken.is_err() {
+                batch.send().await?;
+            }
+            taken?;
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,245 @@
+//! The command line. Each command is a thin layer over the client library.
+
+mod attach;
+mod completions;
+mod daemon;
+mod draw;
+mod list;
+mod record;
+mod screens;
+mod scripts;
+mod service;
+mod sessions;
+mod values;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use scrmux_proto::ErrorCode;
+
+use crate::config::{Config, ConfigFile};
+use crate::screen::printable;
+use crate::{Address, Client, Error, paths};
+
+const TIMED_OUT: u8 = 124;
+
+/// An exit status, or why the command failed.
+type Status = anyhow::Result<u8>;
+
+/// Keeps terminal programs running, and their screens intact, while you attach, share and leave.
+///
+/// Without a command it attaches to the session used last, or starts one. Inside a session,
+/// Ctrl-\ then d detaches, and Ctrl-\ then ? lists the keys.
+#[derive(Parser)]
+#[command(name = "scrmux", version, after_help = example("scrmux new work\nscrmux attach work"))]
+struct Cli {
+    #[command(flatten)]
+    globals: Globals,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Global options")]
+struct Globals {
+    /// The daemon's socket [default: $SCRMUX_SOCKET, or $XDG_RUNTIME_DIR/scrmux/socket]
+    #[arg(long, global = true, value_name = "PATH")]
+    socket: Option<PathBuf>,
+    /// The configuration file [default: $XDG_CONFIG_HOME/scrmux/config.toml]
+    #[arg(long, global = true, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Report as JSON
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+fn example(lines: &str) -> String {
+    format!("Example:\n  {}", lines.replace('\n', "\n  "))
+}
+
+#[derive(Subcommand)]
+enum Command {
+    New(attach::New),
+    Attach(attach::Attach),
+    Detach(sessions::Detach),
+    #[command(visible_alias = "ls")]
+    List(list::List),
+    Kill(sessions::Kill),
+    Rename(sessions::Rename),
+    Resize(sessions::Resize),
+    Capture(screens::Capture),
+    Dump(screens::Dump),
+    Restore(screens::Restore),
+    Show(screens::Show),
+    Scroll(draw::Scroll),
+    Draw(draw::Draw),
+    Send(scripts::Send),
+    Wait(scripts::Wait),
+    Run(scripts::Run),
+    Events(scripts::Events),
+    Record(record::Record),
+    Env(scripts::Env),
+    Share(sessions::Share),
+    Unshare(sessions::Unshare),
+    Status(daemon::ShowStatus),
+    Upgrade(daemon::Upgrade),
+    Shutdown(daemon::Shutdown),
+    Daemon(daemon::Daemon),
+    Proxy(daemon::Proxy),
+    Service(service::Service),
+    Config(daemon::Configuration),
+    Completions(completions::Completions),
+    /// Write the man pages to a folder
+    #[command(hide = true, after_help = example("scrmux man /usr/local/share/man/man1"))]
+    Man {
+        folder: PathBuf,
+    },
+    /// Hold a daemon's descriptors, and restart it if it dies
+    #[command(hide = true)]
+    Keeper,
+    /// Tell a daemon whether this program can take over from it
+    #[command(hide = true)]
+    CheckState,
+}
+
+impl Globals {
+    fn socket(&self) -> PathBuf {
+        self.socket
+            .as_ref()
+            .map_or_else(paths::default_socket, |path| std::path::absolute(path).unwrap_or(path.clone()))
+    }
+
+    fn config_file(&self) -> ConfigFile {
+        ConfigFile::new(self.config.as_deref())
+    }
+
+    fn address(&self) -> Address {
+        let program = paths::own_binary().unwrap_or_else(|_| "scrmux".into());
+        Address::socket(self.socket()).starting(program, self.config.as_deref())
+    }
+
+    /// Starts the daemon if need be.
+    async fn connect(&self) -> crate::Result<Client> {
+        Client::connect(&self.address()).await
+    }
+
+    /// For commands about a daemon that is running.
+    async fn connect_to_running(&self) -> crate::Result<Client> {
+        Client::connect_to_running(&self.address()).await
+    }
+
+    /// The configuration, if there is a file. A mistake in the usual one must not keep anybody from
+    /// their sessions, so it is only a warning, and the daemon's last good configuration holds.
+    fn config(&self) -> anyhow::Result<Option<Config>> {
+        match self.config_file().load() {
+            Err(error) if self.config.is_none() => {
+                complain(format_args!("{error:#}; using the daemon's last good configuration"));
+                Ok(None)
+            }
+            loaded => Ok(loaded?.map(|(config, _)| config)),
+        }
+    }
+}
+
+/// One line on standard error, whatever the text holds.
+fn complain(text: impl std::fmt::Display) {
+    _ = writeln!(io::stderr(), "scrmux: {}", printable(&text.to_string()));
+}
+
+fn print(text: impl std::fmt::Display) -> Status {
+    writeln!(io::stdout(), "{text}")?;
+    Ok(0)
+}
+
+fn print_json(value: &impl serde::Serialize) -> Status {
+    print(serde_json::to_string(value)?)
+}
+
+/// The status of a program as this process's own.
+fn pass_on(status: Option<i32>) -> Status {
+    let unknown = || {
+        anyhow::anyhow!(
+            "the program has ended, but its exit status is unknown: the daemon was restarted while it ran"
+        )
+    };
+    status.map(|status| status as u8).ok_or_else(unknown)
+}
+
+async fn dispatch(command: Option<Command>, globals: &Globals) -> Status {
+    let Some(command) = command else { return attach::latest(globals).await };
+    match command {
+        Command::New(command) => command.run(globals).await,
+        Command::Attach(command) => command.run(globals).await,
+        Command::Detach(command) => command.run(globals).await,
+        Command::List(command) => command.run(globals).await,
+        Command::Kill(command) => command.run(globals).await,
+        Command::Rename(command) => command.run(globals).await,
+        Command::Resize(command) => command.run(globals).await,
+        Command::Capture(command) => command.run(globals).await,
+        Command::Dump(command) => command.run(globals).await,
+        Command::Restore(command) => command.run(globals).await,
+        Command::Show(command) => command.run(globals),
+        Command::Scroll(command) => command.run(globals).await,
+        Command::Draw(command) => command.run(globals).await,
+        Command::Send(command) => command.run(globals).await,
+        Command::Wait(command) => command.run(globals).await,
+        Command::Run(command) => command.run(globals).await,
+        Command::Events(command) => command.run(globals).await,
+        Command::Record(command) => command.run(globals).await,
+        Command::Env(command) => command.run(globals).await,
+        Command::Share(command) => command.run(globals).await,
+        Command::Unshare(command) => command.run(globals).await,
+        Command::Status(command) => command.run(globals).await,
+        Command::Upgrade(command) => command.run(globals).await,
+        Command::Shutdown(command) => command.run(globals).await,
+        Command::Proxy(command) => command.run(globals).await,
+        Command::Service(command) => command.run(globals).await,
+        Command::Config(command) => command.run(globals),
+        Command::Completions(command) => command.run(),
+        Command::Man { folder } => completions::write_man_pages(&folder),
+        Command::Daemon(_) | Command::Keeper | Command::CheckState => {
+            unreachable!("these run without a client's runtime")
+        }
+    }
+}
+
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    let cause = match error.downcast_ref() {
+        Some(Error::Output(cause)) => Some(cause),
+        _ => error.downcast_ref::<io::Error>(),
+    };
+    cause.is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe)
+}
+
+/// Runs the command line.
+pub fn main() -> ExitCode {
+    let Cli { globals, command } = Cli::parse();
+    let result = match command {
+        Some(Command::Daemon(_)) => crate::daemon::run(globals.socket(), globals.config_file()).map(|()| 0),
+        Some(Command::Keeper) => crate::daemon::keep(&globals.socket(), &globals.config_file()).map(|()| 0),
+        Some(Command::CheckState) => crate::daemon::check_state().map(|()| 0),
+        command => {
+            tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Into::into).and_then(
+                |runtime| {
+                    let result = runtime.block_on(dispatch(command, &globals));
+                    // A thread may be blocked on standard input.
+                    runtime.shutdown_background();
+                    result
+                },
+            )
+        }
+    };
+    ExitCode::from(result.unwrap_or_else(|error| {
+        if is_closed_pipe(&error) {
+            return 0;
+        }
+        complain(format_args!("{error:#}"));
+        let Some(Error::Refused(failure)) = error.downcast_ref() else { return 1 };
+        if let Some(screen) = &failure.screen {
+            _ = writeln!(io::stderr(), "{}", screen.trim_end());
+        }
+        if failure.code == ErrorCode::Timeout { TIMED_OUT } else { 1 }
+    }))
+}

@@ -1,0 +1,110 @@
+//! `capture`, `dump`, `restore` and `show`.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use scrmux_proto::Region;
+
+use super::values::{self, Pairs, Rendering};
+use super::{Globals, Status, example};
+use crate::DumpFormat;
+
+/// Print a session's screen
+#[derive(clap::Args)]
+#[command(after_help = example("scrmux capture build --history --join | grep error\nscrmux capture work --format html > screen.html"))]
+pub(super) struct Capture {
+    /// The session
+    name: String,
+    #[command(flatten)]
+    rendering: Rendering,
+}
+
+impl Capture {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        let Rendering { history, join, .. } = self.rendering;
+        let what = scrmux_proto::Capture::default().name(self.name).history(history).join(join);
+        globals
+            .connect()
+            .await?
+            .capture(what.format(self.rendering.format(globals.json)), &mut io::stdout())
+            .await?;
+        io::stdout().flush()?;
+        Ok(0)
+    }
+}
+
+/// Save a session's screen to a file (scr_dump, putwin)
+#[derive(clap::Args)]
+#[command(after_help = example("scrmux dump work work.dump\nscrmux dump work corner.dump --region 0,0,10,40 --format ncurses"))]
+pub(super) struct Dump {
+    /// The session
+    name: String,
+    /// The file, or - for standard output
+    file: PathBuf,
+    /// The file's format
+    #[arg(long, value_enum, default_value = "native")]
+    format: DumpFormat,
+    /// Only this rectangle, counted from 0
+    #[arg(long, value_name = "Y,X,ROWS,COLS", value_parser = values::region)]
+    region: Option<Region>,
+}
+
+impl Dump {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        let mut client = globals.connect().await?;
+        let snapshot = match self.region {
+            Some(region) => client.putwin(&self.name, region).await?,
+            None => client.scr_dump(&self.name).await?,
+        };
+        snapshot.save(self.file, self.format)?;
+        Ok(0)
+    }
+}
+
+/// Make a dump a session's screen (scr_restore, getwin)
+#[derive(clap::Args)]
+#[command(after_help = example("scrmux restore work work.dump\nscrmux restore work corner.dump --at 5,20"))]
+pub(super) struct Restore {
+    /// The session
+    name: String,
+    /// A dump by scrmux or ncurses 6, or - for standard input
+    file: PathBuf,
+    /// Lay its cells over the screen from this row and column, and leave the rest alone
+    #[arg(long, value_name = "Y,X", value_parser = values::place)]
+    at: Option<(u16, u16)>,
+    #[command(flatten)]
+    pairs: Pairs,
+}
+
+impl Restore {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        let (snapshot, mut client) = (self.pairs.load(&self.file)?, globals.connect().await?);
+        match self.at {
+            Some((y, x)) => client.getwin(&self.name, &snapshot, y, x).await?,
+            None => client.scr_restore(&self.name, &snapshot).await?,
+        }
+        Ok(0)
+    }
+}
+
+/// Print a dump; this needs no daemon
+#[derive(clap::Args)]
+#[command(after_help = example("scrmux show work.dump --format ansi"))]
+pub(super) struct Show {
+    /// A dump by scrmux or ncurses 6, or - for standard input
+    file: PathBuf,
+    #[command(flatten)]
+    rendering: Rendering,
+    #[command(flatten)]
+    pairs: Pairs,
+}
+
+impl Show {
+    pub(super) fn run(self, globals: &Globals) -> Status {
+        let (snapshot, how) = (self.pairs.load(&self.file)?, &self.rendering);
+        let mut out = io::BufWriter::new(io::stdout().lock());
+        crate::snapshot::render(&snapshot.screen, how.format(globals.json), how.history, how.join, &mut out)?;
+        out.flush()?;
+        Ok(0)
+    }
+}

@@ -1,0 +1,192 @@
+//! `send`, `wait`, `run`, `events` and `env`.
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal, Read, Write};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+
+use anyhow::Context;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use scrmux_proto::{PIECE, SendInput, Until};
+
+use super::{Globals, Status, example, pass_on, print_json, sessions};
+use crate::input::Key;
+use crate::shell::Dialect;
+
+/// Type into a session: the text, then the keys, then Enter
+#[derive(clap::Args)]
+#[command(after_help = example("scrmux send work 'make test' --enter\nscrmux send work --key C-c --key Up\nscrmux send work --paste < notes.txt"))]
+pub(super) struct Send {
+    /// The session
+    name: String,
+    /// Literal text; standard input if it is -, or if there is neither text nor key
+    text: Option<OsString>,
+    /// Send the text as a paste, bracketed if the program asked for that
+    #[arg(long)]
+    paste: bool,
+    /// A named key, such as C-c, Up, F5, M-x or S-Enter
+    #[arg(long = "key", value_name = "KEY", allow_hyphen_values = true)]
+    keys: Vec<String>,
+    /// Press Enter
+    #[arg(long)]
+    enter: bool,
+}
+
+impl Send {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        self.keys.iter().try_for_each(|key| key.parse::<Key>().map(drop)).map_err(anyhow::Error::msg)?;
+        let mut client = globals.connect().await?;
+        let input = SendInput::default().name(self.name).paste(self.paste);
+        let from_stdin = match &self.text {
+            Some(text) => text == "-",
+            None => self.keys.is_empty() && !self.enter || self.paste && !io::stdin().is_terminal(),
+        };
+        let mut text = self.text.filter(|_| !from_stdin).unwrap_or_default().into_vec();
+        let mut buffer = vec![0; if from_stdin { PIECE / 2 } else { 0 }];
+        while from_stdin
+            && let length @ 1.. = io::stdin().read(&mut buffer).context("cannot read standard input")?
+        {
+            text.extend(&buffer[..length]);
+            let rest = text.split_off(crate::client::safe_cut(&text));
+            client.send(input.clone().more(true).text(std::mem::replace(&mut text, rest))).await?;
+        }
+        client.send(input.text(text).keys(self.keys).enter(self.enter)).await?;
+        Ok(0)
+    }
+}
+
+/// Wait for text, for quiet, or for the program's exit
+///
+/// The echo of what `send` typed does not count, and neither does what was on the screen before the
+/// last command was sent. A time-out exits with 124 and prints the screen to standard error.
+#[derive(clap::Args)]
+#[command(after_help = example("scrmux wait work --text 'test result: ok' --timeout 5m\nscrmux wait build --exit"))]
+#[command(group = clap::ArgGroup::new("what"))]
+pub(super) struct Wait {
+    /// The session
+    name: String,
+    /// This text, also across wrapped rows
+    #[arg(long, group = "what", allow_hyphen_values = true)]
+    text: Option<String>,
+    /// A match of this regular expression; ^ and $ match at each line
+    #[arg(long, group = "what", value_name = "RE", allow_hyphen_values = true)]
+    regex: Option<String>,
+    /// No output for this long, such as 500ms
+    #[arg(long, group = "what", value_name = "TIME")]
+    idle: Option<humantime::Duration>,
+    /// The program's exit, whose status is returned (the default)
+    #[arg(long, group = "what")]
+    exit: bool,
+    /// Give up after this long, such as 10s
+    #[arg(long, value_name = "TIME")]
+    timeout: Option<humantime::Duration>,
+}
+
+impl Wait {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        let idle = self.idle.map(|time| Until::IdleMs(time.as_millis().try_into().unwrap_or(u64::MAX)));
+        let until =
+            self.text.map(Until::Text).or(self.regex.map(Until::Regex)).or(idle).unwrap_or(Until::Exit);
+        let status =
+            globals.connect().await?.wait(&self.name, until.clone(), self.timeout.map(Into::into)).await?;
+        if until == Until::Exit { pass_on(status) } else { Ok(0) }
+    }
+}
+
+/// Run a command in a session's shell, print its output, and exit with its status
+#[derive(clap::Args)]
+#[command(after_help = example("scrmux run work -- git status --short"))]
+pub(super) struct Run {
+    /// The session
+    name: String,
+    /// The command and its arguments, which no shell expands
+    #[arg(required = true, trailing_var_arg = true)]
+    command: Vec<OsString>,
+}
+
+impl Run {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        pass_on(globals.connect().await?.run(&self.name, &self.command, &mut io::stdout()).await?)
+    }
+}
+
+/// Returns when the reader of standard output has gone, even if nothing is written.
+pub(super) async fn output_closed() {
+    let watch = || {
+        poll(
+            &mut [PollFd::new(std::os::fd::AsFd::as_fd(&io::stdout()), PollFlags::empty())],
+            PollTimeout::NONE,
+        )
+    };
+    while !matches!(tokio::task::spawn_blocking(watch).await, Ok(Ok(1..))) {}
+}
+
+/// Print events as JSON lines, as they happen
+#[derive(clap::Args)]
+#[command(after_help = example("scrmux events build | grep -m1 exited"))]
+pub(super) struct Events {
+    /// Only this session's, until it is gone [default: every session's]
+    name: Option<String>,
+}
+
+impl Events {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        let mut events = globals.connect().await?.events(self.name.as_deref()).await?;
+        let printing = async {
+            while let Some(event) = events.next().await? {
+                print_json(&event)?;
+            }
+            Ok(0)
+        };
+        tokio::select! {
+            status = printing => status,
+            () = output_closed() => Ok(0),
+        }
+    }
+}
+
+/// Print the latest terminal's DISPLAY and the like, as commands for a shell
+#[derive(clap::Args)]
+#[command(after_help = example("eval \"$(scrmux env)\"\nscrmux env --fish | source"))]
+pub(super) struct Env {
+    /// The session [default: the one that this runs in, or the one used last]
+    name: Option<String>,
+    /// Write them for fish
+    #[arg(long)]
+    fish: bool,
+}
+
+impl Env {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        let mut client = globals.connect().await?;
+        let all = client.list().await?;
+        let latest =
+            || all.iter().filter(|session| session.pid.is_some()).max_by_key(|session| session.used_ms);
+        let name = self.name.or_else(|| Some(sessions::surrounding(&all).or_else(latest)?.name.clone()));
+        let variables = client.env(&name.context("there is no session; `scrmux new` starts one")?).await?;
+        if globals.json {
+            let text = variables
+                .iter()
+                .map(|(name, value)| (name, value.as_ref().map(|value| value.to_string_lossy())));
+            return print_json(&text.collect::<std::collections::BTreeMap<_, _>>());
+        }
+        let mut script = Vec::new();
+        for (name, value) in variables
+            .iter()
+            .filter(|(name, _)| name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_'))
+        {
+            script.extend(match (value, self.fish) {
+                (Some(value), false) => {
+                    [format!("export {name}=").into_bytes(), Dialect::Posix.quote(value.as_bytes())].concat()
+                }
+                (Some(value), true) => {
+                    [format!("set -gx {name} ").into_bytes(), Dialect::Fish.quote(value.as_bytes())].concat()
+                }
+                (None, false) => format!("unset {name}").into_bytes(),
+                (None, true) => format!("set -e {name}").into_bytes(),
+            });
+            script.extend(b";\n");
+        }
+        io::stdout().write_all(&script)?;
+        Ok(0)
+    }
+}

@@ -1,0 +1,90 @@
+//! Values that several commands take.
+
+use std::path::Path;
+
+use scrmux_proto::{Region, Size};
+
+use crate::{ColorPairs, Snapshot};
+
+fn numbers<const N: usize>(text: &str, separators: &[char], form: &str) -> Result<[u16; N], String> {
+    // A number too large for the protocol is still past the limit that the daemon names.
+    let number =
+        |part: &str| part.trim().parse::<u64>().ok().map(|number| number.try_into().unwrap_or(u16::MAX));
+    let parts: Option<Vec<u16>> = text.split(separators).map(number).collect();
+    parts.and_then(|parts| parts.try_into().ok()).ok_or_else(|| format!("write it as {form}"))
+}
+
+pub(super) fn size(text: &str) -> Result<Size, String> {
+    numbers(text, &['x', 'X'], "COLSxROWS, such as 120x40").map(|[cols, rows]| Size { cols, rows })
+}
+
+pub(super) fn place(text: &str) -> Result<(u16, u16), String> {
+    numbers(text, &[','], "Y,X, counted from 0").map(|[y, x]| (y, x))
+}
+
+pub(super) fn region(text: &str) -> Result<Region, String> {
+    numbers(text, &[','], "Y,X,ROWS,COLS, counted from 0").map(|[y, x, rows, cols]| Region {
+        y,
+        x,
+        rows,
+        cols,
+    })
+}
+
+fn pair(text: &str) -> Result<String, String> {
+    ColorPairs::default().define(text).map(|()| text.into())
+}
+
+#[derive(Default, clap::Args)]
+pub(super) struct Pairs {
+    /// Colours for a pair in a dump by ncurses, such as 1=red,default or 2=231,#000080
+    #[arg(long = "pair", value_name = "N=FG,BG", value_parser = pair)]
+    definitions: Vec<String>,
+}
+
+impl Pairs {
+    pub(super) fn load(&self, file: &Path) -> anyhow::Result<Snapshot> {
+        let mut pairs = ColorPairs::default();
+        self.definitions
+            .iter()
+            .try_for_each(|definition| pairs.define(definition))
+            .map_err(anyhow::Error::msg)?;
+        Ok(Snapshot::load(file, &pairs)?)
+    }
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    /// One line a row, trailing spaces trimmed
+    Text,
+    /// With colours, attributes and links
+    Ansi,
+    /// Cells, styles, cursor and modes
+    Json,
+    /// A page that needs no other file
+    Html,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Rendering {
+    /// Put the history first
+    #[arg(long)]
+    pub history: bool,
+    /// Join rows that were wrapped
+    #[arg(long)]
+    pub join: bool,
+    /// How to print it [default: text]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+}
+
+impl Rendering {
+    pub(super) fn format(&self, json: bool) -> scrmux_proto::Format {
+        match self.format.unwrap_or(if json { Format::Json } else { Format::Text }) {
+            Format::Text => scrmux_proto::Format::Text,
+            Format::Ansi => scrmux_proto::Format::Ansi,
+            Format::Json => scrmux_proto::Format::Json,
+            Format::Html => scrmux_proto::Format::Html,
+        }
+    }
+}

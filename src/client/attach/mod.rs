@@ -1,0 +1,243 @@
+//! Attaching this process's terminal. The daemon does the thinking; this relays bytes, comes back
+//! after a cut, and leaves the terminal as it found it.
+
+mod relay;
+mod resume;
+
+use std::os::unix::ffi::OsStringExt;
+
+use scrmux_proto::{Attach, Bytes, Ended, Init, Position, Reason, Reply, Request, ViewSettings};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+use super::terminal::{self, Terminal};
+use super::{Client, Error, Result, require_terminal, terminal_size};
+use crate::emulator::Emulator;
+use crate::screen::Size;
+use crate::snapshot::Snapshot;
+
+/// How to attach.
+#[derive(Clone, Debug, Default)]
+pub struct AttachOptions {
+    read_only: bool,
+    dump: bool,
+    settings: Option<ViewSettings>,
+    shown: Option<Snapshot>,
+    restore: bool,
+}
+
+impl AttachOptions {
+    /// Only watch.
+    #[must_use]
+    pub fn read_only(mut self, read_only: bool) -> Self {
+        self.read_only = read_only;
+        self
+    }
+
+    /// Keys and layout; without them, the daemon's configuration holds.
+    #[must_use]
+    pub fn settings(mut self, settings: ViewSettings) -> Self {
+        self.settings = Some(settings);
+        self
+    }
+
+    /// The terminal shows this already, so only what differs is sent. If it turns out not to, all is
+    /// painted.
+    #[must_use]
+    pub fn scr_init(mut self, shown: Snapshot) -> Self {
+        (self.shown, self.restore) = (Some(shown), false);
+        self
+    }
+
+    /// `scr_restore` and `scr_init`: the session takes the screen that the terminal shows.
+    #[must_use]
+    pub fn scr_set(mut self, shown: Snapshot) -> Self {
+        (self.shown, self.restore) = (Some(shown), true);
+        self
+    }
+
+    /// On detach, leave the screen standing and return a dump that is stamped for `scr_init`.
+    #[must_use]
+    pub fn scr_dump(mut self, dump: bool) -> Self {
+        self.dump = dump;
+        self
+    }
+}
+
+/// How an attach ended.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The session, the reason and any exit status.
+    pub ended: Ended,
+    /// What [`AttachOptions::scr_dump`] asked for.
+    pub dump: Option<Snapshot>,
+    /// The signal that made this process detach, if one did.
+    pub signal: Option<i32>,
+}
+
+/// The signals that an attached process acts on.
+struct Signals {
+    resized: Signal,
+    continued: Signal,
+    fatal: Vec<(i32, Signal)>,
+}
+
+enum Caught {
+    Resized,
+    Continued,
+    Fatal(i32),
+}
+
+impl Signals {
+    fn new() -> std::io::Result<Signals> {
+        let fatal =
+            [SignalKind::terminate(), SignalKind::hangup(), SignalKind::interrupt(), SignalKind::quit()];
+        Ok(Signals {
+            resized: signal(SignalKind::window_change())?,
+            continued: signal(SignalKind::from_raw(nix::libc::SIGCONT))?,
+            fatal: fatal
+                .into_iter()
+                .map(|kind| Ok((kind.as_raw_value(), signal(kind)?)))
+                .collect::<std::io::Result<_>>()?,
+        })
+    }
+
+    async fn next(&mut self) -> Caught {
+        std::future::poll_fn(|context| {
+            let mut came = |signal: &mut Signal| signal.poll_recv(context).is_ready();
+            let fatal = self
+                .fatal
+                .iter_mut()
+                .find_map(|(number, signal)| came(signal).then_some(Caught::Fatal(*number)));
+            let caught = fatal
+                .or_else(|| came(&mut self.resized).then_some(Caught::Resized))
+                .or_else(|| came(&mut self.continued).then_some(Caught::Continued));
+            caught.map_or(std::task::Poll::Pending, std::task::Poll::Ready)
+        })
+        .await
+    }
+}
+
+struct Attached {
+    client: Client,
+    terminal: Terminal,
+    signals: Signals,
+    request: Attach,
+    /// The daemon reads the terminal itself.
+    direct: bool,
+    position: Option<Position>,
+    /// For a daemon on another machine: what the terminal shows, so that a resume is an `scr_init`.
+    mirror: Option<Emulator>,
+    dump: Vec<u8>,
+    signal: Option<i32>,
+}
+
+impl Client {
+    /// Shows a session on this process's terminal until it detaches or the session ends. It comes
+    /// back by itself after a crash or an upgrade of the daemon, and after a dropped ssh link.
+    ///
+    /// From then on this process handles SIGTERM, SIGHUP, SIGINT and SIGQUIT through tokio.
+    pub async fn attach(mut self, name: &str, options: AttachOptions) -> Result<Outcome> {
+        require_terminal()?;
+        let description = terminal::describe()?;
+        if let Some(shown) = options.shown.as_ref().filter(|_| options.restore) {
+            self.scr_restore(name, shown).await?;
+        }
+        let signals = Signals::new().map_err(Error::other)?;
+        let mut terminal = Terminal::open()
+            .map_err(|error| Error::other(format_args!("cannot use the terminal: {error}")))?;
+        let mut request = Attach::default().name(name).terminal(description).settings(options.settings);
+        request = request.read_only(options.read_only).dump(options.dump).label(terminal.label());
+        request.token = Some(std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), name));
+        if self.address.is_own() {
+            request = request.tty(terminal.device()).env(own_environment()).cwd(own_directory());
+        } else if self.address.host().is_some() {
+            request.label = format!("{}:{}", crate::paths::hostname(), request.label);
+        }
+
+        let mut shown = options.shown;
+        if let Some(stale) = shown.take_if(|dump| !terminal.shows(dump) || self.address.is_guest()) {
+            terminal.on_alternate = terminal.is_that_of(&stale) && stale.screen.state.on_alternate;
+            terminal.queue_undo(true);
+        }
+        let mirror = self.address.host().and_then(|_| mirror_of(shown.as_ref()));
+        let mut attached = Attached {
+            client: self,
+            terminal,
+            signals,
+            request,
+            direct: false,
+            position: None,
+            mirror,
+            dump: Vec::new(),
+            signal: None,
+        };
+        attached.begin(shown).await?;
+        loop {
+            let ended = match attached.relay().await {
+                Err(Error::Disconnected) => attached.resume().await?,
+                ended => Some(ended?),
+            };
+            if let Some(ended) = ended {
+                return attached.finish(ended);
+            }
+        }
+    }
+}
+
+/// This process's variables, as a request carries them.
+pub(crate) fn own_environment() -> Vec<Bytes> {
+    std::env::vars_os()
+        .map(|(name, value)| [name.into_vec(), b"=".to_vec(), value.into_vec()].concat().into())
+        .collect()
+}
+
+pub(crate) fn own_directory() -> Option<Bytes> {
+    std::env::current_dir().ok().map(|directory| directory.into_os_string().into_vec().into())
+}
+
+/// `None` for a terminal larger than any screen.
+fn mirror_of(shown: Option<&Snapshot>) -> Option<Emulator> {
+    let size = Size::from(terminal_size()).checked().ok()?;
+    Some(
+        shown.map_or_else(|| Emulator::new(size, 0), |shown| shown.visible().fitted(size, 0).into_emulator()),
+    )
+}
+
+impl Attached {
+    /// Sends the request, after the dump of what the terminal shows if that is known.
+    async fn begin(&mut self, shown: Option<Snapshot>) -> Result<()> {
+        self.request.size = terminal_size();
+        self.request.resume.clone_from(&self.position);
+        self.request.init = shown
+            .as_ref()
+            .map(|dump| Init::default().cursor(dump.notes.tty.as_ref().and_then(|stamp| stamp.cursor)));
+        if let Some(shown) = shown {
+            self.client.upload(&shown.visible()).await?;
+        }
+        let Reply::Attached(attached) =
+            self.client.call(Request::Attach(Box::new(self.request.clone()))).await?
+        else {
+            return Err(Error::unexpected());
+        };
+        self.direct = attached.direct;
+        Ok(())
+    }
+
+    /// An end that the daemon has not drawn.
+    fn cut_short(&mut self) -> Ended {
+        self.terminal.queue_undo(true);
+        self.terminal.queue(b"\r\n");
+        self.dump.clear();
+        Ended::default().name(&self.request.name).reason(Reason::Detached)
+    }
+
+    fn finish(mut self, ended: Ended) -> Result<Outcome> {
+        self.terminal.forget_undo();
+        let mut dump = (!self.dump.is_empty()).then(|| super::screens::parse(&self.dump)).transpose()?;
+        if let Some(dump) = &mut dump {
+            dump.notes.tty = self.terminal.stamp(ended.cursor);
+        }
+        Ok(Outcome { ended, dump, signal: self.signal })
+    }
+}

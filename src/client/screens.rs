@@ -1,0 +1,71 @@
+//! Screens as values, and drawing.
+
+use std::io::Write;
+use std::time::Duration;
+
+use scrmux_proto::{Call, Capture, Dump, EventKind, Region, Reply, Request, Restore};
+
+use super::{Client, Error, Result};
+use crate::snapshot::{ColorPairs, Snapshot};
+
+pub(super) fn parse(dump: &[u8]) -> Result<Snapshot> {
+    Snapshot::from_bytes(dump, &ColorPairs::default())
+        .map_err(|cause| Error::other(format_args!("cannot read the daemon's dump: {cause}")))
+}
+
+pub(super) fn milliseconds(time: Duration) -> u64 {
+    time.as_millis().try_into().unwrap_or(u64::MAX)
+}
+
+impl Client {
+    /// Renders a session's screen into `out`, as it comes.
+    pub async fn capture(&mut self, what: Capture, out: &mut impl Write) -> Result<()> {
+        if what.history {
+            return self.stream(Request::Capture(what), |piece| out.write_all(piece)).await.map(drop);
+        }
+        out.write_all(&self.query(Request::Capture(what)).await?.1).map_err(Error::Output)
+    }
+
+    /// Takes a session's whole screen.
+    pub async fn scr_dump(&mut self, name: &str) -> Result<Snapshot> {
+        parse(&self.query(Request::Dump(Dump::default().name(name))).await?.1)
+    }
+
+    /// Makes a snapshot the session's screen, cropped or padded to its size.
+    pub async fn scr_restore(&mut self, name: &str, snapshot: &Snapshot) -> Result<()> {
+        self.upload(snapshot).await?;
+        self.call(Request::Restore(Restore::default().name(name))).await.map(drop)
+    }
+
+    /// Takes a rectangle of what a session shows.
+    pub async fn putwin(&mut self, name: &str, region: Region) -> Result<Snapshot> {
+        parse(&self.query(Request::Dump(Dump::default().name(name).region(region))).await?.1)
+    }
+
+    /// Lays a snapshot's cells over a session's screen, from row `y` and column `x`.
+    pub async fn getwin(&mut self, name: &str, snapshot: &Snapshot, y: u16, x: u16) -> Result<()> {
+        self.upload(snapshot).await?;
+        self.call(Request::Restore(Restore::default().name(name).at((y, x)))).await.map(drop)
+    }
+
+    /// Makes curses calls, up to the first that fails. Returns the window's cursor as row and column,
+    /// and the dump if one of the calls is `Putwin`.
+    pub async fn draw(
+        &mut self,
+        name: &str,
+        calls: impl Into<Vec<Call>>,
+    ) -> Result<((u16, u16), Option<Snapshot>)> {
+        let (request, mut dump) = (Request::Draw { name: name.into(), calls: calls.into() }, Vec::new());
+        let Reply::Drawn { y, x } = self.stream(request, |piece| dump.write_all(piece)).await? else {
+            return Err(Error::unexpected());
+        };
+        Ok(((y, x), (!dump.is_empty()).then(|| parse(&dump)).transpose()?))
+    }
+
+    /// Takes the oldest unread key, paste or resize of a blank session, waiting for one if need be.
+    pub async fn getch(&mut self, name: &str, timeout: Option<Duration>) -> Result<EventKind> {
+        let request = Request::Getch { name: name.into(), timeout_ms: timeout.map(milliseconds) };
+        let (Reply::Event(event), _) = self.query(request).await? else { return Err(Error::unexpected()) };
+        Ok(event.kind)
+    }
+}

@@ -1,0 +1,167 @@
+//! Driving a session from a program.
+
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
+use std::io::Write;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::time::{Duration, Instant};
+
+use scrmux_proto::{
+    Attach, Event, PIECE, Position, Reply, Request, SendInput, Size, Until, ViewSettings, Wait,
+};
+
+use super::screens::milliseconds;
+use super::{Client, Error, Result};
+use crate::input::PASTE_END;
+use crate::refresh::Caps;
+
+impl Client {
+    /// Types into a session. The text may be of any length.
+    pub async fn send(&mut self, mut input: SendInput) -> Result<()> {
+        let text = std::mem::take(&mut input.text);
+        let mut rest = &text[..];
+        while rest.len() > PIECE {
+            let piece;
+            (piece, rest) = rest.split_at(safe_cut(&rest[..PIECE]));
+            let part =
+                SendInput::default().name(&input.name).paste(input.paste).more(true).text(piece.to_vec());
+            self.call(Request::Send(part)).await?;
+        }
+        self.call(Request::Send(input.text(rest.to_vec()))).await.map(drop)
+    }
+
+    /// Waits, through any crash or upgrade of the daemon. For [`Until::Exit`] it returns the program's
+    /// status if that is known. A time-out is a refusal that carries the last screen.
+    pub async fn wait(&mut self, name: &str, until: Until, timeout: Option<Duration>) -> Result<Option<i32>> {
+        let began = Instant::now();
+        let mut left = timeout;
+        loop {
+            let wait = Wait::default().name(name).until(until.clone()).timeout_ms(left.map(milliseconds));
+            match self.call(Request::Wait(wait)).await {
+                Ok(Reply::Exit(exit)) => return Ok(exit.status),
+                Err(Error::Disconnected) => self.reconnect().await?,
+                other => return other.map(|_| None),
+            }
+            left = timeout.map(|timeout| timeout.saturating_sub(began.elapsed()));
+        }
+    }
+
+    /// Runs a command in the session's shell, writes its output to `out`, and returns its status.
+    pub async fn run(
+        &mut self,
+        name: &str,
+        command: &[impl AsRef<OsStr>],
+        out: &mut impl Write,
+    ) -> Result<Option<i32>> {
+        let command = command.iter().map(|word| word.as_ref().as_bytes().to_vec().into()).collect();
+        let write = |piece: &[u8]| out.write_all(piece).and_then(|()| out.flush());
+        let Reply::Exit(exit) = self.stream(Request::Run { name: name.into(), command }, write).await? else {
+            return Err(Error::unexpected());
+        };
+        Ok(exit.status)
+    }
+
+    /// The variables that follow the person, as the owner's latest terminal had them.
+    pub async fn env(&mut self, name: &str) -> Result<BTreeMap<String, Option<OsString>>> {
+        let (Reply::Env { variables }, _) = self.query(Request::Env { name: name.into() }).await? else {
+            return Err(Error::unexpected());
+        };
+        Ok(variables
+            .into_iter()
+            .map(|(name, value)| (name, value.map(|value| OsString::from_vec(value.into_vec()))))
+            .collect())
+    }
+
+    /// Subscribes to the events of one session, or of all. None after this returns is missed.
+    pub async fn events(mut self, name: Option<&str>) -> Result<Events> {
+        let name = name.map(String::from);
+        self.call(Request::Events { name: name.clone() }).await?;
+        Ok(Events { client: self, name })
+    }
+
+    /// Watches a session as the bytes that would draw it on an xterm, starting with what it shows now.
+    pub async fn record(mut self, name: &str) -> Result<Recording> {
+        let settings = ViewSettings::default().replay(0).status_bar(false).native_scrollback(true);
+        let attach =
+            Attach::default().name(name).follow(true).label("recorder").terminal(Caps::describe_fullest());
+        let attach = attach.settings(settings);
+        self.call(Request::Attach(Box::new(attach.clone()))).await?;
+        Ok(Recording { client: self, attach, position: None })
+    }
+}
+
+/// Where to cut text so that the daemon sees whole any sequence that could end a paste.
+pub(crate) fn safe_cut(text: &[u8]) -> usize {
+    text.len() - (1..PASTE_END.len()).find(|&length| text.ends_with(&PASTE_END[..length])).unwrap_or(0)
+}
+
+/// A stream of events. It goes on through a crash or an upgrade of the daemon.
+pub struct Events {
+    client: Client,
+    name: Option<String>,
+}
+
+impl Events {
+    /// The next event; `None` once the session or the daemon has ended.
+    pub async fn next(&mut self) -> Result<Option<Event>> {
+        loop {
+            match self.client.receive().await {
+                Ok(Reply::Event(event)) => {
+                    self.name.iter_mut().for_each(|name| name.clone_from(&event.session));
+                    return Ok(Some(event));
+                }
+                Ok(_) => return Ok(None),
+                Err(Error::Disconnected) => {
+                    let request = Request::Events { name: self.name.clone() };
+                    if self.client.reconnect().await.is_err() || self.client.call(request).await.is_err() {
+                        return Ok(None);
+                    }
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+}
+
+/// A step of a [`Recording`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Frame {
+    /// The terminal has this size from now on. The first frame is one of these.
+    Size(Size),
+    /// Text for the terminal.
+    Output(String),
+}
+
+/// A session as it is drawn. A slow reader skips frames, and holds nobody up.
+pub struct Recording {
+    client: Client,
+    attach: Attach,
+    position: Option<Position>,
+}
+
+impl Recording {
+    /// The next frame; `None` once the session has ended. Cancelling this loses nothing.
+    pub async fn next(&mut self) -> Result<Option<Frame>> {
+        loop {
+            match self.client.receive().await {
+                Ok(Reply::Resized { size }) => return Ok(Some(Frame::Size(size))),
+                Ok(Reply::Output(output)) => {
+                    self.client.wire.queue(Request::Ack)?;
+                    self.position = output.position.or(self.position.take());
+                    return Ok(Some(Frame::Output(String::from_utf8_lossy(&output.bytes).into())));
+                }
+                Ok(Reply::Ended(_)) => return Ok(None),
+                Ok(_) => {}
+                Err(Error::Disconnected) => {
+                    self.client.reconnect().await?;
+                    let attach = self.attach.clone().resume(self.position.clone());
+                    self.client.wire.queue(Request::Attach(Box::new(attach)))?;
+                    // The next daemon takes the terminal to be on its primary screen, with a plain pen.
+                    return Ok(Some(Frame::Output("\x1b[m\x1b[r\x1b[?1049l\x1b[?25h".into())));
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+}

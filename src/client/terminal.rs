@@ -1,0 +1,248 @@
+//! The terminal that this process runs on.
+
+use std::fs::{File, FileTimes};
+use std::io::{self, IsTerminal, Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::PathBuf;
+use std::time::{Duration, SystemTime};
+
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
+use nix::poll::{PollFd, PollFlags, poll};
+use nix::sys::termios::{SetArg, Termios, cfmakeraw, tcgetattr, tcsetattr};
+use scrmux_proto::{Output, Size, Tty};
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
+
+use super::{Error, Result};
+use crate::refresh::Caps;
+use crate::snapshot::{Snapshot, TtyStamp};
+
+/// Linux moves a tty's time only in steps of 8 seconds; set this far back, any write moves it at once.
+const BACKDATE: Duration = Duration::from_secs(60);
+/// How long the last bytes wait for a terminal that takes none, in milliseconds.
+const LAST_WRITE_MS: u16 = 500;
+
+pub(crate) fn require_terminal() -> Result<()> {
+    if io::stdin().is_terminal() && io::stdout().is_terminal() {
+        return Ok(());
+    }
+    Err(Error::other(
+        "attaching needs a terminal (a tty) on standard input and output; use `new -d`, or `ssh -t`",
+    ))
+}
+
+/// A terminal that does not know its size, as on a serial line, counts as 80x24.
+pub(crate) fn terminal_size() -> Size {
+    let size =
+        rustix::termios::tcgetwinsize(io::stdin()).ok().filter(|size| size.ws_col > 0 && size.ws_row > 0);
+    size.map_or_else(Size::default, |size| Size { cols: size.ws_col, rows: size.ws_row })
+}
+
+fn variable(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.is_empty())
+}
+
+/// What terminfo and the environment say of the terminal. Only a locale that names another
+/// character set turns UTF-8 off, since many terminals have it with no locale set.
+pub(super) fn describe() -> Result<scrmux_proto::Terminal> {
+    let direct_color = variable("COLORTERM").is_some_and(|value| value == "truecolor" || value == "24bit");
+    let locale =
+        ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().find_map(variable).unwrap_or_default().to_lowercase();
+    let utf8 = locale.split_once('.').is_none_or(|(_, charset)| charset.replace('-', "").starts_with("utf8"));
+    Caps::describe(&variable("TERM").unwrap_or_default(), direct_color, utf8).map_err(Error::Other)
+}
+
+/// The terminal in raw mode. Dropping it, also in a panic, leaves the terminal as it was found.
+pub(super) struct Terminal {
+    file: AsyncFd<File>,
+    path: Option<PathBuf>,
+    found: Termios,
+    /// The flags to give back, if the open file is shared with the caller.
+    shared_flags: Option<OFlag>,
+    /// Bytes that the terminal has not taken yet.
+    pending: Vec<u8>,
+    undo: Vec<u8>,
+    pub on_alternate: bool,
+}
+
+impl Terminal {
+    pub(super) fn open() -> io::Result<Terminal> {
+        let stdin = io::stdin();
+        let path = nix::unistd::ttyname(&stdin).ok();
+        let mut options = File::options();
+        options.read(true).write(true).custom_flags((OFlag::O_NOCTTY | OFlag::O_NONBLOCK).bits());
+        // After `su` the device is somebody else's, and only the descriptor that we have will do.
+        let (file, shared_flags) = match path.as_ref().and_then(|path| options.open(path).ok()) {
+            Some(file) => (file, None),
+            None => {
+                let flags = OFlag::from_bits_retain(fcntl(&stdin, FcntlArg::F_GETFL)?);
+                fcntl(&stdin, FcntlArg::F_SETFL(flags | OFlag::O_NONBLOCK))?;
+                (File::from(stdin.as_fd().try_clone_to_owned()?), Some(flags))
+            }
+        };
+        let (found, file) =
+            (tcgetattr(&file)?, crate::sys::watch(file, Interest::READABLE | Interest::WRITABLE)?);
+        let terminal = Terminal {
+            file,
+            path,
+            found,
+            shared_flags,
+            pending: Vec::new(),
+            undo: Vec::new(),
+            on_alternate: false,
+        };
+        terminal.make_raw()?;
+        Ok(terminal)
+    }
+
+    pub(super) fn make_raw(&self) -> io::Result<()> {
+        let mut raw = self.found.clone();
+        cfmakeraw(&mut raw);
+        Ok(tcsetattr(self.file.get_ref(), SetArg::TCSANOW, &raw)?)
+    }
+
+    pub(super) fn label(&self) -> String {
+        self.path.as_ref().map_or_else(String::new, |path| path.display().to_string())
+    }
+
+    pub(super) fn device(&self) -> Option<Tty> {
+        let (meta, path) = (self.file.get_ref().metadata().ok()?, self.path.clone().unwrap_or_default());
+        Some(
+            Tty::default()
+                .path(path.into_os_string().into_vec())
+                .device(meta.dev())
+                .inode(meta.ino())
+                .direct(self.shared_flags.is_none()),
+        )
+    }
+
+    /// `None` if the terminal has hung up.
+    pub(super) async fn read(&self, buffer: &mut [u8]) -> Option<usize> {
+        let read = self.file.async_io(Interest::READABLE, |mut file| file.read(buffer)).await;
+        read.ok().filter(|&length| length > 0)
+    }
+
+    pub(super) fn queue(&mut self, bytes: &[u8]) {
+        self.pending.extend_from_slice(bytes);
+    }
+
+    pub(super) fn queue_output(&mut self, output: &mut Output) {
+        self.queue(&output.bytes);
+        self.undo = output.undo.take().map_or_else(|| std::mem::take(&mut self.undo), |undo| undo.into_vec());
+        self.on_alternate = output.alternate.unwrap_or(self.on_alternate);
+    }
+
+    /// Resets the modes; with `screen`, also leaves the alternate screen.
+    pub(super) fn queue_undo(&mut self, screen: bool) -> Vec<u8> {
+        let mut bytes = std::mem::take(&mut self.undo);
+        if screen && std::mem::take(&mut self.on_alternate) {
+            bytes.extend(b"\x1b[?1049l");
+        }
+        self.queue(&bytes);
+        bytes
+    }
+
+    /// The daemon has left the terminal as it should be.
+    pub(super) fn forget_undo(&mut self) {
+        (self.undo, self.on_alternate) = (Vec::new(), false);
+    }
+
+    pub(super) fn is_written(&self) -> bool {
+        self.pending.is_empty()
+    }
+
+    pub(super) async fn writable(&self) {
+        if let Ok(mut ready) = self.file.writable().await {
+            ready.clear_ready();
+        }
+    }
+
+    /// Writes what the terminal will take now. Fails if it has hung up.
+    pub(super) fn write(&mut self) -> io::Result<()> {
+        while !self.pending.is_empty() {
+            match self.file.get_ref().write(&self.pending) {
+                Ok(written) => _ = self.pending.drain(..written),
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes for as long as the terminal keeps taking bytes.
+    pub(super) fn flush(&mut self) {
+        while self.write().is_ok() && !self.is_written() {
+            if poll(&mut [PollFd::new(self.file.get_ref().as_fd(), PollFlags::POLLOUT)], LAST_WRITE_MS)
+                == Ok(0)
+            {
+                return;
+            }
+        }
+    }
+
+    fn modified(&self) -> Option<u64> {
+        Some(
+            self.file
+                .get_ref()
+                .metadata()
+                .ok()?
+                .modified()
+                .ok()?
+                .duration_since(SystemTime::UNIX_EPOCH)
+                .ok()?
+                .as_nanos() as u64,
+        )
+    }
+
+    /// Marks the terminal so that any later write shows. `None` if it is not ours to mark.
+    pub(super) fn stamp(&mut self, cursor: Option<(u16, u16)>) -> Option<TtyStamp> {
+        self.flush();
+        self.file
+            .get_ref()
+            .set_times(FileTimes::new().set_modified(SystemTime::now() - BACKDATE))
+            .ok()
+            .filter(|()| self.is_written())?;
+        let Tty { device, inode, .. } = self.device()?;
+        Some(TtyStamp { device, inode, modified: self.modified()?, size: terminal_size().into(), cursor })
+    }
+
+    /// Whether the dump was stamped on this terminal, whatever has happened since.
+    pub(super) fn is_that_of(&self, dump: &Snapshot) -> bool {
+        dump.notes
+            .tty
+            .as_ref()
+            .zip(self.device())
+            .is_some_and(|(stamp, tty)| (stamp.device, stamp.inode) == (tty.device, tty.inode))
+    }
+
+    /// Whether the terminal still shows a dump, as far as can be told without asking it.
+    pub(super) fn shows(&self, dump: &Snapshot) -> bool {
+        let entry = Caps::lookup(&variable("TERM").unwrap_or_default());
+        let has = |name: &str| entry.as_ref().is_none_or(|entry| entry.raw(name).is_some());
+        let size = terminal_size();
+        match (&dump.notes.tty, dump.notes.file_time) {
+            _ if entry.is_some() && has("rmcup") && has("nrrmc") => false,
+            (Some(stamp), _) => {
+                self.is_that_of(dump) && stamp.size == size.into() && Some(stamp.modified) == self.modified()
+            }
+            // With `rmcup`, `endwin` has taken the dumped screen away.
+            (None, Some(dumped)) if dump.notes.from_ncurses && !has("rmcup") => {
+                let dumped =
+                    dumped.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64;
+                dump.size() == size && self.modified().is_some_and(|written| written <= dumped)
+            }
+            _ => false,
+        }
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        self.queue_undo(true);
+        self.flush();
+        _ = tcsetattr(self.file.get_ref(), SetArg::TCSANOW, &self.found);
+        self.shared_flags.inspect(|&flags| _ = fcntl(self.file.get_ref(), FcntlArg::F_SETFL(flags)));
+    }
+}

@@ -1,0 +1,262 @@
+//! The configuration file. `config.example.toml` explains each key.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, anyhow, bail};
+use scrmux_proto::{NewSession, SizePolicy, ViewSettings};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
+use tracing::level_filters::LevelFilter;
+
+use crate::input::Key;
+use crate::screen::MAX_HISTORY;
+use crate::view::{Action, Keymap};
+
+/// A file that is longer is something else, such as `/dev/zero`.
+const MAX_FILE: u64 = 1 << 20;
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Config {
+    pub shell: String,
+    #[serde(deserialize_with = "lines")]
+    pub history: u32,
+    pub size_policy: SizePolicy,
+    pub save: bool,
+    #[serde(deserialize_with = "interval")]
+    pub save_interval: Duration,
+    #[serde(deserialize_with = "parsed")]
+    pub log_level: LevelFilter,
+    #[serde(deserialize_with = "parsed")]
+    pub prefix: Key,
+    pub status_bar: bool,
+    pub native_scrollback: bool,
+    #[serde(deserialize_with = "lines")]
+    pub replay: u32,
+    pub clipboard_write: bool,
+    pub clipboard_read: bool,
+    #[serde(deserialize_with = "bindings")]
+    bindings: BTreeMap<String, String>,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Config {
+            shell: String::new(),
+            history: 10_000,
+            size_policy: SizePolicy::Latest,
+            save: true,
+            save_interval: Duration::from_secs(30),
+            log_level: LevelFilter::INFO,
+            prefix: Keymap::DEFAULT_PREFIX,
+            status_bar: false,
+            native_scrollback: true,
+            replay: 1000,
+            clipboard_write: true,
+            clipboard_read: false,
+            bindings: BTreeMap::new(),
+        }
+    }
+}
+
+/// Each key and action is checked as it is read, so that a fault has its own line.
+fn bindings<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, String>, D::Error> {
+    #[derive(PartialEq, Eq, Hash, Deserialize)]
+    struct KeyName(#[serde(deserialize_with = "parsed")] Key);
+    #[derive(Deserialize)]
+    struct ActionName(#[serde(deserialize_with = "parsed")] Action);
+    let bindings = std::collections::HashMap::<KeyName, ActionName>::deserialize(from)?;
+    Ok(bindings.into_iter().map(|(key, action)| (key.0.to_string(), action.0.name().to_owned())).collect())
+}
+
+fn parsed<'de, D: Deserializer<'de>, T: std::str::FromStr<Err: std::fmt::Display>>(
+    from: D,
+) -> Result<T, D::Error> {
+    String::deserialize(from)?.parse().map_err(D::Error::custom)
+}
+
+fn lines<'de, D: Deserializer<'de>>(from: D) -> Result<u32, D::Error> {
+    let lines = i64::deserialize(from)?;
+    let allowed = (0..=MAX_HISTORY as i64).contains(&lines).then_some(lines as u32);
+    allowed.ok_or_else(|| D::Error::custom(format!("{lines} is not between 0 and {MAX_HISTORY}")))
+}
+
+fn interval<'de, D: Deserializer<'de>>(from: D) -> Result<Duration, D::Error> {
+    let interval: Duration = parsed::<D, humantime::Duration>(from)?.into();
+    let allowed =
+        (Duration::from_millis(100)..=Duration::from_secs(86_400)).contains(&interval).then_some(interval);
+    allowed.ok_or_else(|| D::Error::custom("the time must be between 100ms and 24h"))
+}
+
+/// Where the configuration comes from.
+#[derive(Clone, Debug)]
+pub(crate) struct ConfigFile {
+    pub path: PathBuf,
+    /// Somebody named it, so it must exist.
+    pub named: bool,
+}
+
+impl ConfigFile {
+    pub(crate) fn new(named: Option<&Path>) -> ConfigFile {
+        let usual = || crate::paths::config_home().join("scrmux/config.toml");
+        let path = named.map_or_else(usual, |path| std::path::absolute(path).unwrap_or_else(|_| path.into()));
+        ConfigFile { path, named: named.is_some() }
+    }
+
+    /// The configuration and its text; `None` if the usual file is not there.
+    pub(crate) fn load(&self) -> anyhow::Result<Option<(Config, String)>> {
+        let (shown, mut bytes) = (self.path.display(), Vec::new());
+        match std::fs::File::open(&self.path).and_then(|file| file.take(MAX_FILE + 1).read_to_end(&mut bytes))
+        {
+            Err(error)
+                if !self.named
+                    && matches!(
+                        error.kind(),
+                        std::io::ErrorKind::NotFound | std::io::ErrorKind::NotADirectory
+                    ) =>
+            {
+                return Ok(None);
+            }
+            Ok(length) if length as u64 > MAX_FILE => bail!("{shown} is too large for a configuration file"),
+            other => other.with_context(|| format!("cannot read {shown}"))?,
+        };
+        let parse = |text: String| Ok(Some((Config::parse(&text)?, text)));
+        decode(&bytes).and_then(parse).map_err(|(line, cause)| anyhow!("{shown}:{line}: {cause}"))
+    }
+}
+
+/// A line number and what is wrong there.
+type Fault = (usize, String);
+
+fn line_at(before: &[u8]) -> usize {
+    1 + before.iter().filter(|&&byte| byte == b'\n').count()
+}
+
+/// Takes UTF-8 and UTF-16, with or without a byte-order mark, and any line ends.
+fn decode(bytes: &[u8]) -> Result<String, Fault> {
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let (units, odd) = bytes.as_chunks();
+        let text = String::from_utf16(&units.iter().copied().map(unit).collect::<Vec<u16>>());
+        text.ok()
+            .filter(|_| odd.is_empty())
+            .ok_or((1, "the file is not valid UTF-16; save it as UTF-8".to_owned()))
+    };
+    let text = match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf16(u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf16(u16::from_be_bytes)?,
+        _ => String::from_utf8(bytes.to_vec()).map_err(|error| {
+            (
+                line_at(&bytes[..error.utf8_error().valid_up_to()]),
+                "this is not UTF-8; save the file as UTF-8".to_owned(),
+            )
+        })?,
+    };
+    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+impl Config {
+    pub(crate) fn parse(text: &str) -> Result<Config, Fault> {
+        toml::from_str(text).map_err(|error| {
+            let number =
+                line_at(&text.as_bytes()[..error.span().map_or(0, |span| span.start.min(text.len()))]);
+            let line = text.lines().nth(number - 1).unwrap_or("").trim();
+            (
+                number,
+                format!(
+                    "in `{}`: {}",
+                    line.chars().take(60).collect::<String>(),
+                    error.message().replace('\n', "; ")
+                ),
+            )
+        })
+    }
+
+    pub(crate) fn view_settings(&self) -> ViewSettings {
+        ViewSettings::default()
+            .prefix(self.prefix.to_string())
+            .bindings(self.bindings.clone())
+            .status_bar(self.status_bar)
+            .native_scrollback(self.native_scrollback)
+            .replay(self.replay)
+            .clipboard_write(self.clipboard_write)
+            .clipboard_read(self.clipboard_read)
+    }
+
+    /// Every key and the value in force.
+    pub(crate) fn report(&self) -> serde_json::Value {
+        let mut report = serde_json::json!(self.view_settings());
+        report["shell"] = self.shell.as_str().into();
+        report["history"] = self.history.into();
+        report["size_policy"] = serde_json::json!(self.size_policy);
+        report["save"] = self.save.into();
+        report["save_interval"] = humantime::format_duration(self.save_interval).to_string().into();
+        report["log_level"] = self.log_level.to_string().into();
+        report
+    }
+
+    /// Fills in what a request for a session leaves open.
+    pub(crate) fn complete(&self, request: &mut NewSession) {
+        request.history.get_or_insert(self.history);
+        request.size_policy.get_or_insert(self.size_policy);
+        request.save.get_or_insert(self.save);
+        request.shell.get_or_insert_with(|| self.shell.clone());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const EXAMPLE: &str = include_str!("../config.example.toml");
+
+    #[test]
+    fn the_example_states_the_defaults_and_names_every_key() {
+        assert_eq!(Config::parse(EXAMPLE).unwrap(), Config::default());
+        let (_, complaint) = Config::parse("nonsense = 1").unwrap_err();
+        let keys: Vec<_> =
+            complaint.split("expected one of").nth(1).unwrap().split('`').skip(1).step_by(2).collect();
+        assert_eq!(keys.len(), 13);
+        for key in keys {
+            assert!(
+                EXAMPLE.lines().any(|line| line.trim_start_matches('[').starts_with(key)),
+                "{key} is not explained"
+            );
+        }
+    }
+
+    #[test]
+    fn faults_name_their_line() {
+        for (text, line, part) in [
+            ("\nhistroy = 5", 2, "unknown field `histroy`"),
+            ("save = true\n\nhistory = 1000001", 3, "between 0 and 1000000"),
+            ("history = \"many\"", 1, "history"),
+            ("prefix = \"C-\"", 1, "no key"),
+            ("save_interval = \"0s\"", 1, "between"),
+            ("[bindings]\nx = \"detach\"\ny = \"explode\"", 3, "no action"),
+            ("[bindings]\n\nWibble = \"detach\"", 3, "no key"),
+            ("# é\nsave = ", 2, "save"),
+        ] {
+            let (number, cause) = Config::parse(text).unwrap_err();
+            assert!(
+                number == line && cause.contains(part) && !cause.contains('\n'),
+                "{text:?}: {number}: {cause}"
+            );
+        }
+    }
+
+    #[test]
+    fn files_saved_on_windows_read_like_clean_ones() {
+        let clean = "# größe\nhistory = 7\n";
+        for text in [clean.to_owned(), clean.replace('\n', "\r\n"), format!("\u{feff}{clean}")] {
+            let little: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+            let big: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+            for bytes in [text.into_bytes(), little, big] {
+                assert_eq!(decode(&bytes).unwrap(), clean);
+            }
+        }
+        assert_eq!(decode(b"save = true\n# gr\xf6\xdfe").unwrap_err().0, 2);
+    }
+}

@@ -1,0 +1,241 @@
+//! The start of an attach.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use scrmux_proto::{Attach, Attached, CodecError, ErrorCode, Failure, Reply};
+
+use super::link::Link;
+use super::{Attachment, Phase, Preferences, Start};
+use crate::daemon::access::Peer;
+use crate::daemon::connection::Connection;
+use crate::daemon::environment::Origin;
+use crate::daemon::registry::Found;
+use crate::daemon::session::{Seat, Session};
+use crate::daemon::{Daemon, Outcome, create, invalid};
+use crate::refresh::Caps;
+use crate::screen::{Size, printable};
+use crate::view::{Action, Follower, Keymap, Layout, Prefix, Probe, View};
+
+/// How long the first frame waits for the terminal's answers. Later ones still count.
+const GREETING_TIME: Duration = Duration::from_millis(250);
+const MAX_LABEL: usize = 64;
+
+/// A guest's terminal counts as no larger than a screen can be, which bounds what it costs.
+pub(super) fn terminal_size(size: scrmux_proto::Size, peer: Peer) -> Size {
+    let size = Size { cols: size.cols.max(1).into(), rows: size.rows.max(1).into() };
+    if peer.is_owner() { size } else { size.clamped() }
+}
+
+/// Fails if a terminal on `tty` that showed `session` would show itself: directly, or through the
+/// terminals of other sessions.
+pub(super) fn check_nesting(daemon: &Daemon, tty: Option<(u64, u64)>, session: &Session) -> Outcome<()> {
+    let sessions = daemon.sessions.borrow();
+    let (mut ttys, mut seen): (Vec<(u64, u64)>, Vec<u64>) = (tty.into_iter().collect(), Vec::new());
+    while let Some((device, inode)) = ttys.pop() {
+        let hosts = |host: &&Rc<Session>| {
+            host.core().program.as_ref().is_some_and(|program| program.is_on(device, inode))
+        };
+        match sessions.live().find(hosts) {
+            Some(host) if host.id == session.id => {
+                return Err(invalid(format!(
+                    "cannot attach to {:?} from inside itself; detach first",
+                    session.name()
+                )));
+            }
+            Some(host) if !seen.contains(&host.id) => {
+                seen.push(host.id);
+                ttys.extend(host.core().seats.iter().filter_map(|seat| seat.tty));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// To a guest, a session that is not shared is one that does not exist.
+async fn find(connection: &mut Connection, request: &Attach, origin: &Origin) -> Outcome<Rc<Session>> {
+    let (daemon, peer) = (Rc::clone(&connection.daemon), connection.peer);
+    let found = match &request.resume {
+        Some(position) => {
+            let gone =
+                || Failure::new(ErrorCode::NotFound, format!("the session {:?} has ended", request.name));
+            daemon.sessions.borrow().by_id(position.session).map(Found::Live).ok_or_else(gone)
+        }
+        None => daemon.sessions.borrow().find(&request.name),
+    };
+    match found {
+        Ok(Found::Live(session)) if peer.is_owner() || session.grant(peer.uid).is_some() => Ok(session),
+        _ if !peer.is_owner() => {
+            Err(Failure::new(ErrorCode::Denied, "no session of that name is shared with you"))
+        }
+        Ok(Found::Saved(id)) if !request.read_only && !request.follow => {
+            let session = create::revive(&daemon, &request.name, id, origin).await?;
+            connection.release_hold();
+            connection.holding = Rc::downgrade(&session);
+            Ok(session)
+        }
+        Ok(_) => connection.session(&request.name),
+        Err(missing) => Err(missing),
+    }
+}
+
+/// The outer result is a refusal, after which the connection goes on.
+pub(in crate::daemon) async fn serve(
+    connection: &mut Connection,
+    mut request: Attach,
+) -> Outcome<Result<(), CodecError>> {
+    let (daemon, peer) = (Rc::clone(&connection.daemon), connection.peer);
+    if !peer.is_owner() {
+        (request.tty, request.init, request.dump, request.env) = (None, None, false, Some(Vec::new()));
+    }
+    let defaults = daemon.config.borrow().clone();
+    let settings = request.settings.take().unwrap_or_else(|| defaults.view_settings());
+    let keymap = Keymap::new(settings.prefix.as_deref(), &settings.bindings).map_err(invalid)?;
+    let start = match &request.init {
+        Some(init) => {
+            let mut shown = Box::new(connection.uploaded().await?);
+            Start::Init {
+                position: request.resume.clone().or(shown.notes.position.take()),
+                shown,
+                cursor: init.cursor,
+            }
+        }
+        None if request.resume.is_some() => Start::Resume,
+        None => Start::Fresh,
+    };
+    let origin = Origin::of(peer, request.env.as_deref(), request.cwd.as_ref());
+    let session = find(connection, &request, &origin).await?;
+    let tty = request.tty.as_ref().map(|tty| (tty.device, tty.inode));
+    check_nesting(&daemon, tty, &session)?;
+
+    let now = Instant::now();
+    let size =
+        if request.follow { session.core().screen().size() } else { terminal_size(request.size, peer) };
+    let caps = Caps::from(&request.terminal);
+    let layout = Layout {
+        status_bar: settings.status_bar.unwrap_or(defaults.status_bar),
+        native_scrollback: settings.native_scrollback.unwrap_or(defaults.native_scrollback),
+        directory: peer.is_owner(),
+    };
+    let preferences = Preferences {
+        replay: settings.replay.unwrap_or(defaults.replay) as usize,
+        clipboard_write: settings.clipboard_write.unwrap_or(defaults.clipboard_write),
+        clipboard_read: settings.clipboard_read.unwrap_or(defaults.clipboard_read),
+        follow: request.follow,
+        dump: request.dump,
+    };
+    let browse_keys = keymap.keys_for(Action::History).unwrap_or_else(|| "`scrmux capture --history`".into());
+    let mut view = View::new(caps, size, layout, Follower::new(browse_keys));
+    if let Some(position) = &request.resume {
+        view.follower.resume(&session.core().screen().history, position.line, position.clears);
+    }
+    let seat = Rc::new(Seat {
+        id: connection.source,
+        peer,
+        user: peer.user(),
+        label: printable(&request.label.chars().take(MAX_LABEL).collect::<String>()),
+        watching: request.read_only || request.follow,
+        tty,
+        token: request.token,
+        followed: peer.is_owner().then(|| origin.followed()),
+        size: Cell::new(size),
+        area: Cell::new(view.area_of(size)),
+        host: Default::default(),
+        typed_at: Cell::new(None),
+        mail: Default::default(),
+        wake: Default::default(),
+    });
+    let link = Link::new(request.tty.as_ref(), now);
+    let attached = Attached::default().name(session.name()).client(seat.id).direct(link.is_direct());
+    let (probe, queries) = Probe::start(&caps);
+    let mut attachment = Attachment {
+        changes: session.watch(),
+        phase: Phase::Greeting { start, give_up: if queries.is_some() { now + GREETING_TIME } else { now } },
+        connection,
+        daemon,
+        session,
+        preview: None,
+        visited: Default::default(),
+        seat,
+        origin,
+        preferences,
+        view,
+        link,
+        probe,
+        decoder: Default::default(),
+        prefix: Prefix::new(keymap),
+        key_deadline: None,
+        new_size: None,
+        notice: None,
+        clipboard_asked: false,
+        dirty: true,
+        left_standing: None,
+    };
+    let begun = attachment.greet(attached, queries, request.resume.is_some(), now);
+    Ok(if begun.is_ok() { attachment.run().await } else { begun })
+}
+
+impl Attachment<'_> {
+    fn greet(
+        &mut self,
+        attached: Attached,
+        queries: Option<Vec<u8>>,
+        resumed: bool,
+        now: Instant,
+    ) -> Result<(), CodecError> {
+        self.connection.wire.queue(Reply::Attached(attached))?;
+        if self.preferences.follow {
+            self.connection.wire.queue(Reply::Resized { size: self.view.display.size().into() })?;
+        }
+        self.session.seat(&self.daemon, &self.seat);
+        // The terminal has the size that the session is now given, so these lines are as it has them.
+        self.read_mail(now);
+        if !resumed {
+            self.view.follower.replay(&self.session.core().screen().history, self.preferences.replay);
+        }
+        if let Some(queries) = queries {
+            self.view.display.out.extend(queries);
+            self.decoder.awaited_cursors += 1;
+            self.send(true, now)?;
+        }
+        Ok(())
+    }
+
+    /// The terminal has answered, or will be waited for no longer.
+    pub(super) fn take_over(&mut self, start: Start) {
+        let reported = self.probe.cursor.take();
+        match start {
+            Start::Fresh => self.view.make_room(reported),
+            Start::Resume => {}
+            Start::Init { shown, cursor, position }
+                if cursor.is_none_or(|cursor| reported.map(|pos| pos.to_yx()) == Some(cursor)) =>
+            {
+                self.view.scr_init(&shown.screen, reported);
+                let core = self.session.core();
+                let history = &core.screen().history;
+                match position.filter(|position| position.session == self.session.id) {
+                    Some(position) => self.view.follower.resume(history, position.line, position.clears),
+                    None => self.view.follower.replay(history, 0),
+                }
+            }
+            Start::Init { shown, .. } if shown.screen.state.on_alternate => {
+                self.view.display.out.extend(b"\x1b[?1049l");
+                self.view.make_room(None);
+            }
+            Start::Init { .. } => self.view.make_room(reported),
+        }
+        self.share_answers();
+        self.connection.release_hold();
+        if self.session.core().meta.exit.is_some() && self.session.core().end.is_none() {
+            self.say("the program has ended; `scrmux kill` removes the session".into());
+        }
+    }
+
+    /// Lets the program's queries be answered as this terminal would.
+    pub(super) fn share_answers(&mut self) {
+        self.seat.host.replace(Some(self.probe.host.clone()));
+        self.session.review_host();
+    }
+}

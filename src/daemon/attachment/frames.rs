@@ -1,0 +1,241 @@
+//! When to draw, and the steps of a resize and of leaving.
+
+use std::time::{Duration, Instant};
+
+use scrmux_proto::{CodecError, Position, Reason, Reply};
+
+use super::{Attachment, Phase};
+use crate::daemon::session::Mail;
+use crate::emulator::Effect;
+use crate::refresh::Cap;
+use crate::screen::{Anchor, MouseTracking, Size};
+use crate::view::{Action, Overlay, Probe, Scene};
+
+/// How long a program may keep its terminal waiting for the end of a synchronized update.
+const SYNCHRONIZE_TIME: Duration = Duration::from_millis(500);
+const NOTICE_TIME: Duration = Duration::from_secs(3);
+
+impl Attachment<'_> {
+    pub(super) fn say(&mut self, text: String) {
+        (self.notice, self.dirty) = (Some((text, Instant::now() + NOTICE_TIME)), true);
+    }
+
+    /// Takes the mail that cannot wait. The rest goes out with the next frame.
+    pub(super) fn read_mail(&mut self, now: Instant) {
+        let mut mail = self.seat.mail.borrow_mut();
+        if let Some((end, clears)) = mail.replaced.take() {
+            self.view.follower.restart(end, clears);
+        }
+        mail.renumberings.drain(..).for_each(|renumbering| self.view.renumber(&renumbering));
+        self.dirty |= mail.bell
+            || mail.clipboard.is_some()
+            || mail.clipboard_query.is_some()
+            || !mail.notifications.is_empty();
+        let greeting = matches!(self.phase, Phase::Greeting { .. });
+        let (notice, end) = (mail.notice.take(), mail.end.take_if(|_| !greeting));
+        drop(mail);
+        notice.into_iter().for_each(|notice| self.say(notice));
+        end.into_iter().for_each(|reason| self.leave(reason));
+        self.dirty |= self.notice.take_if(|(_, until)| now >= *until).is_some();
+    }
+
+    pub(super) fn leave(&mut self, reason: Reason) {
+        match self.phase {
+            Phase::Greeting { .. } => self.seat.post(|mail| mail.end = Some(reason)),
+            Phase::Showing | Phase::Resizing { .. } | Phase::Finishing(_) => {
+                (self.phase, self.view.overlay, self.notice) = (Phase::Finishing(reason), None, None);
+            }
+            Phase::Parting { .. } | Phase::Done(_) => {}
+        }
+    }
+
+    pub(super) fn send(&mut self, query: bool, now: Instant) -> Result<(), CodecError> {
+        let follower = &self.view.follower;
+        let position =
+            Position::default().session(self.session.id).line(follower.line).clears(follower.clears);
+        self.link.send(&mut self.connection.wire, &mut self.view.display, position, query, now)
+    }
+
+    /// Does what is due, and returns when more will be.
+    pub(super) fn advance(&mut self, now: Instant) -> Result<Option<Instant>, CodecError> {
+        loop {
+            let answered = self.link.pacer.answers() && !self.link.pacer.awaits_answer();
+            self.phase = match std::mem::replace(&mut self.phase, Phase::Showing) {
+                Phase::Greeting { start, give_up } if answered || now >= give_up => {
+                    self.take_over(start);
+                    self.read_mail(now);
+                    continue;
+                }
+                Phase::Resizing { give_up } if self.decoder.awaited_cursors == 0 || now >= give_up => {
+                    // An answer from before yet another resize tells nothing.
+                    if self.new_size.is_none() {
+                        self.finish_resize(now);
+                    }
+                    Phase::Showing
+                }
+                Phase::Parting { reason, give_up } if !self.link.pacer.awaits_answer() || now >= give_up => {
+                    Phase::Done(reason)
+                }
+                Phase::Showing => match self.new_size.take() {
+                    Some(size) => self.begin_resize(size, now)?,
+                    None => return self.show(now),
+                },
+                Phase::Finishing(reason) => {
+                    let behind = self.view.is_behind(self.session.core().screen());
+                    if reason == Reason::Exited && behind {
+                        (self.phase, self.dirty) = (Phase::Finishing(reason), true);
+                        return Ok(self.show(now)?.or(self.link.pacer.next_frame(now)));
+                    }
+                    self.part(reason, now)?
+                }
+                waiting => {
+                    self.phase = waiting;
+                    return Ok(match self.phase {
+                        Phase::Greeting { give_up, .. }
+                        | Phase::Resizing { give_up }
+                        | Phase::Parting { give_up, .. } => Some(give_up),
+                        _ => None,
+                    });
+                }
+            };
+        }
+    }
+
+    fn begin_resize(&mut self, size: Size, now: Instant) -> Result<Phase, CodecError> {
+        self.view.resize(size);
+        (self.probe.cursor, self.dirty) = (None, true);
+        let ask = self.link.pacer.answers() && self.decoder.awaited_cursors == 0;
+        if ask {
+            self.view.display.out.extend(Probe::CURSOR_QUERY);
+            self.decoder.awaited_cursors += 1;
+            self.send(true, now)?;
+        }
+        Ok(Phase::Resizing { give_up: if ask { now + self.link.pacer.patience() } else { now } })
+    }
+
+    fn finish_resize(&mut self, now: Instant) {
+        let anchor =
+            self.view.anchor(self.session.core().screen(), self.probe.cursor.take(), !self.probe.keeps_rows);
+        let size = self.view.display.size();
+        self.seat.size.set(size);
+        self.seat.area.set(self.view.area_of(size));
+        self.session.fit(&self.daemon, if self.may_write() { anchor } else { Anchor::Natural });
+        self.read_mail(now);
+        self.view.settle(self.session.core().screen(), anchor);
+    }
+
+    fn show(&mut self, now: Instant) -> Result<Option<Instant>, CodecError> {
+        if let Some(Overlay::Browser(browser)) =
+            self.view.overlay.as_mut().filter(|overlay| overlay.is_busy())
+        {
+            browser.work();
+            self.dirty |= !browser.is_busy();
+        }
+        let working = self.view.overlay.as_ref().is_some_and(Overlay::is_busy).then_some(now);
+        let soonest = |other: Option<Instant>| Ok(working.or(other));
+        let core = self.session.core();
+        let Some(due) = (if self.dirty { Some(now) } else { self.view.due(core.screen(), now) }) else {
+            return soonest(None);
+        };
+        let unfinished =
+            core.synchronizing.filter(|_| self.view.overlay.is_none()).map(|began| began + SYNCHRONIZE_TIME);
+        self.link.pacer.share_with(core.seats.len());
+        drop(core);
+        let ready = self.link.pacer.next_frame(now).filter(|_| !self.connection.wire.is_congested());
+        match ready.map(|ready| ready.max(due).max(unfinished.unwrap_or(now))) {
+            Some(ready) if ready <= now => {
+                self.draw(now)?;
+                soonest(self.view.due(self.session.core().screen(), now))
+            }
+            later => soonest(later),
+        }
+    }
+
+    fn draw(&mut self, now: Instant) -> Result<(), CodecError> {
+        self.dirty = false;
+        self.changes.mark_unchanged();
+        self.refresh_picker();
+        let size = self.session.core().screen().size();
+        if self.preferences.follow && size != self.view.display.size() {
+            self.view.resize(size);
+            self.seat.size.set(size);
+            self.connection.wire.queue(Reply::Resized { size: size.into() })?;
+        }
+        let status = if self.view.has_status_bar() { self.status_line() } else { String::new() };
+        let (core, preview) = (self.session.core(), self.preview.as_ref().map(|(session, _)| session.core()));
+        let scene = Scene {
+            screen: core.screen(),
+            status: &status,
+            notice: self.notice.as_ref().map(|(text, _)| text.as_str()),
+            preview: preview.as_ref().map(|core| core.screen()),
+            shared: core.has_several_writers(),
+        };
+        self.view.draw(scene, self.link.pacer.allowance(core.meta.exit.is_some()), now);
+        drop((core, preview));
+        self.pass_effects();
+        self.send(false, now)
+    }
+
+    fn status_line(&self) -> String {
+        let core = self.session.core();
+        let watchers = (core.seats.len() > 1).then(|| format!("{} attached", core.seats.len()));
+        let parts = [
+            Some(format!("[{}]", core.meta.name)),
+            Some(core.screen().state.title.clone()).filter(|title| !title.is_empty()),
+            (!self.may_write()).then(|| "read-only".into()),
+            watchers,
+            self.prefix.keymap.keys_for(Action::Help).map(|keys| format!("{keys} for keys")),
+        ];
+        format!(" {}", parts.into_iter().flatten().collect::<Vec<_>>().join("  "))
+    }
+
+    fn pass_effects(&mut self) {
+        let mut mail = self.seat.mail.borrow_mut();
+        let Mail { bell, clipboard, clipboard_query, notifications, .. } = &mut *mail;
+        let display = &mut self.view.display;
+        display.out.extend(std::mem::take(bell).then_some(0x07));
+        let effects =
+            clipboard.take().into_iter().chain(clipboard_query.take()).chain(notifications.drain(..));
+        for effect in effects {
+            match &*effect {
+                _ if !display.caps.has(Cap::XTERM) => {}
+                Effect::Clipboard { selections, base64 } if self.preferences.clipboard_write => {
+                    display.emit(format_args!("\x1b]52;{selections};{base64}\x07"));
+                }
+                Effect::ClipboardQuery { selections } if self.preferences.clipboard_read => {
+                    display.emit(format_args!("\x1b]52;{selections};?\x07"));
+                    self.clipboard_asked = true;
+                }
+                Effect::Notification(body) => display.emit(format_args!("\x1b]{body}\x07")),
+                _ => {}
+            }
+        }
+    }
+
+    /// Draws the last frame.
+    fn part(&mut self, reason: Reason, now: Instant) -> Result<Phase, CodecError> {
+        let told = self.view.display.settings();
+        // Reports and key releases may be on their way until the terminal has seen the last frame.
+        let chatty = told.keyboard_flags != 0
+            || told.mouse != MouseTracking::Off
+            || told.modes.contains(crate::screen::Mode::FOCUS);
+        let allowance = self.link.pacer.allowance(true);
+        if reason == Reason::Revoked {
+            self.view.withdraw();
+        } else if self.preferences.dump {
+            let mut snapshot = self.session.scr_dump();
+            self.view.stand(&snapshot.screen, allowance, now);
+            let follower = &self.view.follower;
+            snapshot.notes.position = Some(
+                Position::default().session(self.session.id).line(follower.line).clears(follower.clears),
+            );
+            self.left_standing = Some(snapshot);
+        } else {
+            self.view.leave(self.session.core().screen(), allowance, now);
+        }
+        self.pass_effects();
+        self.send(chatty && self.link.pacer.answers(), now)?;
+        self.session.unseat(&self.daemon, &self.seat);
+        Ok(Phase::Parting { reason, give_up: now + self.link.pacer.patience() })
+    }
+}

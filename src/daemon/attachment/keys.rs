@@ -1,0 +1,148 @@
+//! Where each thing that a terminal sends goes: to the program, to an overlay, or nowhere.
+
+use std::time::{Duration, Instant};
+
+use super::{Attachment, Phase};
+use crate::daemon::session::Piece;
+use crate::input::{Code, Input, Key, KeyEvent, Mods, Mouse, Patience, Phase as KeyPhase, Reply};
+use crate::refresh::Cap;
+use crate::screen::Mode;
+use crate::view::{Action, Routed};
+
+/// How long a lone Escape waits to see whether a sequence follows.
+const ESCAPE_TIME: Duration = Duration::from_millis(4);
+/// How long the rest of a sequence may take, and the rest of a paste.
+const SEQUENCE_TIME: Duration = Duration::from_millis(500);
+const PASTE_TIME: Duration = Duration::from_secs(5);
+
+impl Attachment<'_> {
+    pub(super) fn may_write(&self) -> bool {
+        self.seat.may_write(&self.session.core().meta)
+    }
+
+    pub(super) fn take_input(&mut self, bytes: &[u8]) {
+        let (mut decoder, now) = (std::mem::take(&mut self.decoder), Instant::now());
+        decoder.feed(bytes, &mut |input, raw| self.route(input, raw, now));
+        self.key_deadline = decoder.patience().map(|patience| match patience {
+            Patience::Brief => now + ESCAPE_TIME,
+            Patience::Long if decoder.in_paste() => now + PASTE_TIME,
+            Patience::Long => now + SEQUENCE_TIME,
+        });
+        self.decoder = decoder;
+        self.session.flush_input();
+    }
+
+    pub(super) fn flush_keys(&mut self) {
+        let (mut decoder, now) = (std::mem::take(&mut self.decoder), Instant::now());
+        decoder.flush(&mut |input, raw| self.route(input, raw, now));
+        (self.decoder, self.key_deadline) = (decoder, None);
+        self.session.flush_input();
+    }
+
+    fn route(&mut self, input: Input, raw: &[u8], now: Instant) {
+        match input {
+            Input::Reply(reply) => self.take_reply(reply, raw, now),
+            _ if matches!(self.phase, Phase::Finishing(_) | Phase::Parting { .. } | Phase::Done(_)) => {}
+            Input::Key(event) => match self.prefix.route(&event) {
+                Routed::Program => self.key(event, raw, now),
+                Routed::Action(action) => self.act(action),
+                Routed::Unbound => {
+                    let help =
+                        self.prefix.keymap.keys_for(Action::Help).filter(|_| event.key.code != Code::ESCAPE);
+                    help.into_iter().for_each(|keys| {
+                        self.say(format!("{} is not bound; {keys} lists the keys", event.key))
+                    });
+                }
+                Routed::Swallowed => {}
+            },
+            Input::Mouse(mouse) => self.mouse(mouse, now),
+            Input::Pasted if self.view.overlay.as_ref().is_some_and(|overlay| overlay.takes_text()) => {
+                let text = String::from_utf8_lossy(&raw[..raw.len().min(1024)]).replace(char::is_control, "");
+                text.chars().for_each(|c| self.overlay_key(Key::new(Code::Char(c), Mods::empty())));
+            }
+            _ if self.view.overlay.is_some() => {}
+            Input::Focus if self.session.core().screen().state.modes.has(Mode::FOCUS) => {
+                self.pass(Piece::Keys(raw), None)
+            }
+            Input::Focus => {}
+            Input::PasteStart => {
+                self.prefix.disarm();
+                self.pass(Piece::PasteStart, Some(now));
+            }
+            Input::Pasted => self.pass(Piece::Pasted(raw), None),
+            // Even a writer who has just been made a viewer must give up the floor.
+            Input::PasteEnd => self.session.type_in(self.seat.id, Piece::PasteEnd),
+            Input::Other => self.pass(Piece::Keys(raw), Some(now)),
+        }
+    }
+
+    /// `typed_at` is given for what shows that the person is at work.
+    fn pass(&mut self, piece: Piece<'_>, typed_at: Option<Instant>) {
+        if self.may_write() {
+            typed_at.inspect(|&now| self.session.touch(&self.daemon, &self.seat, now));
+            self.session.type_in(self.seat.id, piece);
+        }
+    }
+
+    fn key(&mut self, event: KeyEvent, raw: &[u8], now: Instant) {
+        const REPORTS_RELEASES: u8 = 2;
+        let pressed = event.phase == KeyPhase::Press && !event.key.is_modifier();
+        if self.view.overlay.is_some() {
+            return pressed.then(|| self.overlay_key(event.key)).unwrap_or_default();
+        }
+        let (caps, core) = (self.view.display.caps, self.session.core());
+        let (state, blank) = (&core.screen().state, core.is_blank());
+        // Bytes pass as they are, unless the terminal could not be put in the program's modes.
+        let translate = match event.key.code {
+            _ if state.keyboard_flags() != 0 => !caps.has(Cap::KITTY_KEYS) && !raw.ends_with(b"u") || blank,
+            Code::Letter(_) => !caps.has(Cap::KEYPAD) || blank,
+            Code::ENTER => state.modes.has(Mode::NEWLINE) || blank,
+            _ => blank,
+        };
+        let unwanted = event.phase == KeyPhase::Release && state.keyboard_flags() & REPORTS_RELEASES == 0;
+        drop(core);
+        if translate && pressed && self.may_write() {
+            self.session.touch(&self.daemon, &self.seat, now);
+            self.session.press(self.seat.id, event.key);
+        } else if !unwanted {
+            self.pass(Piece::Keys(raw), pressed.then_some(now));
+        }
+    }
+
+    fn mouse(&mut self, mouse: Mouse, now: Instant) {
+        if let Some(overlay) = &mut self.view.overlay {
+            mouse.wheel().into_iter().for_each(|down| overlay.wheel(down));
+            self.dirty = true;
+            return;
+        }
+        let core = self.session.core();
+        let report = Mouse { pos: self.view.locate(mouse.pos, core.screen().size()), ..mouse }
+            .encode(&core.screen().state.modes);
+        let sole = !core.has_several_writers();
+        drop(core);
+        // A click must not resize the screen that it was aimed at.
+        self.pass(Piece::Keys(&report), sole.then_some(now));
+    }
+
+    fn take_reply(&mut self, reply: Reply, raw: &[u8], now: Instant) {
+        match reply {
+            Reply::Status => self.link.pacer.answered(now),
+            Reply::Clipboard if std::mem::take(&mut self.clipboard_asked) => {
+                self.pass(Piece::Keys(raw), None)
+            }
+            reply => {
+                let before = (self.view.display.caps, self.probe.host.clone());
+                self.probe.absorb(reply, &mut self.view.display.caps);
+                if matches!(self.phase, Phase::Showing | Phase::Resizing { .. }) {
+                    if before.0 != self.view.display.caps {
+                        self.view.display.forget();
+                        self.dirty = true;
+                    }
+                    if before.1 != self.probe.host {
+                        self.share_answers();
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! An attached terminal: a task that turns its bytes into input, and the session's screen into frames.
+
+mod begin;
+mod commands;
+mod frames;
+mod keys;
+mod link;
+
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use scrmux_proto::{CodecError, Ended, ErrorCode, Failure, Position, Reason, Reply, Request};
+use tokio::sync::watch;
+
+use super::connection::Connection;
+use super::environment::Origin;
+use super::session::{Seat, Session};
+use super::{Daemon, until};
+use crate::input::Decoder;
+use crate::screen::Size;
+use crate::snapshot::Snapshot;
+use crate::view::{Prefix, Probe, View};
+pub(super) use begin::serve;
+use link::Link;
+
+/// A terminal's input is left unread while the program has this much of it unread. For the owner
+/// that is far more than any paste, so the detach key gets past a program that has stopped reading.
+const OWNER_BACKLOG: usize = 64 << 20;
+const GUEST_BACKLOG: usize = 1 << 20;
+/// A client that has not taken its last messages by now is cut off.
+const LAST_WORDS: Duration = Duration::from_secs(30);
+
+/// How the terminal is taken over.
+enum Start {
+    /// It shows something else.
+    Fresh,
+    /// It showed this session until an attach was cut.
+    Resume,
+    /// `scr_init`: it shows this dump, provided that its cursor is where it was left.
+    Init { shown: Box<Snapshot>, cursor: Option<(u16, u16)>, position: Option<Position> },
+}
+
+enum Phase {
+    /// Waiting for the answers to the first queries.
+    Greeting {
+        start: Start,
+        give_up: Instant,
+    },
+    Showing,
+    /// Waiting for the cursor's position after a resize.
+    Resizing {
+        give_up: Instant,
+    },
+    /// Sending the last lines of a program that has ended.
+    Finishing(Reason),
+    /// Waiting for answers that would otherwise reach the person's shell.
+    Parting {
+        reason: Reason,
+        give_up: Instant,
+    },
+    Done(Reason),
+}
+
+struct Preferences {
+    replay: usize,
+    clipboard_write: bool,
+    clipboard_read: bool,
+    /// It is a recorder, and has whatever size the session has.
+    follow: bool,
+    /// On detach, leave the screen standing and send its dump.
+    dump: bool,
+}
+
+struct Attachment<'a> {
+    connection: &'a mut Connection,
+    daemon: Rc<Daemon>,
+    session: Rc<Session>,
+    changes: watch::Receiver<()>,
+    /// The session that the picker previews.
+    preview: Option<(Rc<Session>, watch::Receiver<()>)>,
+    /// How far the terminal's scrollback has followed sessions that it showed before.
+    visited: HashMap<u64, (u64, u64)>,
+    seat: Rc<Seat>,
+    origin: Origin,
+    preferences: Preferences,
+    phase: Phase,
+    view: View,
+    link: Link,
+    probe: Probe,
+    decoder: Decoder,
+    prefix: Prefix,
+    /// When to stop waiting for the rest of a key.
+    key_deadline: Option<Instant>,
+    /// A size that the terminal has reported and that is not yet acted on.
+    new_size: Option<Size>,
+    notice: Option<(String, Instant)>,
+    /// The program has asked for the clipboard, and the terminal has not answered.
+    clipboard_asked: bool,
+    /// A frame is owed.
+    dirty: bool,
+    /// What the terminal was left showing, for `dump`.
+    left_standing: Option<Snapshot>,
+}
+
+impl Drop for Attachment<'_> {
+    fn drop(&mut self) {
+        // While unwinding, the session may be what is broken.
+        if std::thread::panicking() {
+            let (daemon, session, seat) =
+                (Rc::clone(&self.daemon), Rc::clone(&self.session), Rc::clone(&self.seat));
+            tokio::task::spawn_local(async move { session.unseat(&daemon, &seat) });
+        } else {
+            self.session.unseat(&self.daemon, &self.seat);
+        }
+    }
+}
+
+impl Attachment<'_> {
+    async fn run(mut self) -> Result<(), CodecError> {
+        let mut buffer = [0; link::READ_SIZE];
+        let reason = loop {
+            let now = Instant::now();
+            self.read_mail(now);
+            let deadline = self.advance(now)?;
+            if let Phase::Done(reason) = self.phase {
+                break reason;
+            }
+            let deadline = [deadline, self.key_deadline, self.notice.as_ref().map(|(_, until)| *until)]
+                .into_iter()
+                .flatten()
+                .min();
+            let most = if self.seat.peer.is_owner() { OWNER_BACKLOG } else { GUEST_BACKLOG };
+            let listening = self.session.input_backlog(self.seat.id) < most;
+            let (at_once, congested) =
+                (deadline.is_some_and(|deadline| deadline <= now), self.connection.wire.is_congested());
+            tokio::select! {
+                biased;
+                read = self.link.read(&mut buffer), if listening => match read {
+                    Some(length) => self.take_input(&buffer[..length]),
+                    None => return Ok(()),
+                },
+                request = self.connection.wire.exchange(listening && !congested) => match request {
+                    Ok(Some(request)) => self.take_request(request)?,
+                    gone => {
+                        self.link.abandon(&self.view.display);
+                        return gone.map(drop);
+                    }
+                },
+                _ = self.changes.changed(), if !self.dirty || self.session.core().synchronizing.is_some() => self.dirty = true,
+                () = changed(&mut self.preview), if !self.dirty => self.dirty = true,
+                () = self.seat.wake.notified() => {}
+                () = self.session.drained.notified(), if !listening => {}
+                () = tokio::task::yield_now(), if at_once => {}
+                () = until(deadline), if !at_once => {}
+                () = tokio::time::sleep(Duration::from_millis(20)), if congested => {}
+            }
+            if self.key_deadline.is_some_and(|deadline| listening && Instant::now() >= deadline) {
+                self.flush_keys();
+            }
+            if !listening {
+                self.key_deadline = None;
+            }
+        };
+        self.finish(reason).await
+    }
+
+    fn take_request(&mut self, request: Request) -> Result<(), CodecError> {
+        match request {
+            Request::Input { bytes } => self.take_input(&bytes),
+            Request::Ack => self.link.pacer.acknowledged(Instant::now()),
+            Request::Resized { size } => self.new_size = Some(begin::terminal_size(size, self.seat.peer)),
+            Request::Leave => self.leave(Reason::Detached),
+            Request::Ping => self.connection.wire.queue(Reply::Pong)?,
+            _ => {
+                let refusal =
+                    Failure::new(ErrorCode::Denied, "an attached connection only carries its terminal");
+                self.connection.wire.queue(Reply::Error(refusal))?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn finish(mut self, reason: Reason) -> Result<(), CodecError> {
+        self.link.close();
+        self.session.unseat(&self.daemon, &self.seat);
+        let status = self.session.core().meta.exit.as_ref().and_then(|exit| exit.status);
+        let cursor =
+            self.view.display.cursor().filter(|_| self.left_standing.is_some()).map(|pos| pos.to_yx());
+        let ended = Ended::default().name(self.session.name()).reason(reason).status(status).cursor(cursor);
+        let (dump, connection) = (self.left_standing.take(), &mut *self.connection);
+        let farewell = async {
+            if let Some(dump) = dump {
+                _ = connection.send_dump(dump).await;
+            }
+            connection.wire.send(Reply::Ended(ended)).await?;
+            // Closing with its acknowledgements unread would reset the connection under the client.
+            while connection.wire.receive().await?.is_some() {}
+            Ok(())
+        };
+        tokio::time::timeout(LAST_WORDS, farewell).await.unwrap_or(Ok(()))
+    }
+}
+
+async fn changed(preview: &mut Option<(Rc<Session>, watch::Receiver<()>)>) {
+    match preview {
+        Some((_, changes)) => _ = changes.changed().await,
+        None => std::future::pending().await,
+    }
+}

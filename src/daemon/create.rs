@@ -1,0 +1,140 @@
+//! Making sessions: new ones, and saved ones again.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::rc::Rc;
+
+use scrmux_proto::{EventKind, NewSession};
+
+use super::environment::Origin;
+use super::recovery::Ledger;
+use super::session::{Meta, Program, Session};
+use super::{Daemon, Outcome, failed, invalid, now_ms, random_id, saved};
+use crate::emulator::Emulator;
+use crate::screen::{MAX_HISTORY, Screen, Size};
+use crate::snapshot::Snapshot;
+
+pub(super) fn create(
+    daemon: &Rc<Daemon>,
+    request: NewSession,
+    origin: &Origin,
+    from: Option<Snapshot>,
+) -> Outcome<Rc<Session>> {
+    build(daemon, request, origin, from, random_id(), now_ms() / 1000)
+}
+
+fn build(
+    daemon: &Rc<Daemon>,
+    mut request: NewSession,
+    origin: &Origin,
+    from: Option<Snapshot>,
+    id: u64,
+    created: u64,
+) -> Outcome<Rc<Session>> {
+    if daemon.stopping.is_cancelled() {
+        return Err(failed("the daemon is shutting down; try again"));
+    }
+    daemon.config.borrow().complete(&mut request);
+    let name = request.name.take().unwrap_or_else(|| daemon.sessions.borrow().free_name(""));
+    daemon.sessions.borrow().check_free(&name)?;
+    if request.blank && !request.command.is_empty() {
+        return Err(invalid("a blank session runs no program; leave out the command"));
+    }
+    let emulator = first_screen(&request, from)?;
+
+    let mut command: Vec<OsString> =
+        request.command.iter().map(|word| OsStr::from_bytes(word).into()).collect();
+    if command.is_empty() && !request.blank {
+        command.push(
+            request.shell.filter(|shell| !shell.is_empty()).map_or_else(|| origin.shell(), OsString::from),
+        );
+    }
+    let ledger = Ledger::new().map_err(|error| Program::explain("cannot make room for a session", &error))?;
+    let origin = Origin { umask: request.umask.unwrap_or(origin.umask), ..origin.clone() };
+    let variables = origin.for_program(&daemon.socket, id, &name);
+    let meta = Meta {
+        name,
+        command: command.iter().map(|word| word.to_string_lossy().into()).collect(),
+        cwd: origin.cwd.as_os_str().as_bytes().to_vec().into(),
+        created,
+        used_ms: now_ms(),
+        keep: request.keep,
+        save: request.save.unwrap_or(true),
+        size_policy: request.size_policy.unwrap_or_default(),
+        followed: origin.followed(),
+        ..Meta::default()
+    };
+    super::environment::link_agent(&daemon.socket, id, &meta.followed);
+    let program =
+        (!request.blank).then(|| Program::spawn(&command, variables, &origin, emulator.screen().size()));
+    let program = program.transpose().inspect_err(|_| {
+        _ = std::fs::remove_file(super::environment::agent_link(&daemon.socket, id));
+    })?;
+    let session = Session::new(id, meta, emulator, program, ledger);
+    session.hold_output(request.hold);
+    session.start(daemon, false);
+    tracing::info!(session = session.name(), "created");
+    session.announce(daemon, EventKind::Created);
+    Ok(session)
+}
+
+fn first_screen(request: &NewSession, from: Option<Snapshot>) -> Outcome<Emulator> {
+    let history = request.history.unwrap_or_default() as usize;
+    if history > MAX_HISTORY {
+        return Err(invalid(format!("a history of {history} lines is over the limit of {MAX_HISTORY}")));
+    }
+    let size = request.size.or(from.as_ref().map(Snapshot::size)).unwrap_or_default();
+    let size = Size::from(size).checked().map_err(invalid)?;
+    Ok(match from {
+        Some(snapshot) => snapshot.fitted(size, history).into_emulator(),
+        None => {
+            let mut screen = Screen::new(size, history);
+            // Like any curses program, a drawn screen leaves the terminal's own alone.
+            screen.state.on_alternate = request.blank;
+            Emulator::resume(screen, &[])
+        }
+    })
+}
+
+/// Brings a saved session back with a fresh shell, never with its old command.
+pub(super) async fn revive(
+    daemon: &Rc<Daemon>,
+    name: &str,
+    id: u64,
+    origin: &Origin,
+) -> Outcome<Rc<Session>> {
+    let mut snapshot = saved::load(daemon, id).await?;
+    // Another attach may have been quicker.
+    let Some(entry) = daemon.sessions.borrow_mut().saved.remove(name) else {
+        return daemon.sessions.borrow().get(name);
+    };
+    let saved = snapshot.notes.session.take().unwrap_or_default();
+    if !saved.blank {
+        snapshot = ready_for_a_shell(snapshot.screen);
+    }
+    let mut origin = origin.clone();
+    let last_directory = std::path::Path::new(OsStr::from_bytes(&saved.cwd));
+    if last_directory.is_dir() {
+        origin.cwd = last_directory.into();
+    }
+    let request = NewSession::default().name(name.to_owned()).blank(saved.blank).hold(true);
+    build(daemon, request, &origin, Some(snapshot), id, saved.created).inspect_err(|_| {
+        daemon.sessions.borrow_mut().saved.insert(name.into(), entry);
+    })
+}
+
+/// What was shown stays, above a new line; the modes of the program that is gone do not.
+fn ready_for_a_shell(old: Screen) -> Snapshot {
+    let mut screen = Screen { history: old.history, primary: old.primary, ..Screen::new(old.state.size, 0) };
+    if old.state.on_alternate {
+        screen.scroll_up(screen.primary.used_rows());
+        screen.primary = old.alternate;
+    }
+    let (below, rows) = (screen.primary.used_rows(), screen.size().rows);
+    if below > 0 {
+        screen.primary[below - 1].unwrap();
+    }
+    screen.scroll_up(usize::from(below == rows));
+    screen.state.cursor.pos.y = below.min(rows - 1);
+    screen.into()
+}

@@ -1,0 +1,151 @@
+//! The environment that a program starts with, and the part of it that follows the person.
+
+use std::collections::BTreeMap;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::{Path, PathBuf};
+
+use nix::unistd::{Uid, User};
+use scrmux_proto::Bytes;
+
+use super::access::Peer;
+use super::process::Process;
+use crate::paths;
+
+pub(super) const AGENT: &str = "SSH_AUTH_SOCK";
+
+/// What changes from one login to the next.
+const FOLLOWED: [&str; 9] = [
+    AGENT,
+    "SSH_AGENT_PID",
+    "SSH_CONNECTION",
+    "SSH_CLIENT",
+    "DISPLAY",
+    "WAYLAND_DISPLAY",
+    "XAUTHORITY",
+    "DBUS_SESSION_BUS_ADDRESS",
+    "KRB5CCNAME",
+];
+
+/// What would mislead a program: it describes the client's terminal, or the daemon's own service.
+const DROPPED: [&str; 12] = [
+    "COLUMNS",
+    "LINES",
+    "TERMCAP",
+    "TERM_PROGRAM",
+    "TERM_PROGRAM_VERSION",
+    "TMUX",
+    "TMUX_PANE",
+    "STY",
+    "KITTY_WINDOW_ID",
+    "NOTIFY_SOCKET",
+    "LISTEN_FDS",
+    crate::sys::INHERITED,
+];
+
+/// The followed variables that a terminal brought.
+pub(super) type Followed = BTreeMap<String, Bytes>;
+
+/// Where a person is: what a program that they start inherits.
+#[derive(Clone, Debug)]
+pub(super) struct Origin {
+    pub variables: BTreeMap<OsString, OsString>,
+    pub cwd: PathBuf,
+    pub umask: u32,
+    pub open_files: u64,
+}
+
+impl Origin {
+    /// What a request leaves out is taken from the process that sent it, or else from the daemon.
+    pub(super) fn of(peer: Peer, env: Option<&[Bytes]>, cwd: Option<&Bytes>) -> Origin {
+        let process = peer.pid.map(Process);
+        let given = env.map(|env| env.iter().map(|entry| entry.to_vec()).collect());
+        let split = |mut entry: Vec<u8>| {
+            let value = entry.split_off(entry.iter().position(|&byte| byte == b'=').filter(|&at| at > 0)?);
+            Some((OsString::from_vec(entry), OsStr::from_bytes(&value[1..]).to_owned()))
+        };
+        let variables = match given.or_else(|| process?.environment()) {
+            Some(entries) => entries.into_iter().filter_map(split).collect(),
+            None => std::env::vars_os().collect(),
+        };
+        let cwd = cwd
+            .map(|cwd| OsStr::from_bytes(cwd).into())
+            .or_else(|| process?.cwd().filter(|cwd| cwd.exists()));
+        Origin {
+            variables,
+            cwd: cwd.unwrap_or_else(paths::home),
+            umask: process.and_then(Process::umask).unwrap_or(0o022),
+            open_files: process.and_then(Process::open_file_limit).unwrap_or(1024),
+        }
+    }
+
+    fn get(&self, name: &str) -> Option<&OsStr> {
+        self.variables.get(OsStr::new(name)).map(OsString::as_os_str).filter(|value| !value.is_empty())
+    }
+
+    pub(super) fn shell(&self) -> OsString {
+        let account = || {
+            Some(User::from_uid(Uid::current()).ok()??.shell.into_os_string())
+                .filter(|shell| !shell.is_empty())
+        };
+        self.get("SHELL").map(OsString::from).or_else(account).unwrap_or_else(|| "/bin/sh".into())
+    }
+
+    pub(super) fn followed(&self) -> Followed {
+        let value = |name: &str| {
+            let value = self.get(name)?;
+            // Inside a session the agent is one of our links, and a link to that could become a loop.
+            let real = Path::new(value).canonicalize().ok().filter(|_| name == AGENT);
+            let is_stale_link = name == AGENT && real.is_none() && self.get("SCRMUX_SESSION").is_some();
+            (!is_stale_link).then(|| real.map_or(value.into(), PathBuf::into_os_string).into_vec().into())
+        };
+        FOLLOWED.iter().filter_map(|&name| Some((name.to_owned(), value(name)?))).collect()
+    }
+
+    /// The variables of the program of a session.
+    pub(super) fn for_program(&self, socket: &Path, id: u64, name: &str) -> BTreeMap<OsString, OsString> {
+        let mut variables = self.variables.clone();
+        variables.retain(|name, _| !DROPPED.iter().any(|dropped| name == dropped));
+        let ours: [(&str, OsString); 5] = [
+            ("TERM", "xterm-256color".into()),
+            ("COLORTERM", "truecolor".into()),
+            ("SCRMUX_SESSION", name.into()),
+            ("SCRMUX_SOCKET", socket.into()),
+            (AGENT, agent_link(socket, id).into()),
+        ];
+        variables.extend(ours.map(|(name, value)| (name.into(), value)));
+        // A shell keeps the path that it was given, links and all, if that is where it is.
+        if self
+            .get("PWD")
+            .is_some_and(|pwd| Path::new(pwd).canonicalize().ok() != self.cwd.canonicalize().ok())
+        {
+            variables.insert("PWD".into(), self.cwd.clone().into());
+        }
+        variables
+    }
+}
+
+pub(super) fn agent_link(socket: &Path, id: u64) -> PathBuf {
+    paths::private_dir(socket).join(format!("{id:016x}"))
+}
+
+/// Points a session's link at the person's agent, with no moment at which it is missing.
+pub(super) fn link_agent(socket: &Path, id: u64, followed: &Followed) {
+    let Some(agent) = followed.get(AGENT) else { return };
+    let link = agent_link(socket, id);
+    let fresh = link.with_extension("new");
+    _ = std::fs::remove_file(&fresh);
+    let linked = std::os::unix::fs::symlink(OsStr::from_bytes(agent), &fresh)
+        .and_then(|()| std::fs::rename(&fresh, &link));
+    if let Err(error) = linked {
+        tracing::warn!(%error, "cannot link to the SSH agent");
+    }
+}
+
+/// Every followed variable as `scrmux env` prints it; the agent is always the session's link.
+pub(super) fn report(socket: &Path, id: u64, followed: &Followed) -> BTreeMap<String, Option<Bytes>> {
+    let mut report: BTreeMap<_, _> =
+        FOLLOWED.iter().map(|&name| (name.to_owned(), followed.get(name).cloned())).collect();
+    report.insert(AGENT.into(), Some(agent_link(socket, id).into_os_string().into_vec().into()));
+    report
+}

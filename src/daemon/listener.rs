@@ -1,0 +1,176 @@
+//! The owner's socket: claiming it, accepting on it, and making it again if it is deleted.
+
+use std::fs::File;
+use std::os::fd::AsFd;
+use std::os::unix::net::UnixListener;
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::time::Duration;
+
+use anyhow::{Context, anyhow};
+use futures_util::FutureExt;
+use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
+use scrmux_proto::{ErrorCode, Failure};
+use tokio::io::Interest;
+use tokio::net::UnixStream;
+use tokio::task::spawn_local;
+
+use super::access::Peer;
+use super::recovery::Inheritance;
+use super::{Daemon, connection};
+use crate::launch::{self, LISTENER, LOCK};
+use crate::paths;
+
+/// The name of a listener that replaces a deleted socket. systemd keeps passing the old one too.
+const REMADE: &str = "remade-listener";
+/// Lets an `rm -r` finish before the folder is made again.
+const REMAKE_DELAY: Duration = Duration::from_millis(50);
+const RETRY_DELAY: Duration = Duration::from_secs(2);
+
+pub(super) struct Claim {
+    pub socket: PathBuf,
+    lock: File,
+    listeners: Vec<(&'static str, UnixListener)>,
+}
+
+pub(super) fn claim(mut socket: PathBuf, inherited: &mut Inheritance) -> anyhow::Result<Claim> {
+    // A socket unit that gives no name passes its own, or none.
+    let unnamed = |name: &str| name == LISTENER || name == "unknown" || name.ends_with(".socket");
+    let first = inherited.take_if(unnamed).map(|(_, fd)| (LISTENER, fd));
+    let listeners = first.into_iter().chain(inherited.take(REMADE).map(|fd| (REMADE, fd)));
+    let mut listeners: Vec<_> = listeners.map(|(name, fd)| (name, UnixListener::from(fd))).collect();
+    if let Some(address) = listeners.first().and_then(|(_, listener)| listener.local_addr().ok()) {
+        socket = address.as_pathname().map_or(socket, PathBuf::from);
+    }
+    let taken = || anyhow!("a daemon already serves {}; `scrmux status` describes it", socket.display());
+    let lock = match inherited.take(LOCK) {
+        Some(lock) => lock.into(),
+        None => launch::lock(&socket)?.ok_or_else(taken)?,
+    };
+    if listeners.is_empty() {
+        listeners.push((LISTENER, launch::bind(&socket)?.ok_or_else(taken)?));
+    }
+    Ok(Claim { socket, lock, listeners })
+}
+
+/// Connections are served once this task yields, which it does not before the sessions are back.
+pub(super) fn start(daemon: &Rc<Daemon>, claim: Claim) -> anyhow::Result<()> {
+    daemon.holder.hold(LOCK, Rc::new(claim.lock));
+    for (name, listener) in claim.listeners {
+        listen(daemon, name, listener)?;
+    }
+    if paths::is_standard(&daemon.socket) {
+        // Without it, only clients with the same XDG_RUNTIME_DIR find this daemon.
+        _ = paths::announce(&daemon.socket);
+    }
+    spawn_local(guard(Rc::clone(daemon)));
+    Ok(())
+}
+
+fn listen(daemon: &Rc<Daemon>, name: &str, listener: UnixListener) -> anyhow::Result<()> {
+    listener.set_nonblocking(true)?;
+    let listener = Rc::new(tokio::net::UnixListener::from_std(listener).context("cannot listen")?);
+    if name == LISTENER && daemon.holder.is_systemd() {
+        daemon.holder.adopt(name, listener.clone());
+    } else {
+        daemon.holder.hold(name, listener.clone());
+    }
+    let daemon = Rc::clone(daemon);
+    spawn_local(async move {
+        let mut reserve = Reserve(None);
+        loop {
+            let stream = reserve.accept(&listener).await;
+            match Peer::of(&stream) {
+                Some(peer) if peer.is_owner() => {
+                    spawn_local(connection::serve(Rc::clone(&daemon), stream, peer));
+                }
+                peer => {
+                    tracing::warn!(uid = peer.map(|peer| peer.uid), "refused a connection from another user");
+                    connection::refuse(
+                        &stream,
+                        Failure::new(ErrorCode::Denied, "this daemon belongs to another user"),
+                    );
+                }
+            }
+        }
+    });
+    Ok(())
+}
+
+/// A descriptor that is kept back, so that when there are no others the owner is still served.
+struct Reserve(Option<File>);
+
+impl Reserve {
+    async fn accept(&mut self, listener: &tokio::net::UnixListener) -> UnixStream {
+        loop {
+            self.0 = self.0.take().or_else(|| File::open("/dev/null").ok());
+            let mut accepted = listener.accept().await;
+            // Without a free descriptor, accept fails even if nobody waits; so this must not wait.
+            if accepted.is_err() && self.0.take().is_some() {
+                let Some(again) = listener.accept().now_or_never() else { continue };
+                accepted = again;
+            }
+            match accepted {
+                Ok((stream, _)) => return stream,
+                Err(_) => tokio::time::sleep(REMAKE_DELAY).await,
+            }
+        }
+    }
+}
+
+pub(super) fn close(daemon: &Daemon) {
+    if !daemon.holder.is_systemd() {
+        _ = std::fs::remove_file(&daemon.socket);
+    }
+}
+
+async fn guard(daemon: Rc<Daemon>) {
+    let watch = || -> std::io::Result<_> {
+        let inotify = Inotify::init(InitFlags::IN_NONBLOCK | InitFlags::IN_CLOEXEC)?;
+        Ok((crate::sys::watch(inotify.as_fd().try_clone_to_owned()?, Interest::READABLE)?, inotify))
+    };
+    let (Ok((watch, inotify)), Some(folder)) = (watch(), daemon.socket.parent()) else {
+        return tracing::warn!("cannot watch the socket; if it is deleted it will not be made again");
+    };
+    let gone = AddWatchFlags::IN_DELETE
+        | AddWatchFlags::IN_MOVED_FROM
+        | AddWatchFlags::IN_DELETE_SELF
+        | AddWatchFlags::IN_MOVE_SELF;
+    loop {
+        _ = inotify.add_watch(folder, gone);
+        if daemon.socket.exists() {
+            let Ok(mut ready) = watch.readable().await else { return };
+            while inotify.read_events().is_ok() {}
+            ready.clear_ready();
+            continue;
+        }
+        tokio::time::sleep(REMAKE_DELAY).await;
+        if daemon.stopping.is_cancelled() {
+            return;
+        }
+        let remade = remake(&daemon);
+        daemon.warn(
+            "socket",
+            remade.as_ref().err().map(|error| format!("cannot make the deleted socket again: {error:#}")),
+        );
+        if remade.is_err() {
+            tokio::time::sleep(RETRY_DELAY).await;
+        }
+    }
+}
+
+fn remake(daemon: &Rc<Daemon>) -> anyhow::Result<()> {
+    // After a logout the runtime directory is not ours to make; the next login brings it back.
+    let needed = daemon.socket.ancestors().nth(1 + usize::from(paths::is_standard(&daemon.socket)));
+    anyhow::ensure!(needed.is_some_and(|folder| folder.exists()), "its folder is gone");
+    // Our own lock is in the way unless its folder was deleted too.
+    if let Some(lock) = launch::lock(&daemon.socket)? {
+        daemon.holder.hold(LOCK, Rc::new(lock));
+    }
+    if let Some(listener) = launch::bind(&daemon.socket)? {
+        listen(daemon, REMADE, listener)?;
+        daemon.sessions.borrow().live().for_each(|session| session.relink_agent(daemon));
+        tracing::info!("made the deleted socket again");
+    }
+    Ok(())
+}

@@ -1,0 +1,79 @@
+//! What `/proc` tells of a process, and the daemon's own limits.
+
+use std::fs;
+use std::path::PathBuf;
+
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+
+/// Names this process, which may have been started through `/proc`, and lets it open all the files
+/// that it may: each session takes four.
+pub(super) fn prepare_self(name: &str) {
+    _ = fs::write("/proc/self/comm", name);
+    _ = std::env::set_current_dir("/");
+    if let Ok((_, most)) = getrlimit(Resource::RLIMIT_NOFILE) {
+        _ = setrlimit(Resource::RLIMIT_NOFILE, most, most);
+    }
+}
+
+pub(super) fn open_file_limit() -> u64 {
+    getrlimit(Resource::RLIMIT_NOFILE).map_or(1024, |(limit, _)| limit)
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Process(pub u32);
+
+impl Process {
+    fn read(self, file: &str) -> Option<Vec<u8>> {
+        fs::read(format!("/proc/{}/{file}", self.0)).ok()
+    }
+
+    fn strings(self, file: &str) -> Option<Vec<Vec<u8>>> {
+        let bytes = self.read(file)?;
+        Some(bytes.strip_suffix(&[0])?.split(|&byte| byte == 0).map(<[u8]>::to_vec).collect())
+    }
+
+    pub(super) fn arguments(self) -> Option<Vec<Vec<u8>>> {
+        self.strings("cmdline")
+    }
+
+    pub(super) fn environment(self) -> Option<Vec<Vec<u8>>> {
+        self.strings("environ")
+    }
+
+    pub(super) fn cwd(self) -> Option<PathBuf> {
+        fs::read_link(format!("/proc/{}/cwd", self.0)).ok()
+    }
+
+    /// The first word after `label` on the line of a file that begins with it.
+    fn labelled(self, file: &str, label: &str) -> Option<String> {
+        let text = String::from_utf8_lossy(&self.read(file)?).into_owned();
+        Some(text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.into())
+    }
+
+    pub(super) fn umask(self) -> Option<u32> {
+        u32::from_str_radix(&self.labelled("status", "Umask:")?, 8).ok()
+    }
+
+    pub(super) fn open_file_limit(self) -> Option<u64> {
+        self.labelled("limits", "Max open files")?.parse().ok()
+    }
+
+    /// A field of `stat`, numbered as in proc(5). The second is the name, which can hold anything.
+    fn stat(self, field: usize) -> Option<String> {
+        let text = String::from_utf8_lossy(&self.read("stat")?).into_owned();
+        Some(text.rsplit_once(") ")?.1.split_whitespace().nth(field - 3)?.into())
+    }
+
+    /// With the pid, this tells one process from any other.
+    pub(super) fn start_time(self) -> Option<u64> {
+        self.stat(22)?.parse().ok()
+    }
+
+    /// The wait status of a process that has ended and that its parent has not collected yet.
+    pub(super) fn zombie_status(self) -> Option<i32> {
+        // The field reads 0 for a process of another user.
+        let inspectable = self.stat(3)? == "Z"
+            && self.labelled("status", "Uid:")? == nix::unistd::Uid::current().to_string();
+        self.stat(52).filter(|_| inspectable)?.parse().ok()
+    }
+}

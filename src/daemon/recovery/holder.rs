@@ -1,0 +1,180 @@
+//! The daemon's side of whoever holds its descriptors: systemd's store, or else a keeper.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::path::Path;
+use std::process::Command;
+use std::rc::Rc;
+use std::time::Duration;
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use sd_notify::NotifyState;
+use tokio::io::Interest;
+
+use super::Inheritance;
+use super::keeper::{self, BINARY, LINK_PREFIX, Order};
+use crate::daemon::Daemon;
+use crate::launch;
+use crate::sys::{self, Kin};
+
+const RETRY_DELAY: Duration = Duration::from_secs(1);
+
+struct Keeper {
+    pid: u32,
+    link: OwnedFd,
+}
+
+pub(in crate::daemon) struct Holder {
+    systemd: bool,
+    keeper: RefCell<Option<Keeper>>,
+    /// Everything that the next daemon needs.
+    held: RefCell<BTreeMap<String, Rc<dyn AsFd>>>,
+}
+
+impl Holder {
+    pub(in crate::daemon) fn new(inherited: &mut Inheritance) -> Holder {
+        let link = inherited.take_if(|name| name.starts_with(LINK_PREFIX));
+        let keeper =
+            link.and_then(|(name, link)| Some(Keeper { pid: name[LINK_PREFIX.len()..].parse().ok()?, link }));
+        let systemd = keeper.is_none() && std::env::var_os("NOTIFY_SOCKET").is_some();
+        let holder = Holder { systemd, keeper: keeper.into(), held: RefCell::default() };
+        // After a crash the keeper starts this very program, whatever has become of its file.
+        if let Some(binary) = File::open("/proc/self/exe").ok().filter(|_| !systemd) {
+            holder.hold(BINARY, Rc::new(binary));
+        }
+        holder
+    }
+
+    pub(in crate::daemon) fn is_systemd(&self) -> bool {
+        self.systemd
+    }
+
+    pub(in crate::daemon) fn keeper_pid(&self) -> Option<u32> {
+        self.keeper.borrow().as_ref().map(|keeper| keeper.pid)
+    }
+
+    /// Notes a descriptor that is held already.
+    pub(in crate::daemon) fn adopt(&self, name: &str, fd: Rc<dyn AsFd>) {
+        self.held.borrow_mut().insert(name.into(), fd);
+    }
+
+    /// Has a descriptor held, in place of any of that name.
+    pub(in crate::daemon) fn hold(&self, name: &str, fd: Rc<dyn AsFd>) {
+        if self.systemd {
+            if self.held.borrow().contains_key(name) {
+                self.release(name);
+            }
+            // Without FDPOLL=0 systemd would drop a pty whose program has ended, last output and all.
+            let state = [NotifyState::FdStore, NotifyState::FdName(name), NotifyState::Custom("FDPOLL=0")];
+            if let Err(error) = sd_notify::notify_with_fds(&state, &[fd.as_fd()]) {
+                tracing::warn!(%error, "systemd did not take a descriptor");
+            }
+        }
+        self.order(Order::Hold(name, fd.as_fd()));
+        self.adopt(name, fd);
+    }
+
+    pub(in crate::daemon) fn release(&self, name: &str) {
+        if self.systemd {
+            _ = sd_notify::notify(&[NotifyState::FdStoreRemove, NotifyState::FdName(name)]);
+        }
+        self.order(Order::Release(name));
+        self.held.borrow_mut().remove(name);
+    }
+
+    /// At a shutdown: nothing is to be held, and no daemon is to follow.
+    pub(in crate::daemon) fn dismiss(&self) {
+        let names: Vec<String> = self.held.borrow().keys().cloned().collect();
+        if self.systemd {
+            names.iter().for_each(|name| self.release(name));
+        }
+        if let Some(keeper) = self.keeper.take() {
+            // Its copy of the lock must be gone before anyone is told that the daemon is.
+            _ = keeper::send(keeper.link.as_fd(), Order::Quit)
+                .map(|()| keeper::await_end(keeper.link.as_fd()));
+        }
+    }
+
+    /// A keeper that does not take an order is ended, and so replaced by one that has everything.
+    fn order(&self, order: Order<'_>) {
+        if let Some(keeper) = &*self.keeper.borrow()
+            && keeper::send(keeper.link.as_fd(), order) == Err(nix::errno::Errno::EAGAIN)
+        {
+            _ = kill(Pid::from_raw(keeper.pid as i32), Signal::SIGKILL);
+        }
+    }
+
+    /// Hands what is held to `command`, and `link` with it.
+    fn bequeath_with(&self, command: &mut Command, link: Option<(u32, BorrowedFd<'_>)>, kin: Kin) {
+        let held = self.held.borrow();
+        let link = link.map(|(pid, fd)| (format!("{LINK_PREFIX}{pid}"), fd));
+        sys::bequeath(command, held.iter().map(|(name, fd)| (name.clone(), fd.as_fd())).chain(link), kin);
+    }
+
+    /// Hands what is held to `command`; to a `successor`, the keeper too.
+    pub(super) fn bequeath(&self, command: &mut Command, successor: bool) {
+        let keeper = self.keeper.borrow();
+        let link = keeper.as_ref().filter(|_| successor).map(|keeper| (keeper.pid, keeper.link.as_fd()));
+        self.bequeath_with(command, link, Kin::Close);
+    }
+
+    fn start_keeper(&self, daemon: &Daemon) -> io::Result<()> {
+        let (ours, theirs) = keeper::link()?;
+        let mut command =
+            launch::command(Path::new("/proc/self/exe"), "keeper", &daemon.socket, &daemon.config_file);
+        self.bequeath_with(launch::isolate(&mut command), Some((0, theirs.as_fd())), Kin::Apart);
+        self.keeper.replace(Some(Keeper { pid: command.spawn()?.id(), link: ours }));
+        Ok(())
+    }
+
+    /// Makes sure that there is somebody to hold the descriptors.
+    pub(in crate::daemon) fn ensure_keeper(&self, daemon: &Daemon) {
+        if !self.systemd && self.keeper.borrow().is_none() {
+            let failure = self.start_keeper(daemon).err();
+            daemon.warn(
+                "keeper",
+                failure.map(|error| {
+                    format!("cannot start a keeper, so a crash would end the sessions: {error}")
+                }),
+            );
+        }
+    }
+}
+
+/// Starts another keeper whenever there is none.
+pub(in crate::daemon) async fn watch_keeper(daemon: Rc<Daemon>) {
+    let holder = &daemon.holder;
+    while !holder.systemd {
+        holder.ensure_keeper(&daemon);
+        let link = holder.keeper.borrow().as_ref().map(|keeper| keeper.link.try_clone());
+        let Some(Ok(link)) = link.map(|link| sys::watch(link?, Interest::READABLE)) else {
+            tokio::time::sleep(RETRY_DELAY).await;
+            continue;
+        };
+        // A keeper never writes, so the link is readable only when it has gone.
+        let began = std::time::Instant::now();
+        _ = link.readable().await;
+        let Some(keeper) = holder.keeper.take() else { return };
+        _ = nix::sys::wait::waitpid(Pid::from_raw(keeper.pid as i32), None);
+        tracing::warn!("the keeper has gone; starting another");
+        if began.elapsed() < RETRY_DELAY / 100 {
+            tokio::time::sleep(RETRY_DELAY / 10).await;
+        }
+    }
+}
+
+/// systemd sends the same signal for a stop and for a restart; only its job tells them apart.
+pub(in crate::daemon) async fn unit_is_stopping() -> bool {
+    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let unit =
+        groups.lines().filter_map(|line| line.rsplit('/').next()).find(|unit| unit.ends_with(".service"));
+    let mut command = tokio::process::Command::new("systemctl");
+    command.args(["--user", "list-jobs", "--no-legend", "--", unit.unwrap_or("scrmux.service")]);
+    let asked = command.env_remove("NOTIFY_SOCKET").kill_on_drop(true).output();
+    let Ok(Ok(jobs)) = tokio::time::timeout(RETRY_DELAY * 3, asked).await else { return false };
+    String::from_utf8_lossy(&jobs.stdout).split_whitespace().any(|word| word == "stop")
+}

@@ -1,0 +1,315 @@
+//! A session's recovery data: a checkpoint, and a journal of the program's output since, in one
+//! file in memory. `docs/formats.md` gives the layout.
+//!
+//! Output is read from the pty straight into the journal, which is zero beyond its end. So the
+//! system call that takes bytes from the kernel also records them, and no moment loses any.
+//! History blocks are written once, and from then on the file is their only copy.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use anyhow::{Context, ensure};
+use memmap2::MmapMut;
+use nix::fcntl::{FallocateFlags, fallocate};
+use nix::sys::memfd::{MFdFlags, memfd_create};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::screen::{Screen, Shelf, Storage};
+use crate::snapshot::Image;
+
+const PAGE: u64 = 4096;
+/// Larger makes checkpoints rarer, and takes more memory in a flood and longer to replay.
+const JOURNAL: usize = 2 << 20;
+/// A pty gives 4 KiB at a time, or a little more if it is refilled meanwhile.
+const READ_ROOM: usize = 8 << 10;
+/// Beyond this much, history is compressed as it is shelved; below, only once the output pauses.
+const MAX_UNCOMPRESSED: usize = 4 << 20;
+
+const VERSION: u64 = 1;
+
+/// The words of the first page. Each is changed by one write, which no signal can split.
+#[derive(Clone, Copy)]
+enum Word {
+    Version = 0,
+    /// Where the checkpoint is; with the lowest bit set, the journal is stale.
+    Checkpoint = 8,
+    /// How much of the journal has had its queries answered.
+    Answered = 16,
+    /// Replays that began and did not end.
+    Attempts = 24,
+}
+
+#[derive(Debug)]
+struct Store {
+    file: Arc<File>,
+    /// Space may be freed. Not while the file is only inspected, or is left to the next daemon.
+    owned: AtomicBool,
+}
+
+impl Store {
+    fn free(&self, span: Range<u64>) {
+        if self.owned.load(Ordering::Relaxed) && !span.is_empty() {
+            let punch = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;
+            _ = fallocate(&self.file, punch, span.start as i64, (span.end - span.start) as i64);
+        }
+    }
+
+    fn word(&self, offset: u64) -> io::Result<u64> {
+        let mut bytes = [0; 8];
+        self.file.read_exact_at(&mut bytes, offset).map(|()| u64::from_le_bytes(bytes))
+    }
+
+    fn set(&self, word: Word, value: u64) -> io::Result<()> {
+        self.file.write_all_at(&value.to_le_bytes(), word as u64)
+    }
+}
+
+/// A part of the file that is freed when the last who needs it lets go. Offsets are never reused.
+#[derive(Debug)]
+struct Extent {
+    store: Arc<Store>,
+    span: Range<u64>,
+}
+
+impl Shelf for Extent {
+    fn read(&self) -> Vec<u8> {
+        let mut bytes = vec![0; (self.span.end - self.span.start) as usize];
+        self.store.file.read_exact_at(&mut bytes, self.span.start).map_or(Vec::new(), |()| bytes)
+    }
+
+    fn place(&self) -> Range<u64> {
+        self.span.clone()
+    }
+}
+
+impl Drop for Extent {
+    fn drop(&mut self) {
+        self.store.free(self.span.start..self.span.end.next_multiple_of(PAGE));
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Checkpoint<T> {
+    session: T,
+    screen: Image,
+    blocks: Vec<Range<u64>>,
+}
+
+pub(in crate::daemon) struct Ledger {
+    store: Arc<Store>,
+    journal: MmapMut,
+    /// How much of the journal is written, and how much has its pages in place.
+    filled: usize,
+    resident: usize,
+    next_extent: u64,
+    /// The checkpoint in force, and the blocks that it needs.
+    durable: Vec<Arc<dyn Shelf>>,
+    checkpoint_at: u64,
+}
+
+/// What a ledger held.
+pub(in crate::daemon) struct Recovered<T> {
+    pub session: T,
+    pub screen: Screen,
+    /// Output to replay: that whose queries were answered, and the rest.
+    pub output: [Vec<u8>; 2],
+}
+
+impl Drop for Ledger {
+    fn drop(&mut self) {
+        self.store.owned.store(false, Ordering::Relaxed);
+    }
+}
+
+impl Ledger {
+    pub(in crate::daemon) fn new() -> io::Result<Ledger> {
+        let file = File::from(memfd_create("scrmux-ledger", MFdFlags::MFD_CLOEXEC)?);
+        file.set_len(PAGE + JOURNAL as u64)?;
+        let ledger = Ledger::open(file)?;
+        ledger.store.set(Word::Version, VERSION)?;
+        ledger.store.owned.store(true, Ordering::Relaxed);
+        Ok(ledger)
+    }
+
+    pub(in crate::daemon) fn open(file: File) -> io::Result<Ledger> {
+        let length = file.metadata()?.len();
+        if length < PAGE + JOURNAL as u64 {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
+        Ok(Ledger {
+            journal: crate::sys::map_shared(&file, PAGE, JOURNAL)?,
+            store: Arc::new(Store { file: file.into(), owned: AtomicBool::new(false) }),
+            filled: 0,
+            resident: 0,
+            next_extent: length.next_multiple_of(PAGE),
+            durable: Vec::new(),
+            checkpoint_at: 0,
+        })
+    }
+
+    pub(in crate::daemon) fn file(&self) -> Arc<File> {
+        Arc::clone(&self.store.file)
+    }
+
+    /// Reads the checkpoint, and changes nothing.
+    pub(in crate::daemon) fn inspect<T: DeserializeOwned>(&mut self) -> anyhow::Result<(T, Screen)> {
+        let version = self.store.word(Word::Version as u64)?;
+        ensure!(version == VERSION, "its recovery data has format version {version}");
+        let extent = |span: Range<u64>| -> anyhow::Result<Arc<dyn Shelf>> {
+            ensure!(span.start <= span.end && span.end <= self.next_extent, "its recovery data is cut short");
+            Ok(Arc::new(Extent { store: Arc::clone(&self.store), span }))
+        };
+        let at = self.store.word(Word::Checkpoint as u64)? & !1;
+        let record = extent(at..self.store.word(at)?.saturating_add(at + 8))?;
+        let checkpoint: Checkpoint<T> =
+            rmp_serde::from_slice(record.read().get(8..).context("it has no checkpoint")?)?;
+        let mut durable = checkpoint.blocks.into_iter().map(extent).collect::<anyhow::Result<Vec<_>>>()?;
+        let screen = checkpoint.screen.into_screen(durable.iter().cloned().map(Storage::Shelved).collect());
+        let screen = screen.map_err(anyhow::Error::msg)?;
+        durable.push(record);
+        (self.durable, self.checkpoint_at) = (durable, at);
+        Ok((checkpoint.session, screen))
+    }
+
+    /// Takes the file over. The output is left out if replaying it has killed daemons before; the
+    /// caller must write a checkpoint when it has been replayed.
+    pub(in crate::daemon) fn recover<T: DeserializeOwned>(&mut self) -> anyhow::Result<Recovered<T>> {
+        /// A `kill -9` may come during a replay too, so one failure proves nothing.
+        const MAX_ATTEMPTS: u64 = 8;
+        let (session, screen) = self.inspect()?;
+        let store = &self.store;
+        store.owned.store(true, Ordering::Relaxed);
+        let mut spans: Vec<Range<u64>> = self.durable.iter().map(|extent| extent.place()).collect();
+        spans.sort_by_key(|span| span.start);
+        let mut from = PAGE + JOURNAL as u64;
+        for span in spans.into_iter().chain([self.next_extent..self.next_extent]) {
+            store.free(from..span.start);
+            from = span.end.next_multiple_of(PAGE);
+        }
+
+        let attempts = store.word(Word::Attempts as u64)?;
+        store.set(Word::Attempts, attempts + 1)?;
+        // Reading the unused part through the mapping would fill it with pages.
+        let hole = nix::unistd::lseek(&store.file, PAGE as i64, nix::unistd::Whence::SeekHole)? as usize
+            - PAGE as usize;
+        (self.filled, self.resident) = (hole.min(JOURNAL), 0);
+        let stale = store.word(Word::Checkpoint as u64)? & 1 == 1;
+        if attempts >= MAX_ATTEMPTS {
+            tracing::error!("replaying a session's last output keeps failing; it is dropped");
+        }
+        let written = &self.journal[..if stale || attempts >= MAX_ATTEMPTS { 0 } else { self.filled }];
+        let written = &written[..written.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
+        let (answered, rest) =
+            written.split_at(written.len().min(store.word(Word::Answered as u64)? as usize));
+        Ok(Recovered { session, screen, output: [answered.to_vec(), rest.to_vec()] })
+    }
+
+    /// Lets `read` fill the start of a buffer, and returns where in the journal that went.
+    #[inline]
+    pub(in crate::daemon) fn record(
+        &mut self,
+        read: impl FnOnce(&mut [u8]) -> nix::Result<usize>,
+    ) -> nix::Result<Range<usize>> {
+        let end = (self.filled + READ_ROOM).min(JOURNAL);
+        // A fatal signal during a page fault would drop bytes that the kernel has already dequeued.
+        while self.resident < end {
+            self.journal[self.resident] = std::hint::black_box(0);
+            self.resident += PAGE as usize;
+        }
+        let start = self.filled;
+        self.filled += read(&mut self.journal[start..end])?;
+        Ok(start..self.filled)
+    }
+
+    #[inline]
+    pub(in crate::daemon) fn journal(&self) -> &[u8] {
+        &self.journal[..self.filled]
+    }
+
+    #[inline]
+    pub(in crate::daemon) fn is_full(&self) -> bool {
+        self.filled + READ_ROOM > JOURNAL
+    }
+
+    /// Whether [`Self::shrink`] has much to give back.
+    pub(in crate::daemon) fn is_swollen(&self) -> bool {
+        self.resident > 4 * READ_ROOM
+    }
+
+    pub(in crate::daemon) fn note_answered(&self, up_to: usize) {
+        _ = self.store.set(Word::Answered, up_to as u64);
+    }
+
+    /// Records a state that includes all of the journal, and empties that. If this fails, a crash
+    /// goes back to the last checkpoint, until one succeeds.
+    pub(in crate::daemon) fn checkpoint(
+        &mut self,
+        session: impl Serialize,
+        screen: &mut Screen,
+    ) -> io::Result<()> {
+        let written = self.write_checkpoint(session, screen);
+        let at = written.as_ref().map_or(self.checkpoint_at, |(at, _)| *at);
+        let committed = self.store.set(Word::Checkpoint, at | 1);
+        self.journal[..self.filled].fill(0);
+        self.filled = 0;
+        committed?;
+        (self.checkpoint_at, self.durable) = written?;
+        self.store.file.write_all_at(&[0; 16], Word::Answered as u64)?;
+        self.store.set(Word::Checkpoint, at)
+    }
+
+    fn write_checkpoint(
+        &mut self,
+        session: impl Serialize,
+        screen: &mut Screen,
+    ) -> io::Result<(u64, Vec<Arc<dyn Shelf>>)> {
+        let uncompressed: usize =
+            screen.history.blocks().filter(|block| !block.compressed).map(|block| block.packed_len).sum();
+        let mut durable = Vec::new();
+        for block in screen.history.blocks_mut() {
+            if uncompressed > MAX_UNCOMPRESSED && matches!(block.storage, Storage::Heap(_)) {
+                block.compress();
+            }
+            let shelf = match &block.storage {
+                Storage::Heap(bytes) => self.append(bytes)?,
+                Storage::Shelved(shelf) => Arc::clone(shelf),
+            };
+            block.storage = Storage::Shelved(Arc::clone(&shelf));
+            durable.push(shelf);
+        }
+        let blocks = durable.iter().map(|shelf| shelf.place()).collect();
+        let mut record = vec![0; 8];
+        rmp_serde::encode::write_named(
+            &mut record,
+            &Checkpoint { session, screen: Image::of(screen), blocks },
+        )
+        .map_err(io::Error::other)?;
+        let length = record.len() as u64 - 8;
+        record[..8].copy_from_slice(&length.to_le_bytes());
+        let record = self.append(&record)?;
+        let at = record.place().start;
+        durable.push(record);
+        Ok((at, durable))
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> io::Result<Arc<dyn Shelf>> {
+        let span = self.next_extent..self.next_extent + bytes.len() as u64;
+        self.next_extent = span.end.next_multiple_of(PAGE);
+        let extent = Extent { store: Arc::clone(&self.store), span };
+        self.store.file.write_all_at(bytes, extent.span.start)?;
+        Ok(Arc::new(extent))
+    }
+
+    /// Gives back the pages of a journal that is empty.
+    pub(in crate::daemon) fn shrink(&mut self) {
+        if self.filled == 0 {
+            self.store.free(PAGE..PAGE + JOURNAL as u64);
+            self.resident = 0;
+        }
+    }
+}

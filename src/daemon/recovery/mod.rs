@@ -1,0 +1,66 @@
+//! One path for a crash, an upgrade and a restart: another process holds copies of the listener, and
+//! of each session's pty and ledger, and a new daemon starts from those.
+
+mod holder;
+mod keeper;
+mod ledger;
+mod upgrade;
+
+use std::collections::BTreeSet;
+use std::os::fd::OwnedFd;
+use std::rc::Rc;
+
+use super::Daemon;
+use super::session::Session;
+pub(super) use holder::{Holder, unit_is_stopping, watch_keeper};
+pub(crate) use keeper::keep;
+pub(super) use ledger::{Ledger, Recovered};
+pub(crate) use upgrade::check_state;
+pub(super) use upgrade::{binary_is_replaced, execute, prepare};
+
+const LEDGER_PREFIX: &str = "ledger-";
+const PTY_PREFIX: &str = "pty-";
+
+/// The names under which a session's ledger and pty are held.
+pub(super) fn names(id: u64) -> [String; 2] {
+    [LEDGER_PREFIX, PTY_PREFIX].map(|prefix| format!("{prefix}{id:016x}"))
+}
+
+/// The descriptors that a daemon was started with, by name.
+pub(super) struct Inheritance(pub Vec<(String, OwnedFd)>);
+
+impl Inheritance {
+    pub(super) fn take(&mut self, name: &str) -> Option<OwnedFd> {
+        self.take_if(|other| other == name).map(|(_, fd)| fd)
+    }
+
+    pub(super) fn take_if(&mut self, wanted: impl Fn(&str) -> bool) -> Option<(String, OwnedFd)> {
+        let index = self.0.iter().position(|(name, _)| wanted(name))?;
+        Some(self.0.swap_remove(index))
+    }
+}
+
+pub(super) fn recover(daemon: &Rc<Daemon>, mut inherited: Inheritance) {
+    let ids = inherited
+        .0
+        .iter()
+        .filter_map(|(name, _)| name.strip_prefix(LEDGER_PREFIX).or(name.strip_prefix(PTY_PREFIX)));
+    let ids: BTreeSet<u64> = ids.filter_map(|id| u64::from_str_radix(id, 16).ok()).collect();
+    for id in ids {
+        let names = names(id);
+        // The ledger is stored last and withdrawn first: a pty without one was being made or ended.
+        let (ledger, pty) = (inherited.take(&names[0]), inherited.take(&names[1]));
+        match ledger.map(|ledger| Session::recover(daemon, id, ledger.into(), pty)) {
+            Some(Ok(())) => continue,
+            Some(Err(error)) => {
+                daemon.warn(&names[0], Some(format!("a session could not be recovered: {error:#}")))
+            }
+            None => {}
+        }
+        names.iter().for_each(|name| daemon.holder.release(name));
+    }
+    let count = daemon.sessions.borrow().live().count();
+    if count > 0 {
+        tracing::info!(sessions = count, "took over from the last daemon");
+    }
+}

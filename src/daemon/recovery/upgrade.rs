@@ -1,0 +1,111 @@
+//! Replacing the daemon with a new binary, by exec, once that has shown that it can take over.
+
+use std::io::{self, Read};
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use anyhow::Context;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+
+use super::{LEDGER_PREFIX, Ledger};
+use crate::daemon::session::Record;
+use crate::daemon::{Daemon, Outcome, failed};
+use crate::{launch, paths};
+
+/// What `check-state` prints. A program that merely exits with 0 has shown nothing.
+const APPROVAL: &str = "scrmux can take over";
+const CHECK_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// The new binary's side: reads the state that it was handed, and says whether it could.
+pub(crate) fn check_state() -> anyhow::Result<()> {
+    for (_, fd) in crate::sys::inherit().into_iter().filter(|(name, _)| name.starts_with(LEDGER_PREFIX)) {
+        Ledger::open(fd.into())?.inspect::<Record>().context("it cannot read a session")?;
+    }
+    println!("{APPROVAL}");
+    Ok(())
+}
+
+/// Whether the file that the daemon was started from is another by now.
+pub(in crate::daemon) fn binary_is_replaced() -> bool {
+    let identity = |path: &Path| std::fs::metadata(path).map(|meta| (meta.dev(), meta.ino())).ok();
+    let installed = paths::own_binary().ok().and_then(|path| identity(&path));
+    installed.is_some() && installed != identity(Path::new("/proc/self/exe"))
+}
+
+fn check(mut command: Command) -> io::Result<()> {
+    let (mut reader, writer) = io::pipe()?;
+    let mut child = command.stdin(Stdio::null()).stdout(writer.try_clone()?).stderr(writer).spawn()?;
+    drop(command);
+    let patience = PollTimeout::try_from(CHECK_TIMEOUT).unwrap_or(PollTimeout::MAX);
+    let mut said = [0; 512];
+    let length = loop {
+        match poll(&mut [PollFd::new(std::os::fd::AsFd::as_fd(&reader), PollFlags::POLLIN)], patience) {
+            Err(nix::errno::Errno::EINTR) => {}
+            Ok(1..) => break reader.read(&mut said).ok(),
+            _ => break None,
+        }
+    };
+    _ = child.kill();
+    let status = child.wait()?;
+    match length
+        .map(|length| String::from_utf8_lossy(&said[..length]))
+        .as_deref()
+        .map(|said| said.lines().next())
+    {
+        Some(Some(APPROVAL)) => Ok(()),
+        Some(Some(complaint)) => Err(io::Error::other(format!("it says {complaint:?}"))),
+        Some(None) => Err(io::Error::other(format!("it ended without a word ({status})"))),
+        None => Err(io::Error::other("it did not answer")),
+    }
+}
+
+fn refusal(binary: &Path, cause: &io::Error) -> scrmux_proto::Failure {
+    failed(format!("not upgraded, and the daemon goes on: {} cannot take over: {cause}", binary.display()))
+}
+
+fn checker(daemon: &Daemon, binary: &Path) -> Command {
+    let mut command = launch::command(binary, "check-state", &daemon.socket, &daemon.config_file);
+    command.env(crate::sys::INHERITED, "");
+    command
+}
+
+/// Picks the binary, and makes sure that it runs at all, while the sessions go on.
+pub(in crate::daemon) async fn prepare(
+    daemon: &Daemon,
+    named: Option<PathBuf>,
+    fallback: Option<PathBuf>,
+) -> Outcome<PathBuf> {
+    let own = paths::own_binary().unwrap_or_default();
+    let binary = named.or(fallback.filter(|_| !binary_is_replaced())).unwrap_or(own);
+    let command = checker(daemon, &binary);
+    let checked =
+        tokio::task::spawn_blocking(|| check(command)).await.unwrap_or_else(|panic| Err(panic.into()));
+    checked.map_err(|cause| refusal(&binary, &cause))?;
+    Ok(binary)
+}
+
+/// Returns only if the upgrade is refused. Nothing else runs meanwhile, so the state that the new
+/// binary approves is the state that it gets. `committed` is called just before the exec.
+pub(in crate::daemon) fn execute(
+    daemon: &Daemon,
+    binary: &Path,
+    committed: impl FnOnce(),
+) -> scrmux_proto::Failure {
+    daemon.sessions.borrow().live().for_each(|session| session.hand_over());
+    let mut command = checker(daemon, binary);
+    daemon.holder.bequeath(&mut command, false);
+    let cause = check(command).err().unwrap_or_else(|| {
+        tracing::info!(binary = %binary.display(), "upgrading");
+        committed();
+        let mut command = launch::command(binary, "daemon", &daemon.socket, &daemon.config_file);
+        daemon.holder.bequeath(&mut command, true);
+        command.exec()
+    });
+    // The standard library gave SIGPIPE its default for the new program.
+    _ = nix::sys::signal::SigSet::from(nix::sys::signal::Signal::SIGPIPE).thread_block();
+    daemon.sessions.borrow().live().for_each(|session| session.core_mut().checkpoint());
+    refusal(binary, &cause)
+}

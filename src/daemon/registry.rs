@@ -1,0 +1,129 @@
+//! The sessions, by name.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
+
+use scrmux_proto::{ErrorCode, Exit, Failure, SessionInfo};
+
+use super::session::Session;
+use super::{Outcome, invalid};
+
+const MAX_NAME: usize = 64;
+/// Sessions remembered after their program ended, so that a `wait` that comes late still succeeds.
+const MAX_DEPARTED: usize = 32;
+
+/// What is left of a session whose program ended.
+pub(super) struct Departed {
+    pub name: String,
+    pub exit: Exit,
+    /// The end of its output.
+    pub text: String,
+}
+
+#[derive(Default)]
+pub(super) struct Registry {
+    live: BTreeMap<String, Rc<Session>>,
+    /// Those on disk alone, with their ids.
+    pub saved: BTreeMap<String, (u64, SessionInfo)>,
+    departed: VecDeque<Departed>,
+}
+
+pub(super) enum Found {
+    Live(Rc<Session>),
+    Saved(u64),
+}
+
+impl Registry {
+    /// In the order of their names.
+    pub(super) fn live(&self) -> impl DoubleEndedIterator<Item = &Rc<Session>> + Clone {
+        self.live.values()
+    }
+
+    pub(super) fn by_id(&self, id: u64) -> Option<Rc<Session>> {
+        self.live().find(|session| session.id == id).cloned()
+    }
+
+    pub(super) fn find(&self, name: &str) -> Outcome<Found> {
+        let live = self.live.get(name).cloned().map(Found::Live);
+        live.or(self.saved.get(name).map(|&(id, _)| Found::Saved(id))).ok_or_else(|| self.not_found(name))
+    }
+
+    /// A live session.
+    pub(super) fn get(&self, name: &str) -> Outcome<Rc<Session>> {
+        match self.find(name)? {
+            Found::Live(session) => Ok(session),
+            Found::Saved(_) => Err(invalid(format!(
+                "the session {name:?} is saved and not running; attach to bring it back"
+            ))),
+        }
+    }
+
+    fn not_found(&self, name: &str) -> Failure {
+        let wanted: String = name.chars().take(MAX_NAME + 1).collect();
+        let likeness = |other: &String| {
+            let (a, b) = (wanted.to_lowercase(), other.to_lowercase());
+            let part = if b.contains(&a) || a.contains(&b) { 0.6 } else { 0.0 };
+            strsim::normalized_damerau_levenshtein(&a, &b).max(part)
+        };
+        let mut near: Vec<(f64, &String)> =
+            self.live.keys().chain(self.saved.keys()).map(|other| (likeness(other), other)).collect();
+        near.retain(|(likeness, _)| *likeness >= 0.5);
+        near.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let near: Vec<String> = near.iter().take(3).map(|(_, name)| format!("{name:?}")).collect();
+        let remedy = match near.is_empty() {
+            true => "`scrmux list` shows the sessions".to_owned(),
+            false => format!("did you mean {}?", near.join(" or ")),
+        };
+        Failure::new(ErrorCode::NotFound, format!("no session is named {wanted:?}; {remedy}"))
+    }
+
+    pub(super) fn is_taken(&self, name: &str) -> bool {
+        self.live.contains_key(name) || self.saved.contains_key(name)
+    }
+
+    /// Checks that a session may be given this name.
+    pub(super) fn check_free(&self, name: &str) -> Outcome<()> {
+        let fault = if !(1..=MAX_NAME).contains(&name.chars().count()) {
+            "must have 1 to 64 characters"
+        } else if name.contains(|c: char| c.is_control() || c == '/') {
+            "cannot hold a slash or a control character"
+        } else if name.starts_with('-') || name == "." || name == ".." {
+            "cannot be . or .., or begin with -"
+        } else if self.is_taken(name) {
+            let message =
+                format!("a session named {name:?} already exists; attach to it, or choose another name");
+            return Err(Failure::new(ErrorCode::Exists, message));
+        } else {
+            return Ok(());
+        };
+        Err(invalid(format!("a session name {fault}; choose another")))
+    }
+
+    /// `wanted` if that will do, or else the lowest free number.
+    pub(super) fn free_name(&self, wanted: &str) -> String {
+        let numbers = (1..).map(|number: u64| number.to_string());
+        std::iter::once(wanted.to_owned())
+            .chain(numbers)
+            .find(|name| self.check_free(name).is_ok())
+            .unwrap_or_default()
+    }
+
+    pub(super) fn insert(&mut self, session: Rc<Session>) {
+        let name = session.name();
+        self.departed.retain(|departed| departed.name != name);
+        self.live.insert(name, session);
+    }
+
+    pub(super) fn remove(&mut self, session: &Session) {
+        self.live.remove(&session.name());
+    }
+
+    pub(super) fn remember(&mut self, departed: Departed) {
+        self.departed.truncate(MAX_DEPARTED - 1);
+        self.departed.push_front(departed);
+    }
+
+    pub(super) fn departed(&self, name: &str) -> Option<&Departed> {
+        self.departed.iter().find(|departed| departed.name == name)
+    }
+}

@@ -1,0 +1,285 @@
+//! A session: one screen, at most one program, and the terminals that show it.
+
+mod drawing;
+mod ending;
+mod input;
+mod persistence;
+mod program;
+mod pump;
+mod seats;
+
+use std::cell::{Ref, RefCell, RefMut};
+use std::collections::VecDeque;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::time::Instant;
+
+use scrmux_proto::{Bytes, EventKind, Exit, Grant, Reason, SessionInfo, SizePolicy, State};
+use serde::{Deserialize, Serialize};
+use tokio::sync::{Notify, watch};
+
+use super::Daemon;
+use super::environment::{self, Followed};
+use super::process::Process;
+use super::recovery::{self, Ledger};
+use super::run::Tap;
+use super::wait::SendLog;
+use crate::emulator::Emulator;
+use crate::screen::{Anchor, Screen, Size};
+use crate::snapshot::Snapshot;
+use crate::window::Window;
+pub(super) use input::{Piece, Source};
+pub(super) use persistence::Record;
+pub(super) use program::Program;
+pub(super) use seats::{Mail, Seat};
+
+/// What a session is, besides its screen. Recovery data stores it by its field names.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Meta {
+    pub name: String,
+    /// Empty for a blank session.
+    pub command: Vec<String>,
+    /// Where the program was last seen to be.
+    pub cwd: Bytes,
+    /// The program's pid and start time.
+    pub process: Option<(u32, u64)>,
+    /// Set once the program has ended.
+    pub exit: Option<Exit>,
+    pub created: u64,
+    pub used_ms: u64,
+    pub keep: bool,
+    pub save: bool,
+    pub size_policy: SizePolicy,
+    pub grants: Vec<Grant>,
+    pub followed: Followed,
+}
+
+pub(super) struct Core {
+    pub meta: Meta,
+    pub emulator: Emulator,
+    pub program: Option<Rc<Program>>,
+    pub seats: Vec<Rc<Seat>>,
+    /// Why the session is over.
+    pub end: Option<Reason>,
+    pub last_output: Instant,
+    /// When the synchronized update under way began.
+    pub synchronizing: Option<Instant>,
+    pub sent: SendLog,
+    pub tap: Option<Tap>,
+    ledger: Ledger,
+    /// How much of the journal the emulator has had.
+    fed: usize,
+    input: input::Queue,
+    window: Option<Window>,
+    /// Keys for `getch`.
+    typed: VecDeque<EventKind>,
+    /// The paste for `getch` that is under way.
+    pasted: Vec<u8>,
+    /// The program's output is left unread until its first terminal is ready.
+    held: bool,
+    unsaved: bool,
+}
+
+pub(super) struct Session {
+    pub id: u64,
+    core: RefCell<Core>,
+    /// Marked whenever anything about the session changes.
+    changes: watch::Sender<()>,
+    /// The pump has something new to consider.
+    wake: Notify,
+    /// The program has taken some of its input.
+    pub drained: Notify,
+}
+
+impl Core {
+    pub(super) fn screen(&self) -> &Screen {
+        self.emulator.screen()
+    }
+
+    pub(super) fn is_blank(&self) -> bool {
+        self.meta.command.is_empty()
+    }
+
+    pub(super) fn cwd(&self) -> PathBuf {
+        let live = self.program.as_ref().and_then(|program| Process(program.pid).cwd());
+        live.unwrap_or_else(|| OsStr::from_bytes(&self.meta.cwd).into())
+    }
+}
+
+impl Session {
+    pub(super) fn new(
+        id: u64,
+        mut meta: Meta,
+        emulator: Emulator,
+        program: Option<Program>,
+        ledger: Ledger,
+    ) -> Rc<Session> {
+        meta.process = program.as_ref().map(|program| (program.pid, program.started)).or(meta.process);
+        let core = Core {
+            meta,
+            emulator,
+            program: program.map(Rc::new),
+            seats: Vec::new(),
+            end: None,
+            last_output: Instant::now(),
+            synchronizing: None,
+            sent: SendLog::default(),
+            tap: None,
+            ledger,
+            fed: 0,
+            input: input::Queue::default(),
+            window: None,
+            typed: VecDeque::new(),
+            pasted: Vec::new(),
+            held: false,
+            unsaved: false,
+        };
+        Rc::new(Session {
+            id,
+            core: core.into(),
+            changes: watch::Sender::new(()),
+            wake: Notify::new(),
+            drained: Notify::new(),
+        })
+    }
+
+    /// Makes the session safe from a crash, findable, and live. One that was `recovered` is held already.
+    pub(super) fn start(self: &Rc<Self>, daemon: &Rc<Daemon>, recovered: bool) {
+        let mut core = self.core_mut();
+        core.checkpoint();
+        let [ledger_name, pty_name] = recovery::names(self.id);
+        let hold = if recovered { recovery::Holder::adopt } else { recovery::Holder::hold };
+        if let Some(program) = &core.program {
+            hold(&daemon.holder, &pty_name, program.clone());
+            tokio::task::spawn_local(pump::run(Rc::clone(daemon), Rc::clone(self), Rc::clone(program)));
+        }
+        hold(&daemon.holder, &ledger_name, Rc::new(core.ledger.file()));
+        drop(core);
+        daemon.sessions.borrow_mut().insert(Rc::clone(self));
+        self.changed(daemon);
+    }
+
+    pub(super) fn core(&self) -> Ref<'_, Core> {
+        self.core.borrow()
+    }
+
+    pub(super) fn core_mut(&self) -> RefMut<'_, Core> {
+        self.core.borrow_mut()
+    }
+
+    pub(super) fn name(&self) -> String {
+        self.core().meta.name.clone()
+    }
+
+    pub(super) fn grant(&self, uid: u32) -> Option<Grant> {
+        self.core().meta.grants.iter().find(|grant| grant.uid == uid).cloned()
+    }
+
+    /// Sees every change from now on.
+    pub(super) fn watch(&self) -> watch::Receiver<()> {
+        self.changes.subscribe()
+    }
+
+    fn notify(&self) {
+        self.changes.send_replace(());
+    }
+
+    /// The screen has changed.
+    fn changed(&self, daemon: &Daemon) {
+        if !std::mem::replace(&mut self.core_mut().unsaved, true) && self.is_worth_saving() {
+            daemon.saved.request(self.id, false);
+        }
+        self.notify();
+    }
+
+    pub(super) fn announce(&self, daemon: &Daemon, kind: EventKind) {
+        daemon.announce(self.id, &self.core().meta.name, kind);
+    }
+
+    pub(super) fn change_meta(&self, change: impl FnOnce(&mut Meta)) {
+        let mut core = self.core_mut();
+        change(&mut core.meta);
+        core.checkpoint();
+        self.notify();
+    }
+
+    pub(super) fn hold_output(&self, held: bool) {
+        self.core_mut().held = held;
+        self.resume_reading();
+    }
+
+    /// Something that kept the program's output unread may have passed.
+    pub(super) fn resume_reading(&self) {
+        self.wake.notify_one();
+    }
+
+    pub(super) fn relink_agent(&self, daemon: &Daemon) {
+        environment::link_agent(&daemon.socket, self.id, &self.core().meta.followed);
+    }
+
+    pub(super) fn rename(self: &Rc<Self>, daemon: &Daemon, to: &str) {
+        let from = self.name();
+        daemon.sessions.borrow_mut().remove(self);
+        self.change_meta(|meta| meta.name = to.into());
+        daemon.sessions.borrow_mut().insert(Rc::clone(self));
+        self.announce(daemon, EventKind::Renamed { from });
+        self.save_now(daemon);
+    }
+
+    pub(super) fn resize(&self, daemon: &Daemon, size: Size, anchor: Anchor) {
+        let mut core = self.core_mut();
+        if core.screen().size() == size {
+            return;
+        }
+        core.catch_up();
+        let resized = EventKind::Resized { cols: size.cols as u16, rows: size.rows as u16 };
+        if core.is_blank() {
+            core.emulator.screen_mut().crop(size);
+            core.window.iter_mut().for_each(|window| window.resize(size));
+            core.note_typed(resized.clone());
+        } else {
+            let renumbering = Rc::new(core.emulator.screen_mut().resize(size, anchor));
+            core.seats
+                .iter()
+                .for_each(|seat| seat.post(|mail| mail.renumberings.push(Rc::clone(&renumbering))));
+        }
+        core.checkpoint();
+        core.program.iter().for_each(|program| program.set_size(size, core.emulator.host().cell_pixels));
+        drop(core);
+        self.announce(daemon, resized);
+        self.changed(daemon);
+    }
+
+    /// `scr_dump`.
+    pub(super) fn scr_dump(&self) -> Snapshot {
+        Snapshot::of(&self.core().emulator)
+    }
+
+    pub(super) fn info(&self) -> SessionInfo {
+        let core = self.core();
+        let (meta, size) = (&core.meta, scrmux_proto::Size::from(core.screen().size()));
+        let state = match meta.exit {
+            Some(_) => State::Exited,
+            None if core.is_blank() => State::Blank,
+            None => State::Running,
+        };
+        SessionInfo::default()
+            .name(&meta.name)
+            .state(state)
+            .pid(core.program.as_ref().map(|program| program.pid))
+            .cols(size.cols)
+            .rows(size.rows)
+            .clients(core.seats.len() as u32)
+            .attached(core.seats.iter().map(|seat| seat.info(meta)).collect::<Vec<_>>())
+            .command(meta.command.clone())
+            .cwd(core.cwd().to_string_lossy())
+            .title(&core.screen().state.title)
+            .created(meta.created)
+            .used_ms(meta.used_ms)
+            .status(meta.exit.as_ref().and_then(|exit| exit.status))
+            .shared(meta.grants.clone())
+    }
+}

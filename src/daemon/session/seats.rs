@@ -1,0 +1,229 @@
+//! The terminals that are attached to a session, as the session sees them.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+use std::time::Instant;
+
+use scrmux_proto::{ClientInfo, EventKind, Reason, SizePolicy};
+use tokio::sync::Notify;
+
+use super::{Core, Meta, Piece, Session};
+use crate::daemon::access::Peer;
+use crate::daemon::environment::{AGENT, Followed};
+use crate::daemon::{Daemon, now_ms};
+use crate::emulator::{Effect, Host};
+use crate::screen::{Anchor, Renumbering, Size};
+
+/// Notifications that a stalled terminal gets when it comes back.
+const MAX_NOTIFICATIONS: usize = 8;
+
+/// What a terminal has yet to act on. It is bounded, however long the terminal stalls.
+#[derive(Default)]
+pub(in crate::daemon) struct Mail {
+    pub bell: bool,
+    /// The latest write and the latest query.
+    pub clipboard: Option<Rc<Effect>>,
+    pub clipboard_query: Option<Rc<Effect>>,
+    pub notifications: Vec<Rc<Effect>>,
+    pub notice: Option<String>,
+    pub renumberings: Vec<Rc<Renumbering>>,
+    /// The screen and its history were replaced by a dump's, whose history ended at this line and
+    /// had been cleared this often.
+    pub replaced: Option<(u64, u64)>,
+    pub end: Option<Reason>,
+}
+
+pub(in crate::daemon) struct Seat {
+    pub id: u64,
+    pub peer: Peer,
+    pub user: String,
+    pub label: String,
+    /// It asked only to watch.
+    pub watching: bool,
+    /// The device that it is on, which may be the pty of a session.
+    pub tty: Option<(u64, u64)>,
+    pub token: Option<u64>,
+    /// What the owner's terminal brought.
+    pub followed: Option<Followed>,
+    pub size: Cell<Size>,
+    /// The size that it would like the session to have.
+    pub area: Cell<Size>,
+    pub host: RefCell<Option<Host>>,
+    pub typed_at: Cell<Option<Instant>>,
+    pub mail: RefCell<Mail>,
+    pub wake: Notify,
+}
+
+impl Seat {
+    pub(in crate::daemon) fn post(&self, write: impl FnOnce(&mut Mail)) {
+        write(&mut self.mail.borrow_mut());
+        self.wake.notify_one();
+    }
+
+    /// Looked up at each use, so that a change of grant holds at once.
+    pub(in crate::daemon) fn may_write(&self, meta: &Meta) -> bool {
+        !self.watching
+            && (self.peer.is_owner()
+                || meta.grants.iter().any(|grant| grant.uid == self.peer.uid && grant.write))
+    }
+
+    pub(super) fn info(&self, meta: &Meta) -> ClientInfo {
+        let size = scrmux_proto::Size::from(self.size.get());
+        let info = ClientInfo::default().id(self.id).user(&self.user).tty(&self.label);
+        info.cols(size.cols).rows(size.rows).read_only(!self.may_write(meta))
+    }
+}
+
+impl Core {
+    fn writers(&self) -> impl Iterator<Item = &Rc<Seat>> + Clone {
+        self.seats.iter().filter(|seat| seat.may_write(&self.meta))
+    }
+
+    /// The terminal that typed last or, if none has, attached last.
+    pub(in crate::daemon) fn leader(&self) -> Option<&Rc<Seat>> {
+        self.writers().max_by_key(|seat| seat.typed_at.get())
+    }
+
+    /// The same among the owner's own.
+    fn owners_leader(&self) -> Option<&Rc<Seat>> {
+        self.writers().filter(|seat| seat.peer.is_owner()).max_by_key(|seat| seat.typed_at.get())
+    }
+
+    pub(in crate::daemon) fn has_several_writers(&self) -> bool {
+        self.writers().nth(1).is_some()
+    }
+
+    fn wanted_size(&self) -> Option<Size> {
+        let areas = self.writers().map(|seat| seat.area.get());
+        let combine = |pick: fn(usize, usize) -> usize| {
+            areas.reduce(|a, b| Size { cols: pick(a.cols, b.cols), rows: pick(a.rows, b.rows) })
+        };
+        match self.meta.size_policy {
+            SizePolicy::Smallest => combine(usize::min),
+            SizePolicy::Largest => combine(usize::max),
+            SizePolicy::Fixed => None,
+            _ => self.leader().map(|seat| seat.area.get()),
+        }
+    }
+
+    /// The clipboard is the owner's alone.
+    pub(super) fn pass_to_seats(&self, effect: Effect) {
+        let effect = Rc::new(effect);
+        let copy = || Some(Rc::clone(&effect));
+        for seat in &self.seats {
+            let owners = seat.peer.is_owner() && !seat.watching;
+            let asked = self.owners_leader().is_some_and(|leader| leader.id == seat.id);
+            seat.post(|mail| match *effect {
+                Effect::Bell => mail.bell = true,
+                Effect::Clipboard { .. } if owners => mail.clipboard = copy(),
+                Effect::ClipboardQuery { .. } if asked => mail.clipboard_query = copy(),
+                Effect::Notification(_)
+                    if seat.peer.is_owner() && mail.notifications.len() < MAX_NOTIFICATIONS =>
+                {
+                    mail.notifications.extend(copy());
+                }
+                _ => {}
+            });
+        }
+    }
+}
+
+impl Session {
+    pub(in crate::daemon) fn seat(&self, daemon: &Daemon, seat: &Rc<Seat>) {
+        // The attach that this one resumes may not have noticed that its link is gone.
+        let stale = |other: &&Rc<Seat>| {
+            seat.token.is_some() && (other.token, other.peer.uid) == (seat.token, seat.peer.uid)
+        };
+        let stale: Vec<Rc<Seat>> = self.core().seats.iter().filter(stale).cloned().collect();
+        for other in stale {
+            seat.typed_at.set(other.typed_at.get());
+            other.post(|mail| mail.end = Some(Reason::Detached));
+            self.unseat(daemon, &other);
+        }
+        self.core_mut().seats.push(Rc::clone(seat));
+        self.follow(daemon, seat);
+        self.greet(daemon, seat, "joined", EventKind::Attached { client: seat.id, user: seat.user.clone() });
+    }
+
+    pub(in crate::daemon) fn unseat(&self, daemon: &Daemon, seat: &Seat) {
+        let mut core = self.core_mut();
+        let Some(index) = core.seats.iter().position(|other| other.id == seat.id) else { return };
+        core.seats.remove(index);
+        let next = core.owners_leader().cloned();
+        drop(core);
+        self.type_in(seat.id, Piece::PasteEnd);
+        self.flush_input();
+        next.inspect(|next| self.follow(daemon, next));
+        self.greet(daemon, seat, "left", EventKind::Detached { client: seat.id, user: seat.user.clone() });
+        // A guest must not be able to keep the disk busy.
+        if seat.peer.is_owner() && self.core().unsaved {
+            self.save_now(daemon);
+        }
+        daemon.freed.notify_one();
+    }
+
+    fn greet(&self, daemon: &Daemon, seat: &Seat, verb: &str, event: EventKind) {
+        if seat.peer.is_owner() {
+            self.core_mut().meta.used_ms = now_ms();
+            tracing::debug!(session = self.name(), terminal = seat.id, "a terminal {verb}");
+        } else {
+            let (core, user) = (self.core(), &seat.user);
+            let role = if seat.may_write(&core.meta) { "can type" } else { "watching" };
+            tracing::info!(session = core.meta.name, user, uid = seat.peer.uid, "a guest {verb}");
+            for owner in core.seats.iter().filter(|other| other.peer.is_owner()) {
+                owner.post(|mail| mail.notice = Some(format!("{user} {verb} ({role})")));
+            }
+        }
+        self.announce(daemon, event);
+        self.review_seats(daemon);
+    }
+
+    /// Takes the environment of the owner's terminal. One without an agent leaves the link as it is.
+    fn follow(&self, daemon: &Daemon, seat: &Seat) {
+        let Some(mut followed) = seat.followed.clone().filter(|_| !seat.watching) else { return };
+        if let Some(agent) = self.core().meta.followed.get(AGENT) {
+            followed.entry(AGENT.into()).or_insert_with(|| agent.clone());
+        }
+        if self.core().meta.followed != followed {
+            self.change_meta(|meta| meta.followed = followed);
+            self.relink_agent(daemon);
+        }
+    }
+
+    /// Notes that a terminal is typing, which may make the session its size.
+    pub(in crate::daemon) fn touch(&self, daemon: &Daemon, seat: &Seat, now: Instant) {
+        let led = self.core().leader().is_some_and(|leader| leader.id == seat.id);
+        seat.typed_at.set(Some(now));
+        if !led {
+            self.follow(daemon, seat);
+            self.review_seats(daemon);
+        }
+    }
+
+    pub(in crate::daemon) fn review_seats(&self, daemon: &Daemon) {
+        self.fit(daemon, Anchor::Natural);
+    }
+
+    /// Has the program's queries answered as the leading terminal would.
+    pub(in crate::daemon) fn review_host(&self) {
+        let mut core = self.core_mut();
+        if let Some(host) = core.leader().and_then(|leader| leader.host.borrow().clone()) {
+            core.emulator.set_host(host);
+        }
+    }
+
+    /// Takes the size that the terminals call for.
+    pub(in crate::daemon) fn fit(&self, daemon: &Daemon, anchor: Anchor) {
+        self.review_host();
+        let core = self.core();
+        let size = core.wanted_size().filter(|_| core.end.is_none());
+        drop(core);
+        size.inspect(|size| self.resize(daemon, size.clamped(), anchor));
+        self.notify();
+    }
+
+    /// Waits until no terminal is attached.
+    pub(in crate::daemon) async fn deserted(&self) {
+        _ = self.watch().wait_for(|()| self.core().seats.is_empty()).await;
+    }
+}

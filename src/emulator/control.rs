@@ -1,0 +1,245 @@
+//! What each control and sequence does.
+
+use super::parser::{Csi, Perform};
+use super::{Effect, Terminal};
+use crate::screen::{Charset, Margins, Mode, Pos, Style};
+
+impl Perform for Terminal {
+    #[inline]
+    fn text(&mut self, text: &[u8]) {
+        if self.is_listening() {
+            self.print_ascii(text);
+        }
+    }
+
+    #[inline]
+    fn char(&mut self, c: char) {
+        if self.is_listening() {
+            self.print(c);
+        }
+    }
+
+    #[inline]
+    fn control(&mut self, byte: u8) {
+        match byte {
+            _ if !self.is_listening() => {}
+            b'\r' => self.carriage_return(),
+            b'\n' | 0x0b | 0x0c => {
+                self.index();
+                if self.screen.state.modes.has(Mode::NEWLINE) {
+                    self.carriage_return();
+                }
+            }
+            0x07 => self.raise(Effect::Bell),
+            0x08 => self.back(1),
+            b'\t' => self.tab(1),
+            0x0e => self.screen.state.cursor.shift = 1,
+            0x0f => self.screen.state.cursor.shift = 0,
+            _ => {}
+        }
+    }
+
+    fn escape(&mut self, intermediate: u8, last: u8) {
+        let (listening, state) = (self.is_listening(), &mut self.screen.state);
+        match (intermediate, last) {
+            (0, b'c') => self.full_reset(),
+            _ if !listening => {}
+            (0, b'7') => self.save_cursor(),
+            (0, b'8') => self.restore_cursor(),
+            (0, b'=' | b'>') => state.modes.flags.set(Mode::APPLICATION_KEYPAD, last == b'='),
+            (0, b'D') => self.index(),
+            (0, b'E') => {
+                self.index();
+                self.carriage_return();
+            }
+            (0, b'H') => _ = state.tabs.insert(state.cursor.pos.x),
+            (0, b'M') => self.reverse_index(),
+            (0, b'N' | b'O') => state.cursor.single_shift = Some(last - b'N' + 2),
+            (0, b'n' | b'o') => state.cursor.shift = last - b'n' + 2,
+            (0, b'Z') => self.identify(),
+            // Memory lock and unlock.
+            (0, b'l') if state.cursor.pos.y < state.margins.bottom => state.margins.top = state.cursor.pos.y,
+            (0, b'm') => state.margins.top = 0,
+            (b'('..=b'+', _) => {
+                state.cursor.charsets[usize::from(intermediate - b'(')] = match last {
+                    b'0' | b'2' => Charset::LineDrawing,
+                    b'A' => Charset::British,
+                    _ => Charset::Ascii,
+                }
+            }
+            (b'#', b'8') => self.alignment_test(),
+            _ => {}
+        }
+    }
+
+    #[inline]
+    fn csi(&mut self, csi: &Csi, last: u8) -> bool {
+        match (csi.private, csi.intermediate, last) {
+            (0, 0, b'i') if matches!(csi.get(0), 4 | 5) => {
+                self.screen.state.modes.flags.set(Mode::PRINTER, csi.get(0) == 5);
+            }
+            _ if !self.is_listening() => {}
+            (0, 0, b'm') => self.select_graphic_rendition(csi),
+            _ if csi.has_colons() => {}
+            (0, 0, _) => self.standard_csi(csi, last),
+            _ => self.private_csi(csi, last),
+        }
+        self.frame_ended
+    }
+
+    fn osc(&mut self, body: &[u8], terminator: &'static str) {
+        if self.is_listening() {
+            self.operating_system_command(&String::from_utf8_lossy(body), terminator);
+        }
+    }
+
+    fn dcs(&mut self, body: &[u8]) {
+        match body {
+            _ if !self.is_listening() => {}
+            [b'$', b'q', setting @ ..] => self.report_setting(setting),
+            [b'+', b'q', names @ ..] => self.report_capabilities(names),
+            _ => {}
+        }
+    }
+}
+
+impl Terminal {
+    #[inline]
+    fn is_listening(&self) -> bool {
+        !self.screen.state.modes.has(Mode::PRINTER)
+    }
+
+    fn standard_csi(&mut self, csi: &Csi, last: u8) {
+        let count = csi.count(0);
+        match last {
+            b'H' | b'f' => self.go_to(Pos { x: csi.count(1) - 1, y: count - 1 }),
+            b'K' => self.erase_in_line(csi.get(0)),
+            b'J' => self.erase_in_display(csi.get(0)),
+            b'A' => self.up(count),
+            b'B' => self.down(count),
+            b'C' => self.forward(count),
+            b'D' => self.back(count),
+            b'E' | b'F' => {
+                if last == b'E' {
+                    self.down(count)
+                } else {
+                    self.up(count)
+                }
+                self.carriage_return();
+            }
+            b'G' | b'`' => self.go_to(Pos { x: count - 1, ..self.address() }),
+            b'd' => self.go_to(Pos { y: count - 1, ..self.address() }),
+            b'a' => self.go_to(Pos { x: self.address().x + count, ..self.address() }),
+            b'e' => self.go_to(Pos { y: self.address().y + count, ..self.address() }),
+            b'I' => self.tab(count),
+            b'Z' => self.back_tab(count),
+            b'@' => self.shift_cells(count as isize),
+            b'P' => self.shift_cells(-(count as isize)),
+            b'X' => {
+                let pos = self.pos();
+                self.screen.erase(pos.y, pos.x..pos.x + count);
+                self.place(pos);
+            }
+            b'L' | b'M' => self.edit_rows(count, last == b'L'),
+            b'S' => self.screen.scroll_up(count),
+            b'T' if csi.parameters().len() == 1 => {
+                self.screen.insert_rows(self.screen.state.margins.top, count)
+            }
+            b'b' => self.repeat(count),
+            b'g' if csi.get(0) == 0 => _ = self.screen.state.tabs.remove(&self.screen.state.cursor.pos.x),
+            b'g' if csi.get(0) == 3 => self.screen.state.tabs.clear(),
+            b'h' | b'l' => csi.parameters().iter().for_each(|&mode| self.set_ansi_mode(mode, last == b'h')),
+            b'r' => self.set_margins(count, csi.get(1), true),
+            b's' if self.screen.state.modes.has(Mode::SIDE_MARGINS) => {
+                self.set_margins(count, csi.get(1), false)
+            }
+            b's' => self.save_cursor(),
+            b'u' => self.restore_cursor(),
+            b'c' if csi.get(0) == 0 => self.identify(),
+            b'n' => self.report_status(csi.get(0), false),
+            b't' => self.window_operation(csi),
+            _ => {}
+        }
+    }
+
+    fn private_csi(&mut self, csi: &Csi, last: u8) {
+        let (first, state) = (csi.get(0), &mut self.screen.state);
+        let keyboard = &mut state.modes.keyboard[usize::from(state.on_alternate)];
+        let each = csi.parameters().iter().copied();
+        match (csi.private, csi.intermediate, last) {
+            (b'?', 0, b'h' | b'l') => each.for_each(|mode| self.set_private_mode(mode, last == b'h')),
+            (b'?', 0, b's') => each.for_each(|mode| self.save_private_mode(mode)),
+            (b'?', 0, b'r') => each.for_each(|mode| self.restore_private_mode(mode)),
+            (b'?', 0, b'J') => self.erase_in_display(first),
+            (b'?', 0, b'K') => self.erase_in_line(first),
+            (b'?', 0, b'n') => self.report_status(first, true),
+            (b'>', 0, b'u') => keyboard.push(first as u8),
+            (b'<', 0, b'u') => keyboard.pop(csi.count(0)),
+            (b'=', 0, b'u') => keyboard.set(first as u8, csi.count(1)),
+            (b'>', 0, b'm' | b'n') if first == 4 || csi.parameters() == [0] => {
+                state.modes.modify_other_keys = csi.get(1).min(2) as u8;
+            }
+            (0, b' ', b'q') if first <= 6 => state.modes.cursor_shape = first as u8,
+            (0, b'!', b'p') => self.soft_reset(),
+            (0 | b'?', b'$', b'p') => self.report_mode(first as u16, csi.private != 0),
+            (private, 0, _) => self.report_feature(private, first, last),
+            _ => {}
+        }
+    }
+
+    #[inline]
+    fn erase_in_line(&mut self, part: usize) {
+        let (pos, cols) = (self.pos(), self.screen.size().cols);
+        match part {
+            0 => self.screen.erase(pos.y, pos.x..cols),
+            1 => self.screen.erase(pos.y, 0..pos.x + 1),
+            2 => self.screen.erase(pos.y, 0..cols),
+            _ => return,
+        }
+        self.place(pos);
+    }
+
+    pub(super) fn erase_in_display(&mut self, part: usize) {
+        let (pos, rows) = (self.pos(), self.screen.size().rows);
+        match part {
+            0 => self.screen.erase_rows(pos.y + usize::from(pos.x > 0)..rows),
+            1 => self.screen.erase_rows(0..pos.y),
+            2 => self.screen.erase_rows(0..rows),
+            3 => self.screen.history.clear(),
+            _ => {}
+        }
+        self.erase_in_line(part);
+    }
+
+    fn shift_cells(&mut self, by: isize) {
+        if self.within_side_margins() {
+            let edge = self.right_edge();
+            let (row, cursor) = self.screen.cursor_row();
+            row.shift(cursor.pos.x..edge, by, &cursor.pen.background());
+            self.place(self.pos());
+        }
+    }
+
+    fn edit_rows(&mut self, count: usize, insert: bool) {
+        let (margins, y) = (self.screen.state.margins, self.pos().y);
+        if (margins.top..margins.bottom).contains(&y) && self.within_side_margins() {
+            if insert {
+                self.screen.insert_rows(y, count)
+            } else {
+                self.screen.delete_rows(y, count)
+            }
+            self.place(Pos { x: margins.left, y });
+        }
+    }
+
+    fn alignment_test(&mut self) {
+        let size = self.screen.size();
+        for row in self.screen.grid_mut().rows_mut(0..size.rows) {
+            row.reset(size.cols, &Style::default());
+            row.fill(0..size.cols, 'E', &Style::default());
+        }
+        let state = &mut self.screen.state;
+        (state.margins, state.cursor.origin_mode) = (Margins::whole(size), false);
+        self.place(Pos::default());
+    }
+}

@@ -1,0 +1,142 @@
+//! Moving, saving and restoring the cursor.
+
+use super::Terminal;
+use crate::screen::{Margins, Mode, Pos};
+
+impl Terminal {
+    #[inline]
+    pub(super) fn pos(&self) -> Pos {
+        self.screen.state.cursor.pos
+    }
+
+    #[inline]
+    pub(super) fn place(&mut self, pos: Pos) {
+        let cursor = &mut self.screen.state.cursor;
+        (cursor.pos, cursor.pending_wrap) = (pos, false);
+    }
+
+    /// The part of the screen that addresses count from and stay within.
+    #[inline]
+    pub(super) fn addressable(&self) -> Margins {
+        let state = &self.screen.state;
+        if state.cursor.origin_mode { state.margins } else { Margins::whole(state.size) }
+    }
+
+    /// The cursor's position as the program addresses it.
+    pub(super) fn address(&self) -> Pos {
+        let (area, pos) = (self.addressable(), self.pos());
+        Pos { x: pos.x.saturating_sub(area.left), y: pos.y.saturating_sub(area.top) }
+    }
+
+    #[inline]
+    pub(super) fn go_to(&mut self, address: Pos) {
+        let area = self.addressable();
+        self.place(Pos {
+            x: (area.left + address.x).min(area.right - 1),
+            y: (area.top + address.y).min(area.bottom - 1),
+        });
+    }
+
+    pub(super) fn up(&mut self, count: usize) {
+        let (pos, top) = (self.pos(), self.screen.state.margins.top);
+        self.place(Pos { y: pos.y.saturating_sub(count).max(if pos.y >= top { top } else { 0 }), ..pos });
+    }
+
+    #[inline]
+    pub(super) fn down(&mut self, count: usize) {
+        let (pos, bottom) = (self.pos(), self.screen.state.margins.bottom);
+        let edge = if pos.y < bottom { bottom } else { self.screen.size().rows };
+        self.place(Pos { y: (pos.y + count).min(edge - 1), ..pos });
+    }
+
+    pub(super) fn forward(&mut self, count: usize) {
+        self.place(Pos { x: (self.pos().x + count).min(self.right_edge() - 1), ..self.pos() });
+    }
+
+    #[inline]
+    fn left_edge(&self) -> usize {
+        let left = self.screen.state.margins.left;
+        if self.pos().x >= left { left } else { 0 }
+    }
+
+    pub(super) fn back(&mut self, count: usize) {
+        let (Pos { x, y }, left, state) = (self.pos(), self.left_edge(), &self.screen.state);
+        if !state.modes.has(Mode::REVERSE_WRAP | Mode::AUTOWRAP) {
+            return self.place(Pos { x: x.saturating_sub(count).max(left), y });
+        }
+        let width = self.right_edge() - left;
+        let offset = (y * width + x - left + usize::from(state.cursor.pending_wrap)).saturating_sub(count);
+        self.place(Pos { x: left + offset % width, y: offset / width });
+    }
+
+    #[inline]
+    pub(super) fn carriage_return(&mut self) {
+        self.place(Pos { x: self.left_edge().max(self.addressable().left), ..self.pos() });
+    }
+
+    #[inline]
+    pub(super) fn within_side_margins(&self) -> bool {
+        let margins = self.screen.state.margins;
+        (margins.left..margins.right).contains(&self.pos().x)
+    }
+
+    #[inline]
+    pub(super) fn index(&mut self) {
+        if self.pos().y + 1 == self.screen.state.margins.bottom && self.within_side_margins() {
+            self.screen.scroll_up(1);
+        }
+        self.down(1);
+    }
+
+    pub(super) fn reverse_index(&mut self) {
+        let top = self.screen.state.margins.top;
+        if self.pos().y == top && self.within_side_margins() {
+            self.screen.insert_rows(top, 1);
+        }
+        self.up(1);
+    }
+
+    /// A tab in the last column leaves a pending wrap pending, as in xterm.
+    pub(super) fn tab(&mut self, count: usize) {
+        let (pos, last) = (self.pos(), self.right_edge() - 1);
+        if pos.x < last {
+            let stop = self.screen.state.tabs.range(pos.x + 1..).nth(count - 1);
+            self.place(Pos { x: stop.map_or(last, |&stop| stop.min(last)), ..pos });
+        }
+    }
+
+    pub(super) fn back_tab(&mut self, count: usize) {
+        let pos = self.pos();
+        let stop = self.screen.state.tabs.range(..pos.x).nth_back(count - 1).copied().unwrap_or(0);
+        self.place(Pos { x: stop.max(self.addressable().left), ..pos });
+    }
+
+    pub(super) fn save_cursor(&mut self) {
+        let state = &mut self.screen.state;
+        state.saved[usize::from(state.on_alternate)] = Some(state.cursor.clone());
+    }
+
+    /// A link is no part of what DECSC saves.
+    pub(super) fn restore_cursor(&mut self) {
+        let state = &mut self.screen.state;
+        let link = state.cursor.pen.link.take();
+        state.cursor = state.saved[usize::from(state.on_alternate)].clone().unwrap_or_default();
+        state.cursor.pen.link = link;
+    }
+
+    /// DECSTBM and DECSLRM: margins that hold fewer than two rows or columns are ignored.
+    pub(super) fn set_margins(&mut self, first: usize, last: usize, vertical: bool) {
+        let state = &mut self.screen.state;
+        let extent = if vertical { state.size.rows } else { state.size.cols };
+        let (start, end) = (first - 1, if last == 0 { extent } else { last.min(extent) });
+        if start + 1 < end {
+            let margins = &mut state.margins;
+            if vertical {
+                (margins.top, margins.bottom) = (start, end);
+            } else {
+                (margins.left, margins.right) = (start, end);
+            }
+            self.go_to(Pos::default());
+        }
+    }
+}

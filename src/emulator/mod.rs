@@ -1,0 +1,143 @@
+//! Turns a program's bytes into changes to a screen, as xterm would. It does no I/O.
+
+mod control;
+mod cursor;
+mod modes;
+mod osc;
+mod parser;
+mod print;
+mod queries;
+mod sgr;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+use crate::screen::{Rgb, Screen, Size};
+pub(crate) use parser::MAX_STRING;
+use parser::Parser;
+
+/// Something that a program asked for which is not on the screen.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Effect {
+    Bell,
+    Title,
+    /// Write the selections named; both parts are checked ASCII.
+    Clipboard {
+        selections: String,
+        base64: String,
+    },
+    ClipboardQuery {
+        selections: String,
+    },
+    /// The body of an OSC 9 or 777, without control characters.
+    Notification(String),
+    CommandFinished(Option<i32>),
+}
+
+/// What is known of the terminal that the person uses, for answering the program truthfully.
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+pub(crate) struct Host {
+    /// By [`crate::screen::slot`].
+    pub colors: BTreeMap<u16, Rgb>,
+    pub lacks_kitty_keys: bool,
+    pub lacks_modify_other_keys: bool,
+    /// A cell's width and height in pixels.
+    pub cell_pixels: Option<(u16, u16)>,
+}
+
+/// What the parser acts on.
+#[derive(Clone, Debug)]
+struct Terminal {
+    screen: Screen,
+    host: Host,
+    replies: Vec<u8>,
+    effects: Vec<Effect>,
+    /// A synchronized update has just ended.
+    frame_ended: bool,
+    /// How often bracketed paste was switched on, which line editors do at each prompt.
+    prompts: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Emulator {
+    parser: Parser,
+    terminal: Terminal,
+}
+
+impl PartialEq for Emulator {
+    fn eq(&self, other: &Emulator) -> bool {
+        self.screen() == other.screen() && self.unfinished() == other.unfinished()
+    }
+}
+
+impl Emulator {
+    pub(crate) fn new(size: Size, history_limit: usize) -> Emulator {
+        Emulator::resume(Screen::new(size, history_limit), &[])
+    }
+
+    /// An emulator that has a screen, and has read the start of a sequence from [`Self::unfinished`].
+    pub(crate) fn resume(screen: Screen, unfinished: &[u8]) -> Emulator {
+        let (host, replies, effects) = Default::default();
+        let terminal = Terminal { screen, host, replies, effects, frame_ended: false, prompts: 0 };
+        Emulator { parser: Parser::resume(unfinished), terminal }
+    }
+
+    pub(crate) fn screen(&self) -> &Screen {
+        &self.terminal.screen
+    }
+
+    pub(crate) fn screen_mut(&mut self) -> &mut Screen {
+        &mut self.terminal.screen
+    }
+
+    pub(crate) fn host(&self) -> &Host {
+        &self.terminal.host
+    }
+
+    /// Grows whenever a line editor shows a prompt.
+    pub(crate) fn prompts(&self) -> u64 {
+        self.terminal.prompts
+    }
+
+    pub(crate) fn set_host(&mut self, host: Host) {
+        self.terminal.host = host;
+    }
+
+    /// Bytes that stand for the sequence or character that is half read.
+    pub(crate) fn unfinished(&self) -> Vec<u8> {
+        self.parser.unfinished()
+    }
+
+    pub(crate) fn feed(&mut self, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            bytes = &bytes[self.feed_frame(bytes)..];
+        }
+    }
+
+    /// Takes bytes up to the end of a synchronized update, so that the caller can show it before
+    /// the next one begins. Returns how many it took.
+    pub(crate) fn feed_frame(&mut self, bytes: &[u8]) -> usize {
+        self.terminal.frame_ended = false;
+        self.parser.advance(&mut self.terminal, bytes)
+    }
+
+    /// The answers to the program's queries since the last call.
+    pub(crate) fn take_replies(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.terminal.replies)
+    }
+
+    pub(crate) fn take_effects(&mut self) -> Vec<Effect> {
+        std::mem::take(&mut self.terminal.effects)
+    }
+}
+
+impl Terminal {
+    /// A flood of bells or titles is one.
+    fn raise(&mut self, effect: Effect) {
+        if !matches!(effect, Effect::Bell | Effect::Title) || !self.effects.contains(&effect) {
+            self.effects.push(effect);
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Setting modes, switching screens, and resets.
+
+use super::Terminal;
+use crate::screen::{Cursor, Margins, Mode, MouseEncoding, MouseTracking, Pos, State};
+
+/// What the number of a DEC private mode stands for.
+enum Private {
+    Flag(Mode),
+    Origin,
+    Columns,
+    Tracking(MouseTracking),
+    Encoding(MouseEncoding),
+    Alternate,
+    SavedCursor,
+}
+
+fn private(number: u16) -> Option<Private> {
+    Some(match number {
+        1 => Private::Flag(Mode::APPLICATION_CURSOR),
+        3 => Private::Columns,
+        5 => Private::Flag(Mode::REVERSE_VIDEO),
+        6 => Private::Origin,
+        7 => Private::Flag(Mode::AUTOWRAP),
+        9 => Private::Tracking(MouseTracking::Press),
+        12 => Private::Flag(Mode::CURSOR_BLINK),
+        25 => Private::Flag(Mode::CURSOR_VISIBLE),
+        40 => Private::Flag(Mode::ALLOW_COLUMNS),
+        45 => Private::Flag(Mode::REVERSE_WRAP),
+        47 | 1047 | 1049 => Private::Alternate,
+        66 => Private::Flag(Mode::APPLICATION_KEYPAD),
+        69 => Private::Flag(Mode::SIDE_MARGINS),
+        1000 => Private::Tracking(MouseTracking::Click),
+        1002 => Private::Tracking(MouseTracking::Drag),
+        1003 => Private::Tracking(MouseTracking::Motion),
+        1004 => Private::Flag(Mode::FOCUS),
+        1005 => Private::Encoding(MouseEncoding::Utf8),
+        1006 => Private::Encoding(MouseEncoding::Sgr),
+        1015 => Private::Encoding(MouseEncoding::Urxvt),
+        1034 => Private::Flag(Mode::META),
+        1048 => Private::SavedCursor,
+        2004 => Private::Flag(Mode::BRACKETED_PASTE),
+        2026 => Private::Flag(Mode::SYNCHRONIZED),
+        2027 => Private::Flag(Mode::GRAPHEMES),
+        _ => return None,
+    })
+}
+
+pub(super) fn ansi_mode(number: u16) -> Option<Mode> {
+    match number {
+        4 => Some(Mode::INSERT),
+        20 => Some(Mode::NEWLINE),
+        _ => None,
+    }
+}
+
+impl Terminal {
+    pub(super) fn set_ansi_mode(&mut self, number: u16, on: bool) {
+        if let Some(mode) = ansi_mode(number) {
+            self.screen.state.modes.flags.set(mode, on);
+        }
+    }
+
+    pub(super) fn private_mode(&self, number: u16) -> Option<bool> {
+        let state = &self.screen.state;
+        Some(match private(number)? {
+            Private::Flag(mode) => state.modes.has(mode),
+            Private::Origin => state.cursor.origin_mode,
+            Private::Columns => false,
+            Private::Tracking(tracking) => state.modes.mouse == tracking,
+            Private::Encoding(encoding) => state.modes.mouse_encoding == encoding,
+            Private::Alternate => state.on_alternate,
+            Private::SavedCursor => state.saved[usize::from(state.on_alternate)].is_some(),
+        })
+    }
+
+    pub(super) fn set_private_mode(&mut self, number: u16, on: bool) {
+        let Some(private) = private(number) else { return };
+        let state = &mut self.screen.state;
+        match private {
+            Private::Flag(mode) => {
+                self.frame_ended |= mode == Mode::SYNCHRONIZED && !on && state.modes.has(mode);
+                self.prompts += u64::from(mode == Mode::BRACKETED_PASTE && on);
+                state.modes.flags.set(mode, on);
+                if mode == Mode::SIDE_MARGINS && !on {
+                    (state.margins.left, state.margins.right) = (0, state.size.cols);
+                }
+            }
+            Private::Origin => {
+                state.cursor.origin_mode = on;
+                self.go_to(Pos::default());
+            }
+            // The width is the terminal's to choose, but programs count on the clearing.
+            Private::Columns if state.modes.has(Mode::ALLOW_COLUMNS) => {
+                state.margins = Margins::whole(state.size);
+                self.erase_in_display(2);
+                self.place(Pos::default());
+            }
+            Private::Columns => {}
+            Private::Tracking(tracking) => state.modes.mouse = if on { tracking } else { MouseTracking::Off },
+            Private::Encoding(encoding) if on => state.modes.mouse_encoding = encoding,
+            Private::Encoding(encoding) if state.modes.mouse_encoding == encoding => {
+                state.modes.mouse_encoding = MouseEncoding::Bytes;
+            }
+            Private::Encoding(_) => {}
+            Private::Alternate => self.switch_screen(number, on),
+            Private::SavedCursor if on => self.save_cursor(),
+            Private::SavedCursor => self.restore_cursor(),
+        }
+    }
+
+    fn switch_screen(&mut self, number: u16, to_alternate: bool) {
+        match (number, to_alternate) {
+            (1049, true) => self.save_cursor(),
+            (1047, false) if self.screen.state.on_alternate => self.erase_in_display(2),
+            _ => {}
+        }
+        let state = &mut self.screen.state;
+        if !state.on_alternate {
+            state.parked = state.cursor.pos;
+        }
+        state.on_alternate = to_alternate;
+        match (number, to_alternate) {
+            (1049, true) => self.erase_in_display(2),
+            (1049, false) => self.restore_cursor(),
+            _ => {}
+        }
+    }
+
+    pub(super) fn save_private_mode(&mut self, number: u16) {
+        if let Some(on) = self.private_mode(number) {
+            self.screen.state.saved_modes.insert(number, on);
+        }
+    }
+
+    pub(super) fn restore_private_mode(&mut self, number: u16) {
+        if let Some(&on) = self.screen.state.saved_modes.get(&number)
+            && self.private_mode(number) != Some(on)
+        {
+            self.set_private_mode(number, on);
+        }
+    }
+
+    pub(super) fn soft_reset(&mut self) {
+        let state = &mut self.screen.state;
+        let modes = &mut state.modes;
+        modes.flags |= Mode::CURSOR_VISIBLE | Mode::AUTOWRAP;
+        modes.flags -= Mode::INSERT | Mode::APPLICATION_CURSOR | Mode::APPLICATION_KEYPAD;
+        modes.flags -= Mode::REVERSE_WRAP | Mode::SIDE_MARGINS;
+        (modes.cursor_shape, modes.modify_other_keys) = (0, 0);
+        state.margins = Margins::whole(state.size);
+        state.cursor =
+            Cursor { pos: state.cursor.pos, pending_wrap: state.cursor.pending_wrap, ..Cursor::default() };
+        state.saved[usize::from(state.on_alternate)] = None;
+    }
+
+    /// As in xterm, the history goes too, and the title stays.
+    pub(super) fn full_reset(&mut self) {
+        let screen = &mut self.screen;
+        let size = screen.size();
+        let State { title, directory, .. } = std::mem::replace(&mut screen.state, State::new(size));
+        (screen.state.title, screen.state.directory) = (title, directory);
+        for grid in [&mut screen.primary, &mut screen.alternate] {
+            grid.rows_mut(0..size.rows).for_each(|row| row.reset(size.cols, &screen.state.cursor.pen));
+        }
+        screen.history.clear();
+    }
+}

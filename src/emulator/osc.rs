@@ -1,0 +1,109 @@
+//! Operating System Commands: titles, colours, links, the clipboard and shell marks.
+
+use super::{Effect, Terminal};
+use crate::screen::{Link, Rgb, palette_rgb, slot};
+
+/// The most characters kept of a title, a directory or a notification.
+const MAX_LABEL: usize = 2048;
+/// As in xterm.
+const TITLE_STACK_DEPTH: usize = 10;
+
+fn label(text: &str) -> String {
+    text.chars().filter(|c| !c.is_control()).take(MAX_LABEL).collect()
+}
+
+impl Terminal {
+    pub(super) fn operating_system_command(&mut self, body: &str, terminator: &str) {
+        let (number, rest) = body.split_once(';').unwrap_or((body, ""));
+        let Ok(number) = number.parse::<u16>() else { return };
+        let state = &mut self.screen.state;
+        let palette_entry = |text: &str| text.parse::<u8>().ok().map(u16::from);
+        match number {
+            0 | 2 => self.set_title(label(rest)),
+            4 => {
+                let mut parts = rest.split(';');
+                while let (Some(slot), Some(spec)) = (parts.next().and_then(palette_entry), parts.next()) {
+                    self.set_or_report_color(slot, spec, terminator);
+                }
+            }
+            7 => state.directory = label(rest),
+            8 => {
+                let (parameters, uri) = rest.split_once(';').unwrap_or_default();
+                let id = parameters.split(':').find_map(|parameter| parameter.strip_prefix("id="));
+                state.cursor.pen.link = Link::new(id.unwrap_or(""), uri);
+            }
+            // Other numbers after a 9 are ConEmu's commands, some of which run programs; 4 is progress.
+            9 if rest.split(';').next().and_then(palette_entry).is_some_and(|command| command != 4) => {}
+            9 => self.raise(Effect::Notification(label(body))),
+            777 if rest.starts_with("notify;") => self.raise(Effect::Notification(label(body))),
+            10..=12 => {
+                for (slot, spec) in (slot::FOREGROUND + number - 10..=slot::CURSOR).zip(rest.split(';')) {
+                    self.set_or_report_color(slot, spec, terminator);
+                }
+            }
+            52 => self.clipboard(rest),
+            104 if rest.is_empty() => state.colors.retain(|&slot, _| slot >= slot::FOREGROUND),
+            104 => rest.split(';').filter_map(palette_entry).for_each(|slot| _ = state.colors.remove(&slot)),
+            110..=112 => _ = state.colors.remove(&(slot::FOREGROUND + number - 110)),
+            133 => {
+                let mut parts = rest.split(';');
+                match parts.next() {
+                    Some("A") => self.screen.cursor_row().0.set_prompt(true),
+                    Some("D") => {
+                        self.raise(Effect::CommandFinished(parts.next().and_then(|s| s.parse().ok())))
+                    }
+                    _ => {}
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn set_title(&mut self, title: String) {
+        if self.screen.state.title != title {
+            self.screen.state.title = title;
+            self.raise(Effect::Title);
+        }
+    }
+
+    pub(super) fn push_title(&mut self) {
+        let state = &mut self.screen.state;
+        if state.title_stack.len() >= TITLE_STACK_DEPTH {
+            state.title_stack.remove(0);
+        }
+        state.title_stack.push(state.title.clone());
+    }
+
+    pub(super) fn pop_title(&mut self) {
+        if let Some(title) = self.screen.state.title_stack.pop() {
+            self.set_title(title);
+        }
+    }
+
+    fn set_or_report_color(&mut self, slot: u16, spec: &str, terminator: &str) {
+        if spec == "?" {
+            let known = self.screen.state.colors.get(&slot).or(self.host.colors.get(&slot));
+            let Rgb(r, g, b) = known.copied().unwrap_or(match slot {
+                slot::BACKGROUND => palette_rgb(0),
+                slot::FOREGROUND | slot::CURSOR => palette_rgb(7),
+                _ => palette_rgb(slot as u8),
+            });
+            let name = slot::osc(slot);
+            self.reply(format_args!(
+                "\x1b]{name};rgb:{r:02x}{r:02x}/{g:02x}{g:02x}/{b:02x}{b:02x}{terminator}"
+            ));
+        } else if let Some(color) = Rgb::parse(spec) {
+            self.screen.state.colors.insert(slot, color);
+        }
+    }
+
+    fn clipboard(&mut self, arguments: &str) {
+        let Some((selections, data)) = arguments.split_once(';') else { return };
+        let selections = selections.chars().filter(|&c| "cpqs01234567".contains(c)).take(12).collect();
+        if data == "?" {
+            self.raise(Effect::ClipboardQuery { selections });
+        } else if data.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"+/=".contains(&byte)) {
+            self.raise(Effect::Clipboard { selections, base64: data.into() });
+        }
+    }
+}

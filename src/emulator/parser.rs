@@ -1,0 +1,403 @@
+//! Splits bytes into text, controls and sequences, by DEC's state machine with UTF-8 added.
+//!
+//! It is written here because a snapshot needs its state, strings need a bound, and text must come
+//! in runs; the vte crate offers none of the three.
+
+use crate::screen::push_number;
+
+/// The longest OSC or DCS string, in bytes; a longer one is dropped.
+pub(crate) const MAX_STRING: usize = 8 << 20;
+/// The only DCS strings that mean anything here are short queries; images need not be kept.
+const MAX_DCS: usize = 1024;
+/// xterm takes 30.
+const MAX_PARAMETERS: usize = 31;
+
+const BEL: u8 = 0x07;
+const CAN: u8 = 0x18;
+const SUB: u8 = 0x1a;
+const ESC: u8 = 0x1b;
+const DEL: u8 = 0x7f;
+
+pub(super) trait Perform {
+    /// A run of printable ASCII.
+    fn text(&mut self, text: &[u8]);
+    fn char(&mut self, c: char);
+    fn control(&mut self, byte: u8);
+    /// `intermediate` is 0 if there is none.
+    fn escape(&mut self, intermediate: u8, last: u8);
+    /// Returns whether the parser should stop here.
+    fn csi(&mut self, csi: &Csi, last: u8) -> bool;
+    fn osc(&mut self, body: &[u8], terminator: &'static str);
+    fn dcs(&mut self, body: &[u8]);
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Csi {
+    /// One of `<=>?`, or 0.
+    pub private: u8,
+    pub intermediate: u8,
+    /// The last slot takes the parameters that there is no room for.
+    values: [u16; MAX_PARAMETERS + 1],
+    /// The index of the parameter being read.
+    current: usize,
+    /// Bit n: parameter n came after a colon.
+    colons: u64,
+    has_parameters: bool,
+    malformed: bool,
+}
+
+impl Csi {
+    /// Never empty: an absent parameter is 0.
+    #[inline]
+    pub(super) fn parameters(&self) -> &[u16] {
+        &self.values[..(self.current + 1).min(MAX_PARAMETERS)]
+    }
+
+    #[inline]
+    pub(super) fn get(&self, index: usize) -> usize {
+        self.parameters().get(index).copied().unwrap_or(0).into()
+    }
+
+    /// A parameter for which 0 means 1.
+    #[inline]
+    pub(super) fn count(&self, index: usize) -> usize {
+        self.get(index).max(1)
+    }
+
+    /// How many sub-parameters follow parameter `index`.
+    #[inline]
+    pub(super) fn subparameters(&self, index: usize) -> usize {
+        ((self.colons & ((1 << MAX_PARAMETERS) - 1)) >> (index + 1)).trailing_ones() as usize
+    }
+
+    pub(super) fn has_colons(&self) -> bool {
+        self.colons != 0
+    }
+
+    #[inline]
+    fn clear(&mut self) {
+        (self.private, self.intermediate, self.current, self.colons) = (0, 0, 0, 0);
+        (self.values[0], self.has_parameters, self.malformed) = (0, false, false);
+    }
+
+    /// Takes digits and separators from the start of `bytes`, and returns how many.
+    #[inline]
+    fn read_parameters(&mut self, bytes: &[u8]) -> usize {
+        let (mut current, mut taken) = (self.current.min(MAX_PARAMETERS), 0);
+        let mut value = u32::from(self.values[current]);
+        for &byte in bytes {
+            match byte {
+                b'0'..=b'9' => value = (value * 10 + u32::from(byte - b'0')).min(u16::MAX.into()),
+                b':' | b';' => {
+                    self.values[current] = value as u16;
+                    (current, value) = ((current + 1).min(MAX_PARAMETERS), 0);
+                    self.colons |= u64::from(byte == b':') << current;
+                }
+                _ => break,
+            }
+            taken += 1;
+        }
+        (self.values[current], self.current) = (value as u16, current);
+        self.has_parameters |= taken > 0;
+        self.malformed |= taken > 0 && self.intermediate != 0;
+        taken
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum StringKind {
+    Osc,
+    Dcs,
+    /// SOS, PM and APC, and a DCS that is too long.
+    Ignored,
+    /// An OSC that is too long; BEL still ends it.
+    IgnoredOsc,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum State {
+    #[default]
+    Ground,
+    /// `buffer` holds the start of a character.
+    Utf8,
+    /// With the intermediate so far; `DEL` stands for several, which nothing here has.
+    Escape(u8),
+    Csi,
+    /// `buffer` holds the body so far.
+    String(StringKind),
+    StringEscape(StringKind),
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Parser {
+    state: State,
+    csi: Csi,
+    buffer: Vec<u8>,
+}
+
+impl Parser {
+    /// A parser that has read `unfinished`, with whatever that completes thrown away.
+    pub(super) fn resume(unfinished: &[u8]) -> Parser {
+        let mut parser = Parser::default();
+        parser.advance(&mut Discard, unfinished);
+        parser
+    }
+
+    /// Bytes that bring a new parser to this one's state.
+    pub(super) fn unfinished(&self) -> Vec<u8> {
+        let string = |kind: StringKind| match kind {
+            StringKind::Osc => [b"\x1b]", &self.buffer[..]].concat(),
+            StringKind::Dcs => [b"\x1bP", &self.buffer[..]].concat(),
+            StringKind::Ignored => b"\x1bX".to_vec(),
+            StringKind::IgnoredOsc => b"\x1b]-".to_vec(),
+        };
+        match self.state {
+            State::Ground => Vec::new(),
+            State::Utf8 => self.buffer.clone(),
+            State::Escape(0) => vec![ESC],
+            State::Escape(DEL) => b"\x1b  ".to_vec(),
+            State::Escape(intermediate) => vec![ESC, intermediate],
+            State::Csi if self.csi.malformed => b"\x1b[0?".to_vec(),
+            State::Csi => {
+                let csi = &self.csi;
+                let mut bytes = vec![ESC, b'[', csi.private];
+                for index in (0..=csi.current).filter(|_| csi.has_parameters) {
+                    if index > 0 {
+                        bytes.push(if csi.colons >> index & 1 == 1 { b':' } else { b';' });
+                    }
+                    push_number(&mut bytes, csi.values[index].into());
+                }
+                bytes.push(csi.intermediate);
+                bytes.retain(|&byte| byte != 0);
+                bytes
+            }
+            State::String(kind) => string(kind),
+            State::StringEscape(kind) => [string(kind), vec![ESC]].concat(),
+        }
+    }
+
+    /// Returns how many bytes it took: all, unless `to` asked it to stop.
+    pub(super) fn advance(&mut self, to: &mut impl Perform, bytes: &[u8]) -> usize {
+        let mut at = 0;
+        while let Some(&byte) = bytes.get(at) {
+            match self.state {
+                State::Ground => at += self.ground(to, &bytes[at..]),
+                State::Csi => {
+                    at += self.csi.read_parameters(&bytes[at..]);
+                    let Some(&byte) = bytes.get(at) else { break };
+                    at += 1;
+                    if self.in_csi(to, byte) {
+                        break;
+                    }
+                }
+                State::Utf8 => at += self.in_character(to, byte),
+                State::Escape(intermediate) => at += self.in_escape(to, intermediate, byte),
+                State::String(kind) => at += self.in_string(to, kind, &bytes[at..]),
+                State::StringEscape(kind) if byte == b'\\' => {
+                    self.end_string(to, kind, "\x1b\\");
+                    at += 1;
+                }
+                State::StringEscape(_) => {
+                    self.end_string(to, StringKind::Ignored, "");
+                    self.state = State::Escape(0);
+                }
+            }
+        }
+        at
+    }
+
+    /// Takes bytes until the state changes.
+    #[inline]
+    fn ground(&mut self, to: &mut impl Perform, bytes: &[u8]) -> usize {
+        let mut at = 0;
+        while let Some(&byte) = bytes.get(at) {
+            match byte {
+                b' '..DEL => {
+                    let length = printable_prefix(&bytes[at..]);
+                    to.text(&bytes[at..at + length]);
+                    at += length;
+                }
+                ESC if bytes.get(at + 1) == Some(&b'[') => {
+                    self.csi.clear();
+                    self.state = State::Csi;
+                    return at + 2;
+                }
+                ESC => {
+                    self.state = State::Escape(0);
+                    return at + 1;
+                }
+                0..=DEL => {
+                    to.control(byte);
+                    at += 1;
+                }
+                _ => match decode(&bytes[at..]) {
+                    Some((c, length)) => {
+                        to.char(c);
+                        at += length;
+                    }
+                    None => {
+                        self.buffer.extend(&bytes[at..]);
+                        self.state = State::Utf8;
+                        return bytes.len();
+                    }
+                },
+            }
+        }
+        at
+    }
+
+    fn in_character(&mut self, to: &mut impl Perform, byte: u8) -> usize {
+        self.buffer.push(byte);
+        let Some((c, length)) = decode(&self.buffer) else { return 1 };
+        to.char(c);
+        let byte_belongs = length == self.buffer.len();
+        self.buffer.clear();
+        self.state = State::Ground;
+        usize::from(byte_belongs)
+    }
+
+    /// Controls act in the middle of a sequence.
+    fn interrupt(&mut self, to: &mut impl Perform, byte: u8) {
+        match byte {
+            CAN | SUB => self.state = State::Ground,
+            ESC => self.state = State::Escape(0),
+            _ => to.control(byte),
+        }
+    }
+
+    fn in_escape(&mut self, to: &mut impl Perform, intermediate: u8, byte: u8) -> usize {
+        self.state = match (intermediate, byte) {
+            (_, ..b' ' | DEL) => {
+                self.interrupt(to, byte);
+                self.state
+            }
+            (_, 0x80..) => {
+                self.state = State::Ground;
+                return 0;
+            }
+            (0, b' '..b'0') => State::Escape(byte),
+            (_, b' '..b'0') => State::Escape(DEL),
+            (0, b'[') => {
+                self.csi.clear();
+                State::Csi
+            }
+            (0, b']') => State::String(StringKind::Osc),
+            (0, b'P') => State::String(StringKind::Dcs),
+            (0, b'X' | b'^' | b'_') => State::String(StringKind::Ignored),
+            _ => {
+                to.escape(intermediate, byte);
+                State::Ground
+            }
+        };
+        1
+    }
+
+    #[inline]
+    fn in_csi(&mut self, to: &mut impl Perform, byte: u8) -> bool {
+        let csi = &mut self.csi;
+        match byte {
+            b'@'..DEL => {
+                self.state = State::Ground;
+                return !csi.malformed && to.csi(csi, byte);
+            }
+            b'<'..=b'?' if csi.private == 0 && csi.intermediate == 0 && !csi.has_parameters => {
+                csi.private = byte
+            }
+            b' '..b'0' if csi.intermediate == 0 => csi.intermediate = byte,
+            ..b' ' | DEL => self.interrupt(to, byte),
+            _ => csi.malformed = true,
+        }
+        false
+    }
+
+    fn in_string(&mut self, to: &mut impl Perform, mut kind: StringKind, bytes: &[u8]) -> usize {
+        let length = bytes.iter().position(|&byte| byte < b' ').unwrap_or(bytes.len());
+        let total = self.buffer.len() + length;
+        match kind {
+            StringKind::Osc if total > MAX_STRING => {
+                (kind, self.buffer) = (StringKind::IgnoredOsc, Vec::new())
+            }
+            StringKind::Dcs if total > MAX_DCS => (kind, self.buffer) = (StringKind::Ignored, Vec::new()),
+            StringKind::Osc | StringKind::Dcs => self.buffer.extend(&bytes[..length]),
+            StringKind::Ignored | StringKind::IgnoredOsc => {}
+        }
+        self.state = State::String(kind);
+        match bytes.get(length) {
+            None => return length,
+            Some(&ESC) => self.state = State::StringEscape(kind),
+            Some(&BEL) if matches!(kind, StringKind::Osc | StringKind::IgnoredOsc) => {
+                self.end_string(to, kind, "\x07")
+            }
+            Some(&(CAN | SUB)) => self.end_string(to, StringKind::Ignored, ""),
+            Some(_) => {}
+        }
+        length + 1
+    }
+
+    fn end_string(&mut self, to: &mut impl Perform, kind: StringKind, terminator: &'static str) {
+        match kind {
+            StringKind::Osc => to.osc(&self.buffer, terminator),
+            StringKind::Dcs => to.dcs(&self.buffer),
+            StringKind::Ignored | StringKind::IgnoredOsc => {}
+        }
+        self.buffer.clear();
+        self.buffer.shrink_to(MAX_DCS);
+        self.state = State::Ground;
+    }
+}
+
+/// How many bytes at the start are printable ASCII, found eight at a time.
+#[inline]
+fn printable_prefix(bytes: &[u8]) -> usize {
+    const EACH: u64 = u64::from_le_bytes([1; 8]);
+    let (words, rest) = bytes.as_chunks::<8>();
+    for (index, word) in words.iter().enumerate() {
+        // Subtracting sets the top bit of a control, and adding that of DEL. A borrow or a carry
+        // only spoils bytes after the first that is found.
+        let word = u64::from_le_bytes(*word);
+        let others = (word | word.wrapping_sub(EACH * 0x20) | word.wrapping_add(EACH)) & (EACH * 0x80);
+        if others != 0 {
+            return index * 8 + others.trailing_zeros() as usize / 8;
+        }
+    }
+    words.len() * 8 + rest.iter().take_while(|byte| matches!(byte, b' '..DEL)).count()
+}
+
+/// The first character, which is not ASCII, and its length; `None` if more bytes are needed.
+/// Each longest start of a valid sequence gives one U+FFFD, as Unicode recommends.
+#[inline]
+fn decode(bytes: &[u8]) -> Option<(char, usize)> {
+    let (length, mut allowed) = match bytes[0] {
+        0xc2..=0xdf => (2, 0x80..=0xbf),
+        0xe0 => (3, 0xa0..=0xbf),
+        0xed => (3, 0x80..=0x9f),
+        0xe1..=0xef => (3, 0x80..=0xbf),
+        0xf0 => (4, 0x90..=0xbf),
+        0xf1..=0xf3 => (4, 0x80..=0xbf),
+        0xf4 => (4, 0x80..=0x8f),
+        _ => return Some((char::REPLACEMENT_CHARACTER, 1)),
+    };
+    let mut code = u32::from(bytes[0]) & 0x7f >> length;
+    for index in 1..length {
+        let byte = bytes.get(index)?;
+        if !allowed.contains(byte) {
+            return Some((char::REPLACEMENT_CHARACTER, index));
+        }
+        (code, allowed) = (code << 6 | u32::from(byte & 0x3f), 0x80..=0xbf);
+    }
+    Some((char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER), length))
+}
+
+struct Discard;
+
+impl Perform for Discard {
+    fn text(&mut self, _: &[u8]) {}
+    fn char(&mut self, _: char) {}
+    fn control(&mut self, _: u8) {}
+    fn escape(&mut self, _: u8, _: u8) {}
+    fn csi(&mut self, _: &Csi, _: u8) -> bool {
+        false
+    }
+    fn osc(&mut self, _: &[u8], _: &'static str) {}
+    fn dcs(&mut self, _: &[u8]) {}
+}

@@ -1,0 +1,181 @@
+//! Putting characters on the screen.
+
+use unicode_segmentation::UnicodeSegmentation;
+use unicode_width::UnicodeWidthStr;
+
+use super::Terminal;
+use crate::screen::{Cell, Charset, MAX_GRAPHEME, Mode, Pos, char_width, is_emoji_part, line_drawing};
+
+impl Terminal {
+    /// The column just past the last that the cursor can write in.
+    #[inline]
+    pub(super) fn right_edge(&self) -> usize {
+        let state = &self.screen.state;
+        if state.cursor.pos.x < state.margins.right { state.margins.right } else { state.size.cols }
+    }
+
+    #[inline]
+    pub(super) fn print_ascii(&mut self, text: &[u8]) {
+        let state = &mut self.screen.state;
+        let cursor = &state.cursor;
+        if cursor.charsets[usize::from(cursor.shift & 3)] != Charset::Ascii || cursor.single_shift.is_some() {
+            return self.print_translated(text);
+        }
+        state.last_char = text.last().copied().map(char::from);
+        let mut rest = text;
+        while !rest.is_empty() {
+            self.wrap_if_pending();
+            let edge = self.right_edge();
+            let (now, later) = rest.split_at(rest.len().min(edge - self.screen.state.cursor.pos.x));
+            self.make_room(now.len(), edge);
+            let (row, cursor) = self.screen.cursor_row();
+            row.write_ascii(cursor.pos.x, now, &cursor.pen);
+            self.step(now.len(), edge);
+            rest = later;
+        }
+    }
+
+    #[cold]
+    fn print_translated(&mut self, text: &[u8]) {
+        for &byte in text {
+            let cursor = &mut self.screen.state.cursor;
+            let set = cursor.single_shift.take().unwrap_or(cursor.shift);
+            let c = match (cursor.charsets[usize::from(set & 3)], byte) {
+                (Charset::LineDrawing, _) => line_drawing(byte),
+                (Charset::British, b'#') => '£',
+                _ => char::from(byte),
+            };
+            self.print(c);
+        }
+    }
+
+    #[inline]
+    pub(super) fn print(&mut self, c: char) {
+        let Some(width) = char_width(c) else { return };
+        if (width == 0 || c >= '\u{2190}') && self.join(c, width) {
+            return;
+        }
+        self.screen.state.last_char = Some(c);
+        if let Some(edge) = self.advance_to_fit(width) {
+            let (row, cursor) = self.screen.cursor_row();
+            let cell = Cell::new(c, row.intern(&cursor.pen));
+            row.put(cursor.pos.x, if width == 2 { cell.widened() } else { cell });
+            self.step(width, edge);
+        }
+    }
+
+    /// REP. A count beyond a screenful gives the same screen as a smaller one, and costs no more.
+    pub(super) fn repeat(&mut self, count: usize) {
+        let Some(c) = self.screen.state.last_char else { return };
+        let (size, margins) = (self.screen.size(), self.screen.state.margins);
+        let per_row = ((margins.right - margins.left) / char_width(c).unwrap_or(1).max(1)).max(1);
+        let enough = size.cols * (size.rows + 1);
+        let count = if count > enough { enough + (count - enough) % per_row } else { count };
+        (0..count).for_each(|_| self.print(c));
+    }
+
+    /// Wraps as needed for a character to fit at the cursor, and returns the right edge there.
+    #[inline]
+    fn advance_to_fit(&mut self, width: usize) -> Option<usize> {
+        self.wrap_if_pending();
+        let mut edge = self.right_edge();
+        if self.screen.state.cursor.pos.x + width > edge {
+            let state = &self.screen.state;
+            if !state.modes.has(Mode::AUTOWRAP) || state.margins.right - state.margins.left < width {
+                return None;
+            }
+            let (row, cursor) = self.screen.cursor_row();
+            let gap = Cell::gap(row.intern(&cursor.pen));
+            row.put(cursor.pos.x, gap);
+            self.wrap();
+            edge = self.right_edge();
+        }
+        self.make_room(width, edge);
+        Some(edge)
+    }
+
+    #[inline]
+    fn make_room(&mut self, width: usize, edge: usize) {
+        if self.screen.state.modes.has(Mode::INSERT) {
+            let (row, cursor) = self.screen.cursor_row();
+            row.shift(cursor.pos.x..edge, width as isize, &cursor.pen.background());
+        }
+    }
+
+    #[inline]
+    fn step(&mut self, width: usize, edge: usize) {
+        let cursor = &mut self.screen.state.cursor;
+        cursor.pending_wrap = cursor.pos.x + width >= edge;
+        cursor.pos.x = (cursor.pos.x + width).min(edge - 1);
+    }
+
+    #[inline]
+    fn wrap_if_pending(&mut self) {
+        if self.screen.state.cursor.pending_wrap && self.screen.state.modes.has(Mode::AUTOWRAP) {
+            self.wrap();
+        }
+    }
+
+    fn wrap(&mut self) {
+        let state = &self.screen.state;
+        let (cols, margins, y) = (state.size.cols, state.margins, state.cursor.pos.y);
+        let has_next_row = y + 1 < state.size.rows || y + 1 == margins.bottom;
+        if margins.left == 0 && margins.right == cols && has_next_row {
+            self.screen.grid_mut()[y].wrap(cols);
+        }
+        self.screen.state.cursor.pos.x = margins.left;
+        self.index();
+    }
+
+    /// Adds `c` to the cell before the cursor if it belongs there. Only the screen is consulted,
+    /// so the result cannot depend on how the input was split.
+    #[inline]
+    fn join(&mut self, c: char, width: usize) -> bool {
+        let cursor = &self.screen.state.cursor;
+        let Pos { x, y } = cursor.pos;
+        let Some(x) = x.checked_sub(usize::from(!cursor.pending_wrap)) else { return width == 0 };
+        let row = &self.screen.grid()[y];
+        let x = x - usize::from(row.cell(x).is_tail());
+        let may_be_emoji = is_emoji_part(c) || width > 0 && row.cell(x).is_cluster();
+        if may_be_emoji && self.screen.state.modes.has(Mode::GRAPHEMES) {
+            return self.join_emoji(Pos { x, y }, c, width);
+        }
+        if width == 0 {
+            self.screen.grid_mut()[y].combine(x, c);
+        }
+        width == 0
+    }
+
+    #[cold]
+    fn join_emoji(&mut self, at: Pos, c: char, width: usize) -> bool {
+        let row = &mut self.screen.grid_mut()[at.y];
+        let cell = row.cell(at.x);
+        let text = format!("{}{c}", row.text_of(cell, &mut [0; 4]));
+        // A skin tone extends any character by Unicode's rules, but only shows on an emoji.
+        let joins = width == 0
+            || !text.starts_with(|base| base < '\u{2190}') && text.graphemes(true).nth(1).is_none();
+        if !joins || text.len() > MAX_GRAPHEME {
+            return width == 0;
+        }
+        row.combine(at.x, c);
+        if !cell.is_wide() && text.width() > 1 {
+            let style = row.style(row.cell(at.x));
+            let before = self.screen.state.cursor.clone();
+            let cursor = &mut self.screen.state.cursor;
+            (cursor.pos, cursor.pending_wrap) = (at, false);
+            let inserting = self.screen.state.modes.flags & Mode::INSERT;
+            self.screen.state.modes.flags -= inserting;
+            match self.advance_to_fit(2) {
+                Some(edge) => {
+                    let (row, cursor) = self.screen.cursor_row();
+                    let cell = row.cell_of(&text, &style);
+                    row.put(cursor.pos.x, cell.widened());
+                    self.step(2, edge);
+                }
+                None => self.screen.state.cursor = before,
+            }
+            self.screen.state.modes.flags |= inserting;
+        }
+        true
+    }
+}

@@ -1,0 +1,111 @@
+//! Answers to a program's queries. None repeats text that a program chose, which could be a command.
+
+use std::fmt::Arguments;
+use std::io::Write;
+
+use super::Terminal;
+use super::modes::ansi_mode;
+use super::parser::Csi;
+use crate::screen::{Size, Style, push_sgr};
+
+/// What XTGETTCAP tells of, beyond the terminfo entry that programs can read for themselves.
+const CAPABILITIES: [(&str, &str); 8] = [
+    ("TN", "xterm-256color"),
+    ("Co", "256"),
+    ("colors", "256"),
+    ("RGB", "8/8/8"),
+    ("Tc", ""),
+    ("Smulx", "\x1b[4:%p1%dm"),
+    ("Ms", "\x1b]52;%p1%s;%p2%s\x07"),
+    ("indn", "\x1b[%p1%dS"),
+];
+
+fn hex(text: &str) -> String {
+    text.bytes().map(|byte| format!("{byte:02X}")).collect()
+}
+
+impl Terminal {
+    pub(super) fn reply(&mut self, text: Arguments<'_>) {
+        // Writing to a vector cannot fail.
+        _ = self.replies.write_fmt(text);
+    }
+
+    /// A VT220 with colour and a clipboard.
+    pub(super) fn identify(&mut self) {
+        self.reply(format_args!("\x1b[?62;22;52c"));
+    }
+
+    pub(super) fn report_status(&mut self, request: usize, private: bool) {
+        let at = self.address();
+        match (request, private) {
+            (5, false) => self.reply(format_args!("\x1b[0n")),
+            (6, false) => self.reply(format_args!("\x1b[{};{}R", at.y + 1, at.x + 1)),
+            (6, true) => self.reply(format_args!("\x1b[?{};{};1R", at.y + 1, at.x + 1)),
+            _ => {}
+        }
+    }
+
+    pub(super) fn report_mode(&mut self, number: u16, private: bool) {
+        let modes = &self.screen.state.modes;
+        let on =
+            if private { self.private_mode(number) } else { ansi_mode(number).map(|mode| modes.has(mode)) };
+        let (mark, value) = (if private { "?" } else { "" }, on.map_or(0, |on| 2 - u8::from(on)));
+        self.reply(format_args!("\x1b[{mark}{number};{value}$y"));
+    }
+
+    pub(super) fn report_feature(&mut self, private: u8, parameter: usize, last: u8) {
+        let (flags, level) = (self.screen.state.keyboard_flags(), self.screen.state.modes.modify_other_keys);
+        match (private, parameter, last) {
+            (b'>', 0, b'c') => self.reply(format_args!("\x1b[>1;10;0c")),
+            (b'=', 0, b'c') => self.reply(format_args!("\x1bP!|00000000\x1b\\")),
+            (b'>', 0, b'q') => self.reply(format_args!("\x1bP>|scrmux {}\x1b\\", crate::VERSION)),
+            (b'?', 0, b'u') if !self.host.lacks_kitty_keys => self.reply(format_args!("\x1b[?{flags}u")),
+            (b'?', 4, b'm') if !self.host.lacks_modify_other_keys => {
+                self.reply(format_args!("\x1b[>4;{level}m"))
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn window_operation(&mut self, csi: &Csi) {
+        let Size { cols, rows } = self.screen.size();
+        let (width, height) =
+            self.host.cell_pixels.map_or((8, 16), |(w, h)| (usize::from(w), usize::from(h)));
+        match (csi.get(0), csi.get(1)) {
+            (14, _) => self.reply(format_args!("\x1b[4;{};{}t", rows * height, cols * width)),
+            (16, _) => self.reply(format_args!("\x1b[6;{height};{width}t")),
+            (request @ (18 | 19), _) => self.reply(format_args!("\x1b[{};{rows};{cols}t", request - 10)),
+            (22, 0 | 2) => self.push_title(),
+            (23, 0 | 2) => self.pop_title(),
+            _ => {}
+        }
+    }
+
+    /// DECRQSS.
+    pub(super) fn report_setting(&mut self, setting: &[u8]) {
+        let state = &self.screen.state;
+        let value = match setting {
+            b"m" => {
+                let mut sgr = Vec::new();
+                push_sgr(&mut sgr, &Style::default(), &state.cursor.pen, true);
+                sgr.get(2..).map_or("0m".into(), |codes| format!("0;{}", codes.escape_ascii()))
+            }
+            b"r" => format!("{};{}r", state.margins.top + 1, state.margins.bottom),
+            b"s" => format!("{};{}s", state.margins.left + 1, state.margins.right),
+            b" q" => format!("{} q", state.modes.cursor_shape),
+            _ => return self.reply(format_args!("\x1bP0$r\x1b\\")),
+        };
+        self.reply(format_args!("\x1bP1$r{value}\x1b\\"));
+    }
+
+    /// XTGETTCAP.
+    pub(super) fn report_capabilities(&mut self, names: &[u8]) {
+        for asked in names.split(|&byte| byte == b';') {
+            match CAPABILITIES.iter().find(|(name, _)| hex(name).as_bytes().eq_ignore_ascii_case(asked)) {
+                Some((name, "")) => self.reply(format_args!("\x1bP1+r{}\x1b\\", hex(name))),
+                Some((name, value)) => self.reply(format_args!("\x1bP1+r{}={}\x1b\\", hex(name), hex(value))),
+                None => self.reply(format_args!("\x1bP0+r\x1b\\")),
+            }
+        }
+    }
+}

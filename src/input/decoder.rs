@@ -1,0 +1,159 @@
+//! Splits a terminal's bytes into inputs, however they arrive.
+
+use super::{Code, Input, Key, KeyEvent, Mods, Mouse, PASTE_END, sequence};
+use crate::emulator::MAX_STRING;
+
+const ESC: u8 = 0x1b;
+/// No key or reply is longer, strings aside.
+const MAX_SEQUENCE: usize = 128;
+
+/// How long held bytes deserve to wait for their rest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Patience {
+    /// They are a whole key too, such as Escape.
+    Brief,
+    /// They can only be the start of something.
+    Long,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Decoder {
+    held: Vec<u8>,
+    in_paste: bool,
+    /// Cursor position reports that were asked for and have not come.
+    pub awaited_cursors: usize,
+}
+
+impl Decoder {
+    /// Calls `emit` with each input and its bytes. Every byte is passed exactly once, in order.
+    pub(crate) fn feed(&mut self, bytes: &[u8], emit: &mut impl FnMut(Input, &[u8])) {
+        let mut held = std::mem::take(&mut self.held);
+        // A long string is not searched again for each piece that cannot end it.
+        let in_string = held.len() > MAX_SEQUENCE && held.len() < MAX_STRING && held.last() != Some(&ESC);
+        held.extend_from_slice(bytes);
+        if !in_string || bytes.iter().any(|&byte| byte < b' ') {
+            let used = self.decode(&held, emit);
+            held.drain(..used);
+            held.shrink_to(MAX_SEQUENCE);
+        }
+        self.held = held;
+    }
+
+    pub(crate) fn patience(&self) -> Option<Patience> {
+        match self.held[..] {
+            [] if !self.in_paste => None,
+            [ESC] | [ESC, _] if !self.in_paste => Some(Patience::Brief),
+            _ => Some(Patience::Long),
+        }
+    }
+
+    pub(crate) fn in_paste(&self) -> bool {
+        self.in_paste
+    }
+
+    /// Gives up waiting: held bytes are taken as they are, and a paste that never ended ends.
+    pub(crate) fn flush(&mut self, emit: &mut impl FnMut(Input, &[u8])) {
+        let held = std::mem::take(&mut self.held);
+        match held[..] {
+            _ if std::mem::take(&mut self.in_paste) => {
+                emit(Input::Pasted, &held);
+                emit(Input::PasteEnd, &[]);
+            }
+            [] => {}
+            [ESC] => emit(Input::Key(Key::new(Code::ESCAPE, Mods::empty()).into()), &held),
+            [ESC, byte @ ..0x80] => emit(with_alt(char::from(byte)), &held),
+            _ => emit(Input::Other, &held),
+        }
+    }
+
+    fn decode(&mut self, bytes: &[u8], emit: &mut impl FnMut(Input, &[u8])) -> usize {
+        let mut used = 0;
+        while let Some((input, length)) = self.next(&bytes[used..]) {
+            match input {
+                Input::PasteStart => self.in_paste = true,
+                Input::PasteEnd => self.in_paste = false,
+                Input::Reply(super::Reply::Cursor(_)) => {
+                    self.awaited_cursors = self.awaited_cursors.saturating_sub(1)
+                }
+                _ => {}
+            }
+            emit(input, &bytes[used..used + length]);
+            used += length;
+        }
+        used
+    }
+
+    /// The first input and its length; `None` if more bytes are needed.
+    fn next(&self, bytes: &[u8]) -> Option<(Input, usize)> {
+        if self.in_paste {
+            return pasted(bytes);
+        }
+        match *bytes {
+            [] | [ESC] | [ESC, b'O' | b']' | b'P'] | [ESC, b'[', b'['] => None,
+            [ESC, b'[', b'M', ref rest @ ..] => {
+                let [button, x, y] = rest.first_chunk()?.map(|byte| u32::from(byte.saturating_sub(32)));
+                Some((Input::Mouse(Mouse::new(button, x, y, false)), 6))
+            }
+            // F1 to F5 of the Linux console.
+            [ESC, b'[', b'[', b'A'..=b'E', ..] => Some((Input::Other, 4)),
+            [ESC, b'[', ref rest @ ..] => {
+                let length =
+                    rest.iter().take(MAX_SEQUENCE).take_while(|byte| matches!(byte, b' '..b'@')).count();
+                Some(match (*rest.get(length)?, str::from_utf8(&rest[..length])) {
+                    (last @ b'@'..=b'~', Ok(body)) => {
+                        (sequence::csi(body, last, self.awaited_cursors > 0), length + 3)
+                    }
+                    _ => (Input::Other, length + 2),
+                })
+            }
+            [ESC, b'O', last @ b'@'..=b'~', ..] => Some((sequence::ss3(last), 3)),
+            [ESC, b']', b'0'..=b'9', ..] | [ESC, b'P', b'>' | b'!' | b'0' | b'1', ..] => string(bytes),
+            [ESC, ESC, ..] => Some((Input::Key(Key::of_char('\x1b').into()), 1)),
+            [ESC, ref rest @ ..] => {
+                character(rest).map(|(c, length)| (c.map_or(Input::Other, with_alt), length + 1))
+            }
+            _ => character(bytes)
+                .map(|(c, length)| (c.map_or(Input::Other, |c| Input::Key(Key::of_char(c).into())), length)),
+        }
+    }
+}
+
+fn with_alt(c: char) -> Input {
+    let key = Key::of_char(c);
+    Input::Key(KeyEvent::from(Key { mods: key.mods | Mods::ALT, ..key }))
+}
+
+/// The first character, or `None` for bytes that are not UTF-8, and its length.
+fn character(bytes: &[u8]) -> Option<(Option<char>, usize)> {
+    let start = &bytes[..bytes.len().min(4)];
+    match start.utf8_chunks().next()?.valid().chars().next() {
+        Some(c) => Some((Some(c), c.len_utf8())),
+        None => Some((None, str::from_utf8(start).err()?.error_len()?)),
+    }
+}
+
+fn pasted(bytes: &[u8]) -> Option<(Input, usize)> {
+    let length = memchr::memmem::find(bytes, PASTE_END).unwrap_or_else(|| {
+        let partial = (1..PASTE_END.len()).find(|&length| bytes.ends_with(&PASTE_END[..length]));
+        bytes.len() - partial.unwrap_or(0)
+    });
+    match length {
+        0 => bytes.starts_with(PASTE_END).then_some((Input::PasteEnd, PASTE_END.len())),
+        _ => Some((Input::Pasted, length)),
+    }
+}
+
+/// An OSC or a DCS. Any other control shows that it was typed: Alt+] and then a digit.
+fn string(bytes: &[u8]) -> Option<(Input, usize)> {
+    let Some(end) = bytes[2..].iter().position(|&byte| byte < b' ').map(|end| end + 2) else {
+        return (bytes.len() >= MAX_STRING).then_some((Input::Reply(super::Reply::Other), bytes.len()));
+    };
+    let length = match bytes[end..] {
+        [ESC] => return None,
+        [0x07, ..] => end + 1,
+        [ESC, b'\\', ..] => end + 2,
+        _ => return Some((with_alt(char::from(bytes[1])), 2)),
+    };
+    let body = String::from_utf8_lossy(&bytes[2..end]);
+    Some((Input::Reply(if bytes[1] == b']' { sequence::osc(&body) } else { sequence::dcs(&body) }), length))
+}

@@ -1,0 +1,46 @@
+//! The client library of scrmux, which keeps terminal programs running and their screens intact.
+//!
+//! A [`Client`] is one connection to a daemon, and can do all that the command line does. A
+//! [`Snapshot`] is a screen as a value.
+//!
+//! ```no_run
+//! use scrmux::proto::{NewSession, SendInput, Until};
+//! use scrmux::{Address, Client, DumpFormat};
+//!
+//! # async fn example() -> scrmux::Result<()> {
+//! let mut client = Client::connect(&Address::default().starting("scrmux", None)).await?;
+//! let name = client.create(NewSession::default(), None).await?.name;
+//! client.send(SendInput::default().name(&name).text(b"uname".to_vec()).enter(true)).await?;
+//! client.wait(&name, Until::Text("Linux".into()), None).await?;
+//! client.scr_dump(&name).await?.save("screen.dump", DumpFormat::Native)?;
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! The four curses calls are [`Client::scr_dump`], [`Client::scr_restore`],
+//! [`AttachOptions::scr_init`] and [`AttachOptions::scr_set`].
+
+mod cli;
+mod client;
+mod config;
+mod daemon;
+mod emulator;
+mod input;
+mod launch;
+mod paths;
+mod refresh;
+mod screen;
+mod shell;
+mod snapshot;
+mod sys;
+mod view;
+mod window;
+mod wire;
+
+#[doc(hidden)]
+pub use cli::main;
+pub use client::{Address, AttachOptions, Client, Error, Events, Frame, Outcome, Recording, Result};
+pub use scrmux_proto as proto;
+pub use snapshot::{ColorPairs, DumpError, DumpFormat, Snapshot};
+
+const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -1,0 +1,5 @@
+//! The `scrmux` program.
+
+fn main() -> std::process::ExitCode {
+    scrmux::main()
+}

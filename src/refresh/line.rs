@@ -1,0 +1,125 @@
+//! Rows as the optimizer compares them.
+
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::rc::Rc;
+
+use rustc_hash::FxBuildHasher;
+
+use crate::screen::{Cell, Marks, Row, Stamp, StyleId};
+
+/// Equal to no cell of any row.
+pub(super) const UNKNOWN: Cell = Cell::new('\0', StyleId::DEFAULT);
+
+/// What a person sees of a row. Cells that look the same are equal, whatever row they come from:
+/// a space loses the style that it does not show, and a cell that needs its row becomes a digest.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Look {
+    pub hash: u64,
+    /// Without the blanks at the end.
+    pub cells: Vec<Cell>,
+}
+
+impl Look {
+    pub(super) fn new(mut cells: Vec<Cell>) -> Look {
+        cells.truncate(cells.iter().rposition(|&cell| cell != Cell::BLANK).map_or(0, |last| last + 1));
+        Look { hash: FxBuildHasher.hash_one(&cells), cells }
+    }
+
+    fn of(row: &Row) -> Look {
+        let look = |&cell: &Cell| match cell.ascii() {
+            _ if !cell.stands_alone() => digest(row, cell),
+            Some(b' ') => cell.styled(cell.style().on_space()),
+            None if cell.is_gap() => Cell::new(' ', cell.style().on_space()),
+            _ => cell,
+        };
+        Look::new(row.cells().iter().map(look).collect())
+    }
+}
+
+fn digest(row: &Row, cell: Cell) -> Cell {
+    let (mut style, mut buffer) = (row.style(cell), [0; 4]);
+    let text = row.text_of(cell, &mut buffer);
+    let cell = if cell.is_gap() { Cell::BLANK } else { cell };
+    if cell.ascii() == Some(b' ') && !style.marks_spaces() {
+        style = style.background();
+        if let Some(id) = style.inline() {
+            return Cell::new(' ', id);
+        }
+    }
+    cell.digest(BuildHasherDefault::<DefaultHasher>::new().hash_one((text, style)))
+}
+
+#[inline]
+pub(super) fn at(cells: &[Cell], x: usize) -> Cell {
+    cells.get(x).copied().unwrap_or(Cell::BLANK)
+}
+
+/// A row that is to be shown.
+pub(super) struct Target<'a> {
+    pub row: &'a Row,
+    pub look: Rc<Look>,
+    /// Where the terminal shows this row, perhaps as it was before a change.
+    pub origin: Option<usize>,
+}
+
+impl<'a> Target<'a> {
+    pub(super) fn of(row: &'a Row, origin: Option<usize>) -> Self {
+        Target { row, look: Rc::new(Look::of(row)), origin }
+    }
+}
+
+/// A row that the terminal shows.
+#[derive(Clone)]
+pub(super) struct Line {
+    pub look: Rc<Look>,
+    /// The row that `look` is exactly the look of.
+    pub stamp: Option<Stamp>,
+    /// The marks that the terminal has put on it.
+    pub marks: Marks,
+}
+
+impl Line {
+    pub(super) fn blank() -> Line {
+        Line::of_cells(Vec::new(), Marks::empty())
+    }
+
+    pub(super) fn unknown(cols: usize) -> Line {
+        Line::of_cells(vec![UNKNOWN; cols], Marks::WRAPPED)
+    }
+
+    pub(super) fn of_cells(cells: Vec<Cell>, marks: Marks) -> Line {
+        Line { look: Rc::new(Look::new(cells)), stamp: None, marks }
+    }
+
+    pub(super) fn showing(target: &Target<'_>) -> Line {
+        Line { look: Rc::clone(&target.look), stamp: Some(target.row.stamp()), marks: target.row.marks() }
+    }
+}
+
+pub(super) fn same(a: &Rc<Look>, b: &Rc<Look>) -> bool {
+    Rc::ptr_eq(a, b) || a == b
+}
+
+/// About how many bytes it takes to paint `new` over `old`.
+pub(super) fn estimate(old: &[Cell], new: &[Cell]) -> usize {
+    const MOVE: usize = 4;
+    const STYLE: usize = 5;
+    const ERASE: usize = 3;
+    let (mut cost, mut gap, mut style) = (0, 0, StyleId::DEFAULT);
+    for (x, &cell) in new.iter().enumerate() {
+        if cell == at(old, x) {
+            gap += 1;
+            continue;
+        }
+        cost += 1 + gap.min(MOVE);
+        gap = 0;
+        if cell.style() != style && cell != Cell::BLANK && cell.stands_alone() {
+            (cost, style) = (cost + STYLE, cell.style());
+        }
+    }
+    if old.len() > new.len() {
+        cost += ERASE + gap.min(MOVE);
+    }
+    // Getting to the row is usually CR LF.
+    if cost > 0 { cost + 2 } else { 0 }
+}

@@ -1,0 +1,209 @@
+//! The refresh optimizer: from what a terminal shows and what it should show, the fewest bytes that
+//! it can find. It does no I/O.
+
+mod caps;
+mod line;
+mod modes;
+mod motion;
+mod paint;
+mod pen;
+mod plan;
+mod scroll;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use crate::screen::{Pos, Row, Size, Style};
+pub(crate) use caps::{Cap, Caps};
+use line::{Line, Look, Target};
+pub(crate) use modes::Settings;
+use motion::Cursor;
+
+/// One terminal's physical screen, and the bytes that are to be sent to it.
+pub(crate) struct Display {
+    pub caps: Caps,
+    /// Everything here is assumed to reach the terminal, in order.
+    pub out: Vec<u8>,
+    size: Size,
+    lines: Vec<Line>,
+    /// While the alternate screen is shown: the primary's lines and cursor.
+    hidden: Option<(Vec<Line>, Cursor)>,
+    cursor: Cursor,
+    pen: Style,
+    /// The scrolling region. On the alternate screen it stays between frames, for the next scroll.
+    region: Range<usize>,
+    /// The region that the last scroll wanted; wanting it twice makes it worth setting.
+    last_scrolled: Range<usize>,
+    settings: Settings,
+    blank: Line,
+}
+
+impl Display {
+    /// A terminal on its primary screen, in its default modes, showing anything.
+    pub(crate) fn new(caps: Caps, size: Size) -> Display {
+        Display {
+            caps,
+            out: Vec::new(),
+            size,
+            lines: vec![Line::unknown(size.cols); size.rows],
+            hidden: None,
+            cursor: Cursor::Unknown,
+            pen: Style::default(),
+            region: 0..size.rows,
+            last_scrolled: 0..0,
+            settings: Settings::default(),
+            blank: Line::blank(),
+        }
+    }
+
+    pub(crate) fn size(&self) -> Size {
+        self.size
+    }
+
+    pub(crate) fn on_alternate(&self) -> bool {
+        self.hidden.is_some()
+    }
+
+    pub(crate) fn cursor(&self) -> Option<Pos> {
+        match self.cursor {
+            Cursor::At(pos) => Some(pos),
+            _ => None,
+        }
+    }
+
+    /// Takes the terminal's word for where its cursor is.
+    pub(crate) fn found_cursor(&mut self, pos: Pos) {
+        self.cursor = Cursor::At(pos.within(self.size));
+    }
+
+    /// The terminal has a new size, and has done who knows what to its screens.
+    pub(crate) fn resize(&mut self, size: Size) {
+        if self.region != (0..self.size.rows) {
+            self.out.extend(b"\x1b[r");
+        }
+        (self.size, self.region, self.cursor) = (size, 0..size.rows, Cursor::Unknown);
+        self.forget();
+    }
+
+    /// Makes the next update repaint everything.
+    pub(crate) fn forget(&mut self) {
+        self.lines = vec![Line::unknown(self.size.cols); self.size.rows];
+        if let Some(hidden) = &mut self.hidden {
+            *hidden = (self.lines.clone(), Cursor::Unknown);
+        }
+    }
+
+    /// `scr_init`: believes that the terminal shows these rows already, on this screen.
+    pub(crate) fn assume(&mut self, rows: &[&Row], alternate: bool) {
+        if alternate {
+            self.hidden = Some((self.lines.clone(), Cursor::Unknown));
+        }
+        self.lines = rows.iter().map(|row| Line::showing(&Target::of(row, None))).collect();
+    }
+
+    /// Scrolls the top `count` rows, whatever they are, into the terminal's scrollback.
+    pub(crate) fn scroll_away(&mut self, count: usize) {
+        if count > 0 {
+            self.set_region(0..self.size.rows);
+            (0..count).for_each(|_| self.line_feed());
+        }
+    }
+
+    /// Scrolls all that is above the cursor into the scrollback, without knowing where that is.
+    pub(crate) fn scroll_to_cursor(&mut self) {
+        self.out.push(b'\r');
+        self.out.extend(std::iter::repeat_n(b'\n', self.size.rows - 1));
+        self.cursor = Cursor::At(Pos { x: 0, y: self.size.rows - 1 });
+    }
+
+    /// Switches between the terminal's screens.
+    pub(crate) fn set_alternate(&mut self, alternate: bool) {
+        if alternate == self.on_alternate() || !self.caps.has(Cap::ALTERNATE) {
+            return;
+        }
+        self.rest();
+        // Each screen has keyboard flags of its own.
+        self.set_keyboard_flags(0);
+        if let Some((lines, cursor)) = self.hidden.take() {
+            self.out.extend(b"\x1b[?1049l");
+            (self.lines, self.cursor) = (lines, cursor);
+        } else {
+            self.out.extend(b"\x1b[?1049h");
+            let lines = std::mem::replace(&mut self.lines, vec![self.blank.clone(); self.size.rows]);
+            self.hidden = Some((lines, std::mem::replace(&mut self.cursor, Cursor::Unknown)));
+        }
+    }
+
+    /// Returns the pen and the scrolling region to their defaults.
+    pub(crate) fn rest(&mut self) {
+        self.set_pen(&Style::default());
+        self.set_region(0..self.size.rows);
+    }
+
+    /// Makes the terminal show the last screenful of `rows`. Those before it pass through the
+    /// screen and off its top, so that they land in the terminal's scrollback.
+    pub(crate) fn update(&mut self, rows: &[&Row], cursor: Option<Pos>) {
+        let height = self.size.rows;
+        let targets = self.targets(rows);
+        let mut plan = self.plan_scrolls(&targets[..height]);
+        if targets.len() > height {
+            plan.iter().for_each(|scroll| self.scroll(scroll));
+            self.roll(0..height, 0, &targets);
+        } else {
+            let last = plan.pop_if(|scroll| self.is_worth_rolling(scroll, &targets));
+            plan.iter().for_each(|scroll| self.scroll(scroll));
+            if let Some(scroll) = last {
+                self.roll(scroll.region.clone(), scroll.up as usize, &targets[scroll.region]);
+            }
+        }
+        self.paint_screen(&targets[targets.len() - height..]);
+        self.close_link();
+        if !self.on_alternate() {
+            self.set_region(0..height);
+        }
+        if let Some(pos) = cursor {
+            self.move_to(pos.within(self.size));
+        }
+    }
+
+    /// A row that the terminal shows somewhere already is recognised by its stamp, unread.
+    fn targets<'a>(&self, rows: &[&'a Row]) -> Vec<Target<'a>> {
+        let mut by_id: Option<FxHashMap<u64, usize>> = None;
+        let mut target = |(y, row): (usize, &&'a Row)| {
+            let has_id = |line: &Line| line.stamp.is_some_and(|stamp| stamp.id == row.stamp().id);
+            let origin = if self.lines.get(y).is_some_and(has_id) {
+                Some(y)
+            } else {
+                let ids = self.lines.iter().enumerate().filter_map(|(y, line)| Some((line.stamp?.id, y)));
+                by_id.get_or_insert_with(|| ids.collect()).get(&row.stamp().id).copied()
+            };
+            match origin.map(|y| &self.lines[y]).filter(|line| line.stamp == Some(row.stamp())) {
+                Some(line) => Target { row, look: Rc::<Look>::clone(&line.look), origin },
+                None => Target::of(row, origin),
+            }
+        };
+        rows.iter().enumerate().map(&mut target).collect()
+    }
+
+    /// Appends `CSI count last`; a count of 1 goes without saying.
+    fn csi(&mut self, count: usize, last: u8) {
+        self.out.extend(b"\x1b[");
+        if count != 1 {
+            crate::screen::push_number(&mut self.out, count);
+        }
+        self.out.push(last);
+    }
+}
+
+fn digits(number: usize) -> usize {
+    number.checked_ilog10().unwrap_or(0) as usize + 1
+}
+
+/// The length of what [`Display::csi`] appends.
+fn csi_cost(count: usize) -> usize {
+    if count == 1 { 3 } else { 3 + digits(count) }
+}

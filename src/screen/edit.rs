@@ -1,0 +1,79 @@
+//! Scrolling and erasing, within the margins and with the pen's background.
+
+use std::ops::Range;
+
+use super::{Margins, Screen};
+
+impl Screen {
+    #[inline]
+    fn has_side_margins(&self) -> bool {
+        self.state.margins.left > 0 || self.state.margins.right < self.size().cols
+    }
+
+    /// Scrolls the region up. Rows that leave the top of the primary screen enter history.
+    #[inline]
+    pub(crate) fn scroll_up(&mut self, count: usize) {
+        let Margins { top, bottom, .. } = self.state.margins;
+        if top > 0 || self.state.on_alternate || self.has_side_margins() {
+            return self.delete_rows(top, count);
+        }
+        let (cols, pen, history) = (self.state.size.cols, &self.state.cursor.pen, &mut self.history);
+        self.primary.scroll_up(top..bottom, count, |row| {
+            history.push(row);
+            row.reset(cols, pen);
+        });
+    }
+
+    /// Removes rows at `y`, and pulls up the rest of the region.
+    #[inline]
+    pub(crate) fn delete_rows(&mut self, y: usize, count: usize) {
+        let (cols, span) = (self.size().cols, y..self.state.margins.bottom);
+        if self.has_side_margins() {
+            return self.move_cells(span.clone(), span.skip(count));
+        }
+        let pen = self.state.cursor.pen.background();
+        self.grid_mut().scroll_up(span, count, |row| row.reset(cols, &pen));
+    }
+
+    /// Opens rows at `y`, and pushes down the rest of the region.
+    pub(crate) fn insert_rows(&mut self, y: usize, count: usize) {
+        let (cols, span) = (self.size().cols, y..self.state.margins.bottom);
+        if self.has_side_margins() {
+            return self.move_cells(span.clone().rev(), span.rev().skip(count));
+        }
+        let pen = self.state.cursor.pen.background();
+        self.grid_mut().scroll_down(span, count, |row| row.reset(cols, &pen));
+    }
+
+    /// Gives each of `targets` what the next of `sources` has between the side margins, or blanks.
+    #[cold]
+    fn move_cells(&mut self, targets: impl Iterator<Item = usize>, mut sources: impl Iterator<Item = usize>) {
+        let Margins { left, right, .. } = self.state.margins;
+        for target in targets {
+            let Some(source) = sources.next() else {
+                self.erase(target, left..right);
+                continue;
+            };
+            let grid = self.grid_mut();
+            let row = std::mem::take(&mut grid[source]);
+            grid[target].copy_from(left, &row, left..right);
+            grid[source] = row;
+        }
+    }
+
+    /// Erasing the last column ends the row's line.
+    #[inline]
+    pub(crate) fn erase(&mut self, y: usize, span: Range<usize>) {
+        let (cols, pen) = (self.size().cols, self.state.cursor.pen.background());
+        let row = &mut self.grid_mut()[y];
+        if span.end >= cols {
+            row.unwrap();
+        }
+        row.fill(span.start..span.end.min(cols), ' ', &pen);
+    }
+
+    pub(crate) fn erase_rows(&mut self, span: Range<usize>) {
+        let (cols, pen) = (self.size().cols, self.state.cursor.pen.background());
+        self.grid_mut().rows_mut(span).for_each(|row| row.reset(cols, &pen));
+    }
+}

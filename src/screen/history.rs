@@ -1,0 +1,283 @@
+//! The rows that scrolled off the top, packed into blocks and addressed by absolute line number.
+//!
+//! Rows keep the width that they had when they left. Readers rewrap them, so a resize costs nothing
+//! here, and a line's number never changes.
+
+use std::borrow::Cow;
+use std::collections::VecDeque;
+use std::fmt::Debug;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::pack::{pack, split_row, unpack};
+use super::{Marks, Row};
+
+pub(crate) const MAX_HISTORY: usize = 1_000_000;
+
+/// A block is sealed at this many bytes, which is as far back as LZ4 looks.
+const BLOCK_BYTES: usize = 64 << 10;
+
+/// A place outside the heap that holds one block's bytes, so that they need not be kept twice.
+pub(crate) trait Shelf: Debug + Send + Sync {
+    fn read(&self) -> Vec<u8>;
+    /// Where the bytes are, in the terms of whoever shelved them.
+    fn place(&self) -> Range<u64>;
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Storage {
+    Heap(Arc<Vec<u8>>),
+    Shelved(Arc<dyn Shelf>),
+}
+
+/// Packed rows that no longer change. Clones share the bytes.
+#[derive(Clone, Debug)]
+pub(crate) struct Block {
+    pub first: u64,
+    pub lines: usize,
+    pub packed_len: usize,
+    pub compressed: bool,
+    pub storage: Storage,
+}
+
+impl Block {
+    /// The bytes as they are stored.
+    pub(crate) fn stored(&self) -> Cow<'_, [u8]> {
+        match &self.storage {
+            Storage::Heap(bytes) => Cow::Borrowed(bytes),
+            Storage::Shelved(shelf) => Cow::Owned(shelf.read()),
+        }
+    }
+
+    fn packed(&self) -> Vec<u8> {
+        if self.compressed {
+            lz4_flex::decompress(&self.stored(), self.packed_len).unwrap_or_default()
+        } else {
+            self.stored().into_owned()
+        }
+    }
+
+    pub(crate) fn compress(&mut self) {
+        if !self.compressed {
+            let mut bytes = lz4_flex::compress(&self.stored());
+            bytes.shrink_to_fit();
+            (self.storage, self.compressed) = (Storage::Heap(Arc::new(bytes)), true);
+        }
+    }
+
+    /// Whether the block holds the rows that it claims to.
+    pub(crate) fn is_sound(&self) -> bool {
+        let packed = self.packed();
+        packed.len() == self.packed_len && count_rows(&packed) == Some(self.lines)
+    }
+}
+
+fn count_rows(mut packed: &[u8]) -> Option<usize> {
+    let count = std::iter::from_fn(|| split_row(&mut packed)).count();
+    packed.is_empty().then_some(count)
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct History {
+    /// They follow each other without a hole; the first may begin before `start`.
+    blocks: VecDeque<Block>,
+    /// The packed rows from `open_first` to `end`.
+    open: Vec<u8>,
+    open_first: u64,
+    start: u64,
+    end: u64,
+    limit: usize,
+    /// How often it was cleared, and at which line last, so that terminals can follow.
+    pub clears: u64,
+    pub cleared_at: u64,
+}
+
+impl PartialEq for History {
+    fn eq(&self, other: &History) -> bool {
+        self.span() == other.span() && self.rows_from(0).eq(other.rows_from(0))
+    }
+}
+
+impl History {
+    pub(crate) fn new(limit: usize) -> History {
+        let (blocks, open) = (VecDeque::new(), Vec::new());
+        History { blocks, open, open_first: 0, start: 0, end: 0, limit, clears: 0, cleared_at: 0 }
+    }
+
+    /// Puts a history together again. `blocks` need no line numbers: they end where `open` begins.
+    pub(crate) fn from_parts(
+        span: Range<u64>,
+        limit: usize,
+        blocks: Vec<Block>,
+        open: Vec<u8>,
+    ) -> Option<History> {
+        let open_first = span.end.checked_sub(count_rows(&open)? as u64)?;
+        let (mut blocks, mut first) = (VecDeque::from(blocks), open_first);
+        for block in blocks.iter_mut().rev() {
+            first = first.checked_sub(block.lines as u64).filter(|_| block.lines > 0)?;
+            block.first = first;
+        }
+        let sound = first <= span.start && span.start <= span.end && span.end < u64::MAX / 4;
+        let mut history =
+            History { blocks, open, open_first, start: span.start, end: span.end, ..History::new(0) };
+        sound.then(|| {
+            history.set_limit(limit.min(MAX_HISTORY));
+            history
+        })
+    }
+
+    /// The numbers of the lines held. The primary grid's top row is line `end`.
+    pub(crate) fn span(&self) -> Range<u64> {
+        self.start..self.end
+    }
+
+    pub(crate) fn end(&self) -> u64 {
+        self.end
+    }
+
+    pub(crate) fn limit(&self) -> usize {
+        self.limit
+    }
+
+    pub(crate) fn set_limit(&mut self, limit: usize) {
+        self.limit = limit;
+        self.start = self.start.max(self.end.saturating_sub(limit as u64));
+        self.drop_expired();
+    }
+
+    pub(crate) fn blocks(&self) -> impl Iterator<Item = &Block> {
+        self.blocks.iter()
+    }
+
+    /// For changing how blocks are stored, not what they hold.
+    pub(crate) fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Block> {
+        self.blocks.iter_mut()
+    }
+
+    pub(crate) fn open(&self) -> &[u8] {
+        &self.open
+    }
+
+    pub(crate) fn shrink_to_fit(&mut self) {
+        self.open.shrink_to_fit();
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, row: &Row) {
+        pack(row, &mut self.open);
+        self.end += 1;
+        self.start = self.start.max(self.end.saturating_sub(self.limit as u64));
+        if self.open.len() >= BLOCK_BYTES {
+            self.seal();
+        }
+    }
+
+    #[cold]
+    fn seal(&mut self) {
+        let bytes = std::mem::replace(&mut self.open, Vec::with_capacity(BLOCK_BYTES + 1024));
+        self.blocks.push_back(Block {
+            first: self.open_first,
+            lines: (self.end - self.open_first) as usize,
+            packed_len: bytes.len(),
+            compressed: false,
+            storage: Storage::Heap(Arc::new(bytes)),
+        });
+        self.open_first = self.end;
+        self.drop_expired();
+    }
+
+    fn drop_expired(&mut self) {
+        while self.blocks.pop_front_if(|block| block.first + block.lines as u64 <= self.start).is_some() {}
+    }
+
+    /// Takes back the newest row; with `only_wrapped`, only if its line goes on below it.
+    pub(super) fn pop(&mut self, only_wrapped: bool) -> Option<Row> {
+        if self.start == self.end {
+            return None;
+        }
+        if self.open.is_empty() {
+            let block = self.blocks.pop_back()?;
+            (self.open, self.open_first) = (block.packed(), block.first);
+        }
+        let mut rest = &self.open[..];
+        let rows = std::iter::from_fn(|| Some((self.open.len() - rest.len(), split_row(&mut rest)?)));
+        let (offset, (marks, body)) = rows.last()?;
+        if only_wrapped && !marks.contains(Marks::WRAPPED) {
+            return None;
+        }
+        let row = unpack(marks, body);
+        self.open.truncate(offset);
+        self.end -= 1;
+        Some(row)
+    }
+
+    pub(crate) fn clear(&mut self) {
+        let (end, clears) = (self.end, self.clears.wrapping_add(1));
+        *self =
+            History { open_first: end, start: end, end, clears, cleared_at: end, ..History::new(self.limit) };
+    }
+
+    /// The rows from line `from`, or from the oldest, to the newest.
+    pub(crate) fn rows_from(&self, from: u64) -> impl Iterator<Item = Row> + '_ {
+        let from = from.clamp(self.start, self.end);
+        let skipped = self.blocks.partition_point(|block| block.first + block.lines as u64 <= from);
+        let sealed = self.blocks.range(skipped..).map(|block| (block.first, Cow::Owned(block.packed())));
+        let open = (from < self.end).then_some((self.open_first, Cow::Borrowed(&self.open[..])));
+        sealed.chain(open).flat_map(move |(mut line, packed): (u64, Cow<'_, [u8]>)| {
+            let mut offset = 0;
+            std::iter::from_fn(move || {
+                let mut rest = &packed[offset..];
+                loop {
+                    let (marks, body) = split_row(&mut rest)?;
+                    line += 1;
+                    if line > from {
+                        offset = packed.len() - rest.len();
+                        return Some(unpack(marks, body));
+                    }
+                }
+            })
+        })
+    }
+
+    /// About how many bytes a line takes.
+    pub(crate) fn mean_line_bytes(&self) -> usize {
+        let (bytes, lines) = self.blocks.back().map_or((0, 0), |block| (block.packed_len, block.lines));
+        (bytes + self.open.len()).div_ceil(lines + (self.end - self.open_first) as usize + 1).max(1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::screen::Style;
+
+    fn filled(limit: usize, lines: usize) -> History {
+        let mut history = History::new(limit);
+        for n in 0..lines {
+            let mut row = Row::default();
+            row.write_str(0, 80, &format!("line {n} 画面"), &Style::default());
+            history.push(&row);
+        }
+        history
+    }
+
+    #[test]
+    fn lines_keep_their_numbers_through_sealing_compression_and_expiry() {
+        let mut history = filled(10_000, 25_000);
+        history.blocks_mut().step_by(2).for_each(Block::compress);
+        assert_eq!(history.span(), 15_000..25_000);
+        assert!(history.blocks().count() <= 5);
+        for from in [0, 15_000, 18_321, 24_999, 25_000] {
+            let wanted = (from.max(15_000)..25_000).map(|n| format!("line {n} 画面"));
+            assert!(history.rows_from(from).map(|row| row.text()).eq(wanted), "from {from}");
+        }
+    }
+
+    #[test]
+    fn rows_come_back_across_blocks() {
+        let mut history = filled(4000, 5000);
+        history.blocks_mut().for_each(Block::compress);
+        let popped = std::iter::from_fn(|| history.pop(false)).map(|row| row.text());
+        assert!(popped.eq((1000..5000).rev().map(|n| format!("line {n} 画面"))));
+    }
+}

@@ -1,0 +1,160 @@
+//! The screen: cells, rows, history, and all else that a terminal remembers. It does no I/O.
+
+mod cell;
+mod edit;
+mod grid;
+mod history;
+mod modes;
+mod pack;
+mod reflow;
+mod resize;
+mod row;
+mod sgr;
+mod state;
+mod style;
+mod text;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use cell::Cell;
+pub(crate) use grid::Grid;
+pub(crate) use history::{Block, History, MAX_HISTORY, Shelf, Storage};
+pub(crate) use modes::{Mode, Modes, MouseEncoding, MouseTracking};
+pub(crate) use pack::{pack, unpack_all};
+pub(crate) use reflow::Rewrap;
+pub(crate) use resize::{Anchor, Renumbering};
+pub(crate) use row::{Marks, Row, Stamp};
+pub(crate) use sgr::{push_link, push_number, push_sgr};
+pub(crate) use state::{Charset, Cursor, Margins, Rgb, State, slot};
+pub(crate) use style::{Attrs, Color, Link, Style, StyleId, Underline, palette_rgb};
+pub(crate) use text::{MAX_GRAPHEME, char_width, is_emoji_part, line_drawing, printable, text_width};
+
+/// The size of a screen in cells; never 0 either way.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Size {
+    pub cols: usize,
+    pub rows: usize,
+}
+
+impl Size {
+    /// The largest screen: 16 MiB of cells when it is full.
+    pub(crate) const MAX: Size = Size { cols: 2000, rows: 1000 };
+
+    /// The nearest size that a screen may have.
+    pub(crate) fn clamped(self) -> Size {
+        Size { cols: self.cols.clamp(1, Self::MAX.cols), rows: self.rows.clamp(1, Self::MAX.rows) }
+    }
+
+    pub(crate) fn checked(self) -> Result<Size, String> {
+        if self == self.clamped() {
+            Ok(self)
+        } else {
+            Err(format!("a size of {self} is not between 1x1 and {}", Self::MAX))
+        }
+    }
+}
+
+impl std::fmt::Display for Size {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}x{}", self.cols, self.rows)
+    }
+}
+
+impl From<scrmux_proto::Size> for Size {
+    fn from(size: scrmux_proto::Size) -> Self {
+        Size { cols: size.cols.into(), rows: size.rows.into() }
+    }
+}
+
+impl From<Size> for scrmux_proto::Size {
+    fn from(size: Size) -> Self {
+        Self { cols: size.cols as u16, rows: size.rows as u16 }
+    }
+}
+
+/// A cell's place, counted from 0 at the top left.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Pos {
+    pub x: usize,
+    pub y: usize,
+}
+
+impl Pos {
+    pub(crate) fn within(self, size: Size) -> Pos {
+        Pos { x: self.x.min(size.cols - 1), y: self.y.min(size.rows - 1) }
+    }
+
+    /// From the protocol's order, row first.
+    pub(crate) fn from_yx((y, x): (u16, u16)) -> Pos {
+        Pos { x: x.into(), y: y.into() }
+    }
+
+    pub(crate) fn to_yx(self) -> (u16, u16) {
+        (self.y as u16, self.x as u16)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Screen {
+    pub state: State,
+    pub primary: Grid,
+    pub alternate: Grid,
+    /// Rows that left the top of the primary grid.
+    pub history: History,
+}
+
+impl Screen {
+    pub(crate) fn new(size: Size, history_limit: usize) -> Self {
+        Self {
+            state: State::new(size),
+            primary: Grid::new(size.rows),
+            alternate: Grid::new(size.rows),
+            history: History::new(history_limit),
+        }
+    }
+
+    pub(crate) fn size(&self) -> Size {
+        self.state.size
+    }
+
+    /// The grid that is shown.
+    #[inline]
+    pub(crate) fn grid(&self) -> &Grid {
+        if self.state.on_alternate { &self.alternate } else { &self.primary }
+    }
+
+    #[inline]
+    pub(crate) fn grid_mut(&mut self) -> &mut Grid {
+        if self.state.on_alternate { &mut self.alternate } else { &mut self.primary }
+    }
+
+    /// The cursor's row, to write on, and the cursor.
+    #[inline]
+    pub(crate) fn cursor_row(&mut self) -> (&mut Row, &Cursor) {
+        let grid = if self.state.on_alternate { &mut self.alternate } else { &mut self.primary };
+        (&mut grid[self.state.cursor.pos.y], &self.state.cursor)
+    }
+
+    /// Where the cursor is on the primary grid, or was when the program left it.
+    pub(crate) fn primary_cursor(&self) -> Pos {
+        if self.state.on_alternate { self.state.parked } else { self.state.cursor.pos }
+    }
+
+    /// The history from line `from` on, wrapped at the screen's width, and then the rows shown.
+    pub(crate) fn rows_from(&self, from: u64) -> impl Iterator<Item = Row> + '_ {
+        Rewrap::new(self.history.rows_from(from), self.size().cols).chain(self.grid().iter().cloned())
+    }
+
+    /// Checks every invariant that indexing relies on.
+    pub(crate) fn check(&self) -> Result<(), String> {
+        self.state.check()?;
+        let size = self.size();
+        for grid in [&self.primary, &self.alternate] {
+            if grid.len() != size.rows {
+                return Err(format!("a screen of {size} has {} rows", grid.len()));
+            }
+            grid.iter().try_for_each(|row| row.check(size.cols))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,108 @@
+//! Wrapping rows again at another width.
+
+use std::collections::VecDeque;
+
+use super::{Cell, Marks, Pos, Row};
+
+/// Takes rows of any width and gives rows of one, following some places through the change.
+pub(super) struct Wrapper {
+    cols: usize,
+    pub done: VecDeque<Row>,
+    /// The row being filled, if the last one taken was wrapped.
+    open: Option<Row>,
+}
+
+impl Wrapper {
+    pub(super) fn new(cols: usize) -> Wrapper {
+        Wrapper { cols, done: VecDeque::new(), open: None }
+    }
+
+    /// Adds a row. Each of `places` holds a column of it, and gets the cell's new place, with `y`
+    /// an index in `done`. A column past the end of the text may come back as `cols`.
+    pub(super) fn add(&mut self, row: Row, places: &mut [&mut Pos]) {
+        let length = row.content().len();
+        let fits = if row.is_wrapped() { length == self.cols } else { length <= self.cols };
+        if fits && self.open.is_none() && places.iter().all(|place| place.x < self.cols) {
+            places.iter_mut().for_each(|place| place.y = self.done.len());
+            let mut row = row;
+            if row.cells().len() > self.cols {
+                row.truncate(self.cols);
+            }
+            self.done.push_back(row);
+            return;
+        }
+        let wanted: Vec<usize> = places.iter().map(|place| place.x).collect();
+        // Blanks before a cursor are text: they are the space after a prompt.
+        let length = wanted.iter().copied().filter(|_| !row.is_wrapped()).fold(length, usize::max);
+        let mut open = self.open.take().unwrap_or_default();
+        let (mut from, mut x) = (0, open.cells().len());
+        if row.marks().contains(Marks::PROMPT) {
+            open.set_prompt(true);
+        }
+        while from < length {
+            let cell = row.cell(from);
+            if !cell.is_gap() || !row.is_wrapped() {
+                let width = cell.width().min(self.cols);
+                if x + width > self.cols {
+                    if x < self.cols {
+                        let style = open.intern(&row.style(cell));
+                        open.put(x, Cell::gap(style));
+                    }
+                    open.wrap(self.cols);
+                    self.done.push_back(std::mem::take(&mut open));
+                    x = 0;
+                }
+                open.copy_from(x, &row, from..from + width);
+                if open.cells().len() < x + width {
+                    open.put(x, Cell::BLANK);
+                }
+                for (place, _) in places.iter_mut().zip(&wanted).filter(|(_, wanted)| **wanted >= from) {
+                    **place = Pos { x, y: self.done.len() };
+                }
+                x += width;
+            }
+            from += cell.width();
+        }
+        for (place, _) in places.iter_mut().zip(&wanted).filter(|(_, wanted)| **wanted >= length) {
+            **place = Pos { x, y: self.done.len() };
+        }
+        if row.is_wrapped() { self.open = Some(open) } else { self.done.push_back(open) }
+    }
+
+    /// Ends the last row. It stays wrapped only if it is full.
+    pub(super) fn finish(&mut self) {
+        if let Some(mut row) = self.open.take() {
+            if row.cells().len() == self.cols {
+                row.wrap(self.cols);
+            }
+            self.done.push_back(row);
+        }
+    }
+}
+
+/// Rows of any width as rows of one.
+pub(crate) struct Rewrap<I> {
+    rows: std::iter::Fuse<I>,
+    wrapper: Wrapper,
+}
+
+impl<I: Iterator<Item = Row>> Rewrap<I> {
+    pub(crate) fn new(rows: I, cols: usize) -> Self {
+        Rewrap { rows: rows.fuse(), wrapper: Wrapper::new(cols) }
+    }
+}
+
+impl<I: Iterator<Item = Row>> Iterator for Rewrap<I> {
+    type Item = Row;
+
+    fn next(&mut self) -> Option<Row> {
+        while self.wrapper.done.is_empty() {
+            let Some(row) = self.rows.next() else {
+                self.wrapper.finish();
+                break;
+            };
+            self.wrapper.add(row, &mut []);
+        }
+        self.wrapper.done.pop_front()
+    }
+}

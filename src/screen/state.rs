@@ -1,0 +1,169 @@
+//! All of a screen but its rows. Snapshots store these types by their field names.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Link, Modes, Pos, Size, Style};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Charset {
+    #[default]
+    Ascii,
+    LineDrawing,
+    British,
+}
+
+/// What DECSC saves.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Cursor {
+    pub pos: Pos,
+    /// The cell under the cursor was just written, and the next character wraps first.
+    pub pending_wrap: bool,
+    pub pen: Style,
+    pub origin_mode: bool,
+    /// G0 to G3, and which of them is in use.
+    pub charsets: [Charset; 4],
+    pub shift: u8,
+    /// The set that the next character alone comes from.
+    pub single_shift: Option<u8>,
+}
+
+/// The scrolling region; `bottom` and `right` are just outside it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Margins {
+    pub top: usize,
+    pub bottom: usize,
+    pub left: usize,
+    pub right: usize,
+}
+
+impl Margins {
+    pub(crate) fn whole(size: Size) -> Margins {
+        Margins { top: 0, bottom: size.rows, left: 0, right: size.cols }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Rgb(pub u8, pub u8, pub u8);
+
+impl Rgb {
+    /// Reads `rgb:r/g/b` or `#rgb`, with one to four hex digits a channel.
+    pub(crate) fn parse(spec: &str) -> Option<Rgb> {
+        let value = |hex: &str| u32::from_str_radix(hex, 16).ok().filter(|_| hex.len() <= 4);
+        if let Some(channels) = spec.strip_prefix("rgb:") {
+            let mut channels =
+                channels.split('/').map(|hex| Some(value(hex)? * 255 / ((1 << (4 * hex.len())) - 1)));
+            return Some(Rgb(channels.next()?? as u8, channels.next()?? as u8, channels.next()?? as u8));
+        }
+        let hex = spec.strip_prefix('#').filter(|hex| hex.len().is_multiple_of(3))?;
+        let digits = hex.len() / 3;
+        let channel =
+            |n: usize| Some((value(hex.get(n * digits..(n + 1) * digits)?)? << 8 >> (4 * digits)) as u8);
+        Some(Rgb(channel(0)?, channel(1)?, channel(2)?))
+    }
+}
+
+/// Numbers for the colours that a program may change: the palette's 256, then these.
+pub(crate) mod slot {
+    pub(crate) const FOREGROUND: u16 = 256;
+    pub(crate) const BACKGROUND: u16 = 257;
+    pub(crate) const CURSOR: u16 = 258;
+
+    /// How OSC names a slot.
+    pub(crate) fn osc(slot: u16) -> String {
+        if slot < FOREGROUND { format!("4;{slot}") } else { (slot - FOREGROUND + 10).to_string() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct State {
+    pub size: Size,
+    pub cursor: Cursor,
+    /// The primary screen's and the alternate's.
+    pub saved: [Option<Cursor>; 2],
+    pub on_alternate: bool,
+    /// Where the cursor was when the alternate screen was entered.
+    pub parked: Pos,
+    pub margins: Margins,
+    pub tabs: BTreeSet<usize>,
+    pub modes: Modes,
+    /// Private modes kept by XTSAVE.
+    pub saved_modes: BTreeMap<u16, bool>,
+    /// What REP repeats.
+    pub last_char: Option<char>,
+    pub title: String,
+    pub title_stack: Vec<String>,
+    /// The colours that the program changed, by [`slot`].
+    pub colors: BTreeMap<u16, Rgb>,
+    /// The URL of OSC 7.
+    pub directory: String,
+}
+
+impl State {
+    const TAB_WIDTH: usize = 8;
+
+    pub(crate) fn new(size: Size) -> State {
+        State {
+            size,
+            cursor: Cursor::default(),
+            saved: [None, None],
+            on_alternate: false,
+            parked: Pos::default(),
+            margins: Margins::whole(size),
+            tabs: (Self::TAB_WIDTH..size.cols).step_by(Self::TAB_WIDTH).collect(),
+            modes: Modes::default(),
+            saved_modes: BTreeMap::new(),
+            last_char: None,
+            title: String::new(),
+            title_stack: Vec::new(),
+            colors: BTreeMap::new(),
+            directory: String::new(),
+        }
+    }
+
+    /// The kitty keyboard flags in force.
+    pub(crate) fn keyboard_flags(&self) -> u8 {
+        self.modes.keyboard[usize::from(self.on_alternate)].flags
+    }
+
+    pub(super) fn resize(&mut self, size: Size) {
+        self.tabs.retain(|&tab| tab < size.cols);
+        self.tabs.extend((self.size.cols..size.cols).filter(|x| x.is_multiple_of(Self::TAB_WIDTH)));
+        (self.size, self.margins, self.parked) = (size, Margins::whole(size), self.parked.within(size));
+        for cursor in self.saved.iter_mut().flatten().chain([&mut self.cursor]) {
+            cursor.pending_wrap &= cursor.pos.x + 1 == size.cols;
+            cursor.pos = cursor.pos.within(size);
+        }
+    }
+
+    pub(super) fn check(&self) -> Result<(), String> {
+        let size = self.size.checked()?;
+        let Margins { top, bottom, left, right } = self.margins;
+        let sound = |cursor: &Cursor| {
+            cursor.pos == cursor.pos.within(size)
+                && cursor.shift.max(cursor.single_shift.unwrap_or(0)) < 4
+                && cursor.pen.link.as_ref().is_none_or(|link| Link::new(&link.id, &link.uri).is_some())
+        };
+        let mut texts = self.title_stack.iter().chain([&self.title, &self.directory]);
+        let fault = if !self.saved.iter().flatten().chain([&self.cursor]).all(sound) {
+            "a cursor is not valid"
+        } else if top >= bottom || bottom > size.rows || left >= right || right > size.cols {
+            "the margins are outside the screen"
+        } else if self.parked != self.parked.within(size)
+            || self.tabs.last().is_some_and(|&tab| tab >= size.cols)
+        {
+            "a position is outside the screen"
+        } else if texts.any(|text| text.contains(char::is_control))
+            || self.last_char.is_some_and(char::is_control)
+        {
+            "its text holds a control character"
+        } else if self.colors.keys().any(|&key| key > slot::CURSOR) {
+            "a colour is not in the palette"
+        } else {
+            return Ok(());
+        };
+        Err(fault.into())
+    }
+}

@@ -1,0 +1,228 @@
+//! Colours, attributes and links.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Rgb;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) enum Color {
+    #[default]
+    Default,
+    Indexed(u8),
+    Rgb(u8, u8, u8),
+}
+
+const NAMES: [&str; 8] = ["black", "red", "green", "yellow", "blue", "magenta", "cyan", "white"];
+
+impl std::str::FromStr for Color {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let hex =
+            text.strip_prefix('#').filter(|hex| hex.len() == 6 && hex.bytes().all(|b| b.is_ascii_hexdigit()));
+        if let Some([_, r, g, b]) =
+            hex.and_then(|hex| u32::from_str_radix(hex, 16).ok()).map(u32::to_be_bytes)
+        {
+            return Ok(Color::Rgb(r, g, b));
+        }
+        if text == "-1" || text.eq_ignore_ascii_case("default") {
+            return Ok(Color::Default);
+        }
+        let named = NAMES.iter().position(|name| name.eq_ignore_ascii_case(text)).map(|index| index as u8);
+        named.or(text.parse().ok()).map(Color::Indexed).ok_or_else(|| {
+            format!("{text:?} is no colour: use 0 to 255, #rrggbb, default or one of {}", NAMES.join(", "))
+        })
+    }
+}
+
+impl std::fmt::Display for Color {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Color::Default => f.write_str("default"),
+            Color::Indexed(index) => write!(f, "{index}"),
+            Color::Rgb(r, g, b) => write!(f, "#{r:02x}{g:02x}{b:02x}"),
+        }
+    }
+}
+
+/// An entry of xterm's default palette.
+pub(crate) fn palette_rgb(index: u8) -> Rgb {
+    const BASIC: [u32; 16] = [
+        0x000000, 0xcd0000, 0x00cd00, 0xcdcd00, 0x0000ee, 0xcd00cd, 0x00cdcd, 0xe5e5e5, 0x7f7f7f, 0xff0000,
+        0x00ff00, 0xffff00, 0x5c5cff, 0xff00ff, 0x00ffff, 0xffffff,
+    ];
+    let level = |step: u8| if step == 0 { 0 } else { 55 + 40 * step };
+    match index {
+        0..16 => {
+            let [_, r, g, b] = BASIC[usize::from(index)].to_be_bytes();
+            Rgb(r, g, b)
+        }
+        16..232 => Rgb(level((index - 16) / 36), level((index - 16) / 6 % 6), level((index - 16) % 6)),
+        232.. => {
+            let grey = 8 + 10 * (index - 232);
+            Rgb(grey, grey, grey)
+        }
+    }
+}
+
+bitflags::bitflags! {
+    /// The values are stored in snapshots.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+    #[serde(transparent)]
+    pub(crate) struct Attrs: u16 {
+        const BOLD = 1;
+        const DIM = 1 << 1;
+        const ITALIC = 1 << 2;
+        const BLINK = 1 << 3;
+        const REVERSE = 1 << 4;
+        const INVISIBLE = 1 << 5;
+        const STRIKE = 1 << 6;
+        const OVERLINE = 1 << 7;
+        /// A field that holds an [`Underline`].
+        const UNDERLINE = 7 << 8;
+    }
+}
+
+/// Numbered as in `SGR 4:n`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Underline {
+    None,
+    Single,
+    Double,
+    Curly,
+    Dotted,
+    Dashed,
+}
+
+impl Underline {
+    pub(crate) fn numbered(number: u16) -> Underline {
+        use Underline::*;
+        *[None, Single, Double, Curly, Dotted, Dashed].get(usize::from(number)).unwrap_or(&Single)
+    }
+}
+
+impl Attrs {
+    pub(crate) const SINGLE_UNDERLINE: Attrs = Attrs::from_bits_retain(1 << 8);
+    /// Those that can be seen on a space.
+    const ON_SPACES: Attrs =
+        Attrs::REVERSE.union(Attrs::STRIKE).union(Attrs::OVERLINE).union(Attrs::UNDERLINE);
+    /// Every attribute but the underline, with its name and the SGR codes that set and clear it.
+    pub(crate) const TABLE: [(Attrs, &'static str, u8, u8); 8] = [
+        (Attrs::BOLD, "bold", 1, 22),
+        (Attrs::DIM, "dim", 2, 22),
+        (Attrs::ITALIC, "italic", 3, 23),
+        (Attrs::BLINK, "blink", 5, 25),
+        (Attrs::REVERSE, "reverse", 7, 27),
+        (Attrs::INVISIBLE, "invis", 8, 28),
+        (Attrs::STRIKE, "strike", 9, 29),
+        (Attrs::OVERLINE, "overline", 53, 55),
+    ];
+
+    pub(crate) fn underline(self) -> Underline {
+        Underline::numbered(self.bits() >> 8 & 7)
+    }
+
+    pub(crate) fn set_underline(&mut self, underline: Underline) {
+        *self = Attrs::from_bits_retain((*self - Attrs::UNDERLINE).bits() | (underline as u16) << 8);
+    }
+}
+
+/// An OSC 8 hyperlink. Neither part holds a control character.
+#[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Link {
+    pub id: String,
+    pub uri: String,
+}
+
+impl Link {
+    /// Twice what browsers and VTE accept, in bytes.
+    const MAX_URI: usize = 4096;
+    const MAX_ID: usize = 250;
+
+    pub(crate) fn new(id: &str, uri: &str) -> Option<Arc<Link>> {
+        let fits = (1..=Self::MAX_URI).contains(&uri.len()) && id.len() <= Self::MAX_ID;
+        let clean = !id.contains([';', ':']) && !id.chars().chain(uri.chars()).any(char::is_control);
+        (fits && clean).then(|| Arc::new(Link { id: id.into(), uri: uri.into() }))
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Style {
+    pub fg: Color,
+    pub bg: Color,
+    pub underline_color: Color,
+    pub attrs: Attrs,
+    pub link: Option<Arc<Link>>,
+}
+
+impl Style {
+    pub(crate) fn with_attrs(attrs: Attrs) -> Style {
+        Style { attrs, ..Style::default() }
+    }
+
+    /// What erasing leaves behind.
+    #[inline]
+    pub(crate) fn background(&self) -> Style {
+        Style { bg: self.bg, ..Style::default() }
+    }
+
+    /// Whether a space in this style shows more than its background.
+    pub(crate) fn marks_spaces(&self) -> bool {
+        self.attrs.intersects(Attrs::ON_SPACES) || self.link.is_some()
+    }
+
+    /// The id of a style that needs no table.
+    #[inline]
+    pub(crate) fn inline(&self) -> Option<StyleId> {
+        let bits = |color: Color| match color {
+            Color::Default => Some(0),
+            Color::Indexed(index) => Some(0x100 | u32::from(index)),
+            Color::Rgb(..) => None,
+        };
+        if self.link.is_some() || self.underline_color != Color::Default {
+            return None;
+        }
+        Some(StyleId(bits(self.fg)? | bits(self.bg)? << 9 | u32::from(self.attrs.bits() & 0x7ff) << 18))
+    }
+}
+
+/// A style within a cell. Palette colours and attributes fit in it whole: 9 bits of foreground,
+/// 9 of background, then the attributes. With the top bit set, it is an index in the cell's row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct StyleId(pub(super) u32);
+
+impl StyleId {
+    pub(crate) const DEFAULT: StyleId = StyleId(0);
+    const INDEXED: u32 = 1 << 31;
+
+    pub(super) fn of_index(index: usize) -> StyleId {
+        StyleId(index as u32 | Self::INDEXED)
+    }
+
+    #[inline]
+    pub(super) fn index(self) -> Option<usize> {
+        (!self.is_inline()).then_some((self.0 & !Self::INDEXED) as usize)
+    }
+
+    #[inline]
+    pub(crate) fn is_inline(self) -> bool {
+        self.0 & Self::INDEXED == 0
+    }
+
+    /// The style of an inline id.
+    #[inline]
+    pub(crate) fn expand(self) -> Style {
+        let color = |bits: u32| if bits & 0x100 == 0 { Color::Default } else { Color::Indexed(bits as u8) };
+        let attrs = Attrs::from_bits_truncate((self.0 >> 18) as u16);
+        Style { fg: color(self.0), bg: color(self.0 >> 9), attrs, ..Style::default() }
+    }
+
+    /// An inline id less what cannot be seen on a space.
+    #[inline]
+    pub(crate) fn on_space(self) -> StyleId {
+        let marks = self.0 >> 18 & u32::from(Attrs::ON_SPACES.bits()) != 0;
+        if marks { self } else { StyleId(self.0 & 0x1ff << 9) }
+    }
+}

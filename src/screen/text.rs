@@ -1,0 +1,37 @@
+//! What characters do to cells.
+
+use unicode_width::UnicodeWidthChar;
+
+/// The longest text of one cell, in bytes. The longest emoji takes 35.
+pub(crate) const MAX_GRAPHEME: usize = 64;
+
+/// The columns that a character takes; `None` for a control character.
+#[inline]
+pub(crate) fn char_width(c: char) -> Option<usize> {
+    // Programs lay text out with wcwidth, which gives the soft hyphen a column.
+    if c == '\u{ad}' { Some(1) } else { c.width().map(|width| width.min(2)) }
+}
+
+pub(crate) fn text_width(text: &str) -> usize {
+    text.chars().filter_map(char_width).sum()
+}
+
+/// Whether a character builds emoji sequences: a joiner, a selector, a skin tone or half a flag.
+#[inline]
+pub(crate) fn is_emoji_part(c: char) -> bool {
+    matches!(c, '\u{200d}' | '\u{fe0e}' | '\u{fe0f}' | '\u{1f3fb}'..='\u{1f3ff}' | '\u{1f1e6}'..='\u{1f1ff}')
+}
+
+/// `text` with every control character replaced, so that no terminal takes any of it as a command.
+pub(crate) fn printable(text: &str) -> String {
+    text.replace(char::is_control, "\u{fffd}")
+}
+
+/// A character of the DEC line-drawing set.
+pub(crate) fn line_drawing(byte: u8) -> char {
+    const GLYPHS: [char; 32] = [
+        ' ', '◆', '▒', '␉', '␌', '␍', '␊', '°', '±', '␤', '␋', '┘', '┐', '┌', '└', '┼', '⎺', '⎻', '─', '⎼',
+        '⎽', '├', '┤', '┴', '┬', '│', '≤', '≥', 'π', '≠', '£', '·',
+    ];
+    GLYPHS.get(usize::from(byte.wrapping_sub(b'_'))).copied().unwrap_or(char::from(byte))
+}

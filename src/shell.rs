@@ -1,0 +1,40 @@
+//! Writing text so that a shell reads it back as text.
+
+/// The ways in which shells differ here.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Dialect {
+    Posix,
+    Fish,
+}
+
+impl Dialect {
+    /// The dialect of the shell that is run as `program`, which a login shell begins with `-`.
+    pub(crate) fn of(program: &[u8]) -> Option<Dialect> {
+        let name = program.rsplit(|&byte| byte == b'/').next()?;
+        match name.strip_prefix(b"-").unwrap_or(name) {
+            b"sh" | b"bash" | b"dash" | b"zsh" | b"ash" | b"ksh" | b"mksh" => Some(Dialect::Posix),
+            b"fish" => Some(Dialect::Fish),
+            _ => None,
+        }
+    }
+
+    /// As [`Self::quote`], for a person to read.
+    pub(crate) fn quote_if_needed(self, text: &str) -> String {
+        let plain = !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "/._-+=:,@".contains(c));
+        if plain { text.into() } else { String::from_utf8_lossy(&self.quote(text.as_bytes())).into() }
+    }
+
+    /// One word that stands for exactly these bytes.
+    pub(crate) fn quote(self, text: &[u8]) -> Vec<u8> {
+        let mut word = vec![b'\''];
+        for &byte in text {
+            match (self, byte) {
+                (Dialect::Posix, b'\'') => word.extend(b"'\\''"),
+                (Dialect::Fish, b'\'' | b'\\') => word.extend([b'\\', byte]),
+                _ => word.push(byte),
+            }
+        }
+        word.push(b'\'');
+        word
+    }
+}

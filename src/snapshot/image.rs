@@ -1,0 +1,88 @@
+//! A screen in the form that serde stores, without the bytes of its history blocks. Dumps and
+//! recovery checkpoints each keep those in their own way.
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use crate::screen::{Block, Grid, History, Screen, Size, State, Storage, pack, unpack_all};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Image {
+    state: State,
+    primary: ByteBuf,
+    alternate: ByteBuf,
+    history: HistoryImage,
+}
+
+#[derive(Serialize, Deserialize)]
+struct HistoryImage {
+    start: u64,
+    end: u64,
+    limit: usize,
+    clears: u64,
+    cleared_at: u64,
+    /// For each block: its lines, the length of its packed rows, and whether it is compressed.
+    blocks: Vec<(usize, usize, bool)>,
+    /// The packed rows after the last block.
+    recent: ByteBuf,
+}
+
+fn packed(grid: &Grid) -> ByteBuf {
+    let mut bytes = Vec::new();
+    grid.iter().for_each(|row| pack(row, &mut bytes));
+    bytes.into()
+}
+
+impl Image {
+    pub(crate) fn of(screen: &Screen) -> Image {
+        let history = &screen.history;
+        Image {
+            state: screen.state.clone(),
+            primary: packed(&screen.primary),
+            alternate: packed(&screen.alternate),
+            history: HistoryImage {
+                start: history.span().start,
+                end: history.end(),
+                limit: history.limit(),
+                clears: history.clears,
+                cleared_at: history.cleared_at,
+                blocks: history
+                    .blocks()
+                    .map(|block| (block.lines, block.packed_len, block.compressed))
+                    .collect(),
+                recent: history.open().to_vec().into(),
+            },
+        }
+    }
+
+    /// How many bytes the blocks take when they are not compressed.
+    pub(super) fn unpacked_blocks(&self) -> u64 {
+        self.history.blocks.iter().fold(0, |sum, &(_, length, _)| sum.saturating_add(length as u64))
+    }
+
+    /// The screen again, given the bytes of each block.
+    pub(crate) fn into_screen(self, storage: Vec<Storage>) -> Result<Screen, String> {
+        let HistoryImage { start, end, limit, clears, cleared_at, blocks, recent } = self.history;
+        let complete = blocks.len() == storage.len();
+        let block = |((lines, packed_len, compressed), storage)| Block {
+            first: 0,
+            lines,
+            packed_len,
+            compressed,
+            storage,
+        };
+        let blocks = blocks.into_iter().zip(storage).map(block).collect();
+        let history = History::from_parts(start..end, limit, blocks, recent.into_vec());
+        let mut history = history.filter(|_| complete).ok_or("its history does not add up")?;
+        (history.clears, history.cleared_at) = (clears, cleared_at.min(end));
+        let grid = |bytes: &[u8]| unpack_all(bytes).take(Size::MAX.rows + 1).collect();
+        let screen = Screen {
+            state: self.state,
+            primary: grid(&self.primary),
+            alternate: grid(&self.alternate),
+            history,
+        };
+        screen.check()?;
+        Ok(screen)
+    }
+}

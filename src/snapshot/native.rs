@@ -1,0 +1,103 @@
+//! The native dump format. `docs/formats.md` gives the layout.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use super::{DumpError, Image, MAX_DUMP, Notes, Snapshot};
+use crate::screen::{Block, Storage};
+
+/// The high byte and the line end show a transfer that treated the file as text.
+pub(super) const MAGIC: &[u8] = b"\x89SCRMUX\n";
+const VERSION: u32 = 1;
+/// The magic, the version, the file's length, and the head's length unpacked and stored.
+const HEADER: usize = 8 + 4 + 8 + 8 + 8;
+/// LZ4 cannot shrink anything further than this.
+const BEST_RATIO: u64 = 256;
+
+#[derive(Serialize, Deserialize)]
+struct Head {
+    screen: Image,
+    unfinished: ByteBuf,
+    /// The stored length of each history block.
+    blocks: Vec<usize>,
+    notes: Notes,
+}
+
+pub(super) fn write(snapshot: &Snapshot) -> Vec<u8> {
+    let mut screen = snapshot.screen.clone();
+    screen.history.blocks_mut().for_each(Block::compress);
+    let blocks: Vec<_> = screen.history.blocks().map(Block::stored).collect();
+    let head = Head {
+        screen: Image::of(&screen),
+        unfinished: snapshot.unfinished.clone().into(),
+        blocks: blocks.iter().map(|block| block.len()).collect(),
+        notes: snapshot.notes.clone(),
+    };
+    let length = HEADER + head.blocks.iter().sum::<usize>() + 4;
+    // These types always serialise; an empty head would be refused when it is read.
+    let head = rmp_serde::to_vec_named(&head).unwrap_or_default();
+    let stored = lz4_flex::compress(&head);
+    let mut bytes = Vec::with_capacity(length + stored.len());
+    bytes.extend(MAGIC);
+    bytes.extend(VERSION.to_le_bytes());
+    for number in [length + stored.len(), head.len(), stored.len()] {
+        bytes.extend((number as u64).to_le_bytes());
+    }
+    bytes.extend(stored);
+    blocks.iter().for_each(|block| bytes.extend_from_slice(block));
+    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    bytes
+}
+
+fn corrupt(cause: impl ToString) -> DumpError {
+    DumpError::Corrupt(cause.to_string())
+}
+
+fn take<const N: usize>(bytes: &mut &[u8]) -> Result<[u8; N], DumpError> {
+    bytes.split_off(..N).and_then(|taken| taken.try_into().ok()).ok_or(DumpError::Truncated)
+}
+
+pub(super) fn read(bytes: &[u8]) -> Result<Snapshot, DumpError> {
+    let mut rest = bytes;
+    take::<8>(&mut rest)?;
+    match u32::from_le_bytes(take(&mut rest)?) {
+        VERSION => {}
+        0 => return Err(corrupt("there is no format version 0")),
+        newer => return Err(DumpError::Newer(newer)),
+    }
+    let mut number = || take(&mut rest).map(u64::from_le_bytes);
+    let (length, head_length, stored_length) = (number()?, number()?, number()?);
+    if length.max(head_length) > MAX_DUMP {
+        return Err(DumpError::TooLarge);
+    }
+    let (mut body, checksum) =
+        rest.split_last_chunk().filter(|_| bytes.len() as u64 >= length).ok_or(DumpError::Truncated)?;
+    if crc32fast::hash(&bytes[..bytes.len() - 4]) != u32::from_le_bytes(*checksum) {
+        return Err(corrupt("its checksum does not match"));
+    }
+
+    let stored =
+        body.split_off(..stored_length as usize).filter(|_| head_length <= stored_length * BEST_RATIO);
+    let head = lz4_flex::decompress(
+        stored.ok_or_else(|| corrupt("its lengths do not add up"))?,
+        head_length as usize,
+    );
+    let head = head.map_err(corrupt)?;
+    let mut reader = rmp_serde::Deserializer::from_read_ref(&head);
+    reader.set_max_depth(32);
+    let head = Head::deserialize(&mut reader).map_err(corrupt)?;
+    if head.screen.unpacked_blocks().saturating_add(head_length) > MAX_DUMP {
+        return Err(DumpError::TooLarge);
+    }
+    let storage = head
+        .blocks
+        .iter()
+        .map_while(|&length| Some(Storage::Heap(Arc::new(body.split_off(..length)?.to_vec()))));
+    let screen = head.screen.into_screen(storage.collect()).map_err(corrupt)?;
+    if !screen.history.blocks().all(Block::is_sound) {
+        return Err(corrupt("a block of its history is damaged"));
+    }
+    Ok(Snapshot { screen, unfinished: head.unfinished.into_vec(), notes: head.notes })
+}

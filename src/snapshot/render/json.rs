@@ -1,0 +1,114 @@
+//! A screen as JSON. `docs/scripting.md` describes it.
+
+use std::io::{self, Write};
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::screen::{Attrs, Cell, Color, Marks, Mode, Row, Screen, Underline};
+
+const MODES: [(&str, Mode); 8] = [
+    ("autowrap", Mode::AUTOWRAP),
+    ("insert", Mode::INSERT),
+    ("newline", Mode::NEWLINE),
+    ("application_cursor", Mode::APPLICATION_CURSOR),
+    ("application_keypad", Mode::APPLICATION_KEYPAD),
+    ("reverse_video", Mode::REVERSE_VIDEO),
+    ("focus", Mode::FOCUS),
+    ("bracketed_paste", Mode::BRACKETED_PASTE),
+];
+
+#[derive(Default, Serialize)]
+struct Line {
+    text: String,
+    wrapped: bool,
+    prompt: bool,
+    cells: Vec<JsonCell>,
+}
+
+#[derive(Serialize)]
+struct JsonCell {
+    text: String,
+    width: usize,
+    #[serde(skip_serializing_if = "Value::is_null")]
+    fg: Value,
+    #[serde(skip_serializing_if = "Value::is_null")]
+    bg: Value,
+    #[serde(skip_serializing_if = "Value::is_null")]
+    underline_color: Value,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    attrs: Vec<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    link: Option<String>,
+}
+
+fn color(color: Color) -> Value {
+    match color {
+        Color::Default => Value::Null,
+        Color::Indexed(index) => index.into(),
+        Color::Rgb(..) => color.to_string().into(),
+    }
+}
+
+fn cell(row: &Row, cell: Cell) -> JsonCell {
+    let style = row.style(cell);
+    let underline = match style.attrs.underline() {
+        Underline::None => None,
+        Underline::Single => Some("underline"),
+        Underline::Double => Some("double_underline"),
+        Underline::Curly => Some("curly_underline"),
+        Underline::Dotted => Some("dotted_underline"),
+        Underline::Dashed => Some("dashed_underline"),
+    };
+    let named =
+        Attrs::TABLE.iter().filter(|(attr, ..)| style.attrs.contains(*attr)).map(|(_, name, ..)| *name);
+    JsonCell {
+        text: row.text_of(cell, &mut [0; 4]).into(),
+        width: cell.width(),
+        fg: color(style.fg),
+        bg: color(style.bg),
+        underline_color: color(style.underline_color),
+        attrs: named.chain(underline).collect(),
+        link: style.link.map(|link| link.uri.clone()),
+    }
+}
+
+/// Lines are written as they come, since there may be a million.
+pub(super) fn write(
+    screen: &Screen,
+    rows: impl Iterator<Item = (Row, bool)>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let (state, modes) = (&screen.state, &screen.state.modes);
+    let mut named = json!({
+        "alternate_screen": state.on_alternate,
+        "origin": state.cursor.origin_mode,
+        "mouse": modes.mouse,
+        "mouse_encoding": modes.mouse_encoding,
+        "kitty_keyboard": state.keyboard_flags(),
+        "modify_other_keys": modes.modify_other_keys,
+    });
+    for (name, mode) in MODES {
+        named[name] = modes.has(mode).into();
+    }
+    let (pos, visible) = (state.cursor.pos, modes.has(Mode::CURSOR_VISIBLE));
+    let cursor = json!({"y": pos.y, "x": pos.x, "visible": visible, "shape": modes.cursor_shape});
+    let (cols, height, title) = (state.size.cols, state.size.rows, json!(state.title));
+    write!(
+        out,
+        r#"{{"cols":{cols},"rows":{height},"cursor":{cursor},"title":{title},"modes":{named},"lines":["#
+    )?;
+    let (mut line, mut separator) = (Line::default(), "");
+    for (row, goes_on) in rows {
+        line.text += &row.text();
+        line.prompt |= row.marks().contains(Marks::PROMPT);
+        line.cells
+            .extend(row.content().iter().filter(|c| !c.is_tail() && !c.is_gap()).map(|&c| cell(&row, c)));
+        if !goes_on {
+            line.wrapped = row.is_wrapped();
+            out.write_all(std::mem::replace(&mut separator, ",").as_bytes())?;
+            serde_json::to_writer(&mut *out, &std::mem::take(&mut line))?;
+        }
+    }
+    out.write_all(b"]}\n")
+}

@@ -1,0 +1,171 @@
+//! All of the project's `unsafe` code: forking, inherited descriptors, shared memory and the allocator.
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
+use std::os::unix::process::CommandExt;
+use std::process::Command;
+
+use memmap2::{MmapMut, MmapOptions};
+use nix::libc;
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use nix::sys::signal::{SigSet, SigmaskHow, sigprocmask};
+use nix::sys::stat::{Mode, umask};
+use nix::unistd::{ForkResult, fork, setsid};
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
+
+/// Lists the descriptors that one scrmux process hands to the next, as `name=number,...`.
+pub(crate) const INHERITED: &str = "SCRMUX_DESCRIPTORS";
+
+/// Gives the process default signal handling, and marks every descriptor past 2 to be closed on
+/// exec. Only system calls are made, so it may run between fork and exec.
+fn reset_inheritance() -> io::Result<()> {
+    sigprocmask(SigmaskHow::SIG_SETMASK, Some(&SigSet::empty()), None)?;
+    // SAFETY: setting a default disposition installs no code, and marking a descriptor closes
+    // nothing in this process. Calls that fail, for SIGKILL or a descriptor not open, do nothing.
+    unsafe {
+        for signal in 1..=libc::SIGRTMAX() {
+            libc::signal(signal, libc::SIG_DFL);
+        }
+        if libc::syscall(libc::SYS_close_range, 3, libc::c_uint::MAX, libc::CLOSE_RANGE_CLOEXEC) != 0 {
+            for fd in 3..getrlimit(Resource::RLIMIT_NOFILE)?.0.min(1 << 16) {
+                libc::fcntl(fd as RawFd, libc::F_SETFD, libc::FD_CLOEXEC);
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Makes `command` lead a session whose controlling terminal is its standard input, with nothing
+/// of the daemon's state: no signal settings, no descriptors, and this mask and limit on files.
+pub(crate) fn run_on_terminal(command: &mut Command, mask: u32, open_files: u64) {
+    let prepare = move || {
+        setsid()?;
+        // SAFETY: descriptor 0 is open in the child for as long as this runs.
+        rustix::process::ioctl_tiocsctty(unsafe { BorrowedFd::borrow_raw(0) })?;
+        reset_inheritance()?;
+        umask(Mode::from_bits_truncate(mask));
+        let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
+        Ok(setrlimit(Resource::RLIMIT_NOFILE, open_files.min(most), most)?)
+    };
+    // SAFETY: `prepare` only makes system calls; it takes no lock and allocates nothing.
+    unsafe { command.pre_exec(prepare) };
+}
+
+/// How a process that is given descriptors stands to this one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kin {
+    /// A child in this process's session, or this process itself by exec.
+    Close,
+    /// A child in a session of its own, out of reach of a terminal's signals.
+    Apart,
+    /// As `Apart`, and nobody's child: what is spawned exits at once, and must be waited for.
+    Orphan,
+}
+
+/// Hands `descriptors`, which must stay open until it starts, to `command`.
+pub(crate) fn bequeath<'a>(
+    command: &mut Command,
+    descriptors: impl Iterator<Item = (String, BorrowedFd<'a>)>,
+    kin: Kin,
+) {
+    let (names, numbers): (Vec<String>, Vec<RawFd>) =
+        descriptors.map(|(name, fd)| (format!("{name}={}", fd.as_raw_fd()), fd.as_raw_fd())).unzip();
+    command.env(INHERITED, names.join(","));
+    let prepare = move || {
+        if kin != Kin::Close {
+            setsid()?;
+            reset_inheritance()?;
+        }
+        // SAFETY: this process has one thread, and both sides of the fork only make system calls.
+        // Clearing a flag on a descriptor that the caller keeps open touches no memory.
+        unsafe {
+            if kin == Kin::Orphan && matches!(fork()?, ForkResult::Parent { .. }) {
+                libc::_exit(0);
+            }
+            numbers.iter().for_each(|&fd| _ = libc::fcntl(fd, libc::F_SETFD, 0));
+        }
+        Ok(())
+    };
+    // SAFETY: `prepare` only makes system calls; it takes no lock and allocates nothing.
+    unsafe { command.pre_exec(prepare) };
+}
+
+/// Puts `command` in a session of its own, where it cannot reach the terminal to ask for anything.
+pub(crate) fn without_terminal(command: &mut Command) {
+    // SAFETY: the closure makes one system call.
+    unsafe { command.pre_exec(|| Ok(setsid().map(drop)?)) };
+}
+
+/// Takes over the descriptors handed down by [`bequeath`] or by systemd. Only the first call gets
+/// them, and it must come before the process opens anything.
+pub(crate) fn inherit() -> Vec<(String, OwnedFd)> {
+    static TAKEN: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
+    let mut listed: Vec<(RawFd, String)> = match std::env::var(INHERITED) {
+        _ if TAKEN.swap(true, std::sync::atomic::Ordering::Relaxed) => Vec::new(),
+        Ok(list) => {
+            let entries = list.split(',').filter_map(|entry| entry.split_once('='));
+            entries.filter_map(|(name, number)| Some((number.parse().ok()?, name.to_owned()))).collect()
+        }
+        Err(_) => sd_notify::listen_fds_with_names().into_iter().flatten().collect(),
+    };
+    listed.sort();
+    listed.dedup_by_key(|(fd, _)| *fd);
+    // SAFETY: each number is taken once, and only if it is open; this process has opened nothing
+    // yet, so nothing else in it owns the descriptor.
+    let adopt = |fd: RawFd| unsafe {
+        (fd > 2 && libc::fcntl(fd, libc::F_SETFD, libc::FD_CLOEXEC) == 0).then(|| OwnedFd::from_raw_fd(fd))
+    };
+    listed.into_iter().filter_map(|(fd, name)| Some((name, adopt(fd)?))).collect()
+}
+
+/// Receives a message, and the descriptor that came with it.
+pub(crate) fn receive_descriptor(
+    socket: BorrowedFd<'_>,
+    buffer: &mut [u8],
+) -> nix::Result<(usize, Option<OwnedFd>)> {
+    use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg};
+    let (mut space, mut parts) = (nix::cmsg_space!(RawFd), [io::IoSliceMut::new(buffer)]);
+    let message =
+        recvmsg::<()>(socket.as_raw_fd(), &mut parts, Some(&mut space), MsgFlags::MSG_CMSG_CLOEXEC)?;
+    let received = message.cmsgs().into_iter().flatten().find_map(|control| match control {
+        // SAFETY: the kernel has just made this descriptor for us, and nothing else knows of it.
+        ControlMessageOwned::ScmRights(fds) => fds.first().map(|&fd| unsafe { OwnedFd::from_raw_fd(fd) }),
+        _ => None,
+    });
+    Ok((message.bytes, received))
+}
+
+/// Lets tokio wait on a descriptor. The caller must not swap it for another through `get_mut`.
+pub(crate) fn watch<T: AsRawFd + Into<OwnedFd>>(fd: T, interest: Interest) -> io::Result<AsyncFd<T>> {
+    // SAFETY: a type that converts into an `OwnedFd` owns its descriptor, which so stays open and
+    // the same for as long as the `AsyncFd` owns it in turn.
+    Ok(unsafe { AsyncFd::register_with_interest(fd, interest) }?)
+}
+
+/// Maps a part of a file in memory that only this process writes to, and that never shrinks past it.
+pub(crate) fn map_shared(file: &File, offset: u64, length: usize) -> io::Result<MmapMut> {
+    // SAFETY: the file is an unnamed one of the daemon's. Those who hold copies of its descriptor
+    // do not write to it, and the daemon changes this part only while it has no reference into it.
+    unsafe { MmapOptions::new().offset(offset).len(length).map_mut(file) }
+}
+
+/// Keeps glibc from giving each short-lived thread a heap of its own, which it would never return.
+pub(crate) fn use_one_heap() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: this only sets a parameter of the allocator.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+    }
+}
+
+/// Gives freed memory back to the system.
+pub(crate) fn trim_heap() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the allocator releases only pages that hold no allocation.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

@@ -1,0 +1,296 @@
+//! What one terminal shows: a session's screen fitted to it, overlays, and its own scrollback, at
+//! the pace that it can take. It does no I/O, and is told the time.
+
+mod compose;
+mod keymap;
+mod overlay;
+mod pace;
+mod probe;
+mod scrollback;
+#[cfg(test)]
+mod tests;
+
+use std::borrow::Cow;
+use std::time::Instant;
+
+use crate::refresh::{Cap, Caps, Display, Settings};
+use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Row, Screen, Size};
+use compose::Viewport;
+pub(crate) use keymap::{Action, Keymap, Prefix, Routed};
+pub(crate) use overlay::{Browser, Choice, Outcome, Overlay, Picker};
+pub(crate) use pace::Pacer;
+pub(crate) use probe::Probe;
+pub(crate) use scrollback::{Allowance, Follower};
+
+/// Frames larger than one read of a pty could be shown half done, unless they are synchronized.
+const SYNCHRONIZE_FROM: usize = 4096;
+
+/// All that a frame is made from.
+#[derive(Clone, Copy)]
+pub(crate) struct Scene<'a> {
+    pub screen: &'a Screen,
+    /// The text of the status bar, if there is one.
+    pub status: &'a str,
+    /// A message on the last row.
+    pub notice: Option<&'a str>,
+    /// For the picker: the screen of the session selected.
+    pub preview: Option<&'a Screen>,
+    /// Others type here too, so pastes must be marked whatever the program wants.
+    pub shared: bool,
+}
+
+impl<'a> Scene<'a> {
+    pub(crate) fn of(screen: &'a Screen) -> Self {
+        Scene { screen, status: "", notice: None, preview: None, shared: false }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Layout {
+    pub status_bar: bool,
+    /// Use the terminal's primary screen and feed its scrollback; else stay on its alternate.
+    pub native_scrollback: bool,
+    /// Tell the terminal the program's directory.
+    pub directory: bool,
+}
+
+pub(crate) struct View {
+    pub display: Display,
+    pub follower: Follower,
+    pub overlay: Option<Overlay>,
+    layout: Layout,
+    viewport: Viewport,
+    /// The terminal's primary screen shows the session's, not what was there before the attach.
+    owns_primary: bool,
+    /// Where the terminal's primary cursor was when it was last drawn.
+    primary_cursor: Pos,
+}
+
+impl View {
+    pub(crate) fn new(caps: Caps, size: Size, mut layout: Layout, follower: Follower) -> View {
+        layout.native_scrollback |= !caps.has(Cap::ALTERNATE);
+        let (viewport, primary_cursor) = Default::default();
+        View {
+            display: Display::new(caps, size),
+            follower,
+            overlay: None,
+            layout,
+            viewport,
+            owns_primary: false,
+            primary_cursor,
+        }
+    }
+
+    /// The part of a terminal of this size that a session may fill.
+    pub(crate) fn area_of(&self, size: Size) -> Size {
+        Size { rows: size.rows - usize::from(self.layout.status_bar && size.rows > 1), ..size }
+    }
+
+    fn area(&self) -> Size {
+        self.area_of(self.display.size())
+    }
+
+    /// Starts on a terminal that shows something else, which is scrolled up and not erased.
+    pub(crate) fn make_room(&mut self, cursor: Option<Pos>) {
+        match cursor {
+            _ if !self.layout.native_scrollback => {}
+            Some(pos) => {
+                self.display.found_cursor(pos);
+                self.display.scroll_away((pos.y + usize::from(pos.x > 0)).min(self.display.size().rows));
+            }
+            None => self.display.scroll_to_cursor(),
+        }
+    }
+
+    /// `scr_init`: starts on a terminal that shows `shown`, as [`View::stand`] leaves one.
+    pub(crate) fn scr_init(&mut self, shown: &Screen, cursor: Option<Pos>) {
+        let rows = Viewport::default().fit(shown.grid(), shown.size(), self.display.size(), false);
+        self.display
+            .assume(&borrowed(&rows), shown.state.on_alternate && self.display.caps.has(Cap::ALTERNATE));
+        self.owns_primary = !self.display.on_alternate();
+        cursor.into_iter().for_each(|pos| self.display.found_cursor(pos));
+    }
+
+    /// The cell of the session's screen at a place on the terminal.
+    pub(crate) fn locate(&self, pos: Pos, screen: Size) -> Pos {
+        self.viewport.locate(pos.within(self.area())).within(screen)
+    }
+
+    pub(crate) fn has_status_bar(&self) -> bool {
+        self.layout.status_bar
+    }
+
+    /// Whether the terminal's primary screen is out of use for now.
+    fn is_covered(&self) -> bool {
+        self.overlay.is_some() || !self.layout.native_scrollback
+    }
+
+    /// When a frame is needed for lines of history alone.
+    pub(crate) fn due(&self, screen: &Screen, now: Instant) -> Option<Instant> {
+        self.follower.due(&screen.history, now).filter(|_| !self.is_covered())
+    }
+
+    pub(crate) fn is_behind(&self, screen: &Screen) -> bool {
+        !self.is_covered() && self.follower.line < screen.history.end()
+    }
+
+    /// Appends to the display's output what brings the terminal up to date.
+    pub(crate) fn draw(&mut self, scene: Scene<'_>, allowance: Allowance, now: Instant) {
+        let start = self.display.out.len();
+        let screen = scene.screen;
+        let switches = self.display.caps.has(Cap::ALTERNATE);
+        let covered = self.is_covered();
+        let alternate = switches && (covered || screen.state.on_alternate);
+        let mut leaving = if covered { Vec::new() } else { self.leaving_rows(screen, allowance, now) };
+        // The primary screen is brought up to date before it is hidden, so that no line is lost.
+        if alternate && !covered && (!self.display.on_alternate() || !leaving.is_empty()) {
+            self.draw_primary(screen, std::mem::take(&mut leaving), true);
+        }
+        self.display.set_alternate(alternate);
+
+        let (size, area) = (self.display.size(), self.area());
+        self.viewport.follow(screen.state.cursor.pos, screen.size(), area);
+        let mut rows = self.viewport.fit(screen.grid(), screen.size(), area, true);
+        let mut cursor = self.viewport.place(screen.state.cursor.pos);
+        let mut settings = Settings::from(&screen.state);
+        if scene.shared {
+            settings.modes |= Mode::BRACKETED_PASTE;
+        }
+        if !self.layout.directory {
+            settings.directory.clear();
+        }
+        if area != size {
+            rows.push(Cow::Owned(compose::bar(scene.status, size.cols)));
+        }
+        if let Some(overlay) = &mut self.overlay {
+            let place = overlay.draw(&mut rows, size, scene.preview);
+            settings = Settings { title: settings.title, colors: settings.colors, ..Settings::default() };
+            settings.modes.set(Mode::CURSOR_VISIBLE, place.is_some());
+            (settings.mouse, cursor) = (MouseTracking::Click, place.unwrap_or_default());
+        }
+        if let Some(notice) = scene.notice {
+            compose::lay_notice(&mut rows, cursor, notice, size.cols);
+        }
+        // A hidden cursor may stay where it is, except where a resize would move rows by it.
+        let needed = settings.modes.contains(Mode::CURSOR_VISIBLE)
+            || !alternate
+            || !self.display.caps.has(Cap::HIDE_CURSOR);
+        self.update(leaving, rows, needed.then_some(cursor));
+        self.display.apply(&settings);
+        self.synchronize(start);
+    }
+
+    /// The rows to put into the terminal's scrollback now.
+    fn leaving_rows(&mut self, screen: &Screen, allowance: Allowance, now: Instant) -> Vec<Row> {
+        if self.follower.notice_clear(&screen.history) && self.display.caps.has(Cap::CLEAR_SCROLLBACK) {
+            self.display.set_alternate(false);
+            self.display.out.extend(b"\x1b[3J");
+        }
+        self.follower.take(&screen.history, self.display.size().cols, allowance, now)
+    }
+
+    fn draw_primary(&mut self, screen: &Screen, leaving: Vec<Row>, border: bool) -> Viewport {
+        self.display.set_alternate(false);
+        let mut viewport = Viewport::default();
+        let area = if border { self.area() } else { self.display.size() };
+        viewport.follow(screen.primary_cursor(), screen.size(), area);
+        let mut rows = viewport.fit(&screen.primary, screen.size(), area, border);
+        rows.resize_with(self.display.size().rows, Default::default);
+        self.update(leaving, rows, Some(viewport.place(screen.primary_cursor())));
+        viewport
+    }
+
+    fn update(&mut self, leaving: Vec<Row>, rows: Vec<Cow<'_, Row>>, cursor: Option<Pos>) {
+        let all: Vec<&Row> = leaving.iter().chain(borrowed(&rows)).collect();
+        self.display.update(&all, cursor);
+        if !self.display.on_alternate() {
+            (self.owns_primary, self.primary_cursor) = (true, cursor.unwrap_or_default());
+        }
+    }
+
+    fn synchronize(&mut self, start: usize) {
+        let out = &mut self.display.out;
+        if out.len() - start >= SYNCHRONIZE_FROM && self.display.caps.has(Cap::SYNCHRONIZED) {
+            out.splice(start..start, *b"\x1b[?2026h");
+            out.extend(b"\x1b[?2026l");
+        }
+    }
+
+    /// Leaves the terminal in its default modes, on a new line below the session's primary screen.
+    pub(crate) fn leave(&mut self, screen: &Screen, allowance: Allowance, now: Instant) {
+        self.display.apply(&Settings::default());
+        self.display.set_alternate(false);
+        if self.layout.native_scrollback {
+            let leaving = self.leaving_rows(screen, allowance, now);
+            let viewport = self.draw_primary(screen, leaving, false);
+            let (cursor, height) = (screen.primary_cursor(), self.display.size().rows);
+            let used = screen.primary.used_rows();
+            let y = viewport.place(Pos { x: 0, y: used.max(cursor.y + usize::from(cursor.x > 0)) }).y;
+            self.display.scroll_away(usize::from(y >= height));
+            self.display.move_to(Pos { x: 0, y: y.min(height - 1) });
+        }
+        self.display.rest();
+    }
+
+    /// Leaves the terminal in its default modes, and shows it nothing more.
+    pub(crate) fn withdraw(&mut self) {
+        self.display.apply(&Settings::default());
+        self.display.set_alternate(false);
+        self.display.rest();
+        self.display.scroll_away(usize::from(self.owns_primary));
+        self.display.out.push(b'\r');
+    }
+
+    /// Leaves the terminal in its default modes, showing exactly the top left of `screen`.
+    pub(crate) fn stand(&mut self, screen: &Screen, allowance: Allowance, now: Instant) {
+        (self.overlay, self.layout.status_bar) = (None, false);
+        self.draw(Scene::of(screen), allowance, now);
+        self.display.set_alternate(screen.state.on_alternate);
+        let rows = Viewport::default().fit(screen.grid(), screen.size(), self.display.size(), false);
+        self.update(Vec::new(), rows, None);
+        self.display.rest();
+        self.display.move_to(screen.state.cursor.pos.within(self.display.size()));
+        self.display.apply(&Settings::default());
+    }
+
+    /// The terminal has a new size. Its cursor should be asked for next, and given to
+    /// [`View::anchor`] and [`View::settle`]; so the primary screen is put in front if it is ours.
+    pub(crate) fn resize(&mut self, size: Size) {
+        self.display.resize(size);
+        if self.owns_primary {
+            self.display.set_alternate(false);
+        }
+    }
+
+    /// Works out from its `cursor` which rows a resized terminal has moved to or from its
+    /// scrollback, and returns how the session's screen should be resized to match.
+    pub(crate) fn anchor(&mut self, screen: &Screen, cursor: Option<Pos>, rewraps: bool) -> Anchor {
+        let Some(cursor) = cursor.filter(|_| self.owns_primary) else { return Anchor::Natural };
+        let in_step =
+            self.follower.line == screen.history.end() && self.primary_cursor.y == screen.primary_cursor().y;
+        if rewraps && in_step {
+            return Anchor::CursorRow(cursor.y);
+        }
+        let pulled = self.follower.shift(self.primary_cursor.y as i64 - cursor.y as i64);
+        self.display.scroll_away(pulled);
+        if in_step { Anchor::Line(self.follower.line) } else { Anchor::Natural }
+    }
+
+    /// After the session's screen has been resized with `anchor`, or has kept its size.
+    pub(crate) fn settle(&mut self, screen: &Screen, anchor: Anchor) {
+        if let Anchor::CursorRow(y) = anchor {
+            self.follower.line = screen.history.end();
+            let pulled = self.follower.shift(screen.primary_cursor().y as i64 - y as i64);
+            self.display.scroll_away(pulled);
+        }
+    }
+
+    /// The session's screen was rewrapped.
+    pub(crate) fn renumber(&mut self, renumbering: &Renumbering) {
+        self.follower.renumber(renumbering);
+    }
+}
+
+fn borrowed<'a>(rows: &'a [Cow<'_, Row>]) -> Vec<&'a Row> {
+    rows.iter().map(|row| &**row).collect()
+}

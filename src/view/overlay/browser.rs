@@ -1,0 +1,321 @@
+//! Browsing history with the keys of less and vi. It works on a copy, so the program runs on.
+
+use std::ops::Range;
+
+use regex::{Regex, RegexBuilder};
+
+use super::pages::{Pages, Place};
+use super::{Outcome, edit};
+use crate::input::Key;
+use crate::screen::{Attrs, Color, Marks, Pos, Row, Screen, Size, text_width};
+use crate::view::compose::bar;
+
+/// Pages searched in one turn: about a millisecond, so that other sessions are not held up.
+const PAGES_A_TURN: usize = 2;
+/// What an OSC 52 may hold, in bytes before base64.
+const MAX_COPY: usize = 6 << 20;
+
+/// A cell: its row and its column.
+type Point = (Place, usize);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Quarry {
+    Text,
+    Prompt,
+}
+
+/// A search that is under way.
+struct Search {
+    quarry: Quarry,
+    forward: bool,
+    from: Point,
+    /// How many pages have been looked at. The first is looked at again last.
+    done: u64,
+}
+
+pub(crate) struct Browser {
+    pages: Pages,
+    height: usize,
+    top: Place,
+    cursor: Point,
+    /// The other end of the selection, and whether it takes whole rows.
+    mark: Option<(Point, bool)>,
+    query: String,
+    pattern: Option<Regex>,
+    forward: bool,
+    /// While the query is typed: the top row and the cursor to go back to.
+    typing: Option<(Place, Point)>,
+    search: Option<Search>,
+    message: &'static str,
+}
+
+impl Browser {
+    pub(crate) fn new(screen: Screen, size: Size) -> Browser {
+        let below = (screen.size().rows - 1 - screen.state.cursor.pos.y) as isize;
+        let mut pages = Pages::new(screen, size.cols);
+        let last = pages.last();
+        let mut browser = Browser {
+            height: size.rows.max(2) - 1,
+            top: last,
+            cursor: (pages.step(last, -below), 0),
+            pages,
+            mark: None,
+            query: String::new(),
+            pattern: None,
+            forward: false,
+            typing: None,
+            search: None,
+            message: "",
+        };
+        browser.move_view(0);
+        browser.show_cursor();
+        browser
+    }
+
+    fn move_view(&mut self, down: isize) {
+        let last = self.pages.last();
+        self.top = self.pages.step(self.top, down).min(self.pages.step(last, 1 - self.height as isize));
+    }
+
+    fn show_cursor(&mut self) {
+        self.top = self.top.clamp(self.pages.step(self.cursor.0, 1 - self.height as isize), self.cursor.0);
+    }
+
+    /// The text moves under the cursor, as in less; at either end the cursor moves on alone.
+    pub(super) fn scroll(&mut self, down: isize) {
+        self.cursor.0 = self.pages.step(self.cursor.0, down);
+        self.move_view(down);
+        self.show_cursor();
+    }
+
+    fn jump(&mut self, to: Point) {
+        self.cursor = to;
+        if to.0 < self.top || to.0 > self.pages.step(self.top, self.height as isize - 1) {
+            self.top = to.0;
+            self.move_view(-(self.height as isize) / 2);
+        }
+    }
+
+    pub(super) fn key(&mut self, key: Key) -> Outcome {
+        let (name, page) = (key.to_string(), self.height as isize);
+        if let Some(origin) = self.typing {
+            self.type_query(key, &name, origin);
+            return Outcome::Stay;
+        }
+        (self.search, self.message) = (None, "");
+        let (row, x) = (self.pages.row(self.cursor.0), self.cursor.1);
+        let is_space = |x: &usize| row.cell(*x).ascii() == Some(b' ');
+        let starts_word = |x: &usize| !is_space(x) && (*x == 0 || is_space(&(x - 1)));
+        let end = row.content().len().max(1) - 1;
+        match name.as_str() {
+            "Escape" if self.mark.is_some() => self.mark = None,
+            "q" | "Escape" | "C-c" => return Outcome::Close,
+            "y" => return Outcome::Copy(self.selected_text()),
+            "Enter" if self.mark.is_some() => return Outcome::Copy(self.selected_text()),
+            "j" | "Down" | "Enter" | "C-e" | "C-n" => self.scroll(1),
+            "k" | "Up" | "C-y" | "C-p" => self.scroll(-1),
+            "Space" | "f" | "C-f" | "PageDown" => self.scroll(page),
+            "b" | "C-b" | "PageUp" => self.scroll(-page),
+            "d" | "C-d" => self.scroll((page + 1) / 2),
+            "u" | "C-u" => self.scroll(-(page + 1) / 2),
+            "g" | "<" | "Home" => self.jump((self.pages.first(), 0)),
+            "G" | ">" | "End" => {
+                let last = self.pages.last();
+                self.jump((last, 0));
+            }
+            "H" => self.cursor.0 = self.top,
+            "M" => self.cursor.0 = self.pages.step(self.top, page / 2),
+            "L" => self.cursor.0 = self.pages.step(self.top, page - 1),
+            "h" | "Left" => {
+                self.cursor.1 = x.saturating_sub(1 + usize::from(row.cell(x.saturating_sub(1)).is_tail()))
+            }
+            "l" | "Right" => self.cursor.1 = (x + row.cell(x).width()).min(self.pages.cols() - 1),
+            "0" | "^" => self.cursor.1 = 0,
+            "$" => self.cursor.1 = end,
+            "w" | "W" => self.cursor.1 = (x + 1..=end).find(starts_word).unwrap_or(end),
+            "e" | "E" => {
+                self.cursor.1 = (x + 1..end).find(|x| !is_space(x) && is_space(&(x + 1))).unwrap_or(end)
+            }
+            "B" => self.cursor.1 = (0..x).rfind(starts_word).unwrap_or(0),
+            "v" | "V" => self.mark = self.mark.is_none().then_some((self.cursor, name == "V")),
+            "/" | "?" => {
+                (self.typing, self.forward) = (Some((self.top, self.cursor)), name == "/");
+                self.set_query(String::new());
+            }
+            "n" | "N" => self.start(Quarry::Text, self.forward == (name == "n")),
+            "[" | "{" | "]" | "}" => self.start(Quarry::Prompt, matches!(name.as_str(), "]" | "}")),
+            _ => {}
+        }
+        Outcome::Stay
+    }
+
+    fn type_query(&mut self, key: Key, name: &str, origin: (Place, Point)) {
+        let mut query = self.query.clone();
+        match name {
+            "Enter" | "C-j" => return self.typing = None,
+            "Escape" | "C-c" | "C-g" => (self.typing, query) = (None, String::new()),
+            _ if edit(&mut query, key) => {}
+            _ => return,
+        }
+        (self.top, self.cursor) = origin;
+        self.set_query(query);
+        self.start(Quarry::Text, self.forward);
+    }
+
+    /// Case counts only if the query has a capital.
+    fn set_query(&mut self, query: String) {
+        let pattern = RegexBuilder::new(&regex::escape(&query))
+            .case_insensitive(!query.contains(char::is_uppercase))
+            .build();
+        (self.pattern, self.query, self.message) = (pattern.ok().filter(|_| !query.is_empty()), query, "");
+    }
+
+    fn start(&mut self, quarry: Quarry, forward: bool) {
+        let possible = quarry == Quarry::Prompt || self.pattern.is_some();
+        self.search = possible.then_some(Search { quarry, forward, from: self.cursor, done: 0 });
+        self.work();
+    }
+
+    pub(super) fn is_typing(&self) -> bool {
+        self.typing.is_some()
+    }
+
+    pub(crate) fn is_busy(&self) -> bool {
+        self.search.is_some()
+    }
+
+    /// Goes on with a search for one turn. One for text wraps round; one for a prompt does not.
+    pub(crate) fn work(&mut self) {
+        for _ in 0..PAGES_A_TURN {
+            let Some(search) = self.search.take() else { return };
+            let Search { quarry, forward, from, done } = search;
+            let count = self.pages.numbers().end() + 1;
+            let page = if forward { from.0.page + done } else { from.0.page + count - done } % count;
+            let wrapped = done == count || if forward { page < from.0.page } else { page > from.0.page };
+            let rows = self.pages.page(page);
+            let found: Vec<(usize, usize)> = match quarry {
+                Quarry::Text => self.matches(&rows).into_iter().map(|span| span.start).collect(),
+                Quarry::Prompt => (0..rows.len())
+                    .filter(|&y| rows[y].marks().contains(Marks::PROMPT))
+                    .map(|y| (y, 0))
+                    .collect(),
+            };
+            let points = found.into_iter().map(|(row, x)| (Place { page, row }, x));
+            let mut beyond =
+                points.filter(|&point| wrapped || if forward { point > from } else { point < from });
+            match if forward { beyond.next() } else { beyond.next_back() } {
+                _ if wrapped && quarry == Quarry::Prompt => {
+                    self.message = "no more prompts (they need OSC 133 marks)"
+                }
+                Some(point) => self.jump(point),
+                None if done == count => self.message = "not found",
+                None => self.search = Some(Search { done: done + 1, ..search }),
+            }
+        }
+    }
+
+    /// The row and column at which each match begins and ends. Matches cross soft wraps.
+    fn matches(&self, rows: &[Row]) -> Vec<Range<(usize, usize)>> {
+        let (mut spans, mut first) = (Vec::new(), 0);
+        let Some(pattern) = &self.pattern else { return spans };
+        for line in rows.chunk_by(|row, _| row.is_wrapped()) {
+            if pattern.is_match(&line.iter().map(Row::text).collect::<String>()) {
+                let (mut text, mut cells) = (String::new(), Vec::new());
+                for (y, row) in line.iter().enumerate() {
+                    for (x, &cell) in row.content().iter().enumerate() {
+                        row.push_text(&[cell], &mut text);
+                        cells.resize(text.len(), (first + y, x));
+                    }
+                }
+                spans.extend(
+                    pattern.find_iter(&text).map(|found| cells[found.start()]..cells[found.end() - 1]),
+                );
+            }
+            first += line.len();
+        }
+        spans
+    }
+
+    /// The columns of a row that are selected.
+    fn selection_in(&self, place: Place, (mark, whole_rows): (Point, bool)) -> Range<usize> {
+        let (start, end) = (mark.min(self.cursor), mark.max(self.cursor));
+        let from = if place == start.0 && !whole_rows { start.1 } else { 0 };
+        let to = if place == end.0 && !whole_rows { end.1 + 1 } else { self.pages.cols() };
+        if (start.0..=end.0).contains(&place) { from..to } else { 0..0 }
+    }
+
+    /// Without a selection, the cursor's line.
+    fn selected_text(&mut self) -> String {
+        let mark = self.mark.unwrap_or_else(|| {
+            let (Place { page, row }, rows) = (self.cursor.0, self.pages.page(self.cursor.0.page));
+            let start = rows[..row].iter().rposition(|row| !row.is_wrapped()).map_or(0, |before| before + 1);
+            self.cursor.0.row = (row..rows.len()).find(|&y| !rows[y].is_wrapped()).unwrap_or(rows.len() - 1);
+            ((Place { page, row: start }, 0), true)
+        });
+        let (mut place, last, mut text) =
+            (mark.0.0.min(self.cursor.0), mark.0.0.max(self.cursor.0), String::new());
+        loop {
+            let (row, span) = (self.pages.row(place), self.selection_in(place, mark));
+            let cells = row.content();
+            row.push_text(&cells[span.start.min(cells.len())..span.end.min(cells.len())], &mut text);
+            let next = self.pages.step(place, 1);
+            if place >= last || next == place || text.len() > MAX_COPY {
+                text.truncate(text.floor_char_boundary(MAX_COPY));
+                return text;
+            }
+            text.extend((!row.is_wrapped()).then_some('\n'));
+            place = next;
+        }
+    }
+
+    pub(super) fn draw(&mut self, size: Size) -> (Vec<Row>, Pos) {
+        if (size.cols, size.rows.max(2) - 1) != (self.pages.cols(), self.height) {
+            self.pages.set_cols(size.cols);
+            (self.height, self.mark, self.typing, self.search) = (size.rows.max(2) - 1, None, None, None);
+            (self.top, self.cursor) = (self.pages.step(self.top, 0), (self.pages.step(self.cursor.0, 0), 0));
+            self.move_view(0);
+            self.show_cursor();
+        }
+        let mut places: Vec<Place> =
+            (0..self.height as isize).map(|down| self.pages.step(self.top, down)).collect();
+        places.dedup();
+        let mut rows: Vec<Row> = places.iter().map(|&place| self.pages.row(place)).collect();
+        for Range { start, end } in self.matches(&rows) {
+            for (y, row) in rows.iter_mut().enumerate().take(end.0 + 1).skip(start.0) {
+                let span =
+                    if y == start.0 { start.1 } else { 0 }..if y == end.0 { end.1 + 1 } else { size.cols };
+                row.restyle(span, |style| (style.fg, style.bg) = (Color::Indexed(0), Color::Indexed(3)));
+            }
+        }
+        for (row, &place) in rows.iter_mut().zip(&places) {
+            let span = self.mark.map_or(0..0, |mark| self.selection_in(place, mark));
+            row.restyle(span, |style| style.attrs.toggle(Attrs::REVERSE));
+        }
+        rows.resize_with(self.height, Row::default);
+        rows.last_mut().into_iter().for_each(Row::unwrap);
+
+        let prompt = format!("{}{}", if self.forward { '/' } else { '?' }, self.query);
+        let message = if self.is_busy() { "searching" } else { self.message };
+        let (lines, line) = (self.pages.lines(), self.pages.line_of(self.cursor.0));
+        let status = match self.typing {
+            Some(_) => format!("{prompt}  {message}"),
+            None => {
+                let hint = if message.is_empty() {
+                    "q quits  / ? search  [ ] prompts  v V select  y copies"
+                } else {
+                    message
+                };
+                format!("history {}/{}  {hint}", line - lines.start + 1, lines.end - lines.start)
+            }
+        };
+        rows.push(bar(&status, size.cols));
+        let cursor = match self.typing {
+            Some(_) => Pos { x: text_width(&prompt), y: self.height },
+            None => Pos {
+                x: self.cursor.1,
+                y: places.iter().position(|&place| place == self.cursor.0).unwrap_or(0),
+            },
+        };
+        (rows, cursor)
+    }
+}

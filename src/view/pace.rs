@@ -1,0 +1,175 @@
+//! When a terminal may be sent a frame, and how large.
+//!
+//! The kernel and ssh accept far more than a slow link carries, so what counts is what the terminal
+//! has confirmed: by answering a status query sent after it or, if it does not answer, by the
+//! client's acknowledgement. The bytes in flight are kept to what the link carries in `TARGET_DELAY`.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use super::Allowance;
+
+const STATUS_QUERY: &[u8] = b"\x1b[5n";
+/// Bytes between queries, which makes their cost 0.2%. It must not exceed `MIN_WINDOW`, or a full
+/// window could have no query in it.
+const QUERY_EVERY: u64 = 2048;
+const MIN_WINDOW: u64 = 2048;
+/// A third of a second on a 50 kB/s link, before anything is known.
+const FIRST_WINDOW: u64 = 16 << 10;
+const MAX_WINDOW: u64 = 256 << 10;
+/// How long a frame may wait behind others.
+const TARGET_DELAY: Duration = Duration::from_millis(50);
+/// After this long without an answer, acknowledgements count until one comes.
+const ANSWER_TIMEOUT: Duration = Duration::from_secs(3);
+/// Under sustained output; about one refresh of a fast display.
+const FRAME_INTERVAL: Duration = Duration::from_millis(8);
+/// After a quiet spell this many frames go at once: an echo, then the program's response.
+const BURST: u32 = 3;
+
+/// A place in the output whose arrival will be confirmed.
+struct Marker {
+    sent: u64,
+    /// The bytes in flight when it left, itself included.
+    behind: u64,
+    at: Instant,
+}
+
+pub(crate) struct Pacer {
+    sent: u64,
+    confirmed: u64,
+    last_query: u64,
+    queries: VecDeque<Marker>,
+    /// Frames that the client has not acknowledged.
+    relayed: VecDeque<Marker>,
+    /// The terminal answers queries.
+    answers: bool,
+    round_trip: Duration,
+    window: u64,
+    limited: bool,
+    /// When the frames sent so far would be over, if each took one interval.
+    busy_until: Instant,
+    pub interval: Duration,
+}
+
+impl Pacer {
+    pub(crate) fn new(now: Instant) -> Pacer {
+        Pacer {
+            sent: 0,
+            confirmed: 0,
+            last_query: 0,
+            queries: VecDeque::new(),
+            relayed: VecDeque::new(),
+            answers: false,
+            round_trip: Duration::MAX,
+            window: FIRST_WINDOW,
+            limited: false,
+            busy_until: now,
+            interval: FRAME_INTERVAL,
+        }
+    }
+
+    /// Many terminals on one session share the time that drawing may take.
+    pub(crate) fn share_with(&mut self, terminals: usize) {
+        self.interval = FRAME_INTERVAL.max(Duration::from_micros(400) * terminals as u32);
+    }
+
+    pub(crate) fn allowance(&self, last: bool) -> Allowance {
+        Allowance { bytes: self.window as usize, limited: self.limited, last }
+    }
+
+    /// The first moment at which to try a frame; `None` while only a confirmation can help.
+    pub(crate) fn next_frame(&mut self, now: Instant) -> Option<Instant> {
+        let give_up = self.queries.front().filter(|_| self.answers).map(|query| query.at + ANSWER_TIMEOUT);
+        if give_up.is_some_and(|give_up| now >= give_up) {
+            self.answers = false;
+            self.queries.clear();
+            self.confirmed = self.relayed.front().map_or(self.sent, |_| self.confirmed);
+        }
+        // A client that does not acknowledge is stalled, whatever its terminal has answered.
+        let unwritten = self.relayed.front().map_or(0, |oldest| self.sent - oldest.sent);
+        if self.sent - self.confirmed >= self.window || unwritten > MAX_WINDOW {
+            return give_up.filter(|_| self.answers);
+        }
+        Some(self.busy_until.checked_sub(self.interval * (BURST - 1)).map_or(now, |ready| ready.max(now)))
+    }
+
+    /// Adds a query to a frame if one is due, or `anyway`.
+    pub(crate) fn add_query(&mut self, frame: &mut Vec<u8>, anyway: bool, now: Instant) {
+        if anyway || self.answers && self.sent + frame.len() as u64 - self.last_query >= QUERY_EVERY {
+            frame.extend(STATUS_QUERY);
+            self.last_query = self.sent + frame.len() as u64;
+            self.queries.push_back(Marker {
+                sent: self.last_query,
+                behind: self.last_query - self.confirmed,
+                at: now,
+            });
+        }
+    }
+
+    /// Records a frame. Only one that was `relayed` by the client will be acknowledged.
+    pub(crate) fn sent(&mut self, bytes: usize, relayed: bool, now: Instant) {
+        self.sent += bytes as u64;
+        self.busy_until = self.busy_until.max(now) + self.interval;
+        if relayed {
+            self.relayed.push_back(Marker { sent: self.sent, behind: self.sent - self.confirmed, at: now });
+        } else if !self.answers {
+            self.confirmed = self.sent;
+        }
+    }
+
+    /// Whether the client has written all that it was given.
+    pub(crate) fn is_written(&self) -> bool {
+        self.relayed.is_empty()
+    }
+
+    pub(crate) fn awaits_answer(&self) -> bool {
+        self.answers && !self.queries.is_empty()
+    }
+
+    pub(crate) fn answers(&self) -> bool {
+        self.answers
+    }
+
+    /// How long to wait for an answer that is needed, given what is in flight before it.
+    pub(crate) fn patience(&self) -> Duration {
+        (self.round_trip.min(ANSWER_TIMEOUT) * 2 + TARGET_DELAY * 6).min(ANSWER_TIMEOUT)
+    }
+
+    pub(crate) fn acknowledged(&mut self, now: Instant) {
+        if let Some(frame) = self.relayed.pop_front().filter(|_| !self.answers) {
+            self.confirm(&frame, now);
+        }
+    }
+
+    pub(crate) fn answered(&mut self, now: Instant) {
+        if !std::mem::replace(&mut self.answers, true) {
+            // Acknowledgements took a shorter way, and bytes without a query would never be confirmed.
+            self.round_trip = Duration::MAX;
+            (self.confirmed, self.last_query) = (self.sent, self.sent);
+        }
+        if let Some(query) = self.queries.pop_front() {
+            self.confirm(&query, now);
+        }
+    }
+
+    fn confirm(&mut self, marker: &Marker, now: Instant) {
+        self.confirmed = self.confirmed.max(marker.sent);
+        let took = now - marker.at;
+        self.round_trip = self.round_trip.min(took);
+        // What the link would carry in a round trip and the target delay, at the rate just seen.
+        let fits = marker.behind as f64
+            * (self.round_trip + TARGET_DELAY).div_duration_f64(took.max(Duration::from_micros(1)));
+        let queued = took - self.round_trip;
+        if queued > TARGET_DELAY / 2 && marker.behind >= MIN_WINDOW {
+            (self.window, self.limited) = (fits as u64, true);
+        } else if marker.behind >= self.window / 2 {
+            let ceiling = marker.behind * if queued < TARGET_DELAY / 4 { 8 } else { 2 };
+            // On a long link with nothing queued, the rate seen is only the window over the round trip.
+            let wanted =
+                if queued < TARGET_DELAY / 8 { (fits as u64).max(marker.behind * 2) } else { fits as u64 };
+            (self.window, self.limited) = (self.window.max(wanted.min(ceiling)), false);
+        }
+        self.limited &= self.window < MAX_WINDOW / 4;
+        self.window = self.window.clamp(MIN_WINDOW, MAX_WINDOW);
+    }
+}

@@ -1,0 +1,151 @@
+//! Which lines of history go to a terminal's own scrollback, and when.
+//!
+//! Lines go once and in order, as many a frame as the link has room for; every frame still ends on
+//! the live screen. If they are lost to the history limit or pile up beyond hope, none go until the
+//! flood is over, so that the whole gap is one line.
+
+use std::time::{Duration, Instant};
+
+use crate::screen::{Attrs, History, Renumbering, Rewrap, Row, Style};
+
+/// A flood is over when the output of this long could be sent as it came.
+const CALM: Duration = Duration::from_millis(100);
+/// A slow link is given up on with this many frames' worth of lines waiting: a few seconds.
+const HOPELESS_FRAMES: usize = 50;
+/// After a gap, a slow link gets this many frames' worth of the newest lines.
+const TAIL_FRAMES: usize = 12;
+
+/// What the link has room for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Allowance {
+    /// Bytes of history in this frame.
+    pub bytes: usize,
+    /// The link has been seen to carry no more than that.
+    pub limited: bool,
+    /// No more lines will come, so there is no calm to wait for.
+    pub last: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Follower {
+    /// The first line that is not in the terminal's scrollback.
+    pub line: u64,
+    /// The history's count of clears, as last seen.
+    pub clears: u64,
+    /// The first of the lines that the terminal has without a gap up to `line`.
+    floor: u64,
+    /// In a flood: when the history was last looked at, and where it ended.
+    flood: Option<(Instant, u64)>,
+    /// The keys that open the history, for the line that marks a gap.
+    browse_keys: String,
+}
+
+impl Follower {
+    pub(crate) fn new(browse_keys: String) -> Follower {
+        Follower { line: 0, clears: 0, floor: 0, flood: None, browse_keys }
+    }
+
+    /// Starts with the last `lines` of a history.
+    pub(crate) fn replay(&mut self, history: &History, lines: usize) {
+        self.restart(history.end().saturating_sub(lines as u64).max(history.span().start), history.clears);
+    }
+
+    /// Starts where a terminal says that it had got to, which can be at most a screenful ahead.
+    pub(crate) fn resume(&mut self, history: &History, line: u64, clears: u64) {
+        self.restart(line.min(history.end() + crate::screen::Size::MAX.rows as u64), clears);
+    }
+
+    /// Goes on from a line of this or another history.
+    pub(crate) fn restart(&mut self, line: u64, clears: u64) {
+        (self.line, self.floor, self.clears, self.flood) = (line, line, clears, None);
+    }
+
+    /// The terminal has moved rows into its scrollback, or with a negative count out of it. Returns
+    /// how many of the latter are not ours, and so cannot be put back by drawing them.
+    pub(super) fn shift(&mut self, rows: i64) -> usize {
+        let wanted = self.line as i64 + rows;
+        self.line = wanted.max(self.floor as i64) as u64;
+        (self.line as i64 - wanted) as usize
+    }
+
+    pub(super) fn renumber(&mut self, renumbering: &Renumbering) {
+        (self.line, self.floor) = (renumbering.apply(self.line), renumbering.apply(self.floor));
+    }
+
+    /// Whether the history has been cleared since the last call.
+    pub(super) fn notice_clear(&mut self, history: &History) -> bool {
+        let cleared = self.clears != history.clears;
+        if cleared {
+            self.restart(history.cleared_at, history.clears);
+        }
+        cleared
+    }
+
+    /// When another frame is needed even if nothing changes.
+    pub(super) fn due(&self, history: &History, now: Instant) -> Option<Instant> {
+        (self.line < history.end()).then(|| self.flood.map_or(now, |(looked, _)| looked + CALM))
+    }
+
+    /// The rows to scroll off the top of a terminal `cols` wide in this frame.
+    pub(super) fn take(
+        &mut self,
+        history: &History,
+        cols: usize,
+        allowance: Allowance,
+        now: Instant,
+    ) -> Vec<Row> {
+        let held = history.span();
+        if history.limit() == 0 {
+            self.restart(held.end, history.clears);
+        }
+        if self.line >= held.end {
+            return Vec::new();
+        }
+        let per_frame = (allowance.bytes / history.mean_line_bytes()).max(1) as u64;
+        let hopeless = allowance.limited && held.end - self.line > per_frame * HOPELESS_FRAMES as u64;
+        let mut rows = Vec::new();
+        if self.flood.is_some() || self.line < held.start || hopeless {
+            let (looked, end_then) = *self.flood.get_or_insert((now, held.end));
+            let waited = now >= looked + CALM;
+            let calm =
+                waited && held.end.saturating_sub(end_then) <= per_frame.min(history.limit() as u64 / 4);
+            if !calm && !allowance.last {
+                self.flood = Some(if waited { (now, held.end) } else { (looked, end_then) });
+                return rows;
+            }
+            let tail =
+                if allowance.limited { held.end.saturating_sub(per_frame * TAIL_FRAMES as u64) } else { 0 };
+            let resume = self.line.max(held.start).max(tail);
+            if resume > self.line {
+                rows.push(self.marker(resume - self.line, resume > held.start, cols));
+            }
+            self.restart(resume, self.clears);
+        }
+
+        let (mut spent, mut mid_line) = (0, false);
+        let affordable = history.rows_from(self.line).take_while(|row| {
+            // A line is finished if that is at all reasonable, since its end may need rewrapping.
+            let take = spent == 0 || spent < allowance.bytes * if mid_line { 2 } else { 1 };
+            let styles = row.cells().chunk_by(|a, b| a.style() == b.style()).count();
+            (spent, mid_line) =
+                (spent + 2 + row.cells().len() + 8 * styles.saturating_sub(1), row.is_wrapped());
+            self.line += u64::from(take);
+            take
+        });
+        rows.extend(Rewrap::new(affordable, cols));
+        // What follows on the terminal is the live screen, and not the rest of this line.
+        if let Some(last) = rows.last_mut().filter(|_| self.line < held.end) {
+            last.unwrap();
+        }
+        rows
+    }
+
+    fn marker(&self, skipped: u64, some_held: bool, cols: usize) -> Row {
+        let (lines, keys) = (if skipped == 1 { "line" } else { "lines" }, &self.browse_keys);
+        let remedy = if some_held { "" } else { "; a larger `history` setting would keep them" };
+        let text = format!("[scrmux: {skipped} {lines} skipped; {keys} browses history{remedy}]");
+        let mut row = Row::default();
+        row.write_str(0, cols, &text, &Style::with_attrs(Attrs::REVERSE));
+        row
+    }
+}

@@ -1,0 +1,317 @@
+//! A curses window: what drawing calls change, unseen until a refresh. It does no I/O.
+//!
+//! The calls behave as those of ncurses 6.4 do, failures included.
+
+use scrmux_proto::{Attributes, Call, Region};
+use serde::{Deserialize, Serialize};
+
+use crate::screen::{Attrs, Color, Pos, Row, Screen, Size, Style, char_width};
+use crate::snapshot::{ColorPairs, Image, Snapshot};
+
+const TAB_WIDTH: usize = 8;
+
+/// What a window has beyond a screen's cells, cursor, pen and margins.
+#[derive(Clone, Serialize, Deserialize)]
+struct Options {
+    background: char,
+    background_style: Style,
+    scrollok: bool,
+    /// Text has wrapped since the cursor was last placed.
+    wrapped: bool,
+}
+
+#[derive(Clone)]
+pub(crate) struct Window {
+    canvas: Screen,
+    options: Options,
+}
+
+/// A window as recovery data holds it.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct WindowImage {
+    canvas: Image,
+    options: Options,
+}
+
+type Outcome = Result<(), String>;
+
+fn style_of(attributes: &Attributes) -> Result<Style, String> {
+    let color = |color: &Option<scrmux_proto::Color>| match color {
+        Some(scrmux_proto::Color::Index(index)) => Ok(Color::Indexed(*index)),
+        Some(scrmux_proto::Color::Named(name)) => name.parse(),
+        _ => Ok(Color::Default),
+    };
+    let attr = |name: &String| {
+        match name.as_str() {
+        "normal" => Ok(Attrs::empty()),
+        "underline" => Ok(Attrs::SINGLE_UNDERLINE),
+        "standout" => Ok(Attrs::REVERSE),
+        _ => (Attrs::TABLE.iter().find(|(_, known, ..)| known == name).map(|&(attr, ..)| attr))
+            .ok_or_else(|| format!("{name:?} is no attribute: use bold, dim, italic, underline, blink, reverse, invis or strike")),
+    }
+    };
+    let attrs = attributes.attrs.iter().map(attr).collect::<Result<_, _>>()?;
+    Ok(Style { fg: color(&attributes.fg)?, bg: color(&attributes.bg)?, attrs, ..Style::default() })
+}
+
+/// A colour pair is one thing to curses: a style has one of its own, or none.
+fn pair(style: &Style) -> (Color, Color) {
+    (style.fg, style.bg)
+}
+
+impl Window {
+    /// A window that holds what `screen` shows.
+    pub(crate) fn over(screen: &Screen) -> Window {
+        let options =
+            Options { background: ' ', background_style: Style::default(), scrollok: false, wrapped: false };
+        let mut window = Window { canvas: Screen::new(screen.size(), 0), options };
+        window.take_cells(screen);
+        window
+    }
+
+    /// A window on a program's screen scrolls as the terminal does.
+    pub(crate) fn over_program(screen: &Screen) -> Window {
+        let mut window = Window::over(screen);
+        (window.canvas.state.margins, window.options.scrollok) = (screen.state.margins, true);
+        window
+    }
+
+    /// Takes the cells and the cursor of a screen of the same size.
+    pub(crate) fn take_cells(&mut self, screen: &Screen) {
+        self.canvas.primary = screen.grid().clone();
+        self.canvas.state.cursor.pos = screen.state.cursor.pos;
+    }
+
+    pub(crate) fn image(&self) -> WindowImage {
+        WindowImage { canvas: Image::of(&self.canvas), options: self.options.clone() }
+    }
+
+    pub(crate) fn from_image(image: WindowImage) -> Result<Window, String> {
+        Ok(Window { canvas: image.canvas.into_screen(Vec::new())?, options: image.options })
+    }
+
+    pub(crate) fn canvas_mut(&mut self) -> &mut Screen {
+        &mut self.canvas
+    }
+
+    pub(crate) fn cursor(&self) -> Pos {
+        self.canvas.state.cursor.pos
+    }
+
+    /// As `wresize`: new cells hold the background, and a region that reached the bottom still does.
+    pub(crate) fn resize(&mut self, size: Size) {
+        let (old, region) = (self.canvas.size(), self.canvas.state.margins);
+        self.canvas.crop(size);
+        for y in 0..size.rows {
+            self.blank(y, if y < old.rows { old.cols.min(size.cols) } else { 0 });
+        }
+        let margins = &mut self.canvas.state.margins;
+        margins.bottom = if region.bottom == old.rows { size.rows } else { region.bottom.min(size.rows) };
+        margins.top = region.top.min(margins.bottom - 1);
+    }
+
+    /// Makes one call; `screen` is what a refresh changes. `putwin` gives a dump.
+    pub(crate) fn call(&mut self, call: &Call, screen: &mut Screen) -> Result<Option<Snapshot>, String> {
+        let size = self.canvas.size();
+        match *call {
+            Call::Move { y, x } => {
+                let to = Pos::from_yx((y, x));
+                if to != to.within(size) {
+                    return Err(format!("move: {y},{x} is outside the screen of {size}"));
+                }
+                self.place(to);
+            }
+            Call::Addstr { ref text } => text.chars().try_for_each(|c| self.addch(c))?,
+            Call::Attrset(ref attributes) => self.canvas.state.cursor.pen = style_of(attributes)?,
+            Call::Bkgd { ch, ref attributes } => self.bkgd(ch, style_of(attributes)?)?,
+            Call::Erase => {
+                (0..size.rows).for_each(|y| self.blank(y, 0));
+                self.place(Pos::default());
+            }
+            Call::Clrtoeol => self.clrtoeol(),
+            Call::Setscrreg { top, bottom } => {
+                if top >= bottom || usize::from(bottom) >= size.rows {
+                    return Err(format!(
+                        "setscrreg: rows {top} to {bottom} are not two or more rows of a screen of {size}"
+                    ));
+                }
+                let margins = &mut self.canvas.state.margins;
+                (margins.top, margins.bottom) = (top.into(), usize::from(bottom) + 1);
+            }
+            Call::Scrollok { on } => self.options.scrollok = on,
+            Call::Scroll => self.scrl(1)?,
+            Call::Scrl { n } => self.scrl(n)?,
+            Call::Putwin { region } => {
+                let whole = Region { y: 0, x: 0, rows: size.rows as u16, cols: size.cols as u16 };
+                return Snapshot::of_region(&self.canvas, region.unwrap_or(whole)).map(Some);
+            }
+            Call::Getwin { ref dump, y, x } => {
+                let part = Snapshot::from_bytes(dump, &ColorPairs::default())
+                    .map_err(|error| format!("getwin: {error}"))?;
+                part.lay_over(&mut self.canvas, Pos::from_yx((y, x)))?;
+            }
+            Call::Refresh => self.refresh(screen),
+            _ => return Err("this daemon does not know that call".into()),
+        }
+        Ok(None)
+    }
+
+    fn refresh(&self, screen: &mut Screen) {
+        for (shown, drawn) in
+            screen.grid_mut().rows_mut(0..self.canvas.size().rows).zip(self.canvas.primary.iter())
+        {
+            if shown != drawn {
+                *shown = drawn.clone();
+            }
+        }
+        if screen.state.cursor.pos != self.cursor() {
+            (screen.state.cursor.pos, screen.state.cursor.pending_wrap) = (self.cursor(), false);
+        }
+    }
+
+    fn place(&mut self, pos: Pos) {
+        (self.canvas.state.cursor.pos, self.options.wrapped) = (pos, false);
+    }
+
+    fn blank(&mut self, y: usize, from: usize) {
+        let (cols, options) = (self.canvas.size().cols, &self.options);
+        blank(&mut self.canvas.primary[y], from..cols, options);
+    }
+
+    /// After text has filled the last cell of all, the cursor is past it, and nothing is erased.
+    fn clrtoeol(&mut self) {
+        let Pos { x, y } = self.cursor();
+        self.options.wrapped &= y + 1 == self.canvas.size().rows;
+        if !self.options.wrapped {
+            self.blank(y, x);
+        }
+    }
+
+    fn scrl(&mut self, n: i32) -> Outcome {
+        if !self.options.scrollok {
+            return Err(r#"scrolling is off: draw {"call":"scrollok","on":true} first"#.into());
+        }
+        let (cols, margins, options) = (self.canvas.size().cols, self.canvas.state.margins, &self.options);
+        let (region, count) = (margins.top..margins.bottom, n.unsigned_abs() as usize);
+        let renew = |row: &mut Row| {
+            row.reset(cols, &Style::default());
+            blank(row, 0..cols, options);
+        };
+        let grid = &mut self.canvas.primary;
+        if n > 0 {
+            grid.scroll_up(region, count, renew)
+        } else {
+            grid.scroll_down(region, count, renew)
+        }
+        Ok(())
+    }
+
+    /// Goes to the start of the next row, scrolling at the bottom of the region.
+    fn next_row(&mut self) -> Outcome {
+        let mut y = self.cursor().y;
+        if y + 1 == self.canvas.state.margins.bottom {
+            self.scrl(1).map_err(|cause| format!("addstr: the text runs past the last row, and {cause}"))?;
+        } else {
+            y = (y + 1).min(self.canvas.size().rows - 1);
+        }
+        self.canvas.state.cursor.pos = Pos { x: 0, y };
+        Ok(())
+    }
+
+    fn addch(&mut self, c: char) -> Outcome {
+        let (Pos { x, y }, cols) = (self.cursor(), self.canvas.size().cols);
+        match c {
+            '\r' => self.place(Pos { x: 0, y }),
+            '\x08' if x == 0 => {}
+            '\x08' => self.place(Pos { x: x - 1, y }),
+            '\n' => {
+                self.clrtoeol();
+                self.next_row()?;
+                self.options.wrapped = false;
+            }
+            '\t' => {
+                let stop = (x / TAB_WIDTH + 1) * TAB_WIDTH;
+                if stop < cols || !self.options.scrollok && y + 1 == self.canvas.state.margins.bottom {
+                    return (x..stop).try_for_each(|_| self.add_printable(' ', 1));
+                }
+                self.clrtoeol();
+                self.options.wrapped = true;
+                self.next_row()?;
+            }
+            _ => match char_width(c) {
+                Some(width) => self.add_printable(c, width)?,
+                // As `unctrl` spells them.
+                None if c.is_ascii() => {
+                    ['^', char::from(c as u8 ^ 0x40)].into_iter().try_for_each(|c| self.addch(c))?
+                }
+                None => ['~', char::from(c as u8 - 0x40)].into_iter().try_for_each(|c| self.addch(c))?,
+            },
+        }
+        Ok(())
+    }
+
+    fn add_printable(&mut self, c: char, width: usize) -> Outcome {
+        let (Pos { x, y }, cols) = (self.cursor(), self.canvas.size().cols);
+        if width == 0 {
+            let before = x.checked_sub(1).map(|x| (x, y)).or(y.checked_sub(1).map(|y| (cols - 1, y)));
+            if let Some((x, y)) = before {
+                let row = &mut self.canvas.primary[y];
+                row.combine(x - usize::from(row.cell(x).is_tail()), c);
+            }
+            return Ok(());
+        }
+        if width > cols {
+            return Err("addstr: a wide character does not fit in one column".into());
+        }
+        if x + width > cols {
+            self.add_printable(' ', 1)?;
+            return self.add_printable(c, width);
+        }
+        let (pen, background) = (&self.canvas.state.cursor.pen, &self.options.background_style);
+        let (fg, bg) = pair(if pair(pen) == Default::default() { background } else { pen });
+        let style = Style { fg, bg, attrs: pen.attrs | background.attrs, ..Style::default() };
+        let c = if c == ' ' { self.options.background } else { c };
+        let end = self.canvas.primary[y].write_str(x, cols, c.encode_utf8(&mut [0; 4]), &style);
+        self.canvas.state.cursor.pos.x = end.min(cols - 1);
+        if end < cols {
+            return Ok(());
+        }
+        self.options.wrapped = true;
+        self.next_row()
+    }
+
+    /// Whatever the old background gave each cell and the pen, the new one gives instead.
+    fn bkgd(&mut self, c: char, new: Style) -> Outcome {
+        if char_width(c) != Some(1) {
+            return Err(format!("bkgd: {c:?} is not a character one column wide"));
+        }
+        let old_char = std::mem::replace(&mut self.options.background, c);
+        let old = std::mem::replace(&mut self.options.background_style, new.clone());
+        let exchange = |style: &mut Style, recolor: bool| {
+            style.attrs = (style.attrs - old.attrs) | new.attrs;
+            if recolor {
+                (style.fg, style.bg) = pair(&new);
+            }
+        };
+        exchange(
+            &mut self.canvas.state.cursor.pen,
+            pair(&old) != Default::default() || pair(&new) != Default::default(),
+        );
+        let size = self.canvas.size();
+        for row in self.canvas.primary.rows_mut(0..size.rows) {
+            row.restyle(0..size.cols, |style| exchange(style, pair(style) == pair(&old)));
+            for x in 0..size.cols {
+                let cell = row.cell(x);
+                if !cell.is_cluster() && !cell.is_tail() && cell.char() == old_char {
+                    row.put(x, crate::screen::Cell::new(c, cell.style()));
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn blank(row: &mut Row, span: std::ops::Range<usize>, options: &Options) {
+    row.unwrap();
+    row.fill(span, options.background, &options.background_style);
+}
