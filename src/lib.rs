@@ -33,6 +33,8 @@ mod screen;
 mod shell;
 mod snapshot;
 mod sys;
+#[cfg(test)]
+mod testing;
 mod view;
 mod window;
 mod wire;

@@ -23,11 +23,12 @@ pub(crate) const INHERITED: &str = "SCRMUX_DESCRIPTORS";
 /// exec. Only system calls are made, so it may run between fork and exec.
 fn reset_inheritance() -> io::Result<()> {
     sigprocmask(SigmaskHow::SIG_SETMASK, Some(&SigSet::empty()), None)?;
-    // SAFETY: setting a default disposition installs no code, and marking a descriptor closes
+    // SAFETY: 32 zero bytes are the default action and install no code, and marking a descriptor closes
     // nothing in this process. Calls that fail, for SIGKILL or a descriptor not open, do nothing.
     unsafe {
         for signal in 1..=libc::SIGRTMAX() {
-            libc::signal(signal, libc::SIG_DFL);
+            // The C library refuses to touch the signals that it reserves, yet leaves them ignored.
+            libc::syscall(libc::SYS_rt_sigaction, signal, [0u64; 4].as_ptr(), 0usize, 8usize);
         }
         if libc::syscall(libc::SYS_close_range, 3, libc::c_uint::MAX, libc::CLOSE_RANGE_CLOEXEC) != 0 {
             for fd in 3..getrlimit(Resource::RLIMIT_NOFILE)?.0.min(1 << 16) {

@@ -5,7 +5,7 @@
 use scrmux_proto::{Attributes, Call, Region};
 use serde::{Deserialize, Serialize};
 
-use crate::screen::{Attrs, Color, Pos, Row, Screen, Size, Style, char_width};
+use crate::screen::{Attrs, Cell, Color, Pos, Row, Screen, Size, Style, char_width};
 use crate::snapshot::{ColorPairs, Image, Snapshot};
 
 const TAB_WIDTH: usize = 8;
@@ -280,32 +280,35 @@ impl Window {
         self.next_row()
     }
 
-    /// Whatever the old background gave each cell and the pen, the new one gives instead.
+    /// Whatever the old background gave each cell, the new one gives instead. It becomes the pen too.
     fn bkgd(&mut self, c: char, new: Style) -> Outcome {
         if char_width(c) != Some(1) {
             return Err(format!("bkgd: {c:?} is not a character one column wide"));
         }
+        if (c, &new) == (self.options.background, &self.options.background_style) {
+            return Ok(());
+        }
         let old_char = std::mem::replace(&mut self.options.background, c);
         let old = std::mem::replace(&mut self.options.background_style, new.clone());
-        let exchange = |style: &mut Style, recolor: bool| {
+        let exchange = |style: &mut Style| {
             style.attrs = (style.attrs - old.attrs) | new.attrs;
-            if recolor {
+            if pair(style) == pair(&old) {
                 (style.fg, style.bg) = pair(&new);
             }
         };
-        exchange(
-            &mut self.canvas.state.cursor.pen,
-            pair(&old) != Default::default() || pair(&new) != Default::default(),
-        );
+        let pen = &mut self.canvas.state.cursor.pen;
+        let (fg, bg) = pair(if [&old, &new].map(pair) == [Default::default(); 2] { pen } else { &new });
+        *pen = Style { fg, bg, ..new.clone() };
         let size = self.canvas.size();
         for row in self.canvas.primary.rows_mut(0..size.rows) {
-            row.restyle(0..size.cols, |style| exchange(style, pair(style) == pair(&old)));
             for x in 0..size.cols {
                 let cell = row.cell(x);
-                if !cell.is_cluster() && !cell.is_tail() && cell.char() == old_char {
-                    row.put(x, crate::screen::Cell::new(c, cell.style()));
+                if !cell.is_cluster() && !cell.is_tail() && cell.char() == old_char && row.style(cell) == old
+                {
+                    row.put(x, Cell::new(c, cell.style()));
                 }
             }
+            row.restyle(0..size.cols, exchange);
         }
         Ok(())
     }

@@ -236,10 +236,12 @@ pub fn main() -> ExitCode {
             return 0;
         }
         complain(format_args!("{error:#}"));
-        let Some(Error::Refused(failure)) = error.downcast_ref() else { return 1 };
-        if let Some(screen) = &failure.screen {
-            _ = writeln!(io::stderr(), "{}", screen.trim_end());
+        match error.downcast_ref() {
+            Some(Error::Refused(failure)) if failure.code == ErrorCode::Timeout => {
+                _ = writeln!(io::stderr(), "{}", failure.screen.as_deref().unwrap_or("").trim_end());
+                TIMED_OUT
+            }
+            _ => 1,
         }
-        if failure.code == ErrorCode::Timeout { TIMED_OUT } else { 1 }
     }))
 }

@@ -112,7 +112,10 @@ impl Address {
                 Err(error) if is_absent(&error) && began.elapsed() < START_TIME => {}
                 Err(error) if is_absent(&error) => return Err(Error::NoDaemon(socket.clone())),
                 Err(error) => {
-                    return Err(Error::other(format_args!("cannot connect to {}: {error}", socket.display())));
+                    return Err(Error::other(format_args!(
+                        "cannot connect to {}: {error}",
+                        socket.display()
+                    )));
                 }
             }
             // A daemon whose socket was deleted is about to make it again.

@@ -40,6 +40,10 @@ pub(crate) fn terminal_size() -> Size {
     size.map_or_else(Size::default, |size| Size { cols: size.ws_col, rows: size.ws_row })
 }
 
+fn nanoseconds(time: SystemTime) -> u64 {
+    time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64
+}
+
 fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
@@ -182,30 +186,29 @@ impl Terminal {
         }
     }
 
-    fn modified(&self) -> Option<u64> {
-        Some(
-            self.file
-                .get_ref()
-                .metadata()
-                .ok()?
-                .modified()
-                .ok()?
-                .duration_since(SystemTime::UNIX_EPOCH)
-                .ok()?
-                .as_nanos() as u64,
-        )
+    /// When the device was last written and last read, in nanoseconds since 1970.
+    fn times(&self) -> Option<[u64; 2]> {
+        let meta = self.file.get_ref().metadata().ok()?;
+        Some([nanoseconds(meta.modified().ok()?), nanoseconds(meta.accessed().ok()?)])
+    }
+
+    /// The kernel's echo of a key moves no time, and after a whole line the cursor can be where it was.
+    /// But then the key has been read since, or is still waiting.
+    fn is_untouched_since(&self, stamp: &TtyStamp) -> bool {
+        self.times() == Some([stamp.modified; 2]) && rustix::io::ioctl_fionread(self.file.get_ref()) == Ok(0)
     }
 
     /// Marks the terminal so that any later write shows. `None` if it is not ours to mark.
     pub(super) fn stamp(&mut self, cursor: Option<(u16, u16)>) -> Option<TtyStamp> {
         self.flush();
+        let past = SystemTime::now() - BACKDATE;
         self.file
             .get_ref()
-            .set_times(FileTimes::new().set_modified(SystemTime::now() - BACKDATE))
+            .set_times(FileTimes::new().set_modified(past).set_accessed(past))
             .ok()
             .filter(|()| self.is_written())?;
         let Tty { device, inode, .. } = self.device()?;
-        Some(TtyStamp { device, inode, modified: self.modified()?, size: terminal_size().into(), cursor })
+        Some(TtyStamp { device, inode, modified: self.times()?[0], size: terminal_size().into(), cursor })
     }
 
     /// Whether the dump was stamped on this terminal, whatever has happened since.
@@ -225,13 +228,11 @@ impl Terminal {
         match (&dump.notes.tty, dump.notes.file_time) {
             _ if entry.is_some() && has("rmcup") && has("nrrmc") => false,
             (Some(stamp), _) => {
-                self.is_that_of(dump) && stamp.size == size.into() && Some(stamp.modified) == self.modified()
+                self.is_that_of(dump) && stamp.size == size.into() && self.is_untouched_since(stamp)
             }
             // With `rmcup`, `endwin` has taken the dumped screen away.
             (None, Some(dumped)) if dump.notes.from_ncurses && !has("rmcup") => {
-                let dumped =
-                    dumped.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64;
-                dump.size() == size && self.modified().is_some_and(|written| written <= dumped)
+                dump.size() == size && self.times().is_some_and(|[written, _]| written <= nanoseconds(dumped))
             }
             _ => false,
         }

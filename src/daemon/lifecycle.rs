@@ -44,13 +44,14 @@ pub(super) async fn serve(
     let claim = listener::claim(socket, &mut inherited)?;
     log::start();
 
+    let holder = Holder::new(&mut inherited);
     let daemon = Rc::new(Daemon {
-        saved: saved::Store::open(&claim.socket),
+        saved: saved::Store::open(&claim.socket, &holder, &mut inherited),
         socket: claim.socket.clone(),
         config_file,
         config: RefCell::default(),
         sessions: RefCell::default(),
-        holder: Holder::new(&mut inherited),
+        holder,
         guests: RefCell::default(),
         events: tokio::sync::broadcast::Sender::new(EVENT_BACKLOG),
         warnings: RefCell::default(),

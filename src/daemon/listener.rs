@@ -45,7 +45,15 @@ pub(super) fn claim(mut socket: PathBuf, inherited: &mut Inheritance) -> anyhow:
     let taken = || anyhow!("a daemon already serves {}; `scrmux status` describes it", socket.display());
     let lock = match inherited.take(LOCK) {
         Some(lock) => lock.into(),
-        None => launch::lock(&socket)?.ok_or_else(taken)?,
+        None => {
+            // A client that looks whether the lock is held has it for an instant.
+            let mut lock = launch::lock(&socket)?;
+            if lock.is_none() {
+                std::thread::sleep(REMAKE_DELAY);
+                lock = launch::lock(&socket)?;
+            }
+            lock.ok_or_else(taken)?
+        }
     };
     if listeners.is_empty() {
         listeners.push((LISTENER, launch::bind(&socket)?.ok_or_else(taken)?));

@@ -91,7 +91,12 @@ impl Connection {
                 guests::unshare(daemon, &*self.session(&name)?, user.as_deref())?
             }
             Request::Upgrade { binary, fallback } => return Err(self.upgrade(binary, fallback).await),
-            Request::Shutdown => daemon.stopping.cancel(),
+            Request::Shutdown => {
+                _ = self.send(Reply::Ok).await;
+                daemon.stopping.cancel();
+                // The client learns that all is done when the process ends.
+                std::future::pending().await
+            }
             Request::Hello(_)
             | Request::Input { .. }
             | Request::Resized { .. }

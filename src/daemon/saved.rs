@@ -11,15 +11,17 @@ use scrmux_proto::{SessionInfo, State};
 use tokio::sync::{Mutex, Notify};
 use tokio::task::{spawn_blocking, spawn_local};
 
+use super::recovery::{Holder, Inheritance};
 use super::{Daemon, Outcome, failed, until};
 use crate::paths;
 use crate::snapshot::{ColorPairs, DumpError, DumpFormat, MAX_DUMP, Snapshot};
 
 const EXTENSION: &str = "scrmux";
+/// The name under which the lock on the usual folder is held.
+const LOCK: &str = "sessions-lock";
 
 pub(super) struct Store {
     folder: PathBuf,
-    _lock: Option<File>,
     /// Sessions that have changed since they were saved, and those of them to save now.
     changed: RefCell<BTreeSet<u64>>,
     urgent: RefCell<BTreeSet<u64>>,
@@ -30,25 +32,20 @@ pub(super) struct Store {
 
 impl Store {
     /// A daemon on a socket of its own, or a second one with this home, has a folder of its own.
-    pub(super) fn open(socket: &Path) -> Store {
-        let usual = paths::state_dir().join("sessions");
-        let lock = || {
-            let file = paths::make_private_dirs(&usual).and_then(|()| File::open(&usual)).ok();
-            // Only another daemon's lock is a reason to go elsewhere.
-            let taken = file
-                .as_ref()
-                .is_some_and(|file| matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock)));
-            (!taken).then_some(file)
-        };
-        let (folder, _lock) = match paths::is_standard(socket).then(lock).flatten() {
-            Some(lock) => (usual, lock),
-            None => {
-                let key = crc32fast::hash(format!("{}:{}", paths::hostname(), socket.display()).as_bytes());
-                (paths::state_dir().join(format!("sessions-{key:08x}")), None)
-            }
-        };
+    pub(super) fn open(socket: &Path, holder: &Holder, inherited: &mut Inheritance) -> Store {
+        let mut folder = paths::state_dir().join("sessions");
+        let open = || paths::make_private_dirs(&folder).and_then(|()| File::open(&folder)).ok();
+        let lock = inherited.take(LOCK).map(File::from).or_else(|| paths::is_standard(socket).then(open)?);
+        let taken =
+            lock.as_ref().is_some_and(|lock| matches!(lock.try_lock(), Err(fs::TryLockError::WouldBlock)));
+        if taken || !paths::is_standard(socket) {
+            let key = crc32fast::hash(format!("{}:{}", paths::hostname(), socket.display()).as_bytes());
+            folder.set_file_name(format!("sessions-{key:08x}"));
+        } else if let Some(lock) = lock {
+            holder.hold(LOCK, Rc::new(lock));
+        }
         let (changed, urgent, wake, writing) = Default::default();
-        Store { folder, _lock, changed, urgent, wake, writing }
+        Store { folder, changed, urgent, wake, writing }
     }
 
     fn path(&self, id: u64) -> PathBuf {

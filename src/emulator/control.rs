@@ -142,7 +142,8 @@ impl Terminal {
             }
             b'L' | b'M' => self.edit_rows(count, last == b'L'),
             b'S' => self.screen.scroll_up(count),
-            b'T' if csi.parameters().len() == 1 => {
+            // With a 0 or several parameters it is about the mouse.
+            b'T' if csi.parameters().len() == 1 && (csi.get(0) > 0 || !csi.has_parameters()) => {
                 self.screen.insert_rows(self.screen.state.margins.top, count)
             }
             b'b' => self.repeat(count),

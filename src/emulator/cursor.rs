@@ -105,10 +105,11 @@ impl Terminal {
         }
     }
 
+    /// So does a tab backwards.
     pub(super) fn back_tab(&mut self, count: usize) {
         let pos = self.pos();
         let stop = self.screen.state.tabs.range(..pos.x).nth_back(count - 1).copied().unwrap_or(0);
-        self.place(Pos { x: stop.max(self.addressable().left), ..pos });
+        self.screen.state.cursor.pos.x = stop.max(self.addressable().left).min(pos.x);
     }
 
     pub(super) fn save_cursor(&mut self) {

@@ -70,6 +70,10 @@ impl Csi {
         ((self.colons & ((1 << MAX_PARAMETERS) - 1)) >> (index + 1)).trailing_ones() as usize
     }
 
+    pub(super) fn has_parameters(&self) -> bool {
+        self.has_parameters
+    }
+
     pub(super) fn has_colons(&self) -> bool {
         self.colons != 0
     }

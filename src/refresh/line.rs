@@ -87,6 +87,10 @@ impl Line {
         Line::of_cells(vec![UNKNOWN; cols], Marks::WRAPPED)
     }
 
+    pub(super) fn is_unknown(&self) -> bool {
+        self.look.cells.first() == Some(&UNKNOWN)
+    }
+
     pub(super) fn of_cells(cells: Vec<Cell>, marks: Marks) -> Line {
         Line { look: Rc::new(Look::new(cells)), stamp: None, marks }
     }

@@ -148,6 +148,11 @@ impl Display {
     /// screen and off its top, so that they land in the terminal's scrollback.
     pub(crate) fn update(&mut self, rows: &[&Row], cursor: Option<Pos>) {
         let height = self.size.rows;
+        if self.lines.iter().any(Line::is_unknown)
+            && self.lines.iter().all(|line| line.is_unknown() || line.look.cells.is_empty())
+        {
+            self.clear();
+        }
         let targets = self.targets(rows);
         let mut plan = self.plan_scrolls(&targets[..height]);
         if targets.len() > height {

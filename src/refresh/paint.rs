@@ -43,6 +43,17 @@ fn is_doubtful(text: &str) -> bool {
 }
 
 impl Display {
+    /// Erases the top row by itself, since some terminals save a screen that is cleared whole.
+    pub(super) fn clear(&mut self) {
+        self.set_background(Color::Default);
+        let by_rows = if self.caps.has(Cap::ERASE_BELOW) { 1 } else { self.size.rows };
+        for y in (0..self.size.rows.min(by_rows + 1)).rev() {
+            self.move_to(Pos { x: 0, y });
+            self.csi(1, if y < by_rows { b'K' } else { b'J' });
+        }
+        self.lines.fill(self.blank.clone());
+    }
+
     pub(super) fn paint_screen(&mut self, targets: &[Target<'_>]) {
         let clear_from = self.worth_clearing(targets);
         for (y, target) in targets.iter().enumerate() {

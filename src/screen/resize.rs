@@ -14,8 +14,8 @@ const MAX_PULLED_CELLS: usize = 32 << 10;
 pub(crate) enum Anchor {
     /// A full screen stays full, and any other keeps its top.
     Natural,
-    /// Put the cursor on this row.
-    CursorRow(usize),
+    /// Put the cursor on row `y`, or as near as it gets without a line from before `floor`.
+    CursorRow { y: usize, floor: u64 },
     /// Begin with the text of this line.
     Line(u64),
 }
@@ -88,7 +88,7 @@ impl Screen {
             let top = match anchor {
                 Anchor::Natural if used == old.rows => filling,
                 Anchor::Natural => of_line(old_top),
-                Anchor::CursorRow(y) => cursor.y as isize - y as isize,
+                Anchor::CursorRow { y, floor } => (cursor.y as isize - y as isize).max(of_line(floor)),
                 Anchor::Line(line) => of_line(line),
             };
             top.max(filling).min(cursor.y as isize)

@@ -81,7 +81,7 @@ impl ColorPairs {
 pub(crate) struct TtyStamp {
     pub device: u64,
     pub inode: u64,
-    /// The time that the device was set back to, in nanoseconds since 1970. Any write moves it.
+    /// The time that the device was set back to, in nanoseconds since 1970. Any use moves it.
     pub modified: u64,
     pub size: Size,
     pub cursor: Option<(u16, u16)>,

@@ -269,7 +269,7 @@ impl View {
         let in_step =
             self.follower.line == screen.history.end() && self.primary_cursor.y == screen.primary_cursor().y;
         if rewraps && in_step {
-            return Anchor::CursorRow(cursor.y);
+            return Anchor::CursorRow { y: cursor.y, floor: self.follower.floor };
         }
         let pulled = self.follower.shift(self.primary_cursor.y as i64 - cursor.y as i64);
         self.display.scroll_away(pulled);
@@ -278,7 +278,7 @@ impl View {
 
     /// After the session's screen has been resized with `anchor`, or has kept its size.
     pub(crate) fn settle(&mut self, screen: &Screen, anchor: Anchor) {
-        if let Anchor::CursorRow(y) = anchor {
+        if let Anchor::CursorRow { y, .. } = anchor {
             self.follower.line = screen.history.end();
             let pulled = self.follower.shift(screen.primary_cursor().y as i64 - y as i64);
             self.display.scroll_away(pulled);

@@ -33,7 +33,7 @@ pub(crate) struct Follower {
     /// The history's count of clears, as last seen.
     pub clears: u64,
     /// The first of the lines that the terminal has without a gap up to `line`.
-    floor: u64,
+    pub floor: u64,
     /// In a flood: when the history was last looked at, and where it ended.
     flood: Option<(Instant, u64)>,
     /// The keys that open the history, for the line that marks a gap.

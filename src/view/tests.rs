@@ -1,1 +1,387 @@
+use std::time::{Duration, Instant};
 
+use proptest::prelude::*;
+use scrmux_proto::Format;
+
+use super::*;
+use crate::emulator::Emulator;
+use crate::input::{Decoder, Input};
+use crate::snapshot::Snapshot;
+use crate::testing::{self, Oracle, cases, compare, our_looks, their_looks};
+
+const AMPLE: Allowance = Allowance { bytes: 1 << 30, limited: false, last: false };
+
+/// A session with one terminal attached.
+struct Stage {
+    emulator: Emulator,
+    view: View,
+    oracle: Oracle,
+    now: Instant,
+}
+
+fn view(size: Size) -> View {
+    let caps = Caps::from(&Caps::describe_fullest());
+    let caps = Caps {
+        flags: caps.flags | Cap::MODERN | Cap::IDENTIFIED | Cap::KITTY_KEYS | Cap::SYNCHRONIZED,
+        ..caps
+    };
+    View::new(
+        caps,
+        size,
+        Layout { status_bar: false, native_scrollback: true, directory: true },
+        Follower::new("Ctrl-\\ [".into()),
+    )
+}
+
+impl Stage {
+    fn new(size: Size, history: usize) -> Stage {
+        Stage {
+            emulator: Emulator::new(size, history),
+            view: view(size),
+            oracle: Oracle::new(size.cols, size.rows),
+            now: Instant::now(),
+        }
+    }
+
+    fn flush(&mut self) -> usize {
+        let sent = std::mem::take(&mut self.view.display.out);
+        self.oracle.feed(&sent);
+        sent.len()
+    }
+
+    fn draw(&mut self, allowance: Allowance) -> usize {
+        self.view.draw(Scene::of(self.emulator.screen()), allowance, self.now);
+        self.flush()
+    }
+
+    fn print(&mut self, output: &str) -> usize {
+        self.emulator.feed(output.as_bytes());
+        self.draw(AMPLE)
+    }
+
+    fn resize(&mut self, size: Size) {
+        self.oracle.resize(size.cols, size.rows);
+        self.view.resize(size);
+        self.flush();
+        let (y, x) = self.oracle.cursor();
+        let anchor = self.view.anchor(self.emulator.screen(), Some(Pos { x, y }), true);
+        if size != self.emulator.screen().size() {
+            self.view.renumber(&self.emulator.screen_mut().resize(size, anchor));
+        }
+        self.view.settle(self.emulator.screen(), anchor);
+        self.draw(AMPLE);
+    }
+
+    /// A new terminal, or with `same` this one again by `scr_init`.
+    fn reattach(&mut self, same: bool) {
+        let (screen, size) = (self.emulator.screen(), self.emulator.screen().size());
+        let mut next = view(size);
+        if same {
+            self.view.stand(screen, AMPLE, self.now);
+            next.scr_init(screen, self.view.display.cursor());
+            next.follower.resume(&screen.history, self.view.follower.line, self.view.follower.clears);
+            self.flush();
+        } else {
+            next.follower.replay(&screen.history, usize::MAX);
+            next.make_room(None);
+            self.oracle = Oracle::new(size.cols, size.rows);
+        }
+        self.view = next;
+    }
+
+    fn press(&mut self, keys: &str) -> Outcome {
+        let (overlay, mut outcome, mut decoder) =
+            (self.view.overlay.as_mut().unwrap(), Outcome::Stay, Decoder::default());
+        decoder.feed(keys.as_bytes(), &mut |input, _| {
+            let Input::Key(event) = input else { panic!("{input:?}") };
+            outcome = overlay.key(event.key);
+            while let Overlay::Browser(browser) = &mut *overlay
+                && browser.is_busy()
+            {
+                browser.work();
+            }
+        });
+        self.draw(AMPLE);
+        outcome
+    }
+
+    fn browse(&mut self) {
+        let browser = Browser::new(self.emulator.screen().clone(), self.view.display.size());
+        self.view.overlay = Some(Overlay::Browser(Box::new(browser)));
+        self.draw(AMPLE);
+    }
+
+    fn cursor_line(&self) -> String {
+        self.oracle.text().lines().nth(self.oracle.cursor().0).unwrap().into()
+    }
+
+    /// Compares the screen, and with `history` every row of the scrollback, styles and wraps included.
+    fn check(&self, history: bool) -> Result<(), TestCaseError> {
+        let screen = self.emulator.screen();
+        let rows: Vec<Row> = screen.rows_from(if history { 0 } else { u64::MAX }).collect();
+        let top = screen.size().rows as i32 - rows.len() as i32;
+        prop_assert!(
+            !history || -top as usize == self.oracle.scrollback(),
+            "{} rows of scrollback for {}",
+            self.oracle.scrollback(),
+            -top
+        );
+        for (row, y) in rows.iter().zip(top..) {
+            compare(our_looks(row, screen.size().cols, |style| style), their_looks(&self.oracle, y), y)
+                .map_err(TestCaseError::fail)?;
+            prop_assert!(y >= 0 || row.is_wrapped() == self.oracle.is_wrapped(y), "the wrap of row {}", y);
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Debug)]
+enum Step {
+    Output(String),
+    Frame,
+    Reattach { same: bool },
+    Help,
+    Resize(Size),
+}
+
+fn steps(output: impl Strategy<Value = String> + 'static, resizes: u32) -> impl Strategy<Value = Vec<Step>> {
+    let step = prop_oneof![
+        40 => output.prop_map(Step::Output),
+        10 => Just(Step::Frame),
+        2 => any::<bool>().prop_map(|same| Step::Reattach { same }),
+        1 => Just(Step::Help),
+        resizes => testing::size().prop_map(Step::Resize),
+    ];
+    prop::collection::vec(step, 0..80)
+}
+
+fn play(size: Size, steps: &[Step]) -> Result<Stage, TestCaseError> {
+    let mut stage = Stage::new(size, 10_000);
+    for step in steps.iter().chain([&Step::Frame]) {
+        match step {
+            Step::Output(output) => stage.emulator.feed(output.as_bytes()),
+            Step::Reattach { same } => stage.reattach(*same),
+            Step::Help => {
+                stage.view.overlay = Some(Overlay::help(&Keymap::default()));
+                stage.draw(AMPLE);
+                stage.view.overlay = None;
+            }
+            Step::Resize(size) => {
+                stage.draw(AMPLE);
+                stage.resize(*size);
+                stage.check(false)?;
+            }
+            Step::Frame => {
+                stage.draw(AMPLE);
+                stage.check(false)?;
+            }
+        }
+    }
+    Ok(stage)
+}
+
+proptest! {
+    #![proptest_config(cases(500))]
+
+    #[test]
+    fn the_terminal_shows_the_screen_through_resizes_and_skipped_frames(size in testing::size(), steps in steps(testing::operation(), 3)) {
+        play(size, &steps)?;
+    }
+
+    #[test]
+    fn the_terminals_scrollback_is_the_history(size in testing::size(), steps in steps(testing::operation(), 0)) {
+        let mut stage = play(size, &steps)?;
+        stage.print("\x1b[?1047l");
+        stage.check(true)?;
+    }
+
+    #[test]
+    fn resizes_neither_lose_nor_double_a_line(size in testing::size(), steps in steps(testing::lines(), 5)) {
+        let stage = play(size, &steps)?;
+        let ours = Snapshot::of(&stage.emulator).render(Format::Text, true, true);
+        let theirs = stage.oracle.all_text();
+        prop_assert_eq!(theirs.trim_end(), ours.trim_end());
+    }
+
+    #[test]
+    fn no_keys_and_no_sizes_upset_the_browser(output in testing::hostile(), rounds in prop::collection::vec(("[jkgGHMLhlwe$BvVfbdunN\\[\\]/?a\r]{0,12}", 1..9usize, 1..5usize), 1..5)) {
+        let mut stage = Stage::new(Size { cols: 9, rows: 4 }, 100);
+        stage.emulator.feed(&output);
+        stage.browse();
+        for (keys, cols, rows) in rounds {
+            stage.press(&format!("{keys}y"));
+            stage.view.resize(Size { cols, rows });
+        }
+        prop_assert!(stage.oracle.scrollback() < 1000 && stage.view.overlay.is_some());
+    }
+}
+
+fn numbered(lines: std::ops::Range<usize>) -> String {
+    lines.map(|n| format!("line {n}\r\n")).collect()
+}
+
+#[test]
+fn what_the_terminal_showed_is_scrolled_up_and_not_erased() {
+    for cursor in [None, Some(Pos { x: 0, y: 2 })] {
+        let mut stage = Stage::new(Size { cols: 20, rows: 5 }, 10);
+        stage.oracle.feed(b"old\r\n$ scrmux\r\n");
+        stage.view.make_room(cursor);
+        stage.print("new");
+        assert_eq!(stage.oracle.all_text().trim_end(), "old\n$ scrmux\nnew");
+    }
+}
+
+#[test]
+fn a_burst_as_long_as_the_history_arrives_whole_in_small_frames() {
+    let mut stage = Stage::new(Size { cols: 20, rows: 5 }, 1000);
+    stage.emulator.feed(numbered(0..1004).as_bytes());
+    while stage.view.due(stage.emulator.screen(), stage.now).is_some() {
+        assert!(stage.draw(Allowance { bytes: 500, ..AMPLE }) < 800);
+        stage.check(false).unwrap();
+    }
+    stage.check(true).unwrap();
+}
+
+#[test]
+fn a_flood_leaves_one_line_that_counts_what_was_skipped() {
+    let mut stage = Stage::new(Size { cols: 120, rows: 5 }, 100);
+    stage.print(&numbered(0..14));
+    for round in 0..10 {
+        stage.now += Duration::from_millis(60);
+        stage.print(&numbered(14 + round * 500..514 + round * 500));
+        stage.check(false).unwrap();
+    }
+    while let Some(due) = stage.view.due(stage.emulator.screen(), stage.now) {
+        stage.now = due;
+        stage.draw(AMPLE);
+    }
+    let text = stage.oracle.all_text();
+    let (before, after) = text.split_once("[scrmux: 4900 lines skipped; Ctrl-\\ [ browses history").unwrap();
+    assert_eq!(before, numbered(0..10).replace('\r', ""));
+    assert_eq!(
+        after.split_once('\n').unwrap().1.trim_end(),
+        numbered(4910..5014).replace('\r', "").trim_end()
+    );
+}
+
+#[test]
+fn clearing_the_history_clears_the_scrollback() {
+    let mut stage = Stage::new(Size { cols: 20, rows: 5 }, 100);
+    stage.print(&numbered(0..50));
+    stage.print(&format!("\x1b[H\x1b[2J\x1b[3J{}", numbered(0..7)));
+    stage.check(true).unwrap();
+}
+
+#[test]
+fn a_smaller_terminal_follows_the_cursor_and_a_larger_one_has_a_border() {
+    let sized = |cols: usize, rows: usize| {
+        let mut stage = Stage {
+            view: view(Size { cols, rows }),
+            oracle: Oracle::new(cols, rows),
+            ..Stage::new(Size { cols: 6, rows: 3 }, 0)
+        };
+        stage.print("abcdef\r\ngh画ij\r\nklmno");
+        (stage.oracle.text(), stage.view.locate(Pos { x: 1, y: 1 }, stage.emulator.screen().size()))
+    };
+    assert_eq!(sized(3, 2), (" ij\nno\n".into(), Pos { x: 4, y: 2 }));
+    assert_eq!(sized(8, 5), ("abcdef│\ngh画ij│\nklmno │\n──────┘\n\n".into(), Pos { x: 1, y: 1 }));
+}
+
+#[test]
+fn the_browser_searches_jumps_between_prompts_and_copies() {
+    let mut stage = Stage::new(Size { cols: 20, rows: 6 }, 10_000);
+    let long = "a line that wraps round the edge";
+    stage.print(&format!(
+        "\x1b]133;A\x07$ first\r\n{}{long}\r\n\x1b]133;A\x07$ second\r\n{}",
+        numbered(0..3000),
+        numbered(3000..6000)
+    ));
+    stage.browse();
+    for (keys, line) in [
+        ("?line 123\r", "line 1239"),
+        ("nnnnn", "line 1234"),
+        ("kk", "line 1232"),
+        ("]", "$ second"),
+        ("[", "$ first"),
+        ("G?S ROUND\x03", ""),
+        ("?s round t\r", "a line that wraps ro"),
+    ] {
+        stage.press(keys);
+        assert_eq!(stage.cursor_line(), line, "after {keys:?}");
+    }
+    assert_eq!(stage.press("y"), Outcome::Copy(long.into()));
+    assert_eq!(stage.press("gjwvj$y"), Outcome::Copy("0\nline 1".into()));
+    stage.view.overlay = None;
+    stage.draw(AMPLE);
+    stage.check(true).unwrap();
+}
+
+#[test]
+fn the_prefix_is_not_confused_by_releases_or_modifiers() {
+    let mut prefix = Prefix::new(Keymap::default());
+    let mut routes = Vec::new();
+    // Ctrl, the prefix, their releases, Shift, ?, its release; then the prefix twice, and an unbound key.
+    let keys = "\x1b[57442;5u\x1b[92;5u\x1b[92;5:3u\x1b[57442;1:3u\x1b[57441;2u\x1b[47:63;2u\x1b[47;1:3u\x1c\x1c\x1cz";
+    Decoder::default().feed(keys.as_bytes(), &mut |input, _| {
+        let Input::Key(event) = input else { panic!() };
+        routes.push(prefix.route(&event));
+    });
+    use Routed::{Program, Swallowed, Unbound};
+    let help = Routed::Action(Action::Help);
+    assert_eq!(
+        routes,
+        [
+            Program, Swallowed, Swallowed, Program, Program, help, Swallowed, Swallowed, Program, Swallowed,
+            Unbound
+        ]
+    );
+}
+
+/// Floods a simulated link, and returns the most that a frame waited in the last second, and the bytes sent.
+fn flood_link(bytes_a_second: f64, round_trip: Duration, answers: bool) -> (Duration, usize) {
+    let start = Instant::now();
+    let (mut pacer, mut free_at, mut arrivals) =
+        (Pacer::new(start), start, std::collections::VecDeque::new());
+    let (mut worst, mut total) = (Duration::ZERO, 0);
+    pacer.add_query(&mut Vec::new(), true, start);
+    pacer.sent(4, true, start);
+    arrivals.push_back((start + round_trip, true));
+    for now in (0..8000).map(|ms| start + Duration::from_millis(ms)) {
+        while let Some((_, query)) = arrivals.pop_front_if(|(at, _)| *at <= now) {
+            pacer.acknowledged(now);
+            if query && answers {
+                pacer.answered(now);
+            }
+        }
+        if now >= start + round_trip && pacer.next_frame(now) == Some(now) {
+            let mut frame = vec![b'x'; pacer.allowance(false).bytes];
+            pacer.add_query(&mut frame, false, now);
+            pacer.sent(frame.len(), true, now);
+            if now > start + Duration::from_secs(7) {
+                worst = worst.max(free_at.saturating_duration_since(now));
+            }
+            free_at = free_at.max(now) + Duration::from_secs_f64(frame.len() as f64 / bytes_a_second);
+            arrivals.push_back((free_at + round_trip, frame.ends_with(b"n")));
+            total += frame.len();
+        }
+    }
+    (worst, total)
+}
+
+#[test]
+fn pacing_fills_a_link_without_building_a_queue() {
+    for (rate, round_trip, answers) in [(50e3, 5, true), (50e3, 5, false), (1e6, 150, true), (20e6, 1, true)]
+    {
+        let (waited, total) = flood_link(rate, Duration::from_millis(round_trip), answers);
+        assert!(
+            waited < Duration::from_millis(150) && total as f64 > 8.0 * rate * 0.2,
+            "{rate} B/s: waited {waited:?}, sent {total}"
+        );
+    }
+}
+
+#[test]
+fn a_stalled_terminal_is_sent_a_bounded_amount() {
+    let (_, total) = flood_link(0.001, Duration::from_millis(1), true);
+    assert!(total < 64 << 10, "{total}");
+}

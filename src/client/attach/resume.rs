@@ -95,10 +95,11 @@ impl Attached {
                         self.client.wait(&self.request.name, Default::default(), Some(Duration::ZERO)).await;
                     return Ok(Some(self.cut_short().reason(Reason::Exited).status(status.ok().flatten())));
                 }
-                Some(_) => return Err(failure),
+                // A guest may have reached another daemon of the owner's, while its own is away.
+                Some(_) if !address.is_guest() || began.elapsed() >= LOCAL_PATIENCE => return Err(failure),
                 None if host.is_some() => pause = (pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE),
-                None if began.elapsed() < LOCAL_PATIENCE => pause = LOCAL_PAUSE,
-                None => {
+                _ if began.elapsed() < LOCAL_PATIENCE => pause = LOCAL_PAUSE,
+                _ => {
                     self.cut_short();
                     return Err(Error::other(
                         "the daemon has gone and did not come back; `scrmux list` shows what was saved",

@@ -76,11 +76,13 @@ impl Attachment<'_> {
                 Phase::Parting { reason, give_up } if !self.link.pacer.awaits_answer() || now >= give_up => {
                     Phase::Done(reason)
                 }
-                Phase::Showing => match self.new_size.take() {
-                    Some(size) => self.begin_resize(size, now)?,
+                Phase::Showing => match self.new_size {
+                    Some((_, at)) if now < at => return Ok(Some(at)),
+                    Some((size, _)) => self.begin_resize(size, now)?,
                     None => return self.show(now),
                 },
                 Phase::Finishing(reason) => {
+                    self.new_size.take().into_iter().for_each(|(size, _)| self.view.resize(size));
                     let behind = self.view.is_behind(self.session.core().screen());
                     if reason == Reason::Exited && behind {
                         (self.phase, self.dirty) = (Phase::Finishing(reason), true);
@@ -103,7 +105,7 @@ impl Attachment<'_> {
 
     fn begin_resize(&mut self, size: Size, now: Instant) -> Result<Phase, CodecError> {
         self.view.resize(size);
-        (self.probe.cursor, self.dirty) = (None, true);
+        (self.new_size, self.probe.cursor, self.dirty) = (None, None, true);
         let ask = self.link.pacer.answers() && self.decoder.awaited_cursors == 0;
         if ask {
             self.view.display.out.extend(Probe::CURSOR_QUERY);

@@ -88,7 +88,10 @@ impl Attachment<'_> {
         const REPORTS_RELEASES: u8 = 2;
         let pressed = event.phase == KeyPhase::Press && !event.key.is_modifier();
         if self.view.overlay.is_some() {
-            return pressed.then(|| self.overlay_key(event.key)).unwrap_or_default();
+            if pressed {
+                self.overlay_key(event.key);
+            }
+            return;
         }
         let (caps, core) = (self.view.display.caps, self.session.core());
         let (state, blank) = (&core.screen().state, core.is_blank());

@@ -31,6 +31,10 @@ const GUEST_BACKLOG: usize = 1 << 20;
 /// A client that has not taken its last messages by now is cut off.
 const LAST_WORDS: Duration = Duration::from_secs(30);
 
+/// While a window is dragged nothing is drawn, since a frame for one size would spoil the scrollback
+/// at the next. A drag counts as over after this long.
+const RESIZE_PAUSE: Duration = Duration::from_millis(40);
+
 /// How the terminal is taken over.
 enum Start {
     /// It shows something else.
@@ -92,8 +96,8 @@ struct Attachment<'a> {
     prefix: Prefix,
     /// When to stop waiting for the rest of a key.
     key_deadline: Option<Instant>,
-    /// A size that the terminal has reported and that is not yet acted on.
-    new_size: Option<Size>,
+    /// A size that the terminal has reported, and when to act on it.
+    new_size: Option<(Size, Instant)>,
     notice: Option<(String, Instant)>,
     /// The program has asked for the clipboard, and the terminal has not answered.
     clipboard_asked: bool,
@@ -169,7 +173,10 @@ impl Attachment<'_> {
         match request {
             Request::Input { bytes } => self.take_input(&bytes),
             Request::Ack => self.link.pacer.acknowledged(Instant::now()),
-            Request::Resized { size } => self.new_size = Some(begin::terminal_size(size, self.seat.peer)),
+            Request::Resized { size } => {
+                self.new_size =
+                    Some((begin::terminal_size(size, self.seat.peer), Instant::now() + RESIZE_PAUSE));
+            }
             Request::Leave => self.leave(Reason::Detached),
             Request::Ping => self.connection.wire.queue(Reply::Pong)?,
             _ => {

@@ -89,11 +89,9 @@ impl Holder {
     /// At a shutdown: nothing is to be held, and no daemon is to follow.
     pub(in crate::daemon) fn dismiss(&self) {
         let names: Vec<String> = self.held.borrow().keys().cloned().collect();
-        if self.systemd {
-            names.iter().for_each(|name| self.release(name));
-        }
+        // The locks go here, before anyone can see that the daemon has.
+        names.iter().for_each(|name| self.release(name));
         if let Some(keeper) = self.keeper.take() {
-            // Its copy of the lock must be gone before anyone is told that the daemon is.
             _ = keeper::send(keeper.link.as_fd(), Order::Quit)
                 .map(|()| keeper::await_end(keeper.link.as_fd()));
         }
@@ -148,7 +146,10 @@ impl Holder {
 /// Starts another keeper whenever there is none.
 pub(in crate::daemon) async fn watch_keeper(daemon: Rc<Daemon>) {
     let holder = &daemon.holder;
-    while !holder.systemd {
+    if holder.systemd {
+        return;
+    }
+    loop {
         holder.ensure_keeper(&daemon);
         let link = holder.keeper.borrow().as_ref().map(|keeper| keeper.link.try_clone());
         let Some(Ok(link)) = link.map(|link| sys::watch(link?, Interest::READABLE)) else {

@@ -187,7 +187,7 @@ impl Ledger {
         let mut spans: Vec<Range<u64>> = self.durable.iter().map(|extent| extent.place()).collect();
         spans.sort_by_key(|span| span.start);
         let mut from = PAGE + JOURNAL as u64;
-        for span in spans.into_iter().chain([self.next_extent..self.next_extent]) {
+        for span in spans.into_iter().chain(std::iter::once(self.next_extent..self.next_extent)) {
             store.free(from..span.start);
             from = span.end.next_multiple_of(PAGE);
         }

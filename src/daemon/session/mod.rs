@@ -110,6 +110,7 @@ impl Core {
 }
 
 impl Session {
+    /// `emulator` must have had all of the ledger's journal.
     pub(super) fn new(
         id: u64,
         mut meta: Meta,
@@ -128,8 +129,8 @@ impl Session {
             synchronizing: None,
             sent: SendLog::default(),
             tap: None,
+            fed: ledger.journal().len(),
             ledger,
-            fed: 0,
             input: input::Queue::default(),
             window: None,
             typed: VecDeque::new(),

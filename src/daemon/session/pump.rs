@@ -71,7 +71,6 @@ pub(super) async fn run(daemon: Rc<Daemon>, session: Rc<Session>, program: Rc<Pr
         session.core_mut().catch_up();
     }
     session.publish(&daemon);
-    drop(ended);
     session.program_ended(&daemon, status).await;
 }
 

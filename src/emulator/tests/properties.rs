@@ -1,0 +1,116 @@
+use proptest::prelude::*;
+
+use crate::emulator::Emulator;
+use crate::screen::{Anchor, Charset, Margins, Mode, Screen, Size};
+use crate::testing::{self, Oracle, cases, compare, our_looks, their_looks};
+
+/// Whether Alacritty is known to depart from xterm on this operation in this state. What xterm does
+/// in each case is in `CASES`, and is checked against the real one.
+fn alacritty_differs(screen: &Screen, operation: &str) -> bool {
+    let (state, cursor) = (&screen.state, &screen.state.cursor);
+    let last = operation.strip_prefix("\x1b[").and_then(|rest| rest.chars().last());
+    let is = |letters: &str| last.is_some_and(|last| letters.contains(last));
+    let is_text = !operation.starts_with(char::is_control);
+    let has_wide =
+        screen.grid().iter().flat_map(|row| row.cells()).any(|cell| cell.is_wide() || cell.is_gap());
+    let has_region = state.margins != Margins::whole(state.size);
+    let line_drawing = cursor.charsets[0] != Charset::Ascii;
+    let count = operation.trim_matches(|c: char| !c.is_ascii_digit()).parse().unwrap_or(0);
+    // It keeps a wrap pending through these, or counts from past the last column.
+    cursor.pending_wrap && (is("JK@PXLMIZ") || ["\n", "\t", "\x1bM", "\x1bD", "\x1b[?1049h"].contains(&operation))
+        // It leaves halves of wide characters behind.
+        || has_wide && (is("JK@PX") || (is_text || is("b")) && state.modes.has(Mode::INSERT))
+        || (is_text || is("b")) && (!state.modes.has(Mode::AUTOWRAP) || state.modes.has(Mode::INSERT)) && !operation.is_ascii()
+        || is("b") && (line_drawing || state.last_char.is_none_or(|c| !c.is_ascii()) || count > 0 && !screen.grid()[cursor.pos.y].text().is_ascii())
+        // Its relative moves pass the margins, and add the origin again.
+        || has_region && (is("ABEF") || cursor.origin_mode && is("G") || is_text && cursor.pos.y >= state.margins.bottom)
+        || is("LM") && cursor.pos.x > 0
+        || is("P") && cursor.pos.x + count.max(1) >= state.size.cols
+        || is("Z") || operation == "\x1b[0T" || operation == "\x1b[1J" && cursor.pos.y == 1
+        // It takes a region of one row, and stays put when origin mode ends.
+        || is("r") && (state.size.rows == 1 || operation.split([';', '[']).nth(1).is_some_and(|top| top.parse().unwrap_or(0) >= state.size.rows) || operation.ends_with(";1r"))
+        || operation == "\x1b[?6l" && (cursor.pos != Default::default() || cursor.pending_wrap)
+        // It saves the link and not the origin mode, and its screens share no modes as xterm's do.
+        || (operation.contains("1049") || ["\x1b7", "\x1b8"].contains(&operation)) && (cursor.origin_mode || cursor.pen.link.is_some() || state.saved.iter().flatten().any(|saved| saved.origin_mode))
+        || operation.contains("1049") && operation.ends_with('h') == state.on_alternate
+}
+
+proptest! {
+    #![proptest_config(cases(600))]
+
+    #[test]
+    fn we_agree_with_an_independent_emulator(size in testing::size(), operations in prop::collection::vec(testing::operation(), 0..60)) {
+        let (mut ours, mut theirs) = (Emulator::new(size, 0), Oracle::new(size.cols, size.rows));
+        let mut fed = String::new();
+        for operation in &operations {
+            if alacritty_differs(ours.screen(), operation) {
+                continue;
+            }
+            fed += operation;
+            ours.feed(operation.as_bytes());
+            theirs.feed(operation.as_bytes());
+            let screen = ours.screen();
+            prop_assert_eq!((screen.state.cursor.pos.y, screen.state.cursor.pos.x), theirs.cursor(), "{:?}", fed);
+            for (row, y) in screen.grid().iter().zip(0..) {
+                prop_assert_eq!(compare(our_looks(row, size.cols, |style| style), their_looks(&theirs, y), y), Ok(()), "{:?}", fed);
+            }
+        }
+    }
+
+    #[test]
+    fn how_the_bytes_are_split_does_not_matter(size in testing::size(), output in testing::hostile(), step in 1..9usize) {
+        let (mut whole, mut pieces) = (Emulator::new(size, 50), Emulator::new(size, 50));
+        whole.feed(&output);
+        output.chunks(step).for_each(|piece| pieces.feed(piece));
+        prop_assert_eq!((whole.take_replies(), whole.take_effects()), (pieces.take_replies(), pieces.take_effects()));
+        prop_assert!(whole == pieces);
+    }
+
+    #[test]
+    fn any_output_and_any_resize_leave_a_sound_screen(steps in prop::collection::vec((testing::hostile(), 1..12usize, 1..6usize, 0..8usize), 1..6)) {
+        let mut emulator = Emulator::new(Size { cols: 7, rows: 3 }, 20);
+        for (output, cols, rows, anchor) in steps {
+            emulator.feed(&output);
+            prop_assert_eq!(emulator.screen().check(), Ok(()));
+            let anchor = [Anchor::Natural, Anchor::CursorRow { y: anchor, floor: 2 }, Anchor::Line(anchor as u64)][anchor % 3];
+            emulator.screen_mut().resize(Size { cols, rows }, anchor);
+            prop_assert_eq!(emulator.screen().check(), Ok(()));
+        }
+    }
+
+    #[test]
+    fn resizing_keeps_every_line_and_the_cursor_on_its_text(
+        lines in prop::collection::vec(testing::lines(), 0..20),
+        prompt in "[a-d]{0,30}",
+        sizes in prop::collection::vec(testing::size(), 2..6),
+    ) {
+        let text = |emulator: &Emulator| {
+            let all = crate::Snapshot::of(emulator).render(scrmux_proto::Format::Text, true, true);
+            all.trim_end().to_owned()
+        };
+        let mut emulator = Emulator::new(sizes[0], 10_000);
+        emulator.feed(format!("{}{prompt} \x1b7", lines.concat()).as_bytes());
+        let mut untouched = emulator.clone();
+        for &size in &sizes[1..] {
+            emulator.screen_mut().resize(size, Anchor::Natural);
+        }
+        let mut restored = emulator.clone();
+        restored.feed(b"\x1b[H\x1b8");
+        for emulator in [&mut emulator, &mut untouched, &mut restored] {
+            emulator.feed(b"typed");
+        }
+        prop_assert_eq!(text(&emulator), text(&untouched));
+        prop_assert_eq!(text(&restored), text(&untouched));
+    }
+}
+
+#[test]
+fn narrow_then_wide_restores_the_screen_with_its_links() {
+    let output = "one\r\n\x1b]8;;http://x/\x07\x1b[31m0123456789画面abcdef\x1b[m\x1b]8;;\x07\r\nthree\r\n$ ";
+    let (mut emulator, before) = (testing::emulate(24, 4, output), testing::emulate(24, 4, output));
+    emulator.screen_mut().resize(Size { cols: 11, rows: 4 }, Anchor::Natural);
+    assert_eq!(testing::shown(&emulator), "0123456789|画面abcdef|three|$");
+    emulator.screen_mut().resize(Size { cols: 24, rows: 4 }, Anchor::Natural);
+    assert!(emulator.screen().primary == before.screen().primary);
+    assert_eq!(emulator.screen().state.cursor, before.screen().state.cursor);
+}

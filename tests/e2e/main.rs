@@ -1,0 +1,19 @@
+//! End-to-end tests: the real program, real ptys, and an independent terminal.
+//!
+//! Those that need more than a POSIX shell are ignored by default; `scripts/check` runs them all.
+//! Those whose name begins with `as_root` need root too.
+
+mod attach;
+mod curses;
+mod daemon;
+mod guests;
+mod native;
+mod programs;
+mod protocol;
+mod recovery;
+mod remote;
+mod screens;
+mod scripting;
+mod sharing;
+mod support;
+mod systemd;
