@@ -56,6 +56,7 @@ pub(super) async fn serve(
         events: tokio::sync::broadcast::Sender::new(EVENT_BACKLOG),
         warnings: RefCell::default(),
         freed: Default::default(),
+        last_key: Cell::new(None),
         next_source: Cell::new(1),
         started_ms: now_ms(),
         stopping: Default::default(),

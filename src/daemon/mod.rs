@@ -22,7 +22,7 @@ mod wait;
 use std::cell::{Cell, RefCell};
 use std::path::PathBuf;
 use std::rc::Rc;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use scrmux_proto::{ErrorCode, Event, EventKind, Failure};
 use tokio::sync::{Notify, broadcast};
@@ -56,7 +56,7 @@ fn random_id() -> u64 {
 }
 
 /// Sleeps until `deadline`, or without one for ever, with no timer.
-async fn until(deadline: Option<std::time::Instant>) {
+async fn until(deadline: Option<Instant>) {
     match deadline {
         Some(deadline) => tokio::time::sleep_until(deadline.into()).await,
         None => std::future::pending().await,
@@ -78,6 +78,8 @@ struct Daemon {
     warnings: RefCell<std::collections::BTreeMap<String, String>>,
     /// Memory was freed that may be worth giving back.
     freed: Notify,
+    /// The session that a person typed into last, and when.
+    last_key: Cell<Option<(u64, Instant)>>,
     next_source: Cell<u64>,
     started_ms: u64,
     /// Cancelled when a shutdown begins.

@@ -1,6 +1,7 @@
 //! What each control and sequence does.
 
 use super::parser::{Csi, Perform};
+use super::sgr::select_graphic_rendition;
 use super::{Effect, Terminal};
 use crate::screen::{Charset, Margins, Mode, Pos, Style};
 
@@ -79,7 +80,7 @@ impl Perform for Terminal {
                 self.screen.state.modes.flags.set(Mode::PRINTER, csi.get(0) == 5);
             }
             _ if !self.is_listening() => {}
-            (0, 0, b'm') => self.select_graphic_rendition(csi),
+            (0, 0, b'm') => select_graphic_rendition(&mut self.screen.state.cursor.pen, csi),
             _ if csi.has_colons() => {}
             (0, 0, _) => self.standard_csi(csi, last),
             _ => self.private_csi(csi, last),

@@ -8,6 +8,7 @@ mod parser;
 mod print;
 mod queries;
 mod sgr;
+mod skim;
 #[cfg(test)]
 mod tests;
 
@@ -16,6 +17,9 @@ use std::collections::BTreeMap;
 use crate::screen::{Rgb, Screen, Size};
 pub(crate) use parser::MAX_STRING;
 use parser::Parser;
+
+/// Skimming ends by unpacking a screenful, so it only pays for a few screenfuls or more.
+const SKIM_FROM: usize = 6 << 10;
 
 /// Something that a program asked for which is not on the screen.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -120,7 +124,18 @@ impl Emulator {
     /// the next one begins. Returns how many it took.
     pub(crate) fn feed_frame(&mut self, bytes: &[u8]) -> usize {
         self.terminal.frame_ended = false;
-        self.parser.advance(&mut self.terminal, bytes)
+        let mut taken = 0;
+        while taken < bytes.len() && !self.terminal.frame_ended {
+            let worth_trying = bytes.len() - taken >= SKIM_FROM && self.parser.is_between_sequences();
+            let (skimmed, rows) = if worth_trying { self.terminal.skim(&bytes[taken..]) } else { (0, 0) };
+            taken += skimmed;
+            // Where skimming did not pay, it is left alone for a while.
+            let pause = if rows > self.screen().size().rows || taken == 0 { 0 } else { SKIM_FROM };
+            let from = bytes.len().min(taken + pause);
+            let end = memchr::memchr(b'\n', &bytes[from..]).map_or(bytes.len(), |at| from + at + 1);
+            taken += self.parser.advance(&mut self.terminal, &bytes[taken..end]);
+        }
+        taken
     }
 
     /// The answers to the program's queries since the last call.

@@ -147,6 +147,10 @@ impl Parser {
         parser
     }
 
+    pub(super) fn is_between_sequences(&self) -> bool {
+        self.state == State::Ground
+    }
+
     /// Bytes that bring a new parser to this one's state.
     pub(super) fn unfinished(&self) -> Vec<u8> {
         let string = |kind: StringKind| match kind {

@@ -1,13 +1,11 @@
 //! Select Graphic Rendition.
 
-use super::Terminal;
 use super::parser::Csi;
 use crate::screen::{Attrs, Color, Style, Underline};
 
-impl Terminal {
     #[inline]
-    pub(super) fn select_graphic_rendition(&mut self, csi: &Csi) {
-        let (pen, parameters) = (&mut self.screen.state.cursor.pen, csi.parameters());
+    pub(super) fn select_graphic_rendition(pen: &mut Style, csi: &Csi) {
+        let parameters = csi.parameters();
         let mut index = 0;
         while let Some(&code) = parameters.get(index) {
             let following = &parameters[index + 1..];
@@ -60,7 +58,6 @@ impl Terminal {
             }
         }
     }
-}
 
 fn indexed(entry: u16) -> Option<Color> {
     entry.try_into().ok().map(Color::Indexed)

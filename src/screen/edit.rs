@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Margins, Screen};
+use super::{Margins, Screen, unpack_all};
 
 impl Screen {
     #[inline]
@@ -10,11 +10,29 @@ impl Screen {
         self.state.margins.left > 0 || self.state.margins.right < self.size().cols
     }
 
-    /// Scrolls the region up. Rows that leave the top of the primary screen enter history.
+    /// Only rows that leave the top of the primary screen enter history.
+    #[inline]
+    fn feeds_history(&self) -> bool {
+        self.state.margins.top == 0 && !self.state.on_alternate && !self.has_side_margins()
+    }
+
+    /// Does what printing these packed rows on the region's blank bottom row would. They end at `ends`.
+    pub(crate) fn scroll_in(&mut self, packed: &[u8], ends: &[usize]) {
+        let Margins { top, bottom, .. } = self.state.margins;
+        let (passing, staying) = ends.split_at(ends.len().saturating_sub(bottom - top - 1));
+        self.scroll_up(staying.len());
+        if self.feeds_history() {
+            self.history.push_packed(packed, passing);
+        }
+        let rows = self.grid_mut().rows_mut(bottom - 1 - staying.len()..bottom - 1);
+        rows.zip(unpack_all(&packed[passing.last().copied().unwrap_or(0)..])).for_each(|(row, new)| *row = new);
+    }
+
+    /// Scrolls the region up.
     #[inline]
     pub(crate) fn scroll_up(&mut self, count: usize) {
         let Margins { top, bottom, .. } = self.state.margins;
-        if top > 0 || self.state.on_alternate || self.has_side_margins() {
+        if !self.feeds_history() {
             return self.delete_rows(top, count);
         }
         let (cols, pen, history) = (self.state.size.cols, &self.state.cursor.pen, &mut self.history);

@@ -42,7 +42,7 @@ impl Grid {
                 renew(&mut row);
                 self.rows.insert(span.end - 1, row);
             }
-        } else {
+        } else if count > 0 {
             let rows = &mut self.rows.make_contiguous()[span];
             let count = count.min(rows.len());
             rows[..count].iter_mut().for_each(renew);

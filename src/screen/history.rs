@@ -165,7 +165,25 @@ impl History {
     #[inline]
     pub(crate) fn push(&mut self, row: &Row) {
         pack(row, &mut self.open);
-        self.end += 1;
+        self.count(1);
+    }
+
+    /// Adds packed rows, which end at these offsets.
+    pub(super) fn push_packed(&mut self, packed: &[u8], mut ends: &[usize]) {
+        let mut from = 0;
+        while !ends.is_empty() {
+            let room = BLOCK_BYTES.saturating_sub(self.open.len());
+            let rows = ends.len().min(ends.partition_point(|&end| end - from < room) + 1);
+            self.open.extend_from_slice(&packed[from..ends[rows - 1]]);
+            (from, ends) = (ends[rows - 1], &ends[rows..]);
+            self.count(rows);
+        }
+    }
+
+    /// Takes note of rows that were added to the open block.
+    #[inline]
+    fn count(&mut self, rows: usize) {
+        self.end += rows as u64;
         self.start = self.start.max(self.end.saturating_sub(self.limit as u64));
         if self.open.len() >= BLOCK_BYTES {
             self.seal();

@@ -16,59 +16,139 @@ const GAP: u8 = 6;
 /// Marks in one byte, then the length of the body in three.
 const HEADER: usize = 4;
 
-pub(crate) fn pack(row: &Row, out: &mut Vec<u8>) {
-    let start = out.len();
-    out.extend([0; HEADER]);
-    let cells = row.content();
-    // Both passes over a row of plain ASCII are vectorised.
-    if cells.iter().fold(0, |all, cell| all | cell.bits()) <= 0x7f {
-        out.extend(cells.iter().map(|cell| cell.bits() as u8));
-    } else {
-        pack_styled(row, cells, out);
-    }
-    let header = ((out.len() - start - HEADER) as u32) << 8 | u32::from(row.marks().bits());
-    out[start..start + HEADER].copy_from_slice(&header.to_le_bytes());
+/// Appends rows to a buffer, a piece at a time.
+pub(crate) struct Packer<'a> {
+    out: &'a mut Vec<u8>,
+    /// Where the row being packed begins.
+    start: usize,
+    /// The style in force, if it is an inline one.
+    style: Option<StyleId>,
+    wide: bool,
+    /// Where the last cell begins, if nothing has followed it.
+    last_cell: Option<usize>,
 }
 
-fn pack_styled(row: &Row, cells: &[Cell], out: &mut Vec<u8>) {
-    let (mut style, mut wide) = (StyleId::DEFAULT, false);
-    for &cell in cells {
-        if cell.style() != style {
-            style = cell.style();
-            match style.0 {
-                0 => out.push(PLAIN),
-                0x100..0x200 => out.extend([FOREGROUND, style.0 as u8]),
-                _ if style.is_inline() => {
-                    out.push(INLINE_STYLE);
-                    out.extend(style.0.to_le_bytes());
-                }
-                _ => pack_style(&row.style(cell), out),
+impl<'a> Packer<'a> {
+    /// Begins a row. So does `end_row`, whose last such beginning is of no use.
+    #[inline]
+    pub(crate) fn new(out: &'a mut Vec<u8>) -> Packer<'a> {
+        let start = out.len();
+        out.extend_from_slice(&[0; HEADER]);
+        Packer { out, start, style: Some(StyleId::DEFAULT), wide: false, last_cell: None }
+    }
+
+    /// Returns where the row ends.
+    #[inline]
+    pub(crate) fn end_row(&mut self, marks: Marks) -> usize {
+        let end = self.out.len();
+        let header = ((end - self.start - HEADER) as u32) << 8 | u32::from(marks.bits());
+        self.out[self.start..self.start + HEADER].copy_from_slice(&header.to_le_bytes());
+        self.out.extend_from_slice(&[0; HEADER]);
+        (self.start, self.style, self.wide, self.last_cell) = (end, Some(StyleId::DEFAULT), false, None);
+        end
+    }
+
+    #[inline]
+    pub(crate) fn style(&mut self, style: &Style) {
+        match style.inline() {
+            Some(id) => self.inline_style(id),
+            None => {
+                pack_style(style, self.out);
+                (self.style, self.last_cell) = (None, None);
             }
-        }
-        if let (Some(byte), false) = (cell.ascii(), wide) {
-            out.push(byte);
-            continue;
-        }
-        if cell.is_tail() {
-            continue;
-        }
-        if cell.is_wide() != wide {
-            wide = !wide;
-            out.push(TOGGLE_WIDE);
-        }
-        let mut buffer = [0; 4];
-        match row.text_of(cell, &mut buffer).as_bytes() {
-            _ if cell.is_gap() => out.push(GAP),
-            text if cell.is_cluster() => {
-                out.extend([CLUSTER, text.len() as u8]);
-                out.extend_from_slice(text);
-            }
-            &[a] => out.push(a),
-            &[a, b] => out.extend([a, b]),
-            &[a, b, c] => out.extend([a, b, c]),
-            text => out.extend_from_slice(text),
         }
     }
+
+    #[inline]
+    fn inline_style(&mut self, id: StyleId) {
+        if self.style != Some(id) {
+            let [a, b, c, d] = id.0.to_le_bytes();
+            match id.0 {
+                0 => self.out.push(PLAIN),
+                0x100..0x200 => self.out.extend_from_slice(&[FOREGROUND, a]),
+                _ => self.out.extend_from_slice(&[INLINE_STYLE, a, b, c, d]),
+            }
+            (self.style, self.last_cell) = (Some(id), None);
+        }
+    }
+
+    #[inline]
+    fn begin_cell(&mut self, wide: bool) {
+        if self.wide != wide {
+            self.out.push(TOGGLE_WIDE);
+        }
+        (self.wide, self.last_cell) = (wide, Some(self.out.len()));
+    }
+
+    /// `text` is not empty.
+    #[inline]
+    pub(crate) fn ascii(&mut self, text: &[u8]) {
+        self.begin_cell(false);
+        self.out.extend_from_slice(text);
+        self.last_cell = Some(self.out.len() - 1);
+    }
+
+    #[inline]
+    pub(crate) fn char(&mut self, c: char, wide: bool) {
+        self.begin_cell(wide);
+        // A copy of a fixed length takes no call.
+        let mut bytes = [0; 4];
+        let end = self.out.len() + c.encode_utf8(&mut bytes).len();
+        self.out.extend_from_slice(&bytes);
+        self.out.truncate(end);
+    }
+
+    pub(crate) fn gap(&mut self) {
+        self.begin_cell(false);
+        self.out.push(GAP);
+    }
+
+    /// Adds a mark to the last cell, if that is possible.
+    pub(crate) fn combine(&mut self, mark: char) -> bool {
+        let Some(at) = self.last_cell else { return false };
+        if self.out[at] != CLUSTER {
+            self.out.splice(at..at, [CLUSTER, 0]);
+        }
+        self.out.extend_from_slice(mark.encode_utf8(&mut [0; 4]).as_bytes());
+        let length = self.out.len() - at - 2;
+        self.out[at + 1] = length as u8;
+        length <= MAX_GRAPHEME
+    }
+
+    fn cells(&mut self, row: &Row, cells: &[Cell]) {
+        let mut style = StyleId::DEFAULT;
+        for &cell in cells {
+            if cell.style() != style {
+                style = cell.style();
+                if style.is_inline() { self.inline_style(style) } else { self.style(&row.style(cell)) }
+            }
+            match cell.ascii() {
+                Some(byte) if !self.wide => self.out.push(byte),
+                _ if cell.is_tail() => {}
+                _ if cell.is_gap() => self.gap(),
+                _ if cell.is_cluster() => {
+                    let mut buffer = [0; 4];
+                    let text = row.text_of(cell, &mut buffer);
+                    self.begin_cell(cell.is_wide());
+                    self.out.extend_from_slice(&[CLUSTER, text.len() as u8]);
+                    self.out.extend_from_slice(text.as_bytes());
+                }
+                _ => self.char(cell.char(), cell.is_wide()),
+            }
+        }
+    }
+}
+
+pub(crate) fn pack(row: &Row, out: &mut Vec<u8>) {
+    let (mut packer, cells) = (Packer::new(out), row.content());
+    // Both passes over a row of plain ASCII are vectorised.
+    if cells.iter().fold(0, |all, cell| all | cell.bits()) <= 0x7f {
+        packer.out.extend(cells.iter().map(|cell| cell.bits() as u8));
+    } else {
+        packer.cells(row, cells);
+    }
+    let end = packer.end_row(row.marks());
+    out.truncate(end);
 }
 
 fn pack_style(style: &Style, out: &mut Vec<u8>) {
@@ -102,7 +182,7 @@ pub(super) fn split_row<'a>(bytes: &mut &'a [u8]) -> Option<(Marks, &'a [u8])> {
 
 /// Any bytes give a sound row with no control characters; it ends where they stop making sense.
 pub(super) fn unpack(marks: Marks, body: &[u8]) -> Row {
-    let mut row = Row::default();
+    let mut row = Row::with_capacity(body.len().min(Size::MAX.cols));
     Reader(body).cells(&mut row);
     row.set_prompt(marks.contains(Marks::PROMPT));
     if marks.contains(Marks::WRAPPED) {

@@ -81,6 +81,10 @@ impl PartialEq for Row {
 
 /// Reading.
 impl Row {
+    pub(super) fn with_capacity(cells: usize) -> Row {
+        Row { cells: Vec::with_capacity(cells), ..Row::default() }
+    }
+
     #[inline]
     pub(crate) fn cells(&self) -> &[Cell] {
         &self.cells

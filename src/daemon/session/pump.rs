@@ -12,8 +12,11 @@ use crate::daemon::{Daemon, until};
 use crate::emulator::{Effect, Emulator};
 use crate::screen::{Mode, Screen};
 
-/// Output taken before others get a turn: well under 100 µs of work.
-const TURN: usize = 16 << 10;
+/// Output taken before others get a turn. The more at once, the more of it is skimmed; this much takes
+/// a third of a millisecond.
+const TURN: usize = 64 << 10;
+/// For this long after somebody has typed, a turn is one read, so that no flood delays their echo.
+const TYPING: Duration = Duration::from_millis(500);
 /// A read this short has emptied the pty, and asking again would only delay the echo of a key.
 const SHORT_READ: usize = 512;
 /// More than a pty can hold, so that nothing the program wrote before it ended is left unread.
@@ -100,26 +103,26 @@ async fn take_turn(
     mut ready: AsyncFdReadyGuard<'_, std::os::fd::OwnedFd>,
     paused_at: &mut Instant,
 ) -> bool {
-    let mut taken = 0;
-    while taken < TURN {
+    let others_type = daemon.last_key.get().is_some_and(|(id, at)| id != session.id && at.elapsed() < TYPING);
+    let (turn, mut taken, mut more) = (if others_type { 1 } else { TURN }, 0, true);
+    while more && taken < turn {
         let length = read(session, program).unwrap_or(0);
-        taken += length;
-        while !session.core_mut().feed_frame() {
-            if paused_at.elapsed() >= FRAME_PAUSE_EVERY {
-                session.publish(daemon);
-                tokio::task::yield_now().await;
-                *paused_at = Instant::now();
-            }
-        }
-        if length < SHORT_READ {
-            ready.clear_ready();
-            break;
+        (taken, more) = (taken + length, length >= SHORT_READ || length > 0 && taken > 0);
+    }
+    if !more {
+        ready.clear_ready();
+    }
+    while !session.core_mut().feed_frame() {
+        if paused_at.elapsed() >= FRAME_PAUSE_EVERY {
+            session.publish(daemon);
+            tokio::task::yield_now().await;
+            *paused_at = Instant::now();
         }
     }
     if taken > 0 {
         session.publish(daemon);
     }
-    taken >= TURN
+    more
 }
 
 /// Runs `feed`. If it panics, its input is dropped and the screen is made sound again.

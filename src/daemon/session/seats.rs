@@ -194,6 +194,7 @@ impl Session {
     pub(in crate::daemon) fn touch(&self, daemon: &Daemon, seat: &Seat, now: Instant) {
         let led = self.core().leader().is_some_and(|leader| leader.id == seat.id);
         seat.typed_at.set(Some(now));
+        daemon.last_key.set(Some((self.id, now)));
         if !led {
             self.follow(daemon, seat);
             self.review_seats(daemon);

@@ -35,6 +35,12 @@ fn alacritty_differs(screen: &Screen, operation: &str) -> bool {
         || operation.contains("1049") && operation.ends_with('h') == state.on_alternate
 }
 
+/// Mostly what skimming takes, and now and then what stops it.
+fn flood_piece() -> impl Strategy<Value = String> {
+    let taken = ["\t", "\u{301}", "\u{301}\u{302}", "é", "🚀", "\x1b[K", "\x1b(B", "\x1b[38;2;1;2;3m", "\x1b[44mx\x1b[m", "\r"];
+    prop_oneof![8 => prop::sample::select(taken.to_vec()).prop_map(String::from), 1 => testing::operation()]
+}
+
 proptest! {
     #![proptest_config(cases(600))]
 
@@ -64,6 +70,24 @@ proptest! {
         output.chunks(step).for_each(|piece| pieces.feed(piece));
         prop_assert_eq!((whole.take_replies(), whole.take_effects()), (pieces.take_replies(), pieces.take_effects()));
         prop_assert!(whole == pieces);
+    }
+
+    #[test]
+    fn skimming_a_flood_gives_what_printing_it_does(
+        size in testing::size(),
+        before in testing::hostile(),
+        lines in prop::collection::vec((testing::lines(), prop::option::weighted(0.2, flood_piece()), any::<prop::sample::Index>()), 1..30),
+    ) {
+        let line = |(line, piece, at): (String, Option<String>, prop::sample::Index)| {
+            let (left, right) = line.split_at(line.floor_char_boundary(at.index(line.len())));
+            format!("{left}{}{right}", piece.unwrap_or_default())
+        };
+        let text: String = lines.into_iter().map(line).collect();
+        let output = [&before[..], text.repeat(3 * super::super::SKIM_FROM / text.len() + 1).as_bytes()].concat();
+        let (mut skimmed, mut printed) = (Emulator::new(size, 3000), Emulator::new(size, 3000));
+        skimmed.feed(&output);
+        output.chunks(500).for_each(|piece| printed.feed(piece));
+        prop_assert!(skimmed == printed);
     }
 
     #[test]
