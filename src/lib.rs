@@ -26,6 +26,9 @@ mod config;
 mod daemon;
 mod emulator;
 mod input;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod launch;
 mod paths;
 mod refresh;
@@ -35,6 +38,7 @@ mod snapshot;
 mod sys;
 #[cfg(test)]
 mod testing;
+mod users;
 mod view;
 mod window;
 mod wire;

@@ -201,8 +201,8 @@ impl Attach {
             Some((owner, name)) => (Some(owner), Some(name)),
             None => (None, self.name.as_deref()),
         };
-        let me = nix::unistd::User::from_uid(nix::unistd::Uid::current()).ok().flatten();
-        let is_other = |owner: &&str| self.host.is_some() || me.as_ref().is_none_or(|me| me.name != *owner);
+
+        let is_other = |owner: &&str| self.host.is_some() || crate::users::own_name() != *owner;
         let address = match (&self.host, owner.filter(is_other)) {
             (Some(_), Some(_)) => anyhow::bail!(
                 "another user's session cannot be reached with --host; use `ssh -t HOST scrmux attach OWNER/NAME`"

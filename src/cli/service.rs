@@ -121,8 +121,7 @@ async fn install(globals: &Globals) -> Status {
 }
 
 fn advise_on_lingering() -> Status {
-    let user = nix::unistd::User::from_uid(nix::unistd::Uid::current()).ok().flatten();
-    if user.is_some_and(|user| Path::new("/var/lib/systemd/linger").join(user.name).exists()) {
+    if Path::new("/var/lib/systemd/linger").join(crate::users::own_name()).exists() {
         return Ok(0);
     }
     print(

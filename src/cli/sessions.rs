@@ -120,8 +120,7 @@ pub(super) struct Share {
 impl Share {
     pub(super) async fn run(self, globals: &Globals) -> Status {
         globals.connect().await?.share(&self.name, &self.user, self.write).await?;
-        let uid = nix::unistd::Uid::current();
-        let owner = nix::unistd::User::from_uid(uid).ok().flatten().map_or(uid.to_string(), |user| user.name);
+        let owner = crate::users::own_name();
         let target = crate::shell::Dialect::Posix.quote_if_needed(&format!("{owner}/{}", self.name));
         let command = format!("scrmux attach {target}");
         if globals.json {

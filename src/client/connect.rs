@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use nix::unistd::{Uid, User};
+use nix::unistd::Uid;
 use scrmux_proto::{ErrorCode, Hello, MAX_FRAME, Reply, Request, VERSION};
 use tokio::io::{AsyncReadExt, Join};
 use tokio::net::UnixStream;
@@ -209,7 +209,7 @@ impl Client {
 
     /// Anyone can make a socket with such a name, so only the kernel's word on its owner counts.
     async fn as_guest(address: &Address, owner: &str, session: &str, first: bool) -> Result<Client> {
-        let uid = User::from_name(owner).ok().flatten().map(|user| user.uid.as_raw()).or(owner.parse().ok());
+        let uid = crate::users::uid_of(owner);
         let uid =
             uid.ok_or_else(|| Error::other(format_args!("there is no user {owner:?} on this machine")))?;
         let (table, prefix) =

@@ -1,6 +1,6 @@
 //! Who is at the other end of a connection, and what they may ask.
 
-use nix::unistd::{Uid, User};
+use nix::unistd::Uid;
 use scrmux_proto::{ErrorCode, Failure, Request};
 use tokio::net::UnixStream;
 
@@ -17,21 +17,18 @@ const GUEST_REQUESTS: [&str; 3] = ["ping", "list", "attach"];
 pub(super) struct Peer {
     pub uid: u32,
     pub pid: Option<u32>,
+    owner: bool,
 }
 
 impl Peer {
     pub(super) fn of(stream: &UnixStream) -> Option<Peer> {
         let credentials = stream.peer_cred().ok()?;
-        Some(Peer { uid: credentials.uid(), pid: credentials.pid().and_then(|pid| pid.try_into().ok()) })
+        let (uid, pid) = (credentials.uid(), credentials.pid().and_then(|pid| pid.try_into().ok()));
+        Some(Peer { uid, pid, owner: uid == Uid::current().as_raw() })
     }
 
     pub(super) fn is_owner(self) -> bool {
-        self.uid == Uid::current().as_raw()
-    }
-
-    pub(super) fn user(self) -> String {
-        let user = User::from_uid(Uid::from_raw(self.uid)).ok().flatten();
-        user.map_or_else(|| self.uid.to_string(), |user| user.name)
+        self.owner
     }
 
     pub(super) fn capabilities(self) -> Vec<String> {

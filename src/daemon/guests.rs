@@ -10,7 +10,7 @@ use std::os::unix::net::SocketAddr;
 use std::rc::Rc;
 use std::time::Duration;
 
-use nix::unistd::{Uid, User};
+use nix::unistd::Uid;
 use scrmux_proto::{ErrorCode, Failure, Grant, Reason};
 use tokio::net::UnixListener;
 use tokio::task::{AbortHandle, spawn_local};
@@ -18,6 +18,7 @@ use tokio::task::{AbortHandle, spawn_local};
 use super::access::Peer;
 use super::session::Session;
 use super::{Daemon, Outcome, connection, failed, invalid};
+use crate::users;
 
 /// Connections that one guest may have at a time.
 const MAX_EACH: usize = 16;
@@ -88,12 +89,11 @@ async fn admit(daemon: Rc<Daemon>, listener: UnixListener) {
 
 /// A name or a number.
 fn find_user(user: &str) -> Outcome<(u32, String)> {
-    let named = User::from_name(user).ok().flatten();
-    let uid = named.map(|user| user.uid.as_raw()).or(user.parse().ok());
+    let uid = users::uid_of(user);
     let uid = uid.ok_or_else(|| {
         Failure::new(ErrorCode::NotFound, format!("there is no user {user:?} on this machine"))
     })?;
-    Ok((uid, Peer { uid, pid: None }.user()))
+    Ok((uid, users::name_of(uid)))
 }
 
 pub(super) fn share(daemon: &Rc<Daemon>, session: &Session, user: &str, write: bool) -> Outcome<()> {

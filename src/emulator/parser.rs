@@ -22,6 +22,12 @@ pub(super) trait Perform {
     /// A run of printable ASCII.
     fn text(&mut self, text: &[u8]);
     fn char(&mut self, c: char);
+    /// May take whole printable characters from the start of `bytes`, in place of `text` and `char`.
+    /// Returns how many bytes it took.
+    #[inline]
+    fn run(&mut self, _bytes: &[u8]) -> usize {
+        0
+    }
     fn control(&mut self, byte: u8);
     /// `intermediate` is 0 if there is none.
     fn escape(&mut self, intermediate: u8, last: u8);
@@ -238,6 +244,7 @@ impl Parser {
                     to.control(byte);
                     at += 1;
                 }
+                _ if let taken @ 1.. = to.run(&bytes[at..]) => at += taken,
                 _ => match decode(&bytes[at..]) {
                     Some((c, length)) => {
                         to.char(c);

@@ -136,7 +136,10 @@ impl Terminal {
         let Some(x) = x.checked_sub(usize::from(!cursor.pending_wrap)) else { return width == 0 };
         let row = &self.screen.grid()[y];
         let x = x - usize::from(row.cell(x).is_tail());
-        let may_be_emoji = is_emoji_part(c) || width > 0 && row.cell(x).is_cluster() && row.text_of(row.cell(x), &mut [0; 4]).ends_with('\u{200d}');
+        let may_be_emoji = is_emoji_part(c)
+            || width > 0
+                && row.cell(x).is_cluster()
+                && row.text_of(row.cell(x), &mut [0; 4]).ends_with('\u{200d}');
         if may_be_emoji && self.screen.state.modes.has(Mode::GRAPHEMES) {
             return self.join_emoji(Pos { x, y }, c, width);
         }

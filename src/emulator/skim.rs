@@ -19,9 +19,40 @@ struct Skimmer<'a> {
     /// The columns filled. After a CR it is `RETURNED`, since text would overwrite them.
     x: usize,
     failed: bool,
+    widths: Widths,
 }
 
 const RETURNED: usize = usize::MAX;
+
+/// Remembers the widths of characters by their bytes. Text that mixes scripts is then measured with
+/// no decoding, and with no branch that depends on the script.
+#[derive(Default)]
+struct Widths(Vec<(u32, u8)>);
+
+impl Widths {
+    const BITS: u32 = 11;
+    /// A character's length by the top four bits of its first byte.
+    const LENGTHS: [u8; 16] = [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 3, 4];
+
+    /// The length and the width of the character that `bytes` begin with; the width is 0 for any
+    /// that needs more than its own cells.
+    #[inline]
+    fn measure(&mut self, bytes: [u8; 4]) -> (usize, usize) {
+        let length = Self::LENGTHS[usize::from(bytes[0] >> 4)];
+        let key = u32::from_le_bytes(bytes) << (32 - 8 * length);
+        let entry = &mut self.0[(key.wrapping_mul(0x9e37_79b1) >> (32 - Self::BITS)) as usize];
+        if entry.0 != key {
+            *entry = (key, Self::look_up(&bytes[..length.into()]));
+        }
+        (length.into(), entry.1.into())
+    }
+
+    #[cold]
+    fn look_up(bytes: &[u8]) -> u8 {
+        let c = str::from_utf8(bytes).ok().and_then(|text| text.chars().next());
+        c.filter(|&c| !is_emoji_part(c)).and_then(char_width).unwrap_or(0) as u8
+    }
+}
 
 impl Skimmer<'_> {
     #[inline]
@@ -94,6 +125,19 @@ impl Perform for Skimmer<'_> {
     }
 
     #[inline]
+    fn run(&mut self, bytes: &[u8]) -> usize {
+        let Some(room) = self.state.size.cols.checked_sub(self.x).filter(|&room| room > 1) else { return 0 };
+        if self.widths.0.is_empty() {
+            self.widths.0 = vec![(0, 0); 1 << Widths::BITS];
+        }
+        self.use_pen();
+        let (taken, columns, last) = self.packer.chars(bytes, room, |bytes| self.widths.measure(bytes));
+        self.x += columns;
+        self.last_char = last.or(self.last_char);
+        taken
+    }
+
+    #[inline]
     fn control(&mut self, byte: u8) {
         match byte {
             b'\r' => self.x = RETURNED,
@@ -111,7 +155,10 @@ impl Perform for Skimmer<'_> {
                 self.pen_changed = true;
             }
             // Compilers and grep erase the rest of the row after each colour, which here is blank.
-            (0, 0, b'K') if csi.parameters() == [0] && self.x < self.state.size.cols && self.pen.bg == Color::Default => {}
+            (0, 0, b'K')
+                if csi.parameters() == [0]
+                    && self.x < self.state.size.cols
+                    && self.pen.bg == Color::Default => {}
             _ => self.failed = true,
         }
         self.failed
@@ -160,6 +207,7 @@ impl Terminal {
             last_char: state.last_char,
             x: 0,
             failed: false,
+            widths: Widths::default(),
         };
         let (mut parser, mut taken, mut rows) = (Parser::default(), 0, 0);
         let (mut pen, mut last_char) = (skimmer.pen.clone(), skimmer.last_char);

@@ -25,7 +25,8 @@ impl Screen {
             self.history.push_packed(packed, passing);
         }
         let rows = self.grid_mut().rows_mut(bottom - 1 - staying.len()..bottom - 1);
-        rows.zip(unpack_all(&packed[passing.last().copied().unwrap_or(0)..])).for_each(|(row, new)| *row = new);
+        rows.zip(unpack_all(&packed[passing.last().copied().unwrap_or(0)..]))
+            .for_each(|(row, new)| *row = new);
     }
 
     /// Scrolls the region up.

@@ -98,6 +98,38 @@ impl<'a> Packer<'a> {
         self.out.truncate(end);
     }
 
+    /// Takes characters for as long as `measure` gives them a length and a width, and they fit in
+    /// `room` columns. Returns their bytes, their columns and the last of them.
+    #[inline]
+    pub(crate) fn chars(
+        &mut self,
+        text: &[u8],
+        room: usize,
+        mut measure: impl FnMut([u8; 4]) -> (usize, usize),
+    ) -> (usize, usize, Option<char>) {
+        // Each step writes a toggle and four bytes, and then keeps those that it needs.
+        let mut scratch = [0; 256];
+        let (mut taken, mut columns, mut end, mut last, mut wide) = (0, 0, 0, 0, self.wide);
+        while let (Some(&bytes), Some(place)) =
+            (text[taken..].first_chunk(), scratch[end..].first_chunk_mut::<5>())
+        {
+            let (length, width) = measure(bytes);
+            if width == 0 || columns + width > room {
+                break;
+            }
+            let toggles = usize::from(std::mem::replace(&mut wide, width == 2) != wide);
+            place[0] = TOGGLE_WIDE;
+            place[toggles..toggles + 4].copy_from_slice(&bytes);
+            (last, end, taken, columns) =
+                (end + toggles, end + toggles + length, taken + length, columns + width);
+        }
+        if taken > 0 {
+            (self.wide, self.last_cell) = (wide, Some(self.out.len() + last));
+            self.out.extend_from_slice(&scratch[..end]);
+        }
+        (taken, columns, str::from_utf8(&scratch[last..end]).ok().and_then(|text| text.chars().next()))
+    }
+
     pub(crate) fn gap(&mut self) {
         self.begin_cell(false);
         self.out.push(GAP);

@@ -71,6 +71,9 @@ static int call(WINDOW **window, const char *name, char *rest)
     if (IS("setscrreg")) return wsetscrreg(*window, a, b);
     if (IS("scrollok")) return scrollok(*window, a);
     if (IS("scrl")) return wscrl(*window, a);
+    if (IS("init_pair")) return init_pair((short)a, (short)b, (short)c);
+    if (IS("idlok")) return idlok(*window, TRUE), typeahead(-1), use_default_colors();
+    if (IS("key")) return read(STDIN_FILENO, rest, 1) == 1 ? OK : ERR;
     if (IS("refresh")) return wrefresh(*window);
     if (IS("doupdate")) return doupdate();
     if (IS("scr_dump")) return scr_dump(rest);

@@ -28,7 +28,8 @@ fn the_screen_is_the_same_after_a_detach_and_after_a_hangup() {
 #[test]
 fn modes_come_with_an_attach_and_go_however_it_ends() {
     let home = Home::new();
-    let endings: [(&dyn Fn(&mut Terminal), i32); 5] = [
+    type Ending<'a> = (&'a dyn Fn(&mut Terminal), i32);
+    let endings: [Ending; 5] = [
         (&|terminal| terminal.press("\x1b[92;5ud"), 0),
         (&|terminal| signal(terminal.pid(), Signal::SIGTERM), 143),
         (&|_| _ = home.run("detach"), 0),
@@ -83,7 +84,6 @@ fn the_program_follows_the_size_of_the_terminal() {
     let mut terminal = home.open(&["new", "s"]);
     terminal.expect("$");
     terminal.resize(50, 10);
-    terminal.until("the session is resized", |_| home.info("s")["cols"] == 50);
     terminal.press("stty size\r");
     terminal.expect("10 50");
     terminal.expect_session(&home, "s");

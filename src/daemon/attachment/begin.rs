@@ -134,7 +134,7 @@ pub(in crate::daemon) async fn serve(
     let seat = Rc::new(Seat {
         id: connection.source,
         peer,
-        user: peer.user(),
+        user: crate::users::name_of(peer.uid),
         label: printable(&request.label.chars().take(MAX_LABEL).collect::<String>()),
         watching: request.read_only || request.follow,
         tty,

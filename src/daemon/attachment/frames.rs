@@ -124,6 +124,7 @@ impl Attachment<'_> {
         self.session.fit(&self.daemon, if self.may_write() { anchor } else { Anchor::Natural });
         self.read_mail(now);
         self.view.settle(self.session.core().screen(), anchor);
+        self.session.flush_input();
     }
 
     fn show(&mut self, now: Instant) -> Result<Option<Instant>, CodecError> {

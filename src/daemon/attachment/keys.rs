@@ -29,7 +29,15 @@ impl Attachment<'_> {
             Patience::Long => now + SEQUENCE_TIME,
         });
         self.decoder = decoder;
-        self.session.flush_input();
+        // What is typed after a resize must find the program at its new size, so it ends the drag
+        // and waits for that. Keys that are read directly can outrun the client's word of it.
+        if self.seat.typed_at.get() == Some(now) {
+            let outran = self.link.size().filter(|&size| size != self.view.display.size());
+            self.new_size = outran.or(self.new_size.map(|(size, _)| size)).map(|size| (size, now));
+        }
+        if self.new_size.is_none() && !matches!(self.phase, Phase::Resizing { .. }) {
+            self.session.flush_input();
+        }
     }
 
     pub(super) fn flush_keys(&mut self) {

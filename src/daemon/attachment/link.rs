@@ -18,6 +18,7 @@ use tokio::io::unix::AsyncFd;
 
 use crate::daemon::connection::Wire;
 use crate::refresh::{Display, Settings};
+use crate::screen::Size;
 use crate::view::Pacer;
 
 pub(super) const READ_SIZE: usize = 4096;
@@ -51,6 +52,13 @@ impl Link {
 
     pub(super) fn is_direct(&self) -> bool {
         self.tty.is_some()
+    }
+
+    /// The size of a terminal that is read directly.
+    pub(super) fn size(&self) -> Option<Size> {
+        let size = rustix::termios::tcgetwinsize(self.tty.as_ref()?.get_ref()).ok()?;
+        (size.ws_col > 0 && size.ws_row > 0)
+            .then(|| Size { cols: size.ws_col.into(), rows: size.ws_row.into() })
     }
 
     pub(super) fn close(&mut self) {

@@ -92,6 +92,8 @@ pub(super) struct Session {
     wake: Notify,
     /// The program has taken some of its input.
     pub drained: Notify,
+    /// Each wait for text holds a copy.
+    pub searchers: Rc<()>,
 }
 
 impl Core {
@@ -144,6 +146,7 @@ impl Session {
             changes: watch::Sender::new(()),
             wake: Notify::new(),
             drained: Notify::new(),
+            searchers: Rc::default(),
         })
     }
 

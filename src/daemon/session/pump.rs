@@ -8,6 +8,7 @@ use scrmux_proto::EventKind;
 use tokio::io::unix::AsyncFdReadyGuard;
 
 use super::{Core, Program, Session};
+use crate::daemon::wait::ROWS_A_TURN;
 use crate::daemon::{Daemon, until};
 use crate::emulator::{Effect, Emulator};
 use crate::screen::{Mode, Screen};
@@ -71,7 +72,7 @@ pub(super) async fn run(daemon: Rc<Daemon>, session: Rc<Session>, program: Rc<Pr
         && let Some(length) = read(&session, &program)
     {
         taken += length;
-        session.core_mut().catch_up();
+        feed(&daemon, &session, &mut paused_at).await;
     }
     session.publish(&daemon);
     session.program_ended(&daemon, status).await;
@@ -112,17 +113,29 @@ async fn take_turn(
     if !more {
         ready.clear_ready();
     }
-    while !session.core_mut().feed_frame() {
-        if paused_at.elapsed() >= FRAME_PAUSE_EVERY {
+    feed(daemon, session, paused_at).await;
+    if taken > 0 {
+        session.publish(daemon);
+    }
+    more
+}
+
+/// Feeds the emulator what has been read, and stops where others need to see the screen.
+async fn feed(daemon: &Daemon, session: &Session, paused_at: &mut Instant) {
+    loop {
+        // A wait for text must see each line before it can leave the history, and a line takes a byte.
+        let watched = Rc::strong_count(&session.searchers) > 1;
+        let most =
+            if watched { session.core().screen().history.limit().clamp(64, ROWS_A_TURN) } else { usize::MAX };
+        if session.core_mut().feed_frame(most) {
+            return;
+        }
+        if watched || paused_at.elapsed() >= FRAME_PAUSE_EVERY {
             session.publish(daemon);
             tokio::task::yield_now().await;
             *paused_at = Instant::now();
         }
     }
-    if taken > 0 {
-        session.publish(daemon);
-    }
-    more
 }
 
 /// Runs `feed`. If it panics, its input is dropped and the screen is made sound again.
@@ -140,14 +153,15 @@ pub(super) fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulato
 }
 
 impl Core {
-    /// Feeds the emulator up to the end of a synchronized update. Returns whether it has had all.
+    /// Feeds the emulator up to `most` bytes, or to the end of a synchronized update. Returns whether
+    /// it has had all.
     #[inline]
-    fn feed_frame(&mut self) -> bool {
+    fn feed_frame(&mut self, most: usize) -> bool {
         let unfed = &self.ledger.journal()[self.fed..];
         if unfed.is_empty() {
             return true;
         }
-        match guarded(&mut self.emulator, |emulator| emulator.feed_frame(unfed)) {
+        match guarded(&mut self.emulator, |emulator| emulator.feed_frame(&unfed[..unfed.len().min(most)])) {
             Some(length) => self.fed += length,
             None => {
                 // A checkpoint keeps the input from being replayed.
@@ -162,7 +176,7 @@ impl Core {
 
     /// Must come before any change that is not output, so that the order is the journal's.
     pub(super) fn catch_up(&mut self) {
-        while !self.feed_frame() {}
+        while !self.feed_frame(usize::MAX) {}
     }
 
     fn is_untidy(&self) -> bool {

@@ -2,6 +2,7 @@
 
 mod sent;
 
+use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use regex::{Regex, RegexBuilder};
@@ -16,7 +17,7 @@ use crate::snapshot::Snapshot;
 pub(super) use sent::{SendLog, note_sent};
 
 /// Rows searched in one turn, so that a long history holds nobody up.
-const ROWS_A_TURN: u64 = 4096;
+pub(super) const ROWS_A_TURN: usize = 4096;
 /// Rows searched again, so that a match may span turns.
 const OVERLAP: u64 = 64;
 /// Rows of history remembered of a session that has ended.
@@ -85,7 +86,8 @@ pub(super) async fn serve(
 /// `None` if the session ends first.
 async fn watch(session: &Session, goal: &Until, pattern: Option<Regex>) -> Option<Reply> {
     let (mut changes, began) = (session.watch(), Instant::now());
-    let mut from = session.core().sent.first_line();
+    let (mut from, most) = (session.core().sent.first_line(), ROWS_A_TURN as u64 + OVERLAP);
+    let _searching = pattern.is_some().then(|| Rc::clone(&session.searchers));
     loop {
         let mut quiet_at = None;
         let over = {
@@ -97,7 +99,7 @@ async fn watch(session: &Session, goal: &Until, pattern: Option<Regex>) -> Optio
                 let (span, rows) =
                     (session.core().screen().history.span(), session.core().screen().size().rows as u64);
                 from = from.clamp(span.start, span.end);
-                let to = if span.end - from > ROWS_A_TURN { from + ROWS_A_TURN } else { span.end + rows };
+                let to = if span.end - from > most { from + most } else { span.end + rows };
                 if sent::Text::of(&session.core(), from..to).matches(pattern) {
                     return Some(Reply::Ok);
                 }

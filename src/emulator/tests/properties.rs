@@ -37,7 +37,18 @@ fn alacritty_differs(screen: &Screen, operation: &str) -> bool {
 
 /// Mostly what skimming takes, and now and then what stops it.
 fn flood_piece() -> impl Strategy<Value = String> {
-    let taken = ["\t", "\u{301}", "\u{301}\u{302}", "é", "🚀", "\x1b[K", "\x1b(B", "\x1b[38;2;1;2;3m", "\x1b[44mx\x1b[m", "\r"];
+    let taken = [
+        "\t",
+        "\u{301}",
+        "\u{301}\u{302}",
+        "é",
+        "🚀",
+        "\x1b[K",
+        "\x1b(B",
+        "\x1b[38;2;1;2;3m",
+        "\x1b[44mx\x1b[m",
+        "\r",
+    ];
     prop_oneof![8 => prop::sample::select(taken.to_vec()).prop_map(String::from), 1 => testing::operation()]
 }
 

@@ -13,7 +13,7 @@ use rustix::termios::{Winsize, tcsetwinsize};
 use super::{Guarded, Home, Oracle, PATIENCE};
 
 pub(crate) struct Terminal {
-    master: File,
+    pub master: File,
     pub slave: OwnedFd,
     child: Guarded,
     pub oracle: Oracle,

@@ -1,0 +1,156 @@
+//! Starting and joining a session in each multiplexer, with 10,000 lines of history and no status bar.
+
+use std::io::{Read, Write};
+use std::os::fd::AsFd;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use nix::poll::{PollFd, PollFlags, poll};
+
+use crate::support::{Home, PATIENCE, SCRMUX, Terminal};
+
+/// `bare` has nothing between program and terminal, and `dtach` keeps no screen: they are the limits.
+pub(crate) const ALL: [&str; 7] = ["bare", "dtach", "tmux", "screen", "shpool", "retach", "scrmux"];
+
+pub(crate) fn program(name: &str) -> Option<PathBuf> {
+    let on_path = |name: &str| {
+        std::env::split_paths(&std::env::var_os("PATH")?)
+            .find_map(|folder| folder.join(name).canonicalize().ok())
+    };
+    match name {
+        "scrmux" => Some(SCRMUX.into()),
+        "bare" => on_path("sh"),
+        "ncurses" => on_path("cc"),
+        _ => on_path(name),
+    }
+}
+
+pub(crate) struct Mux {
+    pub name: &'static str,
+    pub home: Home,
+}
+
+impl Mux {
+    pub(crate) fn new(name: &'static str) -> Mux {
+        let home = Home::new();
+        home.write(".tmux.conf", "set -g status off\nset -g history-limit 10000\n");
+        home.write(".screenrc", "startup_message off\ndefscrollback 10000\naltscreen on\ndefbce on\n");
+        home.write(
+            ".config/shpool/config.toml",
+            format!("prompt_prefix = ''\n[env]\nHOME = {:?}\n", home.path("").components().as_path()),
+        );
+        Mux { name, home }
+    }
+
+    pub(crate) fn keeps_sessions(&self) -> bool {
+        !["bare", "dtach"].contains(&self.name)
+    }
+
+    fn open(&self, arguments: &str) -> Terminal {
+        let mut command =
+            self.home.program(program(if self.name == "ncurses" { "bare" } else { self.name }).unwrap());
+        command
+            .env("TMUX_TMPDIR", &self.home.runtime)
+            .env("SCREENDIR", self.home.path("screens"))
+            .args(arguments.split(' '));
+        Terminal::open(command, 120, 40)
+    }
+
+    /// An attached session whose shell `commands` begin at the next key.
+    pub(crate) fn start(&self, session: &str, commands: &str) -> Terminal {
+        let prologue = format!(
+            "cd {}; stty raw -echo; printf ready; head -c1 >/dev/null; printf '\\033[H\\033[2J'",
+            self.home.path("").display()
+        );
+        let script = self
+            .home
+            .script(session, &format!("{prologue}\n{commands}\nexec sleep 600"))
+            .display()
+            .to_string();
+        let mut terminal = self.open(&match self.name {
+            "scrmux" => format!("new {session} -- {script}"),
+            "tmux" => format!("-u new -s {session} {script}"),
+            "screen" => format!("-U -S {session} {script}"),
+            "dtach" => format!("-c {session}.socket -z {script}"),
+            "shpool" => format!("attach --cmd {script} {session}"),
+            "retach" => {
+                // It runs only the account's shell.
+                [".bashrc", ".profile"]
+                    .iter()
+                    .for_each(|file| _ = self.home.write(file, format!("exec {script}\n")));
+                format!("new {session}")
+            }
+            _ => script,
+        });
+        terminal.expect("ready");
+        while terminal.pump(200) {}
+        terminal
+    }
+
+    pub(crate) fn join(&self, session: &str) -> Terminal {
+        self.open(&match self.name {
+            "tmux" => format!("-u attach -t {session}"),
+            "screen" => format!("-U -x {session}"),
+            "shpool" => format!("attach --force {session}"),
+            _ => format!("attach {session}"),
+        })
+    }
+
+    /// The proportional set size of its own processes, and the whole of the files that they keep in memory.
+    pub(crate) fn mebibytes(&self) -> f64 {
+        let (mut kibibytes, mut files) = (0, std::collections::HashMap::new());
+        for pid in self
+            .home
+            .processes()
+            .into_iter()
+            .filter(|pid| std::fs::read_link(format!("/proc/{pid}/exe")).ok() == program(self.name))
+        {
+            let rollup = std::fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).unwrap();
+            let field = |name: &str| {
+                rollup
+                    .lines()
+                    .find_map(|line| line.strip_prefix(name)?.split_whitespace().next()?.parse::<u64>().ok())
+            };
+            kibibytes += field("Pss:").unwrap() - field("Pss_Shmem:").unwrap();
+            for path in
+                std::fs::read_dir(format!("/proc/{pid}/fd")).unwrap().map(|entry| entry.unwrap().path())
+            {
+                if path.read_link().is_ok_and(|target| target.to_string_lossy().starts_with("/memfd:")) {
+                    files.extend(
+                        nix::sys::stat::stat(&path).map(|stat| (stat.st_ino, stat.st_blocks as u64 / 2)),
+                    );
+                }
+            }
+        }
+        (kibibytes + files.values().sum::<u64>()) as f64 / 1024.0
+    }
+}
+
+/// Up to `most` bytes, without emulating them, so that timings leave the emulator out.
+pub(crate) fn read(terminal: &mut Terminal, most: usize, into: &mut Vec<u8>) -> usize {
+    _ = poll(&mut [PollFd::new(terminal.master.as_fd(), PollFlags::POLLIN)], 10u8);
+    let mut buffer = [0; 4096];
+    let length = terminal.master.read(&mut buffer[..most]).unwrap_or(0);
+    into.extend_from_slice(&buffer[..length]);
+    length
+}
+
+/// The time from a key until a byte comes. Status queries are answered meanwhile.
+pub(crate) fn race(terminal: &mut Terminal, key: u8, wanted: u8) -> Duration {
+    let (mut bytes, began) = (Vec::new(), Instant::now());
+    terminal.press([key]);
+    loop {
+        let start = bytes.len();
+        read(terminal, 4096, &mut bytes);
+        if memchr::memchr(wanted, &bytes[start..]).is_some() {
+            break;
+        }
+        for _ in memchr::memmem::find_iter(&bytes[start.saturating_sub(3)..], b"\x1b[5n") {
+            _ = terminal.master.write(b"\x1b[0n");
+        }
+        assert!(began.elapsed() < PATIENCE, "it never came");
+    }
+    let time = began.elapsed();
+    terminal.oracle.feed(&bytes);
+    time
+}

@@ -1,0 +1,119 @@
+//! scrmux alone: many sessions, many viewers, and output that is always new.
+
+use std::time::{Duration, Instant};
+
+use crate::muxes::Mux;
+use crate::workloads::flood;
+
+/// Long enough for the daemon to compress history and give memory back.
+const SETTLE: Duration = Duration::from_millis(1500);
+
+/// A field of the daemon's `schedstat`: 0 is its nanoseconds on a CPU, and 2 how often it ran.
+fn scheduled(pid: u64, field: usize) -> f64 {
+    std::fs::read_to_string(format!("/proc/{pid}/schedstat"))
+        .unwrap()
+        .split_whitespace()
+        .nth(field)
+        .unwrap()
+        .parse()
+        .unwrap()
+}
+
+fn settled(mux: &Mux) -> f64 {
+    std::thread::sleep(SETTLE);
+    mux.mebibytes()
+}
+
+fn sessions(count: usize) {
+    let mux = Mux::new("scrmux");
+    let (_, pid, empty) = (mux.home.run("list"), mux.home.daemon(), settled(&mux));
+    (0..count).for_each(|n| _ = mux.home.run(&format!("new s{n} -d --no-save -- cat")));
+    let (each, began) = ((settled(&mux) - empty) * 1024.0 / count as f64, Instant::now());
+    mux.home.run("list");
+    let listing = began.elapsed();
+    std::thread::sleep(SETTLE);
+    let runs = scheduled(pid, 2);
+    std::thread::sleep(SETTLE * 2);
+    let wakeups = scheduled(pid, 2) - runs;
+    (0..count).for_each(|n| _ = mux.home.run(&format!("kill s{n}")));
+    let kept = settled(&mux) - empty;
+    println!(
+        "{count} idle sessions: {each:.0} KiB each, {wakeups} wake-ups in 3 s, list in {listing:.0?}, {kept:.1} MiB kept after they end"
+    );
+}
+
+/// The daemon's milliseconds of CPU and KiB of its own memory, for 500 updates in about 5 s.
+fn viewers(count: usize) -> (f64, f64) {
+    let mux = Mux::new("scrmux");
+    let mut terminals = vec![mux.start(
+        "s",
+        "for n in $(seq 500); do printf 'update %s of a busy session\\r\\n' $n; sleep 0.01; done; printf end",
+    )];
+    terminals.extend((1..count).map(|_| mux.join("s")));
+    terminals.iter_mut().for_each(|terminal| terminal.expect("ready"));
+    let pid = mux.home.daemon();
+    let before = scheduled(pid, 0);
+    terminals[0].press("x");
+    while !terminals.iter().all(|terminal| terminal.was_sent("end")) {
+        terminals.iter_mut().for_each(|terminal| _ = terminal.pump(0));
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    let cpu = (scheduled(pid, 0) - before) / 1e6;
+    terminals.iter_mut().for_each(|terminal| terminal.expect_session(&mux.home, "s"));
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+    (
+        cpu,
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next()?.parse().ok())
+            .unwrap(),
+    )
+}
+
+fn history(lines: usize) {
+    let mux = Mux::new("scrmux");
+    mux.home.configure(&format!("history = {lines}\nsave = false"));
+    mux.home.write("data", flood("colour", lines));
+    let (_, empty, began) = (mux.home.run("list"), settled(&mux), Instant::now());
+    mux.home.start("s", "stty raw; cat data; printf end; exec cat");
+    mux.home.run("send s x");
+    mux.home.wait_for("s", "end");
+    let filled = began.elapsed();
+    println!("{lines} lines of history: filled in {filled:.0?}, {:.1} MiB", settled(&mux) - empty);
+}
+
+fn novelty() {
+    let mux = Mux::new("scrmux");
+    mux.home.start("s", "stty raw -echo; printf ready; while head -c1 >/dev/null; do cat data; done");
+    mux.home.wait_for("s", "ready");
+    let round = |round: usize| {
+        let cell = |n: usize| {
+            let mark = char::from_u32(0x300 + (n % 112) as u32).unwrap();
+            format!(
+                "\x1b[38;2;{};{};{round}m\x1b]8;;http://x/{round}/{n}\x07e{mark}{}",
+                n % 256,
+                n / 256 % 256,
+                if n % 9 == 8 { "\r\n" } else { "" }
+            )
+        };
+        mux.home.write("data", (0..400_000).map(cell).collect::<String>() + &format!("round {round}"));
+        mux.home.run("send s x");
+        mux.home.wait_for("s", &format!("round {round}"));
+        format!("{:.1}", settled(&mux))
+    };
+    println!(
+        "MiB after each 400,000 new colours, links and graphemes: {}",
+        (0..5).map(round).collect::<Vec<_>>().join(", ")
+    );
+}
+
+pub(crate) fn report() {
+    [100, 1000].into_iter().for_each(sessions);
+    [100_000, 1_000_000].into_iter().for_each(history);
+    let (one, many) = (viewers(1), viewers(100));
+    let (cpu, memory) = ((many.0 - one.0) / 99.0, (many.1 - one.1) / 99.0);
+    println!(
+        "100 viewers of 500 updates all end right; each further one costs the daemon {cpu:.1} ms of CPU and {memory:.0} KiB"
+    );
+    novelty();
+}

@@ -1,0 +1,22 @@
+//! A program's output, with resizes and frames. The byte 0xff, which is never UTF-8, begins each step.
+#![no_main]
+
+use scrmux::internals::Stage;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let mut stage = Stage::new(12, 5, 40);
+    for step in bytes.split(|&byte| byte == 0xff) {
+        let Some((&choice, output)) = step.split_first() else { continue };
+        let (cols, rows) = (1 + usize::from(choice >> 2 & 7) * 3, 1 + usize::from(choice >> 5));
+        match choice & 3 {
+            0 => stage.resize(cols, rows),
+            1 => stage.resize_terminal(cols, rows),
+            // Enough at once to be skimmed.
+            2 if choice > 240 => stage.feed(&output.repeat(7000 / (output.len() + 1) + 2)),
+            _ => {}
+        }
+        stage.feed(output);
+        stage.draw();
+    }
+    stage.verify();
+});

@@ -1,0 +1,134 @@
+//! A way into the core for the micro-benchmarks and the fuzzers.
+
+use std::time::Instant;
+
+use scrmux_proto::{Codec, MAX_FRAME, Reply, Request};
+use tokio_util::bytes::BytesMut;
+use tokio_util::codec::Decoder as _;
+
+use crate::emulator::Emulator;
+use crate::input::{Decoder, Input, Key, encode};
+use crate::refresh::{Cap, Caps};
+use crate::screen::{Anchor, Size};
+use crate::view::{Allowance, Follower, Keymap, Layout, Prefix, Probe, Scene, View};
+use crate::window::Window;
+use crate::{ColorPairs, DumpFormat, Snapshot};
+
+/// A session with one terminal.
+pub struct Stage {
+    emulator: Emulator,
+    view: View,
+}
+
+impl Stage {
+    pub fn new(cols: usize, rows: usize, history: usize) -> Stage {
+        Stage::showing(Emulator::new(Size { cols, rows }, history))
+    }
+
+    fn showing(emulator: Emulator) -> Stage {
+        let mut caps = Caps::from(&Caps::describe_fullest());
+        caps.flags |= Cap::MODERN | Cap::IDENTIFIED;
+        let layout = Layout { status_bar: false, native_scrollback: true, directory: true };
+        Stage {
+            view: View::new(caps, emulator.screen().size(), layout, Follower::new(String::new())),
+            emulator,
+        }
+    }
+
+    pub fn feed(&mut self, output: &[u8]) {
+        self.emulator.feed(output);
+        self.emulator.take_replies();
+        self.emulator.take_effects();
+    }
+
+    /// The length of the next frame.
+    pub fn draw(&mut self) -> usize {
+        let allowance = Allowance { bytes: 1 << 20, limited: false, last: true };
+        self.view.draw(Scene::of(self.emulator.screen()), allowance, Instant::now());
+        std::mem::take(&mut self.view.display.out).len()
+    }
+
+    pub fn resize(&mut self, cols: usize, rows: usize) {
+        self.view.renumber(&self.emulator.screen_mut().resize(Size { cols, rows }, Anchor::Natural));
+    }
+
+    pub fn resize_terminal(&mut self, cols: usize, rows: usize) {
+        self.view.resize(Size { cols, rows });
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot::of(&self.emulator)
+    }
+
+    /// Panics unless the screen is sound and comes back whole from a dump.
+    pub fn verify(&self) {
+        assert_eq!(self.emulator.screen().check(), Ok(()));
+        let back =
+            Snapshot::from_bytes(&self.snapshot().to_bytes(DumpFormat::Native), &ColorPairs::default());
+        assert!(back.is_ok_and(|back| back.into_emulator() == self.emulator));
+    }
+}
+
+/// Does with some bytes all that is done with a dump.
+pub fn use_dump(bytes: &[u8]) {
+    let Ok(snapshot) = Snapshot::from_bytes(bytes, &ColorPairs::default()) else { return };
+    let text = snapshot.render(scrmux_proto::Format::Text, true, false);
+    assert!(!text.contains(|c: char| c.is_control() && c != '\n'));
+    let mut stage = Stage::showing(snapshot.fitted(Size { cols: 20, rows: 6 }, 100).into_emulator());
+    stage.feed(b"m\x1b8x\x1b[5b\n\t\x1b[L\x08\x1b[?1049l");
+    stage.draw();
+    stage.resize(7, 9);
+    stage.draw();
+    stage.snapshot().to_bytes(DumpFormat::Ncurses);
+}
+
+/// Does with a terminal's bytes all that the daemon does, in pieces of `step`. Panics if any is lost.
+pub fn use_input(bytes: &[u8], step: usize) {
+    let mut emulator = Emulator::new(Size { cols: 4, rows: 4 }, 0);
+    emulator.feed(format!("\x1b[>{}u\x1b[>4;{}m\x1b[?1003;1005h", step % 32, step % 3).as_bytes());
+    let (state, mut caps) = (&emulator.screen().state, Caps::from(&Caps::describe_fullest()));
+    let (mut decoder, mut prefix, mut probe) =
+        (Decoder::default(), Prefix::new(Keymap::default()), Probe::default());
+    let mut passed = Vec::new();
+    let mut take = |input: Input, raw: &[u8]| {
+        passed.extend_from_slice(raw);
+        match input {
+            Input::Key(event) => _ = (prefix.route(&event), encode(event.key, state), event.key.to_string()),
+            Input::Mouse(mouse) => {
+                _ = crate::input::Mouse { pos: mouse.pos.within(Size::MAX), ..mouse }.encode(&state.modes)
+            }
+            Input::Reply(reply) => probe.absorb(reply, &mut caps),
+            _ => {}
+        }
+    };
+    bytes.chunks(step.max(1)).for_each(|piece| decoder.feed(piece, &mut take));
+    decoder.flush(&mut take);
+    assert_eq!(passed, bytes);
+}
+
+/// Decodes frames both ways, and acts on those requests that reach the core.
+pub fn use_frames(bytes: &[u8]) {
+    _ = Codec::<Reply>::new(MAX_FRAME).decode(&mut BytesMut::from(bytes));
+    let (mut stage, mut bytes) = (Stage::new(12, 6, 0), BytesMut::from(bytes));
+    let mut window = Window::over(stage.emulator.screen());
+    while let Ok(Some(request)) = Codec::<Request>::new(MAX_FRAME).decode(&mut bytes) {
+        match request {
+            Request::Draw { calls, .. } => {
+                calls.iter().for_each(|call| _ = window.call(call, stage.emulator.screen_mut()))
+            }
+            Request::Send(input) => {
+                let keys = input.keys.iter().filter_map(|key| key.parse::<Key>().ok());
+                keys.for_each(|key| _ = encode(key, &stage.emulator.screen().state));
+            }
+            Request::Attach(attach) => {
+                attach
+                    .settings
+                    .inspect(|settings| _ = Keymap::new(settings.prefix.as_deref(), &settings.bindings));
+                stage.view.display.caps = Caps::from(&attach.terminal);
+            }
+            _ => {}
+        }
+        stage.draw();
+    }
+    assert_eq!(stage.emulator.screen().check(), Ok(()));
+}
