@@ -62,12 +62,15 @@ struct Terminal {
     frame_ended: bool,
     /// How often bracketed paste was switched on, which line editors do at each prompt.
     prompts: u64,
+    skimmed: skim::Skimmed,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Emulator {
     parser: Parser,
     terminal: Terminal,
+    /// The last input was mostly skimmed.
+    flooded: bool,
 }
 
 impl PartialEq for Emulator {
@@ -83,9 +86,9 @@ impl Emulator {
 
     /// An emulator that has a screen, and has read the start of a sequence from [`Self::unfinished`].
     pub(crate) fn resume(screen: Screen, unfinished: &[u8]) -> Emulator {
-        let (host, replies, effects) = Default::default();
-        let terminal = Terminal { screen, host, replies, effects, frame_ended: false, prompts: 0 };
-        Emulator { parser: Parser::resume(unfinished), terminal }
+        let (host, replies, effects, skimmed) = Default::default();
+        let terminal = Terminal { screen, host, replies, effects, frame_ended: false, prompts: 0, skimmed };
+        Emulator { parser: Parser::resume(unfinished), terminal, flooded: false }
     }
 
     pub(crate) fn screen(&self) -> &Screen {
@@ -124,18 +127,45 @@ impl Emulator {
     /// the next one begins. Returns how many it took.
     pub(crate) fn feed_frame(&mut self, bytes: &[u8]) -> usize {
         self.terminal.frame_ended = false;
+        self.flooded = self.terminal.land();
         let mut taken = 0;
         while taken < bytes.len() && !self.terminal.frame_ended {
-            let worth_trying = bytes.len() - taken >= SKIM_FROM && self.parser.is_between_sequences();
-            let (skimmed, rows) = if worth_trying { self.terminal.skim(&bytes[taken..]) } else { (0, 0) };
-            taken += skimmed;
+            if bytes.len() - taken >= SKIM_FROM && self.parser.is_between_sequences() {
+                taken += self.terminal.skim(&bytes[taken..]);
+            }
             // Where skimming did not pay, it is left alone for a while.
-            let pause = if rows > self.screen().size().rows || taken == 0 { 0 } else { SKIM_FROM };
-            let from = bytes.len().min(taken + pause);
-            let end = memchr::memchr(b'\n', &bytes[from..]).map_or(bytes.len(), |at| from + at + 1);
-            taken += self.parser.advance(&mut self.terminal, &bytes[taken..end]);
+            let paid = self.terminal.land();
+            self.flooded |= paid;
+            taken += self.feed_line(&bytes[taken..], if paid || taken == 0 { 0 } else { SKIM_FROM });
         }
         taken
+    }
+
+    /// Takes bytes up to the first line feed from `least` on.
+    fn feed_line(&mut self, bytes: &[u8], least: usize) -> usize {
+        let from = bytes.len().min(least);
+        let end = memchr::memchr(b'\n', &bytes[from..]).map_or(bytes.len(), |at| from + at + 1);
+        self.parser.advance(&mut self.terminal, &bytes[..end])
+    }
+
+    /// In a flood, takes what lines it can at little cost, so that the work overlaps the reading of
+    /// more. Returns how many bytes it took. The screen is not right again before [`Self::feed_frame`].
+    pub(crate) fn feed_ahead(&mut self, bytes: &[u8]) -> usize {
+        if !self.flooded {
+            return 0;
+        }
+        let begun = if self.terminal.has_skimmed() { 0 } else { self.feed_line(bytes, 0) };
+        let skimmed =
+            if self.parser.is_between_sequences() { self.terminal.skim(&bytes[begun..]) } else { 0 };
+        self.flooded = skimmed > 0;
+        begun + skimmed
+    }
+
+    /// Gives back the buffers that a flood has left.
+    pub(crate) fn shrink_to_fit(&mut self) {
+        self.terminal.land();
+        self.terminal.skimmed = Default::default();
+        self.screen_mut().history.shrink_to_fit();
     }
 
     /// The answers to the program's queries since the last call.

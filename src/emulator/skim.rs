@@ -6,12 +6,20 @@ use super::parser::{Csi, Parser, Perform};
 use super::sgr::select_graphic_rendition;
 use crate::screen::{Charset, Color, Marks, Mode, Packer, State, Style, char_width, is_emoji_part};
 
+/// Rows that were skimmed and are not on the screen yet.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Skimmed {
+    packed: Vec<u8>,
+    /// Where each row ends.
+    ends: Vec<usize>,
+    widths: Widths,
+}
+
 /// Packs lines as if each began on a blank row.
 struct Skimmer<'a> {
     state: &'a State,
     packer: Packer<'a>,
-    /// Where each finished row ends.
-    ends: Vec<usize>,
+    ends: &'a mut Vec<usize>,
     pen: Style,
     /// The pen has changed since the packer last heard of it.
     pen_changed: bool,
@@ -19,14 +27,14 @@ struct Skimmer<'a> {
     /// The columns filled. After a CR it is `RETURNED`, since text would overwrite them.
     x: usize,
     failed: bool,
-    widths: Widths,
+    widths: &'a mut Widths,
 }
 
 const RETURNED: usize = usize::MAX;
 
 /// Remembers the widths of characters by their bytes. Text that mixes scripts is then measured with
 /// no decoding, and with no branch that depends on the script.
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 struct Widths(Vec<(u32, u8)>);
 
 impl Widths {
@@ -192,25 +200,28 @@ impl Terminal {
             && row.marks().is_empty()
     }
 
-    /// Takes as many whole lines as it can, from between sequences. Returns their bytes and rows.
-    pub(super) fn skim(&mut self, bytes: &[u8]) -> (usize, usize) {
+    /// Takes as many whole lines as it can, from between sequences, and returns their length. The
+    /// screen is not right again before [`Self::land`].
+    pub(super) fn skim(&mut self, bytes: &[u8]) -> usize {
         if !self.can_skim() {
-            return (0, 0);
+            return 0;
         }
-        let (state, mut packed) = (&self.screen.state, Vec::with_capacity(bytes.len()));
+        let (state, Skimmed { packed, ends, widths }) = (&self.screen.state, &mut self.skimmed);
+        packed.reserve(bytes.len());
+        let (mut rows, mut pen, mut last_char) = (ends.len(), state.cursor.pen.clone(), state.last_char);
+        let packer = Packer::new(packed);
         let mut skimmer = Skimmer {
             state,
-            packer: Packer::new(&mut packed),
-            ends: Vec::with_capacity(bytes.len() / 32),
-            pen: state.cursor.pen.clone(),
+            packer,
+            ends,
+            pen: pen.clone(),
             pen_changed: true,
-            last_char: state.last_char,
+            last_char,
             x: 0,
             failed: false,
-            widths: Widths::default(),
+            widths,
         };
-        let (mut parser, mut taken, mut rows) = (Parser::default(), 0, 0);
-        let (mut pen, mut last_char) = (skimmer.pen.clone(), skimmer.last_char);
+        let (mut parser, mut taken) = (Parser::default(), 0);
         for end in memchr::memchr_iter(b'\n', bytes) {
             parser.advance(&mut skimmer, &bytes[taken..=end]);
             if skimmer.failed || !parser.is_between_sequences() {
@@ -219,9 +230,25 @@ impl Terminal {
             (taken, rows, last_char) = (end + 1, skimmer.ends.len(), skimmer.last_char);
             pen.clone_from(&skimmer.pen);
         }
-        let ends = skimmer.ends;
+        ends.truncate(rows);
+        packed.truncate(ends.last().copied().unwrap_or(0));
         (self.screen.state.cursor.pen, self.screen.state.last_char) = (pen, last_char);
-        self.screen.scroll_in(&packed, &ends[..rows]);
-        (taken, rows)
+        taken
+    }
+
+    pub(super) fn has_skimmed(&self) -> bool {
+        !self.skimmed.ends.is_empty()
+    }
+
+    /// Scrolls in what was skimmed. Returns whether that was more than a screenful, and so has paid.
+    pub(super) fn land(&mut self) -> bool {
+        let Skimmed { packed, ends, .. } = &mut self.skimmed;
+        let rows = ends.len();
+        if rows > 0 {
+            self.screen.scroll_in(packed, ends);
+            packed.clear();
+            ends.clear();
+        }
+        rows > self.screen.size().rows
     }
 }

@@ -108,6 +108,9 @@ async fn take_turn(
     let (turn, mut taken, mut more) = (if others_type { 1 } else { TURN }, 0, true);
     while more && taken < turn {
         let length = read(session, program).unwrap_or(0);
+        if length >= SHORT_READ && !session.is_searched() {
+            session.core_mut().feed_ahead();
+        }
         (taken, more) = (taken + length, length >= SHORT_READ || length > 0 && taken > 0);
     }
     if !more {
@@ -124,7 +127,7 @@ async fn take_turn(
 async fn feed(daemon: &Daemon, session: &Session, paused_at: &mut Instant) {
     loop {
         // A wait for text must see each line before it can leave the history, and a line takes a byte.
-        let watched = Rc::strong_count(&session.searchers) > 1;
+        let watched = session.is_searched();
         let most =
             if watched { session.core().screen().history.limit().clamp(64, ROWS_A_TURN) } else { usize::MAX };
         if session.core_mut().feed_frame(most) {
@@ -153,15 +156,11 @@ pub(super) fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulato
 }
 
 impl Core {
-    /// Feeds the emulator up to `most` bytes, or to the end of a synchronized update. Returns whether
-    /// it has had all.
+    /// `feed` returns how much it took.
     #[inline]
-    fn feed_frame(&mut self, most: usize) -> bool {
+    fn feed_with(&mut self, feed: impl FnOnce(&mut Emulator, &[u8]) -> usize) {
         let unfed = &self.ledger.journal()[self.fed..];
-        if unfed.is_empty() {
-            return true;
-        }
-        match guarded(&mut self.emulator, |emulator| emulator.feed_frame(&unfed[..unfed.len().min(most)])) {
+        match guarded(&mut self.emulator, |emulator| feed(emulator, unfed)) {
             Some(length) => self.fed += length,
             None => {
                 // A checkpoint keeps the input from being replayed.
@@ -169,6 +168,18 @@ impl Core {
                 self.checkpoint();
             }
         }
+    }
+
+    /// [`Self::feed_frame`] must follow before anybody else runs.
+    fn feed_ahead(&mut self) {
+        self.feed_with(Emulator::feed_ahead);
+    }
+
+    /// Feeds the emulator up to `most` bytes, or to the end of a synchronized update. Returns whether
+    /// it has had all.
+    #[inline]
+    fn feed_frame(&mut self, most: usize) -> bool {
+        self.feed_with(|emulator, unfed| emulator.feed_frame(&unfed[..unfed.len().min(most)]));
         let synchronizing = self.screen().state.modes.has(Mode::SYNCHRONIZED);
         self.synchronizing = synchronizing.then(|| self.synchronizing.unwrap_or_else(Instant::now));
         self.fed == self.ledger.journal().len()
@@ -196,7 +207,7 @@ impl Core {
             .map(|block| block.compress())
             .count();
         if compressed == 0 {
-            history.shrink_to_fit();
+            self.emulator.shrink_to_fit();
             self.checkpoint();
             self.ledger.shrink();
         }
@@ -205,6 +216,10 @@ impl Core {
 }
 
 impl Session {
+    fn is_searched(&self) -> bool {
+        Rc::strong_count(&self.searchers) > 1
+    }
+
     /// Passes on what the output so far has led to: answers, effects and the new screen.
     fn publish(&self, daemon: &Daemon) {
         let mut core = self.core_mut();

@@ -99,6 +99,16 @@ proptest! {
         skimmed.feed(&output);
         output.chunks(500).for_each(|piece| printed.feed(piece));
         prop_assert!(skimmed == printed);
+
+        // And so does reading on in pieces, as the daemon does.
+        let mut fed = 0;
+        for end in (0..output.len()).step_by(700) {
+            fed += skimmed.feed_ahead(&output[fed..end.max(fed)]);
+        }
+        fed += skimmed.feed_frame(&output[fed..]);
+        skimmed.feed(&output[fed..]);
+        output.chunks(500).for_each(|piece| printed.feed(piece));
+        prop_assert!(skimmed == printed);
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! Where emulators differ, a real xterm decides.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Command, Stdio};
 
 use proptest::prelude::*;
@@ -20,7 +20,7 @@ for case in case-*; do
     cat "$case"
     printf '\033[6n\033[r\033[i'
     IFS= read -r -t 5 -d R report
-    printf '%s\n' "${report#*[}" >> cursors
+    printf '%s\n' "${report##*[}" >> cursors
     for _ in $(seq "$1"); do IFS= read -r -t 5 row <&3; printf '%s\n' "$row"; done >> screens
 done
 "#;
@@ -89,7 +89,8 @@ fn assert_agreement(cols: usize, rows: usize, outputs: &[String]) {
         let address = emulator.terminal.address();
         let ours = (shown(&emulator), (address.y, address.x));
         if ours != theirs {
-            differences.push(format!("{output:?}\n   ours {ours:?}\n  xterm {theirs:?}"));
+            let end = &output[output.floor_char_boundary(output.len().saturating_sub(300))..];
+            differences.push(format!("{end:?}\n   ours {ours:?}\n  xterm {theirs:?}"));
         }
     }
     differences.sort_by_key(String::len);
@@ -121,4 +122,67 @@ fn random_output_looks_the_same_in_a_real_xterm() {
     let (count, mut runner) = (config.cases, TestRunner::new(config));
     let outputs: Vec<String> = (0..count).map(|_| output.new_tree(&mut runner).unwrap().current()).collect();
     assert_agreement(10, 5, &outputs);
+}
+
+/// All that vttest has printed at each pause in one of its menus.
+fn vttest_screens(menu: &str) -> Vec<String> {
+    let pty =
+        nix::pty::openpty(&nix::pty::Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 }, None)
+            .unwrap();
+    let [stdin, stdout] = [(); 2].map(|()| pty.slave.try_clone().unwrap());
+    let mut vttest = Command::new("setsid")
+        .args(["--ctty", "vttest", "24x80.80"])
+        .env("TERM", "xterm-256color")
+        .stdin(stdin)
+        .stdout(stdout)
+        .spawn()
+        .unwrap();
+    let (mut master, mut emulator) = (std::fs::File::from(pty.master), emulate(80, 24, ""));
+    let (mut output, mut screens, mut buffer, mut answered) = (String::new(), Vec::new(), [0; 4096], 0);
+    loop {
+        let mut readable =
+            [nix::poll::PollFd::new(std::os::fd::AsFd::as_fd(&master), nix::poll::PollFlags::POLLIN)];
+        assert_eq!(
+            nix::poll::poll(&mut readable, 10_000u16),
+            Ok(1),
+            "vttest is silent after {:?}",
+            &output[answered..]
+        );
+        let length = master.read(&mut buffer).unwrap();
+        emulator.feed(&buffer[..length]);
+        master.write_all(&emulator.take_replies()).unwrap();
+        output += &String::from_utf8_lossy(&buffer[..length]);
+        let (at_menu, paused) =
+            (output[answered..].contains("Enter choice"), output[answered..].contains("Push <RETURN>"));
+        if at_menu && !screens.is_empty() {
+            break;
+        } else if at_menu || paused {
+            // The width is not ours to change, and lines of double size are not supported.
+            let narrow = output.replace("\x1b[?3h", "\x1b[?3l");
+            screens.extend(paused.then(|| {
+                ["\x1b#3", "\x1b#4", "\x1b#6"].iter().fold(narrow, |text, size| text.replace(size, ""))
+            }));
+            // It throws away what is typed before it reads.
+            let reading = format!("{} 0x0 ", nix::libc::SYS_read);
+            while !std::fs::read_to_string(format!("/proc/{}/syscall", vttest.id()))
+                .unwrap()
+                .starts_with(&reading)
+            {
+                std::thread::yield_now();
+            }
+            master.write_all(if paused { "\r".into() } else { format!("{menu}\r") }.as_bytes()).unwrap();
+            answered = output.len();
+        }
+    }
+    vttest.kill().unwrap();
+    vttest.wait().unwrap();
+    screens
+}
+
+#[test]
+#[ignore = "needs vttest, xterm and Xvfb"]
+fn vttests_cursor_screen_and_editing_menus_look_the_same_in_a_real_xterm() {
+    let screens = ["1", "2", "8"].map(vttest_screens).concat();
+    assert!(screens.len() > 30, "{}", screens.len());
+    assert_agreement(80, 24, &screens);
 }
