@@ -49,7 +49,8 @@ fn a_small_terminal_follows_the_cursor_and_its_clicks_are_translated() {
     let home = Home::new();
     home.configure("size_policy = 'fixed'");
     home.start_recorder("s", "\x1b[?1000h\x1b[20;50H");
-    sized(&home, "attach s", 30, 10).press("\x1b[<0;25;10M");
+    let mut small = sized(&home, "attach s", 30, 10);
+    small.press("\x1b[<0;25;10M");
     home.expect_file("s", [b"\x1b[M ", &[32 + 50, 32 + 20][..]].concat());
 }
 
