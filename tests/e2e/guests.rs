@@ -161,9 +161,12 @@ fn as_root_guests_watch_and_type_until_they_are_cut_off() {
 fn as_root_guests_cannot_use_up_connections_or_enter_by_the_owners_socket() {
     let home = shared_home();
     let address = format!("ABSTRACT-CONNECT:{}", door(&home).unwrap());
-    let _held: Vec<Raw> = (0..16).map(|_| connect(&home, VIEWER, &address).greeted()).collect();
+    // A uid of this test's alone, since the guests of other tests look in at every daemon.
+    let greedy = 61_004;
+    home.run(&format!("share work {greedy}"));
+    let _held: Vec<Raw> = (0..16).map(|_| connect(&home, greedy, &address).greeted()).collect();
     assert!(
-        matches!(connect(&home, VIEWER, &address).receive(), Some(Reply::Error(failure)) if failure.code == ErrorCode::Busy)
+        matches!(connect(&home, greedy, &address).receive(), Some(Reply::Error(failure)) if failure.code == ErrorCode::Busy)
     );
     let mut other = connect(&home, WRITER, &address).greeted();
     other.send(json!({"type": "ping", "padding": "x".repeat(70_000)}));

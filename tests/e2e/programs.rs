@@ -47,7 +47,8 @@ fn vim_looks_as_it_does_on_a_bare_terminal() {
         (":split\r", "sample.c [+]"),
         ("gg\x05\x05", "f3("),
     ];
-    compare("vim -u DEFAULTS -n -i NONE sample.c", &steps);
+    // Without its queries, whose answers make it redraw at moments of their own.
+    compare("vim -u DEFAULTS -n -i NONE --cmd 'set t_RV= t_u7= t_RB= t_RF= t_RK=' sample.c", &steps);
 }
 
 #[test]
