@@ -11,8 +11,6 @@ use crate::refresh::Cap;
 use crate::screen::{Anchor, MouseTracking, Size};
 use crate::view::{Action, Overlay, Probe, Scene};
 
-/// How long a program may keep its terminal waiting for the end of a synchronized update.
-const SYNCHRONIZE_TIME: Duration = Duration::from_millis(500);
 const NOTICE_TIME: Duration = Duration::from_secs(3);
 
 impl Attachment<'_> {
@@ -140,8 +138,7 @@ impl Attachment<'_> {
         let Some(due) = (if self.dirty { Some(now) } else { self.view.due(core.screen(), now) }) else {
             return soonest(None);
         };
-        let unfinished =
-            core.synchronizing.filter(|_| self.view.overlay.is_none()).map(|began| began + SYNCHRONIZE_TIME);
+        let unfinished = core.unfinished_until().filter(|_| self.view.overlay.is_none());
         self.link.pacer.share_with(core.seats.len());
         drop(core);
         let ready = self.link.pacer.next_frame(now).filter(|_| !self.connection.wire.is_congested());

@@ -151,7 +151,7 @@ impl Attachment<'_> {
                         return gone.map(drop);
                     }
                 },
-                _ = self.changes.changed(), if !self.dirty || self.session.core().synchronizing.is_some() => self.dirty = true,
+                _ = self.changes.changed(), if !self.dirty || self.session.core().unfinished_until().is_some() => self.dirty = true,
                 () = changed(&mut self.preview), if !self.dirty => self.dirty = true,
                 () = self.seat.wake.notified() => {}
                 () = self.session.drained.notified(), if !listening => {}

@@ -14,7 +14,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::rc::Rc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use scrmux_proto::{Bytes, EventKind, Exit, Grant, Reason, SessionInfo, SizePolicy, State};
 use serde::{Deserialize, Serialize};
@@ -66,7 +66,9 @@ pub(super) struct Core {
     pub end: Option<Reason>,
     pub last_output: Instant,
     /// When the synchronized update under way began.
-    pub synchronizing: Option<Instant>,
+    synchronizing: Option<Instant>,
+    /// Until when to expect the rest of a write that has come only in part.
+    rest_due: Option<Instant>,
     pub sent: SendLog,
     pub tap: Option<Tap>,
     ledger: Ledger,
@@ -101,6 +103,12 @@ impl Core {
         self.emulator.screen()
     }
 
+    /// If the program is in the middle of a frame: until when to wait for its end.
+    pub(super) fn unfinished_until(&self) -> Option<Instant> {
+        const SYNCHRONIZE_TIME: Duration = Duration::from_millis(500);
+        self.synchronizing.map(|began| began + SYNCHRONIZE_TIME).or(self.rest_due)
+    }
+
     pub(super) fn is_blank(&self) -> bool {
         self.meta.command.is_empty()
     }
@@ -129,6 +137,7 @@ impl Session {
             end: None,
             last_output: Instant::now(),
             synchronizing: None,
+            rest_due: None,
             sent: SendLog::default(),
             tap: None,
             fed: ledger.journal().len(),

@@ -20,6 +20,10 @@ const TURN: usize = 64 << 10;
 const TYPING: Duration = Duration::from_millis(500);
 /// A read this short has emptied the pty, and asking again would only delay the echo of a key.
 const SHORT_READ: usize = 512;
+/// Linux passes a long write to a tty in pieces of this size. Output that stops on such a boundary is
+/// most likely half a frame, so its rest gets a moment to come before anything is drawn.
+const WRITE_CHUNK: usize = 2048;
+const REST_TIME: Duration = Duration::from_millis(4);
 /// More than a pty can hold, so that nothing the program wrote before it ended is left unread.
 const LAST_OUTPUT: usize = 256 << 10;
 /// After this long without output, history is compressed and memory given back.
@@ -118,6 +122,10 @@ async fn take_turn(
     }
     feed(daemon, session, paused_at).await;
     if taken > 0 {
+        let cut = !more && taken.is_multiple_of(WRITE_CHUNK);
+        // The time is not renewed, or a steady stream of such pieces would never be drawn.
+        let due = session.core().rest_due.unwrap_or_else(|| Instant::now() + REST_TIME);
+        session.core_mut().rest_due = cut.then_some(due);
         session.publish(daemon);
     }
     more
