@@ -47,10 +47,13 @@ impl Attachment<'_> {
         }
     }
 
-    pub(super) fn send(&mut self, query: bool, now: Instant) -> Result<(), CodecError> {
+    fn position(&self) -> Position {
         let follower = &self.view.follower;
-        let position =
-            Position::default().session(self.session.id).line(follower.line).clears(follower.clears);
+        Position::default().session(self.session.id).line(follower.line).clears(follower.clears)
+    }
+
+    pub(super) fn send(&mut self, query: bool, now: Instant) -> Result<(), CodecError> {
+        let position = self.position();
         self.link.send(&mut self.connection.wire, &mut self.view.display, position, query, now)
     }
 
@@ -225,10 +228,7 @@ impl Attachment<'_> {
         } else if self.preferences.dump {
             let mut snapshot = self.session.scr_dump();
             self.view.stand(&snapshot.screen, allowance, now);
-            let follower = &self.view.follower;
-            snapshot.notes.position = Some(
-                Position::default().session(self.session.id).line(follower.line).clears(follower.clears),
-            );
+            snapshot.notes.position = Some(self.position());
             self.left_standing = Some(snapshot);
         } else {
             self.view.leave(self.session.core().screen(), allowance, now);
