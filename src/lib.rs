@@ -38,6 +38,7 @@ mod snapshot;
 mod sys;
 #[cfg(test)]
 mod testing;
+mod tty;
 mod users;
 mod view;
 mod window;

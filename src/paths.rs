@@ -65,6 +65,11 @@ pub(crate) fn default_socket() -> PathBuf {
     }
 }
 
+/// What the name of the abstract socket for a user's guests begins with.
+pub(crate) fn guest_socket_prefix(owner: u32) -> String {
+    format!("scrmux-guests-{owner}-")
+}
+
 fn is_own_dir(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|meta| meta.is_dir() && meta.uid() == Uid::current().as_raw())
 }

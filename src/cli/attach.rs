@@ -59,7 +59,7 @@ struct Handover {
     #[arg(long, value_name = "FILE")]
     dump: Option<PathBuf>,
     /// The format of --dump
-    #[arg(long, value_enum, default_value = "native", value_name = "FORMAT", requires = "dump")]
+    #[arg(long, value_parser = values::dump_format(), default_value = "native", value_name = "FORMAT", requires = "dump")]
     dump_format: DumpFormat,
 }
 

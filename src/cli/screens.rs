@@ -42,7 +42,7 @@ pub(super) struct Dump {
     /// The file, or - for standard output
     file: PathBuf,
     /// The file's format
-    #[arg(long, value_enum, default_value = "native")]
+    #[arg(long, value_parser = values::dump_format(), default_value = "native")]
     format: DumpFormat,
     /// Only this rectangle, counted from 0
     #[arg(long, value_name = "Y,X,ROWS,COLS", value_parser = values::region)]

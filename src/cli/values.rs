@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use scrmux_proto::{Region, Size};
 
-use crate::{ColorPairs, Snapshot};
+use crate::{ColorPairs, DumpFormat, Snapshot};
 
 fn numbers<const N: usize>(text: &str, separators: &[char], form: &str) -> Result<[u16; N], String> {
     // A number too large for the protocol is still past the limit that the daemon names.
@@ -29,6 +30,16 @@ pub(super) fn region(text: &str) -> Result<Region, String> {
         rows,
         cols,
     })
+}
+
+pub(super) fn dump_format() -> impl TypedValueParser<Value = DumpFormat> {
+    let names = [
+        PossibleValue::new("native").help("Everything, compressed and checksummed"),
+        PossibleValue::new("ncurses")
+            .help("The visible cells and the cursor, for scr_restore and getwin of ncurses 6"),
+    ];
+    PossibleValuesParser::new(names)
+        .map(|name| if name == "ncurses" { DumpFormat::Ncurses } else { DumpFormat::Native })
 }
 
 fn pair(text: &str) -> Result<String, String> {

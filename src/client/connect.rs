@@ -213,7 +213,7 @@ impl Client {
         let uid =
             uid.ok_or_else(|| Error::other(format_args!("there is no user {owner:?} on this machine")))?;
         let (table, prefix) =
-            (std::fs::read("/proc/net/unix").map_err(Error::other)?, crate::daemon::guest_socket_prefix(uid));
+            (std::fs::read("/proc/net/unix").map_err(Error::other)?, paths::guest_socket_prefix(uid));
         let table = String::from_utf8_lossy(&table);
         let names = table.lines().filter_map(|line| line.rsplit_once(" @")).map(|(_, name)| name);
         let (mut refusal, mut other) = (None, None);

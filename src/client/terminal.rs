@@ -33,11 +33,9 @@ pub(crate) fn require_terminal() -> Result<()> {
     ))
 }
 
-/// A terminal that does not know its size, as on a serial line, counts as 80x24.
+/// A terminal that does not know its size counts as 80x24.
 pub(crate) fn terminal_size() -> Size {
-    let size =
-        rustix::termios::tcgetwinsize(io::stdin()).ok().filter(|size| size.ws_col > 0 && size.ws_row > 0);
-    size.map_or_else(Size::default, |size| Size { cols: size.ws_col, rows: size.ws_row })
+    crate::tty::size(io::stdin()).unwrap_or_default()
 }
 
 fn nanoseconds(time: SystemTime) -> u64 {
@@ -60,7 +58,9 @@ pub(super) fn describe() -> Result<scrmux_proto::Terminal> {
 
 /// The terminal in raw mode. Dropping it, also in a panic, leaves the terminal as it was found.
 pub(super) struct Terminal {
-    file: AsyncFd<File>,
+    file: File,
+    /// A copy, while this process reads the terminal. Otherwise no key must wake it.
+    reader: Option<AsyncFd<File>>,
     path: Option<PathBuf>,
     found: Termios,
     /// The flags to give back, if the open file is shared with the caller.
@@ -86,12 +86,11 @@ impl Terminal {
                 (File::from(stdin.as_fd().try_clone_to_owned()?), Some(flags))
             }
         };
-        let (found, file) =
-            (tcgetattr(&file)?, crate::sys::watch(file, Interest::READABLE | Interest::WRITABLE)?);
         let terminal = Terminal {
+            found: tcgetattr(&file)?,
             file,
+            reader: None,
             path,
-            found,
             shared_flags,
             pending: Vec::new(),
             undo: Vec::new(),
@@ -104,7 +103,7 @@ impl Terminal {
     pub(super) fn make_raw(&self) -> io::Result<()> {
         let mut raw = self.found.clone();
         cfmakeraw(&mut raw);
-        Ok(tcsetattr(self.file.get_ref(), SetArg::TCSANOW, &raw)?)
+        Ok(tcsetattr(&self.file, SetArg::TCSANOW, &raw)?)
     }
 
     pub(super) fn label(&self) -> String {
@@ -112,7 +111,7 @@ impl Terminal {
     }
 
     pub(super) fn device(&self) -> Option<Tty> {
-        let (meta, path) = (self.file.get_ref().metadata().ok()?, self.path.clone().unwrap_or_default());
+        let (meta, path) = (self.file.metadata().ok()?, self.path.clone().unwrap_or_default());
         Some(
             Tty::default()
                 .path(path.into_os_string().into_vec())
@@ -122,9 +121,17 @@ impl Terminal {
         )
     }
 
-    /// `None` if the terminal has hung up.
+    /// Begins or stops reading the terminal.
+    pub(super) fn listen(&mut self, on: bool) -> io::Result<()> {
+        self.reader =
+            on.then(|| crate::sys::watch(self.file.try_clone()?, Interest::READABLE)).transpose()?;
+        Ok(())
+    }
+
+    /// `None` if the terminal has hung up. It never returns while the terminal is not listened to.
     pub(super) async fn read(&self, buffer: &mut [u8]) -> Option<usize> {
-        let read = self.file.async_io(Interest::READABLE, |mut file| file.read(buffer)).await;
+        let Some(reader) = &self.reader else { return std::future::pending().await };
+        let read = reader.async_io(Interest::READABLE, |mut file| file.read(buffer)).await;
         read.ok().filter(|&length| length > 0)
     }
 
@@ -158,15 +165,13 @@ impl Terminal {
     }
 
     pub(super) async fn writable(&self) {
-        if let Ok(mut ready) = self.file.writable().await {
-            ready.clear_ready();
-        }
+        crate::tty::writable(&self.file).await
     }
 
     /// Writes what the terminal will take now. Fails if it has hung up.
     pub(super) fn write(&mut self) -> io::Result<()> {
         while !self.pending.is_empty() {
-            match self.file.get_ref().write(&self.pending) {
+            match self.file.write(&self.pending) {
                 Ok(written) => _ = self.pending.drain(..written),
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => break,
                 Err(error) => return Err(error),
@@ -178,9 +183,7 @@ impl Terminal {
     /// Writes for as long as the terminal keeps taking bytes.
     pub(super) fn flush(&mut self) {
         while self.write().is_ok() && !self.is_written() {
-            if poll(&mut [PollFd::new(self.file.get_ref().as_fd(), PollFlags::POLLOUT)], LAST_WRITE_MS)
-                == Ok(0)
-            {
+            if poll(&mut [PollFd::new(self.file.as_fd(), PollFlags::POLLOUT)], LAST_WRITE_MS) == Ok(0) {
                 return;
             }
         }
@@ -188,14 +191,14 @@ impl Terminal {
 
     /// When the device was last written and last read, in nanoseconds since 1970.
     fn times(&self) -> Option<[u64; 2]> {
-        let meta = self.file.get_ref().metadata().ok()?;
+        let meta = self.file.metadata().ok()?;
         Some([nanoseconds(meta.modified().ok()?), nanoseconds(meta.accessed().ok()?)])
     }
 
     /// The kernel's echo of a key moves no time, and after a whole line the cursor can be where it was.
     /// But then the key has been read since, or is still waiting.
     fn is_untouched_since(&self, stamp: &TtyStamp) -> bool {
-        self.times() == Some([stamp.modified; 2]) && rustix::io::ioctl_fionread(self.file.get_ref()) == Ok(0)
+        self.times() == Some([stamp.modified; 2]) && rustix::io::ioctl_fionread(&self.file) == Ok(0)
     }
 
     /// Marks the terminal so that any later write shows. `None` if it is not ours to mark.
@@ -203,7 +206,6 @@ impl Terminal {
         self.flush();
         let past = SystemTime::now() - BACKDATE;
         self.file
-            .get_ref()
             .set_times(FileTimes::new().set_modified(past).set_accessed(past))
             .ok()
             .filter(|()| self.is_written())?;
@@ -243,7 +245,7 @@ impl Drop for Terminal {
     fn drop(&mut self) {
         self.queue_undo(true);
         self.flush();
-        _ = tcsetattr(self.file.get_ref(), SetArg::TCSANOW, &self.found);
-        self.shared_flags.inspect(|&flags| _ = fcntl(self.file.get_ref(), FcntlArg::F_SETFL(flags)));
+        _ = tcsetattr(&self.file, SetArg::TCSANOW, &self.found);
+        self.shared_flags.inspect(|&flags| _ = fcntl(&self.file, FcntlArg::F_SETFL(flags)));
     }
 }

@@ -54,7 +54,7 @@ fn build(
     let variables = origin.for_program(&daemon.socket, id, &name);
     let meta = Meta {
         name,
-        command: command.iter().map(|word| word.to_string_lossy().into()).collect(),
+        command: abridged(&command),
         cwd: origin.cwd.as_os_str().as_bytes().to_vec().into(),
         created,
         used_ms: now_ms(),
@@ -76,6 +76,22 @@ fn build(
     tracing::info!(session = session.name(), "created");
     session.announce(daemon, EventKind::Created);
     Ok(session)
+}
+
+/// The words of a command as they are remembered. They go into every checkpoint and every `list`,
+/// which a few commands of megabytes would make too long for a frame.
+fn abridged(command: &[OsString]) -> Vec<String> {
+    const MAX_BYTES: usize = 8 << 10;
+    let (mut words, mut room) = (Vec::new(), MAX_BYTES);
+    for word in command.iter().map(|word| word.to_string_lossy()) {
+        if word.len() >= room {
+            words.push(format!("{}…", &word[..word.floor_char_boundary(room)]));
+            break;
+        }
+        room -= word.len() + 1;
+        words.push(word.into());
+    }
+    words
 }
 
 fn first_screen(request: &NewSession, from: Option<Snapshot>) -> Outcome<Emulator> {

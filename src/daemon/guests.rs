@@ -18,7 +18,7 @@ use tokio::task::{AbortHandle, spawn_local};
 use super::access::Peer;
 use super::session::Session;
 use super::{Daemon, Outcome, connection, failed, invalid};
-use crate::users;
+use crate::{paths, users};
 
 /// Connections that one guest may have at a time.
 const MAX_EACH: usize = 16;
@@ -26,10 +26,6 @@ const MAX_EACH: usize = 16;
 const MAX_ALL: u64 = 256;
 /// Strangers who knock without end get only so much of the daemon's time.
 const REFUSAL_PAUSE: Duration = Duration::from_millis(1);
-
-pub(crate) fn socket_prefix(owner: u32) -> String {
-    format!("scrmux-guests-{owner}-")
-}
 
 #[derive(Default)]
 pub(super) struct Guests {
@@ -49,7 +45,8 @@ pub(super) fn update(daemon: &Rc<Daemon>) -> Outcome<()> {
     if !wanted {
         guests.door.take().inspect(|door| door.abort());
     } else if guests.door.is_none() {
-        let name = format!("{}{:016x}", socket_prefix(Uid::current().as_raw()), super::random_id());
+        let name =
+            format!("{}{:016x}", paths::guest_socket_prefix(Uid::current().as_raw()), super::random_id());
         let listener = SocketAddr::from_abstract_name(name)
             .and_then(|address| std::os::unix::net::UnixListener::bind_addr(&address))
             .and_then(|listener| {

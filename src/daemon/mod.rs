@@ -14,7 +14,6 @@ mod process;
 mod recovery;
 mod registry;
 mod requests;
-mod run;
 mod saved;
 mod session;
 mod wait;
@@ -29,7 +28,6 @@ use tokio::sync::{Notify, broadcast};
 use tokio_util::sync::CancellationToken;
 
 use crate::config::{Config, ConfigFile};
-pub(crate) use guests::socket_prefix as guest_socket_prefix;
 pub(crate) use recovery::{check_state, keep};
 
 /// How many events a slow reader may fall behind before it is told that it lost some.
@@ -53,6 +51,11 @@ fn now_ms() -> u64 {
 /// hashers from the system's random source.
 fn random_id() -> u64 {
     std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), now_ms())
+}
+
+/// When a wait of so many milliseconds is over; one too long to count never is.
+fn deadline(milliseconds: Option<u64>) -> Option<Instant> {
+    milliseconds.filter(|&ms| ms < 1 << 40).map(|ms| Instant::now() + Duration::from_millis(ms))
 }
 
 /// Sleeps until `deadline`, or without one for ever, with no timer.

@@ -2,7 +2,7 @@
 
 use super::parser::{Csi, Perform};
 use super::sgr::select_graphic_rendition;
-use super::{Effect, Terminal};
+use super::{Effect, TURN_EFFORT, Terminal};
 use crate::screen::{Charset, Margins, Mode, Pos, Style};
 
 impl Perform for Terminal {
@@ -74,7 +74,7 @@ impl Perform for Terminal {
     }
 
     #[inline]
-    fn csi(&mut self, csi: &Csi, last: u8) -> bool {
+    fn csi(&mut self, csi: &Csi, last: u8) {
         match (csi.private, csi.intermediate, last) {
             (0, 0, b'i') if matches!(csi.get(0), 4 | 5) => {
                 self.screen.state.modes.flags.set(Mode::PRINTER, csi.get(0) == 5);
@@ -85,7 +85,11 @@ impl Perform for Terminal {
             (0, 0, _) => self.standard_csi(csi, last),
             _ => self.private_csi(csi, last),
         }
-        self.frame_ended
+    }
+
+    #[inline]
+    fn pauses(&self) -> bool {
+        self.frame_ended || self.effort >= TURN_EFFORT
     }
 
     fn osc(&mut self, body: &[u8], terminator: &'static str) {
@@ -138,14 +142,14 @@ impl Terminal {
             b'P' => self.shift_cells(-(count as isize)),
             b'X' => {
                 let pos = self.pos();
-                self.screen.erase(pos.y, pos.x..pos.x + count);
+                self.effort += self.screen.erase(pos.y, pos.x..pos.x + count);
                 self.place(pos);
             }
             b'L' | b'M' => self.edit_rows(count, last == b'L'),
-            b'S' => self.screen.scroll_up(count),
+            b'S' => self.effort += self.screen.scroll_up(count),
             // With a 0 or several parameters it is about the mouse.
             b'T' if csi.parameters().len() == 1 && (csi.get(0) > 0 || !csi.has_parameters()) => {
-                self.screen.insert_rows(self.screen.state.margins.top, count)
+                self.effort += self.screen.insert_rows(self.screen.state.margins.top, count)
             }
             b'b' => self.repeat(count),
             b'g' if csi.get(0) == 0 => _ = self.screen.state.tabs.remove(&self.screen.state.cursor.pos.x),
@@ -192,24 +196,24 @@ impl Terminal {
     #[inline]
     fn erase_in_line(&mut self, part: usize) {
         let (pos, cols) = (self.pos(), self.screen.size().cols);
-        match part {
+        self.effort += match part {
             0 => self.screen.erase(pos.y, pos.x..cols),
             1 => self.screen.erase(pos.y, 0..pos.x + 1),
             2 => self.screen.erase(pos.y, 0..cols),
             _ => return,
-        }
+        };
         self.place(pos);
     }
 
     pub(super) fn erase_in_display(&mut self, part: usize) {
         let (pos, rows) = (self.pos(), self.screen.size().rows);
-        match part {
+        self.effort += match part {
             0 => self.screen.erase_rows(pos.y + usize::from(pos.x > 0)..rows),
             1 => self.screen.erase_rows(0..pos.y),
             2 => self.screen.erase_rows(0..rows),
-            3 => self.screen.history.clear(),
-            _ => {}
-        }
+            3 => return self.screen.history.clear(),
+            _ => return,
+        };
         self.erase_in_line(part);
     }
 
@@ -218,6 +222,7 @@ impl Terminal {
             let edge = self.right_edge();
             let (row, cursor) = self.screen.cursor_row();
             row.shift(cursor.pos.x..edge, by, &cursor.pen.background());
+            self.effort += edge;
             self.place(self.pos());
         }
     }
@@ -225,11 +230,8 @@ impl Terminal {
     fn edit_rows(&mut self, count: usize, insert: bool) {
         let (margins, y) = (self.screen.state.margins, self.pos().y);
         if (margins.top..margins.bottom).contains(&y) && self.within_side_margins() {
-            if insert {
-                self.screen.insert_rows(y, count)
-            } else {
-                self.screen.delete_rows(y, count)
-            }
+            self.effort +=
+                if insert { self.screen.insert_rows(y, count) } else { self.screen.delete_rows(y, count) };
             self.place(Pos { x: margins.left, y });
         }
     }
@@ -240,6 +242,7 @@ impl Terminal {
             row.reset(size.cols, &Style::default());
             row.fill(0..size.cols, 'E', &Style::default());
         }
+        self.effort += size.cols * size.rows;
         let state = &mut self.screen.state;
         (state.margins, state.cursor.origin_mode) = (Margins::whole(size), false);
         self.place(Pos::default());

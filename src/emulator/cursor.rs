@@ -83,7 +83,7 @@ impl Terminal {
     #[inline]
     pub(super) fn index(&mut self) {
         if self.pos().y + 1 == self.screen.state.margins.bottom && self.within_side_margins() {
-            self.screen.scroll_up(1);
+            self.effort += self.screen.scroll_up(1);
         }
         self.down(1);
     }
@@ -91,7 +91,7 @@ impl Terminal {
     pub(super) fn reverse_index(&mut self) {
         let top = self.screen.state.margins.top;
         if self.pos().y == top && self.within_side_margins() {
-            self.screen.insert_rows(top, 1);
+            self.effort += self.screen.insert_rows(top, 1);
         }
         self.up(1);
     }

@@ -16,10 +16,13 @@ use std::collections::BTreeMap;
 
 use crate::screen::{Rgb, Screen, Size};
 pub(crate) use parser::MAX_STRING;
-use parser::Parser;
+use parser::{Parser, Perform};
 
 /// Skimming ends by unpacking a screenful, so it only pays for a few screenfuls or more.
 const SKIM_FROM: usize = 6 << 10;
+/// Feeding stops after about this many cells' worth of erasing and moving: a millisecond at most. On
+/// a large screen a single byte can cost more.
+const TURN_EFFORT: usize = 256 << 10;
 
 /// Something that a program asked for which is not on the screen.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,6 +63,8 @@ struct Terminal {
     effects: Vec<Effect>,
     /// A synchronized update has just ended.
     frame_ended: bool,
+    /// The work since feeding last began that is out of proportion to the bytes fed, in cells.
+    effort: usize,
     /// How often bracketed paste was switched on, which line editors do at each prompt.
     prompts: u64,
     skimmed: skim::Skimmed,
@@ -87,7 +92,8 @@ impl Emulator {
     /// An emulator that has a screen, and has read the start of a sequence from [`Self::unfinished`].
     pub(crate) fn resume(screen: Screen, unfinished: &[u8]) -> Emulator {
         let (host, replies, effects, skimmed) = Default::default();
-        let terminal = Terminal { screen, host, replies, effects, frame_ended: false, prompts: 0, skimmed };
+        let terminal =
+            Terminal { screen, host, replies, effects, frame_ended: false, effort: 0, prompts: 0, skimmed };
         Emulator { parser: Parser::resume(unfinished), terminal, flooded: false }
     }
 
@@ -124,12 +130,12 @@ impl Emulator {
     }
 
     /// Takes bytes up to the end of a synchronized update, so that the caller can show it before
-    /// the next one begins. Returns how many it took.
+    /// the next one begins, or until they have been a turn's work. Returns how many it took.
     pub(crate) fn feed_frame(&mut self, bytes: &[u8]) -> usize {
-        self.terminal.frame_ended = false;
+        (self.terminal.frame_ended, self.terminal.effort) = (false, 0);
         self.flooded = self.terminal.land();
         let mut taken = 0;
-        while taken < bytes.len() && !self.terminal.frame_ended {
+        while taken < bytes.len() && !self.terminal.pauses() {
             if bytes.len() - taken >= SKIM_FROM && self.parser.is_between_sequences() {
                 taken += self.terminal.skim(&bytes[taken..]);
             }
@@ -141,6 +147,11 @@ impl Emulator {
         taken
     }
 
+    /// What the last [`Self::feed_frame`] cost beyond its bytes, in cells.
+    pub(crate) fn effort(&self) -> usize {
+        self.terminal.effort
+    }
+
     /// Takes bytes up to the first line feed from `least` on.
     fn feed_line(&mut self, bytes: &[u8], least: usize) -> usize {
         let from = bytes.len().min(least);
@@ -149,16 +160,29 @@ impl Emulator {
     }
 
     /// In a flood, takes what lines it can at little cost, so that the work overlaps the reading of
-    /// more. Returns how many bytes it took. The screen is not right again before [`Self::feed_frame`].
+    /// more. Returns how many bytes it took. The screen is not right again before [`Self::land`]
+    /// or [`Self::feed_frame`].
     pub(crate) fn feed_ahead(&mut self, bytes: &[u8]) -> usize {
         if !self.flooded {
             return 0;
         }
+        (self.terminal.frame_ended, self.terminal.effort) = (false, 0);
         let begun = if self.terminal.has_skimmed() { 0 } else { self.feed_line(bytes, 0) };
         let skimmed =
             if self.parser.is_between_sequences() { self.terminal.skim(&bytes[begun..]) } else { 0 };
         self.flooded = skimmed > 0;
         begun + skimmed
+    }
+
+    /// Whether [`Self::feed_ahead`] has taken lines that are not on the screen yet.
+    #[inline]
+    pub(crate) fn is_skimming(&self) -> bool {
+        self.terminal.has_skimmed()
+    }
+
+    /// Makes the screen right after [`Self::feed_ahead`], which can go on afterwards.
+    pub(crate) fn land(&mut self) {
+        self.terminal.land();
     }
 
     /// Gives back the buffers that a flood has left.

@@ -163,5 +163,6 @@ impl Terminal {
             grid.rows_mut(0..size.rows).for_each(|row| row.reset(size.cols, &screen.state.cursor.pen));
         }
         screen.history.clear();
+        self.effort += 2 * size.rows + size.cols;
     }
 }

@@ -1,15 +1,10 @@
 //! Operating System Commands: titles, colours, links, the clipboard and shell marks.
 
 use super::{Effect, Terminal};
-use crate::screen::{Link, Rgb, palette_rgb, slot};
-
-/// The most characters kept of a title, a directory or a notification.
-const MAX_LABEL: usize = 2048;
-/// As in xterm.
-const TITLE_STACK_DEPTH: usize = 10;
+use crate::screen::{Link, Rgb, State, palette_rgb, slot};
 
 fn label(text: &str) -> String {
-    text.chars().filter(|c| !c.is_control()).take(MAX_LABEL).collect()
+    text.chars().filter(|c| !c.is_control()).take(State::MAX_LABEL).collect()
 }
 
 impl Terminal {
@@ -68,7 +63,7 @@ impl Terminal {
 
     pub(super) fn push_title(&mut self) {
         let state = &mut self.screen.state;
-        if state.title_stack.len() >= TITLE_STACK_DEPTH {
+        if state.title_stack.len() >= State::TITLE_STACK_DEPTH {
             state.title_stack.remove(0);
         }
         state.title_stack.push(state.title.clone());

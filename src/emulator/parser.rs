@@ -11,6 +11,8 @@ pub(crate) const MAX_STRING: usize = 8 << 20;
 const MAX_DCS: usize = 1024;
 /// xterm takes 30.
 const MAX_PARAMETERS: usize = 31;
+/// The longest run of text, so that the parser can be stopped within a longer one.
+const MAX_RUN: usize = 4096;
 
 const BEL: u8 = 0x07;
 const CAN: u8 = 0x18;
@@ -31,10 +33,11 @@ pub(super) trait Perform {
     fn control(&mut self, byte: u8);
     /// `intermediate` is 0 if there is none.
     fn escape(&mut self, intermediate: u8, last: u8);
-    /// Returns whether the parser should stop here.
-    fn csi(&mut self, csi: &Csi, last: u8) -> bool;
+    fn csi(&mut self, csi: &Csi, last: u8);
     fn osc(&mut self, body: &[u8], terminator: &'static str);
     fn dcs(&mut self, body: &[u8]);
+    /// Whether the parser should stop before the next byte.
+    fn pauses(&self) -> bool;
 }
 
 #[derive(Clone, Debug, Default)]
@@ -193,16 +196,14 @@ impl Parser {
     /// Returns how many bytes it took: all, unless `to` asked it to stop.
     pub(super) fn advance(&mut self, to: &mut impl Perform, bytes: &[u8]) -> usize {
         let mut at = 0;
-        while let Some(&byte) = bytes.get(at) {
+        while let Some(&byte) = bytes.get(at).filter(|_| !to.pauses()) {
             match self.state {
                 State::Ground => at += self.ground(to, &bytes[at..]),
                 State::Csi => {
                     at += self.csi.read_parameters(&bytes[at..]);
                     let Some(&byte) = bytes.get(at) else { break };
                     at += 1;
-                    if self.in_csi(to, byte) {
-                        break;
-                    }
+                    self.in_csi(to, byte);
                 }
                 State::Utf8 => at += self.in_character(to, byte),
                 State::Escape(intermediate) => at += self.in_escape(to, intermediate, byte),
@@ -224,10 +225,10 @@ impl Parser {
     #[inline]
     fn ground(&mut self, to: &mut impl Perform, bytes: &[u8]) -> usize {
         let mut at = 0;
-        while let Some(&byte) = bytes.get(at) {
+        while let Some(&byte) = bytes.get(at).filter(|_| !to.pauses()) {
             match byte {
                 b' '..DEL => {
-                    let length = printable_prefix(&bytes[at..]);
+                    let length = printable_prefix(&bytes[at..bytes.len().min(at + MAX_RUN)]);
                     to.text(&bytes[at..at + length]);
                     at += length;
                 }
@@ -308,12 +309,14 @@ impl Parser {
     }
 
     #[inline]
-    fn in_csi(&mut self, to: &mut impl Perform, byte: u8) -> bool {
+    fn in_csi(&mut self, to: &mut impl Perform, byte: u8) {
         let csi = &mut self.csi;
         match byte {
             b'@'..DEL => {
                 self.state = State::Ground;
-                return !csi.malformed && to.csi(csi, byte);
+                if !csi.malformed {
+                    to.csi(csi, byte);
+                }
             }
             b'<'..=b'?' if csi.private == 0 && csi.intermediate == 0 && !csi.has_parameters => {
                 csi.private = byte
@@ -322,7 +325,6 @@ impl Parser {
             ..b' ' | DEL => self.interrupt(to, byte),
             _ => csi.malformed = true,
         }
-        false
     }
 
     fn in_string(&mut self, to: &mut impl Perform, mut kind: StringKind, bytes: &[u8]) -> usize {
@@ -410,9 +412,10 @@ impl Perform for Discard {
     fn char(&mut self, _: char) {}
     fn control(&mut self, _: u8) {}
     fn escape(&mut self, _: u8, _: u8) {}
-    fn csi(&mut self, _: &Csi, _: u8) -> bool {
-        false
-    }
+    fn csi(&mut self, _: &Csi, _: u8) {}
     fn osc(&mut self, _: &[u8], _: &'static str) {}
     fn dcs(&mut self, _: &[u8]) {}
+    fn pauses(&self) -> bool {
+        false
+    }
 }

@@ -69,9 +69,27 @@ impl Terminal {
         let Some(c) = self.screen.state.last_char else { return };
         let (size, margins) = (self.screen.size(), self.screen.state.margins);
         let per_row = ((margins.right - margins.left) / char_width(c).unwrap_or(1).max(1)).max(1);
-        let enough = size.cols * (size.rows + 1);
+        let enough = size.cols + per_row * (size.rows + 1);
         let count = if count > enough { enough + (count - enough) % per_row } else { count };
-        (0..count).for_each(|_| self.print(c));
+        for left in (1..=count).rev() {
+            self.scroll_ahead(left / per_row);
+            self.print(c);
+        }
+        self.effort += count;
+    }
+
+    /// Between side margins each scroll moves every cell, so those for `rows` more rows are made as one.
+    fn scroll_ahead(&mut self, rows: usize) {
+        let (state, cursor) = (&self.screen.state, &self.screen.state.cursor);
+        let rows = rows.min(state.margins.bottom - state.margins.top - 1);
+        if cursor.pending_wrap
+            && cursor.pos == (Pos { x: state.margins.right - 1, y: state.margins.bottom - 1 })
+            && state.modes.has(Mode::AUTOWRAP)
+            && self.screen.has_side_margins()
+        {
+            self.effort += self.screen.scroll_up(rows);
+            self.screen.state.cursor.pos.y -= rows;
+        }
     }
 
     /// Wraps as needed for a character to fit at the cursor, and returns the right edge there.
@@ -99,6 +117,7 @@ impl Terminal {
         if self.screen.state.modes.has(Mode::INSERT) {
             let (row, cursor) = self.screen.cursor_row();
             row.shift(cursor.pos.x..edge, width as isize, &cursor.pen.background());
+            self.effort += edge;
         }
     }
 

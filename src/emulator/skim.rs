@@ -156,7 +156,7 @@ impl Perform for Skimmer<'_> {
     }
 
     #[inline]
-    fn csi(&mut self, csi: &Csi, last: u8) -> bool {
+    fn csi(&mut self, csi: &Csi, last: u8) {
         match (csi.private, csi.intermediate, last) {
             (0, 0, b'm') => {
                 select_graphic_rendition(&mut self.pen, csi);
@@ -169,6 +169,10 @@ impl Perform for Skimmer<'_> {
                     && self.pen.bg == Color::Default => {}
             _ => self.failed = true,
         }
+    }
+
+    #[inline]
+    fn pauses(&self) -> bool {
         self.failed
     }
 

@@ -122,9 +122,18 @@ impl Display {
     /// Moves to a row that shows `shown`, at least left of `to`.
     #[inline]
     pub(super) fn move_over(&mut self, to: Pos, shown: &[Cell]) {
-        if self.cursor == Cursor::At(to) {
-            return;
+        match self.cursor {
+            Cursor::At(at) if at == to => {}
+            // Over the space between two words no way is shorter.
+            Cursor::At(Pos { x, y }) if (x + 1, y) == (to.x, to.y) && self.pen_draws(at(shown, x)) => {
+                self.out.extend(at(shown, x).ascii());
+                self.cursor = Cursor::At(to);
+            }
+            _ => self.travel(to, shown),
         }
+    }
+
+    fn travel(&mut self, to: Pos, shown: &[Cell]) {
         match self.route(to, shown).1 {
             Route::Absolute if to.x == 0 => self.csi(to.y + 1, b'H'),
             Route::Absolute => {

@@ -3,6 +3,10 @@
 use super::{Cap, Caps, Display};
 use crate::screen::{Attrs, Color, Rgb, Style, Underline, line_drawing, palette_rgb, push_link, push_sgr};
 
+/// Past this many bytes a frame is painted without links. Two long ones in alternate cells of a large
+/// screen would take gigabytes.
+const MAX_LINKED_FRAME: usize = 8 << 20;
+
 /// Each attribute, the capability that it needs, and its bit in terminfo's `ncv`.
 const ATTRIBUTES: [(Attrs, Cap, u32); 9] = [
     (Attrs::BOLD, Cap::BOLD, 32),
@@ -76,10 +80,11 @@ impl Display {
     pub(super) fn set_pen(&mut self, style: &Style) {
         if self.pen != *style {
             push_sgr(&mut self.out, &self.pen, style, self.caps.has(Cap::CLEAR_ATTRIBUTES));
-            if self.pen.link != style.link {
-                push_link(&mut self.out, style.link.as_deref());
+            let link = style.link.clone().filter(|_| self.out.len() < MAX_LINKED_FRAME);
+            if self.pen.link != link {
+                push_link(&mut self.out, link.as_deref());
             }
-            self.pen = style.clone();
+            self.pen = Style { link, ..*style };
         }
     }
 

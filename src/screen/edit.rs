@@ -1,12 +1,14 @@
 //! Scrolling and erasing, within the margins and with the pen's background.
+//!
+//! Each returns about how many cells it wrote, with a row that is only moved or emptied as one.
 
 use std::ops::Range;
 
-use super::{Margins, Screen, unpack_all};
+use super::{Color, Margins, Screen, unpack_all};
 
 impl Screen {
     #[inline]
-    fn has_side_margins(&self) -> bool {
+    pub(crate) fn has_side_margins(&self) -> bool {
         self.state.margins.left > 0 || self.state.margins.right < self.size().cols
     }
 
@@ -29,9 +31,16 @@ impl Screen {
             .for_each(|(row, new)| *row = new);
     }
 
+    /// The cost of making `count` rows new, out of `rows` that are moved.
+    #[inline]
+    fn renewing(&self, rows: usize, count: usize) -> usize {
+        let filled = if self.state.cursor.pen.bg == Color::Default { 0 } else { self.size().cols };
+        rows + count.min(rows) * filled
+    }
+
     /// Scrolls the region up.
     #[inline]
-    pub(crate) fn scroll_up(&mut self, count: usize) {
+    pub(crate) fn scroll_up(&mut self, count: usize) -> usize {
         let Margins { top, bottom, .. } = self.state.margins;
         if !self.feeds_history() {
             return self.delete_rows(top, count);
@@ -41,58 +50,70 @@ impl Screen {
             history.push(row);
             row.reset(cols, pen);
         });
+        self.renewing(bottom - top, count)
     }
 
     /// Removes rows at `y`, and pulls up the rest of the region.
     #[inline]
-    pub(crate) fn delete_rows(&mut self, y: usize, count: usize) {
+    pub(crate) fn delete_rows(&mut self, y: usize, count: usize) -> usize {
         let (cols, span) = (self.size().cols, y..self.state.margins.bottom);
         if self.has_side_margins() {
             return self.move_cells(span.clone(), span.skip(count));
         }
         let pen = self.state.cursor.pen.background();
-        self.grid_mut().scroll_up(span, count, |row| row.reset(cols, &pen));
+        self.grid_mut().scroll_up(span.clone(), count, |row| row.reset(cols, &pen));
+        self.renewing(span.len(), count)
     }
 
     /// Opens rows at `y`, and pushes down the rest of the region.
-    pub(crate) fn insert_rows(&mut self, y: usize, count: usize) {
+    pub(crate) fn insert_rows(&mut self, y: usize, count: usize) -> usize {
         let (cols, span) = (self.size().cols, y..self.state.margins.bottom);
         if self.has_side_margins() {
             return self.move_cells(span.clone().rev(), span.rev().skip(count));
         }
         let pen = self.state.cursor.pen.background();
-        self.grid_mut().scroll_down(span, count, |row| row.reset(cols, &pen));
+        self.grid_mut().scroll_down(span.clone(), count, |row| row.reset(cols, &pen));
+        self.renewing(span.len(), count)
     }
 
     /// Gives each of `targets` what the next of `sources` has between the side margins, or blanks.
     #[cold]
-    fn move_cells(&mut self, targets: impl Iterator<Item = usize>, mut sources: impl Iterator<Item = usize>) {
-        let Margins { left, right, .. } = self.state.margins;
+    fn move_cells(
+        &mut self,
+        targets: impl ExactSizeIterator<Item = usize>,
+        mut sources: impl Iterator<Item = usize>,
+    ) -> usize {
+        let (Margins { left, right, .. }, rows) = (self.state.margins, targets.len());
         for target in targets {
             let Some(source) = sources.next() else {
                 self.erase(target, left..right);
                 continue;
             };
-            let grid = self.grid_mut();
-            let row = std::mem::take(&mut grid[source]);
-            grid[target].copy_from(left, &row, left..right);
-            grid[source] = row;
+            if source != target {
+                let grid = self.grid_mut();
+                let row = std::mem::take(&mut grid[source]);
+                grid[target].copy_from(left, &row, left..right);
+                grid[source] = row;
+            }
         }
+        rows * right
     }
 
     /// Erasing the last column ends the row's line.
     #[inline]
-    pub(crate) fn erase(&mut self, y: usize, span: Range<usize>) {
+    pub(crate) fn erase(&mut self, y: usize, span: Range<usize>) -> usize {
         let (cols, pen) = (self.size().cols, self.state.cursor.pen.background());
         let row = &mut self.grid_mut()[y];
         if span.end >= cols {
             row.unwrap();
         }
         row.fill(span.start..span.end.min(cols), ' ', &pen);
+        row.cells().len().saturating_sub(span.start)
     }
 
-    pub(crate) fn erase_rows(&mut self, span: Range<usize>) {
+    pub(crate) fn erase_rows(&mut self, span: Range<usize>) -> usize {
         let (cols, pen) = (self.size().cols, self.state.cursor.pen.background());
-        self.grid_mut().rows_mut(span).for_each(|row| row.reset(cols, &pen));
+        self.grid_mut().rows_mut(span.clone()).for_each(|row| row.reset(cols, &pen));
+        self.renewing(span.len(), span.len())
     }
 }

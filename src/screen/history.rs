@@ -17,6 +17,9 @@ pub(crate) const MAX_HISTORY: usize = 1_000_000;
 /// A block is sealed at this many bytes, which is as far back as LZ4 looks.
 const BLOCK_BYTES: usize = 64 << 10;
 
+/// No block is longer: its last row may be the longest that a row's header can tell of.
+const MAX_BLOCK_BYTES: usize = BLOCK_BYTES + (16 << 20);
+
 /// A place outside the heap that holds one block's bytes, so that they need not be kept twice.
 pub(crate) trait Shelf: Debug + Send + Sync {
     fn read(&self) -> Vec<u8>;
@@ -117,7 +120,11 @@ impl History {
             first = first.checked_sub(block.lines as u64).filter(|_| block.lines > 0)?;
             block.first = first;
         }
-        let sound = first <= span.start && span.start <= span.end && span.end < u64::MAX / 4;
+        let longest = blocks.iter().map(|block| block.packed_len).fold(open.len(), usize::max);
+        let sound = first <= span.start
+            && span.start <= span.end
+            && span.end < u64::MAX / 4
+            && longest <= MAX_BLOCK_BYTES;
         let mut history =
             History { blocks, open, open_first, start: span.start, end: span.end, ..History::new(0) };
         sound.then(|| {
@@ -143,6 +150,15 @@ impl History {
         self.limit = limit;
         self.start = self.start.max(self.end.saturating_sub(limit as u64));
         self.drop_expired();
+    }
+
+    /// Drops the oldest blocks until the rest take at most `bytes` unpacked.
+    pub(crate) fn keep_bytes(&mut self, bytes: u64) {
+        let mut held: u64 = self.blocks.iter().map(|block| block.packed_len as u64).sum();
+        while let Some(block) = self.blocks.pop_front_if(|_| held > bytes) {
+            held -= block.packed_len as u64;
+            self.start = self.start.max(block.first + block.lines as u64);
+        }
     }
 
     pub(crate) fn blocks(&self) -> impl Iterator<Item = &Block> {
@@ -289,6 +305,15 @@ mod tests {
             let wanted = (from.max(15_000)..25_000).map(|n| format!("line {n} 画面"));
             assert!(history.rows_from(from).map(|row| row.text()).eq(wanted), "from {from}");
         }
+    }
+
+    #[test]
+    fn a_bound_in_bytes_keeps_the_newest_lines() {
+        let mut history = filled(25_000, 25_000);
+        history.keep_bytes(3 * BLOCK_BYTES as u64);
+        assert_eq!((history.blocks().count(), history.limit()), (2, 25_000));
+        let wanted = history.span().map(|n| format!("line {n} 画面"));
+        assert!(history.end() == 25_000 && history.rows_from(0).map(|row| row.text()).eq(wanted));
     }
 
     #[test]

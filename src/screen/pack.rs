@@ -3,6 +3,8 @@
 //! Text holds no control characters, which leaves their codes free to change the style. Widths are
 //! stored, so a row means the same under any version of Unicode.
 
+use std::sync::Arc;
+
 use super::{Attrs, Cell, Color, Link, MAX_GRAPHEME, Marks, Row, Size, Style, StyleId};
 
 const PLAIN: u8 = 0;
@@ -12,6 +14,10 @@ const FULL_STYLE: u8 = 3;
 const TOGGLE_WIDE: u8 = 4;
 const CLUSTER: u8 = 5;
 const GAP: u8 = 6;
+
+/// In place of a link's length, with the index of one that the row has had. Else a long link under
+/// many colours would take thousands of times the bytes that made it.
+const KNOWN_LINK: u16 = 1 << 15;
 
 /// Marks in one byte, then the length of the body in three.
 const HEADER: usize = 4;
@@ -26,6 +32,7 @@ pub(crate) struct Packer<'a> {
     wide: bool,
     /// Where the last cell begins, if nothing has followed it.
     last_cell: Option<usize>,
+    links: Vec<Arc<Link>>,
 }
 
 impl<'a> Packer<'a> {
@@ -34,7 +41,7 @@ impl<'a> Packer<'a> {
     pub(crate) fn new(out: &'a mut Vec<u8>) -> Packer<'a> {
         let start = out.len();
         out.extend_from_slice(&[0; HEADER]);
-        Packer { out, start, style: Some(StyleId::DEFAULT), wide: false, last_cell: None }
+        Packer { out, start, style: Some(StyleId::DEFAULT), wide: false, last_cell: None, links: Vec::new() }
     }
 
     /// Returns where the row ends.
@@ -45,6 +52,7 @@ impl<'a> Packer<'a> {
         self.out[self.start..self.start + HEADER].copy_from_slice(&header.to_le_bytes());
         self.out.extend_from_slice(&[0; HEADER]);
         (self.start, self.style, self.wide, self.last_cell) = (end, Some(StyleId::DEFAULT), false, None);
+        self.links.clear();
         end
     }
 
@@ -53,7 +61,7 @@ impl<'a> Packer<'a> {
         match style.inline() {
             Some(id) => self.inline_style(id),
             None => {
-                pack_style(style, self.out);
+                pack_style(style, &mut self.links, self.out);
                 (self.style, self.last_cell) = (None, None);
             }
         }
@@ -183,7 +191,7 @@ pub(crate) fn pack(row: &Row, out: &mut Vec<u8>) {
     out.truncate(end);
 }
 
-fn pack_style(style: &Style, out: &mut Vec<u8>) {
+fn pack_style(style: &Style, links: &mut Vec<Arc<Link>>, out: &mut Vec<u8>) {
     out.push(FULL_STYLE);
     out.extend(style.attrs.bits().to_le_bytes());
     for color in [style.fg, style.bg, style.underline_color] {
@@ -193,15 +201,15 @@ fn pack_style(style: &Style, out: &mut Vec<u8>) {
             Color::Rgb(r, g, b) => out.extend([2, r, g, b]),
         }
     }
-    match &style.link {
-        None => out.extend([0, 0]),
-        Some(link) => {
-            out.extend((link.uri.len() as u16).to_le_bytes());
-            out.extend(link.uri.as_bytes());
-            out.push(link.id.len() as u8);
-            out.extend(link.id.as_bytes());
-        }
+    let Some(link) = &style.link else { return out.extend([0, 0]) };
+    if let Some(index) = links.iter().rposition(|known| Arc::ptr_eq(known, link)) {
+        return out.extend((KNOWN_LINK | index as u16).to_le_bytes());
     }
+    links.push(Arc::clone(link));
+    out.extend((link.uri.len() as u16).to_le_bytes());
+    out.extend(link.uri.as_bytes());
+    out.push(link.id.len() as u8);
+    out.extend(link.id.as_bytes());
 }
 
 /// Takes the first packed row off `bytes`.
@@ -250,22 +258,23 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn style(&mut self) -> Option<Style> {
+    fn style(&mut self, links: &mut Vec<Arc<Link>>) -> Option<Style> {
         let attrs = Attrs::from_bits_truncate(u16::from_le_bytes(self.array()?));
         let (fg, bg, underline_color) = (self.color()?, self.color()?, self.color()?);
         let link = match u16::from_le_bytes(self.array()?) {
             0 => None,
+            known @ KNOWN_LINK.. => Some(Arc::clone(links.get(usize::from(known - KNOWN_LINK))?)),
             length => {
                 let uri = self.text(length.into())?;
                 let id_length = self.byte()?;
-                Link::new(self.text(id_length.into())?, uri)
+                Link::new(self.text(id_length.into())?, uri).inspect(|link| links.push(Arc::clone(link)))
             }
         };
         Some(Style { fg, bg, underline_color, attrs, link })
     }
 
     fn cells(&mut self, row: &mut Row) -> Option<()> {
-        let (mut style, mut wide) = (Style::default(), false);
+        let (mut style, mut wide, mut links) = (Style::default(), false, Vec::new());
         loop {
             let x = row.cells().len();
             let room = Size::MAX.cols - x;
@@ -292,7 +301,7 @@ impl<'a> Reader<'a> {
                             PLAIN => Style::default(),
                             FOREGROUND => Style { fg: Color::Indexed(self.byte()?), ..Style::default() },
                             INLINE_STYLE => StyleId(u32::from_le_bytes(self.array()?)).expand(),
-                            FULL_STYLE => self.style()?,
+                            FULL_STYLE => self.style(&mut links)?,
                             _ => return None,
                         };
                         continue;

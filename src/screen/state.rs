@@ -103,6 +103,10 @@ pub(crate) struct State {
 
 impl State {
     const TAB_WIDTH: usize = 8;
+    /// The most characters of a title, a directory or a notification.
+    pub(crate) const MAX_LABEL: usize = 2048;
+    /// As in xterm.
+    pub(crate) const TITLE_STACK_DEPTH: usize = 10;
 
     pub(crate) fn new(size: Size) -> State {
         State {
@@ -155,6 +159,10 @@ impl State {
             || self.tabs.last().is_some_and(|&tab| tab >= size.cols)
         {
             "a position is outside the screen"
+        } else if self.title_stack.len() > Self::TITLE_STACK_DEPTH
+            || texts.clone().any(|text| text.chars().nth(Self::MAX_LABEL).is_some())
+        {
+            "a title is too long"
         } else if texts.any(|text| text.contains(char::is_control))
             || self.last_char.is_some_and(char::is_control)
         {

@@ -1,6 +1,7 @@
 //! Colours, attributes and links.
 
-use std::sync::Arc;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, Hasher};
+use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
@@ -130,10 +131,28 @@ impl Attrs {
 }
 
 /// An OSC 8 hyperlink. Neither part holds a control character.
-#[derive(Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Link {
     pub id: String,
     pub uri: String,
+    /// Kept, since each cell of a link is hashed for each frame.
+    #[serde(skip)]
+    hash: OnceLock<u64>,
+}
+
+impl PartialEq for Link {
+    fn eq(&self, other: &Link) -> bool {
+        (&self.id, &self.uri) == (&other.id, &other.uri)
+    }
+}
+
+impl Eq for Link {}
+
+impl Hash for Link {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let hash = || BuildHasherDefault::<DefaultHasher>::new().hash_one((&self.id, &self.uri));
+        state.write_u64(*self.hash.get_or_init(hash));
+    }
 }
 
 impl Link {
@@ -144,7 +163,7 @@ impl Link {
     pub(crate) fn new(id: &str, uri: &str) -> Option<Arc<Link>> {
         let fits = (1..=Self::MAX_URI).contains(&uri.len()) && id.len() <= Self::MAX_ID;
         let clean = !id.contains([';', ':']) && !id.chars().chain(uri.chars()).any(char::is_control);
-        (fits && clean).then(|| Arc::new(Link { id: id.into(), uri: uri.into() }))
+        (fits && clean).then(|| Arc::new(Link { id: id.into(), uri: uri.into(), hash: OnceLock::new() }))
     }
 }
 

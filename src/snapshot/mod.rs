@@ -1,5 +1,6 @@
 //! Screens as values, and their forms as bytes. It does no I/O.
 
+mod census;
 mod image;
 mod native;
 mod ncurses;
@@ -50,13 +51,13 @@ pub enum DumpError {
 }
 
 /// The format of a dump file.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DumpFormat {
-    /// Everything, compressed and checksummed
+    /// Everything, compressed and checksummed.
     #[default]
     Native,
-    /// The visible cells and the cursor, for scr_restore and getwin of ncurses 6
+    /// The visible cells and the cursor, for `scr_restore` and `getwin` of ncurses 6.
     Ncurses,
 }
 
@@ -186,6 +187,13 @@ impl Snapshot {
     /// About how many bytes the history takes when it is unpacked.
     pub(crate) fn unpacked_len(&self) -> u64 {
         self.screen.history.blocks().map(|block| block.packed_len as u64).sum()
+    }
+
+    /// Drops the oldest history, as far as a dump could not hold it.
+    pub(crate) fn fit_in_a_dump(&mut self) {
+        /// What the two grids take at most, short of a different link in every cell.
+        const FOR_THE_REST: u64 = MAX_DUMP / 3;
+        self.screen.history.keep_bytes(MAX_DUMP - FOR_THE_REST);
     }
 
     /// Cropped or padded for a session, with room for its history and all of the dump's.

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use serde::de::DeserializeSeed;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
+use super::census::Census;
 use super::{DumpError, Image, MAX_DUMP, Notes, Snapshot};
 use crate::screen::{Block, Storage};
 
@@ -15,6 +17,8 @@ const VERSION: u32 = 1;
 const HEADER: usize = 8 + 4 + 8 + 8 + 8;
 /// LZ4 cannot shrink anything further than this.
 const BEST_RATIO: u64 = 256;
+/// Values in a head: ten times what the blocks of the largest dump need.
+const MAX_VALUES: usize = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
 struct Head {
@@ -85,9 +89,13 @@ pub(super) fn read(bytes: &[u8]) -> Result<Snapshot, DumpError> {
         head_length as usize,
     );
     let head = head.map_err(corrupt)?;
-    let mut reader = rmp_serde::Deserializer::from_read_ref(&head);
-    reader.set_max_depth(32);
-    let head = Head::deserialize(&mut reader).map_err(corrupt)?;
+    let reader = || {
+        let mut reader = rmp_serde::Deserializer::from_read_ref(&head);
+        reader.set_max_depth(32);
+        reader
+    };
+    Census(&mut { MAX_VALUES }).deserialize(&mut reader()).map_err(corrupt)?;
+    let head = Head::deserialize(&mut reader()).map_err(corrupt)?;
     if head.screen.unpacked_blocks().saturating_add(head_length) > MAX_DUMP {
         return Err(DumpError::TooLarge);
     }

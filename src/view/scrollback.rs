@@ -10,6 +10,13 @@ use crate::screen::{Attrs, History, Renumbering, Rewrap, Row, Style};
 
 /// A flood is over when the output of this long could be sent as it came.
 const CALM: Duration = Duration::from_millis(100);
+/// While lines come faster than this, in bytes a second, they wait in the history: painting each would
+/// take more of the daemon's time than reading it, and so slow the program down.
+const RUSH: f64 = 10e6;
+/// What a line costs to paint beyond its bytes.
+const LINE_COST: usize = 16;
+/// A rate is judged over at least this long, so that a few screenfuls at once are no rush.
+const RUSH_SAMPLE: Duration = Duration::from_millis(4);
 /// A slow link is given up on with this many frames' worth of lines waiting: a few seconds.
 const HOPELESS_FRAMES: usize = 50;
 /// After a gap, a slow link gets this many frames' worth of the newest lines.
@@ -36,13 +43,15 @@ pub(crate) struct Follower {
     pub floor: u64,
     /// In a flood: when the history was last looked at, and where it ended.
     flood: Option<(Instant, u64)>,
+    /// When the last frame was made, and where the history ended.
+    last_frame: Option<(Instant, u64)>,
     /// The keys that open the history, for the line that marks a gap.
     browse_keys: String,
 }
 
 impl Follower {
     pub(crate) fn new(browse_keys: String) -> Follower {
-        Follower { line: 0, clears: 0, floor: 0, flood: None, browse_keys }
+        Follower { line: 0, clears: 0, floor: 0, flood: None, last_frame: None, browse_keys }
     }
 
     /// Starts with the last `lines` of a history.
@@ -57,7 +66,8 @@ impl Follower {
 
     /// Goes on from a line of this or another history.
     pub(crate) fn restart(&mut self, line: u64, clears: u64) {
-        (self.line, self.floor, self.clears, self.flood) = (line, line, clears, None);
+        (self.line, self.floor, self.clears) = (line, line, clears);
+        (self.flood, self.last_frame) = (None, None);
     }
 
     /// The terminal has moved rows into its scrollback, or with a negative count out of it. Returns
@@ -98,7 +108,8 @@ impl Follower {
         if history.limit() == 0 {
             self.restart(held.end, history.clears);
         }
-        if self.line >= held.end {
+        let rushing = self.sees_a_rush(history, now) && !allowance.last;
+        if self.line >= held.end || rushing && self.flood.is_none() && self.line >= held.start {
             return Vec::new();
         }
         let per_frame = (allowance.bytes / history.mean_line_bytes()).max(1) as u64;
@@ -138,6 +149,14 @@ impl Follower {
             last.unwrap();
         }
         rows
+    }
+
+    fn sees_a_rush(&mut self, history: &History, now: Instant) -> bool {
+        self.last_frame.replace((now, history.end())).is_some_and(|(then, end)| {
+            let cost =
+                history.end().saturating_sub(end) as f64 * (history.mean_line_bytes() + LINE_COST) as f64;
+            cost > RUSH * (now - then).max(RUSH_SAMPLE).as_secs_f64()
+        })
     }
 
     fn marker(&self, skipped: u64, some_held: bool, cols: usize) -> Row {

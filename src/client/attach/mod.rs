@@ -123,8 +123,6 @@ struct Attached {
     terminal: Terminal,
     signals: Signals,
     request: Attach,
-    /// The daemon reads the terminal itself.
-    direct: bool,
     position: Option<Position>,
     /// For a daemon on another machine: what the terminal shows, so that a resume is an `scr_init`.
     mirror: Option<Emulator>,
@@ -166,7 +164,6 @@ impl Client {
             terminal,
             signals,
             request,
-            direct: false,
             position: None,
             mirror,
             dump: Vec::new(),
@@ -220,8 +217,7 @@ impl Attached {
         else {
             return Err(Error::unexpected());
         };
-        self.direct = attached.direct;
-        Ok(())
+        self.terminal.listen(!attached.direct).map_err(Error::other)
     }
 
     /// An end that the daemon has not drawn.

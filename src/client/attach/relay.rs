@@ -45,7 +45,7 @@ impl Attached {
                         self.client.wire.queue(Request::Resized { size: terminal_size() })?;
                     }
                 },
-                read = self.terminal.read(&mut buffer), if !self.direct && !congested => {
+                read = self.terminal.read(&mut buffer), if !congested => {
                     let Some(length) = read else { return Ok(self.hung_up()) };
                     // The link may be dead without our knowing, and the key must work all the same.
                     if escape.as_mut().is_some_and(|escape| escape.sees_detach(&buffer[..length])) {

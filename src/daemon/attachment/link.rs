@@ -56,9 +56,7 @@ impl Link {
 
     /// The size of a terminal that is read directly.
     pub(super) fn size(&self) -> Option<Size> {
-        let size = rustix::termios::tcgetwinsize(self.tty.as_ref()?.get_ref()).ok()?;
-        (size.ws_col > 0 && size.ws_row > 0)
-            .then(|| Size { cols: size.ws_col.into(), rows: size.ws_row.into() })
+        crate::tty::size(self.tty.as_ref()?.get_ref()).map(Size::from)
     }
 
     pub(super) fn close(&mut self) {

@@ -18,6 +18,7 @@ use nix::fcntl::{FallocateFlags, fallocate};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
 
 use crate::screen::{Screen, Shelf, Storage};
 use crate::snapshot::Image;
@@ -38,7 +39,7 @@ enum Word {
     Version = 0,
     /// Where the checkpoint is; with the lowest bit set, the journal is stale.
     Checkpoint = 8,
-    /// How much of the journal has had its queries answered.
+    /// How much of the output since the checkpoint has had its queries answered.
     Answered = 16,
     /// Replays that began and did not end.
     Attempts = 24,
@@ -98,6 +99,8 @@ struct Checkpoint<T> {
     session: T,
     screen: Image,
     blocks: Vec<Range<u64>>,
+    /// Output that the screen has not had. The journal follows it.
+    carried: ByteBuf,
 }
 
 pub(in crate::daemon) struct Ledger {
@@ -106,6 +109,10 @@ pub(in crate::daemon) struct Ledger {
     /// How much of the journal is written, and how much has its pages in place.
     filled: usize,
     resident: usize,
+    /// Output that a checkpoint took out of the journal before the screen had it.
+    carried: Vec<u8>,
+    /// How much the screen has had of that and, after it, of the journal.
+    fed: usize,
     next_extent: u64,
     /// The checkpoint in force, and the blocks that it needs.
     durable: Vec<Arc<dyn Shelf>>,
@@ -116,8 +123,8 @@ pub(in crate::daemon) struct Ledger {
 pub(in crate::daemon) struct Recovered<T> {
     pub session: T,
     pub screen: Screen,
-    /// Output to replay: that whose queries were answered, and the rest.
-    pub output: [Vec<u8>; 2],
+    /// How much of [`Ledger::unfed`] has had its queries answered.
+    pub answered: usize,
 }
 
 impl Drop for Ledger {
@@ -146,6 +153,8 @@ impl Ledger {
             store: Arc::new(Store { file: file.into(), owned: AtomicBool::new(false) }),
             filled: 0,
             resident: 0,
+            carried: Vec::new(),
+            fed: 0,
             next_extent: length.next_multiple_of(PAGE),
             durable: Vec::new(),
             checkpoint_at: 0,
@@ -172,7 +181,7 @@ impl Ledger {
         let screen = checkpoint.screen.into_screen(durable.iter().cloned().map(Storage::Shelved).collect());
         let screen = screen.map_err(anyhow::Error::msg)?;
         durable.push(record);
-        (self.durable, self.checkpoint_at) = (durable, at);
+        (self.durable, self.checkpoint_at, self.carried) = (durable, at, checkpoint.carried.into_vec());
         Ok((checkpoint.session, screen))
     }
 
@@ -199,22 +208,25 @@ impl Ledger {
             - PAGE as usize;
         (self.filled, self.resident) = (hole.min(JOURNAL), 0);
         let stale = store.word(Word::Checkpoint as u64)? & 1 == 1;
+        let answered = if stale { 0 } else { store.word(Word::Answered as u64)? as usize };
         if attempts >= MAX_ATTEMPTS {
             tracing::error!("replaying a session's last output keeps failing; it is dropped");
+            self.carried.clear();
         }
-        let written = &self.journal[..if stale || attempts >= MAX_ATTEMPTS { 0 } else { self.filled }];
-        let written = &written[..written.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
-        let (answered, rest) =
-            written.split_at(written.len().min(store.word(Word::Answered as u64)? as usize));
-        Ok(Recovered { session, screen, output: [answered.to_vec(), rest.to_vec()] })
+        if stale || attempts >= MAX_ATTEMPTS {
+            self.journal[..self.filled].fill(0);
+        }
+        self.filled =
+            self.journal[..self.filled].iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+        Ok(Recovered { session, screen, answered })
     }
 
-    /// Lets `read` fill the start of a buffer, and returns where in the journal that went.
+    /// Lets `read` fill the start of a buffer, and returns what it has put there.
     #[inline]
     pub(in crate::daemon) fn record(
         &mut self,
         read: impl FnOnce(&mut [u8]) -> nix::Result<usize>,
-    ) -> nix::Result<Range<usize>> {
+    ) -> nix::Result<&[u8]> {
         let end = (self.filled + READ_ROOM).min(JOURNAL);
         // A fatal signal during a page fault would drop bytes that the kernel has already dequeued.
         while self.resident < end {
@@ -223,12 +235,27 @@ impl Ledger {
         }
         let start = self.filled;
         self.filled += read(&mut self.journal[start..end])?;
-        Ok(start..self.filled)
+        Ok(&self.journal[start..self.filled])
     }
 
+    /// The next output that the screen has not had; it is empty only if there is none.
     #[inline]
-    pub(in crate::daemon) fn journal(&self) -> &[u8] {
-        &self.journal[..self.filled]
+    pub(in crate::daemon) fn unfed(&self) -> &[u8] {
+        match self.fed.checked_sub(self.carried.len()) {
+            Some(from) => &self.journal[from..self.filled],
+            None => &self.carried[self.fed..],
+        }
+    }
+
+    /// The screen has had this much more of [`Self::unfed`].
+    #[inline]
+    pub(in crate::daemon) fn consume(&mut self, length: usize) {
+        self.fed += length;
+    }
+
+    /// The screen will get none of what it has not had.
+    pub(in crate::daemon) fn discard(&mut self) {
+        self.fed = self.carried.len() + self.filled;
     }
 
     #[inline]
@@ -241,17 +268,19 @@ impl Ledger {
         self.resident > 4 * READ_ROOM
     }
 
-    pub(in crate::daemon) fn note_answered(&self, up_to: usize) {
-        _ = self.store.set(Word::Answered, up_to as u64);
+    pub(in crate::daemon) fn note_answered(&self) {
+        _ = self.store.set(Word::Answered, self.fed as u64);
     }
 
-    /// Records a state that includes all of the journal, and empties that. If this fails, a crash
-    /// goes back to the last checkpoint, until one succeeds.
+    /// Records a state and the output that it has not had, and empties the journal. If this fails, a
+    /// crash goes back to the last checkpoint, until one succeeds.
     pub(in crate::daemon) fn checkpoint(
         &mut self,
         session: impl Serialize,
         screen: &mut Screen,
     ) -> io::Result<()> {
+        let unfed = &self.journal[self.fed.saturating_sub(self.carried.len())..self.filled];
+        (self.carried, self.fed) = ([self.carried.get(self.fed..).unwrap_or_default(), unfed].concat(), 0);
         let written = self.write_checkpoint(session, screen);
         let at = written.as_ref().map_or(self.checkpoint_at, |(at, _)| *at);
         let committed = self.store.set(Word::Checkpoint, at | 1);
@@ -286,7 +315,7 @@ impl Ledger {
         let mut record = vec![0; 8];
         rmp_serde::encode::write_named(
             &mut record,
-            &Checkpoint { session, screen: Image::of(screen), blocks },
+            &Checkpoint { session, screen: Image::of(screen), blocks, carried: self.carried.clone().into() },
         )
         .map_err(io::Error::other)?;
         let length = record.len() as u64 - 8;

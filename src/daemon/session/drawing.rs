@@ -1,41 +1,83 @@
 //! Changes to a screen that do not come from its program: curses calls and dumps.
 
+use std::borrow::Cow;
+use std::time::{Duration, Instant};
+
 use scrmux_proto::Call;
 
 use super::Session;
-use crate::daemon::{Daemon, Outcome, invalid};
+use crate::daemon::{Daemon, Outcome, failed, invalid};
 use crate::screen::Pos;
 use crate::snapshot::Snapshot;
 use crate::window::Window;
+
+/// Calls are made for this long before others get a turn, and text in pieces of this many bytes.
+const TURN: Duration = Duration::from_millis(5);
+const TEXT_PIECE: usize = 1024;
+
+/// A call as calls that are each no more than a screenful's work.
+fn steps(call: &Call) -> impl Iterator<Item = Cow<'_, Call>> {
+    let (whole, mut text) = match call {
+        Call::Addstr { text } if text.len() > TEXT_PIECE => (None, text.as_str()),
+        _ => (Some(Cow::Borrowed(call)), ""),
+    };
+    whole.into_iter().chain(std::iter::from_fn(move || {
+        let piece;
+        (piece, text) = text.split_at(text.floor_char_boundary(TEXT_PIECE));
+        (!piece.is_empty()).then(|| Cow::Owned(Call::Addstr { text: piece.into() }))
+    }))
+}
 
 impl Session {
     /// Makes calls up to the first that fails, and gives `put` each dump that `putwin` makes.
     /// Returns the window's cursor. Only a blank session keeps its window between requests, since a
     /// program's output would make it stale.
-    pub(in crate::daemon) fn draw(
+    pub(in crate::daemon) async fn draw(
         &self,
         daemon: &Daemon,
         calls: &[Call],
         mut put: impl FnMut(Snapshot),
     ) -> Outcome<Pos> {
-        let mut core = self.core_mut();
-        core.catch_up();
-        let fresh = if core.is_blank() { Window::over } else { Window::over_program };
-        let mut window = core.window.take().unwrap_or_else(|| fresh(core.screen()));
-        let drawn = calls.iter().zip(0..).try_for_each(|(call, index): (_, u32)| {
-            let dump =
-                window.call(call, core.emulator.screen_mut()).map_err(|cause| invalid(cause).call(index))?;
-            dump.into_iter().for_each(&mut put);
-            Ok(())
-        });
-        let cursor = window.cursor();
-        core.window = core.is_blank().then_some(window);
-        core.checkpoint();
-        drop(core);
+        let mut steps =
+            calls.iter().zip(0..).flat_map(|(call, index)| steps(call).map(move |step| (step, index)));
+        let mut own = None;
+        let drawn = loop {
+            if let Some(drawn) = self.draw_for_a_turn(&mut own, &mut steps, &mut put) {
+                break drawn;
+            }
+            tokio::task::yield_now().await;
+        };
+        self.core_mut().checkpoint();
         if calls.contains(&Call::Refresh) {
             self.changed(daemon);
         }
-        drawn.map(|()| cursor)
+        drawn
+    }
+
+    /// `own` is the request's window on a program's screen. Returns `None` if steps are left.
+    fn draw_for_a_turn<'a>(
+        &self,
+        own: &mut Option<Window>,
+        steps: &mut impl Iterator<Item = (Cow<'a, Call>, u32)>,
+        put: &mut impl FnMut(Snapshot),
+    ) -> Option<Outcome<Pos>> {
+        let (core, began) = (&mut *self.core_mut(), Instant::now());
+        let (blank, screen) = (core.is_blank(), core.emulator.screen_mut());
+        let window = match blank {
+            true => core.window.get_or_insert_with(|| Window::over(screen)),
+            false => own.get_or_insert_with(|| Window::over_program(screen)),
+        };
+        if window.canvas_mut().size() != screen.size() {
+            window.resize(screen.size());
+        }
+        while began.elapsed() < TURN && core.end.is_none() {
+            let Some((step, index)) = steps.next() else { return Some(Ok(window.cursor())) };
+            match window.call(&step, screen) {
+                Ok(dump) => dump.into_iter().for_each(&mut *put),
+                Err(cause) => return Some(Err(invalid(cause).call(index))),
+            }
+        }
+        core.end.map(|_| Err(failed("the session has ended")))
     }
 
     /// `scr_restore`; with `at`, `getwin` and a refresh of that part.
@@ -47,7 +89,6 @@ impl Session {
     ) -> Outcome<()> {
         let mut guard = self.core_mut();
         let core = &mut *guard;
-        core.catch_up();
         match at {
             Some(at) => {
                 snapshot.lay_over(core.emulator.screen_mut(), at).map_err(invalid)?;

@@ -2,11 +2,13 @@
 
 mod drawing;
 mod ending;
+mod feeding;
 mod input;
 mod persistence;
 mod program;
 mod pump;
 mod seats;
+mod tap;
 
 use std::cell::{Ref, RefCell, RefMut};
 use std::collections::VecDeque;
@@ -24,7 +26,6 @@ use super::Daemon;
 use super::environment::{self, Followed};
 use super::process::Process;
 use super::recovery::{self, Ledger};
-use super::run::Tap;
 use super::wait::SendLog;
 use crate::emulator::Emulator;
 use crate::screen::{Anchor, Screen, Size};
@@ -34,6 +35,7 @@ pub(super) use input::{Piece, Source};
 pub(super) use persistence::Record;
 pub(super) use program::Program;
 pub(super) use seats::{Mail, Seat};
+pub(super) use tap::Tap;
 
 /// What a session is, besides its screen. Recovery data stores it by its field names.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -72,8 +74,8 @@ pub(super) struct Core {
     pub sent: SendLog,
     pub tap: Option<Tap>,
     ledger: Ledger,
-    /// How much of the journal the emulator has had.
-    fed: usize,
+    /// The emulator's effort since the last checkpoint, which a replay would have to make again.
+    effort: usize,
     input: input::Queue,
     window: Option<Window>,
     /// Keys for `getch`.
@@ -87,6 +89,7 @@ pub(super) struct Core {
 
 pub(super) struct Session {
     pub id: u64,
+    /// Only the pump may use it directly, since it leaves a flood's last lines off the screen.
     core: RefCell<Core>,
     /// Marked whenever anything about the session changes.
     changes: watch::Sender<()>,
@@ -120,7 +123,6 @@ impl Core {
 }
 
 impl Session {
-    /// `emulator` must have had all of the ledger's journal.
     pub(super) fn new(
         id: u64,
         mut meta: Meta,
@@ -140,7 +142,7 @@ impl Session {
             rest_due: None,
             sent: SendLog::default(),
             tap: None,
-            fed: ledger.journal().len(),
+            effort: 0,
             ledger,
             input: input::Queue::default(),
             window: None,
@@ -167,7 +169,7 @@ impl Session {
         let hold = if recovered { recovery::Holder::adopt } else { recovery::Holder::hold };
         if let Some(program) = &core.program {
             hold(&daemon.holder, &pty_name, program.clone());
-            tokio::task::spawn_local(pump::run(Rc::clone(daemon), Rc::clone(self), Rc::clone(program)));
+            tokio::task::spawn_local(pump::supervise(Rc::clone(daemon), Rc::clone(self), Rc::clone(program)));
         }
         hold(&daemon.holder, &ledger_name, Rc::new(core.ledger.file()));
         drop(core);
@@ -176,11 +178,17 @@ impl Session {
     }
 
     pub(super) fn core(&self) -> Ref<'_, Core> {
+        // A borrow that is out already has landed them.
+        if self.core.borrow().emulator.is_skimming() {
+            self.core.borrow_mut().land();
+        }
         self.core.borrow()
     }
 
     pub(super) fn core_mut(&self) -> RefMut<'_, Core> {
-        self.core.borrow_mut()
+        let mut core = self.core.borrow_mut();
+        core.land();
+        core
     }
 
     pub(super) fn name(&self) -> String {
@@ -247,7 +255,6 @@ impl Session {
         if core.screen().size() == size {
             return;
         }
-        core.catch_up();
         let resized = EventKind::Resized { cols: size.cols as u16, rows: size.rows as u16 };
         if core.is_blank() {
             core.emulator.screen_mut().crop(size);

@@ -8,7 +8,7 @@ use std::rc::Rc;
 use scrmux_proto::{Bytes, Reason};
 use serde::{Deserialize, Serialize};
 
-use super::pump::guarded;
+use super::feeding::replay;
 use super::{Core, Meta, Piece, Program, Session};
 use crate::daemon::Daemon;
 use crate::daemon::recovery::{Ledger, Recovered};
@@ -35,7 +35,7 @@ impl Core {
     }
 
     fn checkpoint_with(&mut self, input: Vec<u8>) {
-        self.catch_up();
+        self.land();
         let record = Record {
             meta: self.meta.clone(),
             unfinished: self.emulator.unfinished().into(),
@@ -46,8 +46,16 @@ impl Core {
         if let Err(error) = self.ledger.checkpoint(record, self.emulator.screen_mut()) {
             tracing::warn!(session = self.meta.name, %error, "cannot write a checkpoint");
         }
-        self.fed = 0;
+        self.effort = 0;
     }
+}
+
+/// What can be known of a session from its pty alone.
+fn salvage(daemon: &Daemon, pty: &OwnedFd) -> Recovered<Record> {
+    let size = Size::from(crate::tty::size(pty).unwrap_or_default()).clamped();
+    let meta = Meta { name: "recovered".into(), command: vec!["?".into()], ..Meta::default() };
+    let screen = Screen::new(size, daemon.config.borrow().history as usize);
+    Recovered { session: Record { meta, ..Record::default() }, screen, answered: 0 }
 }
 
 impl Session {
@@ -70,41 +78,22 @@ impl Session {
             .map_err(anyhow::Error::from)
             .and_then(|mut ledger| Ok((ledger.recover()?, ledger)));
         let intact = opened.is_ok();
-        let (Recovered { session: record, screen, output }, ledger): (Recovered<Record>, _) =
-            match (opened, &pty) {
-                (Ok(opened), _) => opened,
-                (Err(error), None) => return Err(error),
-                (Err(error), Some(pty)) => {
-                    daemon.warn(
-                        "recovery",
-                        Some(format!("a session has lost its screen and its name: {error:#}")),
-                    );
-                    daemon.holder.release(&crate::daemon::recovery::names(id)[0]);
-                    let size = rustix::termios::tcgetwinsize(pty)?;
-                    let size = Size { cols: size.ws_col.into(), rows: size.ws_row.into() }.clamped();
-                    let meta =
-                        Meta { name: "recovered".into(), command: vec!["?".into()], ..Meta::default() };
-                    let screen = Screen::new(size, daemon.config.borrow().history as usize);
-                    (
-                        Recovered {
-                            session: Record { meta, ..Record::default() },
-                            screen,
-                            output: Default::default(),
-                        },
-                        Ledger::new()?,
-                    )
-                }
-            };
+        let (Recovered { session: record, screen, answered }, mut ledger) = match (opened, &pty) {
+            (Ok(opened), _) => opened,
+            (Err(error), None) => return Err(error),
+            (Err(error), Some(pty)) => {
+                daemon
+                    .warn("recovery", Some(format!("a session has lost its screen and its name: {error:#}")));
+                daemon.holder.release(&crate::daemon::recovery::names(id)[0]);
+                (salvage(daemon, pty), Ledger::new()?)
+            }
+        };
         let Record { mut meta, unfinished, host, window, input } = record;
         meta.name = daemon.sessions.borrow().free_name(&meta.name);
         let (size, cell_pixels) = (screen.size(), host.cell_pixels);
         let mut emulator = Emulator::resume(screen, &unfinished);
         emulator.set_host(host);
-        let [_, replies] = output.map(|output| {
-            guarded(&mut emulator, |emulator| emulator.feed(&output));
-            emulator.take_effects();
-            emulator.take_replies()
-        });
+        let replies = replay(&mut emulator, &mut ledger, answered);
         let program =
             pty.filter(|_| meta.exit.is_none()).map(|pty| Program::adopt(pty, meta.process)).transpose()?;
         // The last daemon may have died between resizing the screen and the pty.
@@ -140,6 +129,7 @@ impl Session {
     /// The snapshot to save; changes from here on count as new.
     pub(in crate::daemon) fn take_for_saving(&self) -> Option<Snapshot> {
         let mut snapshot = self.is_worth_saving().then(|| self.scr_dump())?;
+        snapshot.fit_in_a_dump();
         let core = &mut *self.core_mut();
         (core.meta.cwd, core.unsaved) = (core.cwd().into_os_string().into_vec().into(), false);
         let Meta { name, cwd, command, created, used_ms, .. } = core.meta.clone();

@@ -48,7 +48,7 @@ fn watch(pid: u32) -> io::Result<AsyncFd<OwnedFd>> {
 
 fn register(master: OwnedFd) -> io::Result<AsyncFd<OwnedFd>> {
     nix::fcntl::fcntl(&master, nix::fcntl::FcntlArg::F_SETFL(nix::fcntl::OFlag::O_NONBLOCK))?;
-    crate::sys::watch(master, Interest::READABLE | Interest::WRITABLE)
+    crate::sys::watch(master, Interest::READABLE)
 }
 
 impl Program {

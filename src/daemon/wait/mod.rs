@@ -9,9 +9,8 @@ use regex::{Regex, RegexBuilder};
 use scrmux_proto::{ErrorCode, Failure, Format, Reply, Until, Wait};
 
 use super::connection::Connection;
-use super::requests::deadline;
 use super::session::Session;
-use super::{Outcome, failed, invalid, until};
+use super::{Outcome, deadline, failed, invalid, until};
 use crate::screen::Screen;
 use crate::snapshot::Snapshot;
 pub(super) use sent::{SendLog, note_sent};

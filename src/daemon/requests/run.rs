@@ -1,8 +1,7 @@
 //! Running a command in a session's shell.
 //!
 //! The shell is told to source a file, so no argument passes through its line editor. The file
-//! prints a mark before and after the command; the marks are OSC strings, which leave no trace on
-//! the screen, and what lies between them in the raw output is the command's.
+//! prints a mark before and after the command, for a [`Tap`] to find.
 
 use std::os::unix::ffi::OsStrExt;
 use std::rc::Rc;
@@ -10,71 +9,19 @@ use std::time::{Duration, Instant};
 
 use scrmux_proto::{Bytes, ErrorCode, EventKind, Exit, Failure, Reply};
 
-use super::connection::Connection;
-use super::process::Process;
-use super::session::{Piece, Session};
-use super::{Outcome, failed, invalid, random_id, until};
+use crate::daemon::connection::Connection;
+use crate::daemon::process::Process;
+use crate::daemon::session::{Piece, Session, Tap};
+use crate::daemon::{Outcome, failed, invalid, random_id, until};
 use crate::paths;
 use crate::shell::Dialect;
 
-/// With this much not yet taken by the client, the session's output waits, as it would in a pipe.
-const MAX_BUFFERED: usize = 1 << 20;
 /// How long a shell may take to get the terminal back from a job that is just ending.
 const SETTLE: Duration = Duration::from_millis(400);
 /// The kernel has no event for a change of foreground job, so that alone is looked at on a timer.
 const LOOK_EVERY: Duration = Duration::from_millis(20);
 /// A shell that has not begun by now is in `read`, in a loop or in an unfinished command.
 const BEGIN_TIME: Duration = Duration::from_secs(5);
-
-/// Picks a command's output out of the session's.
-pub(super) struct Tap {
-    mark: Vec<u8>,
-    begun: bool,
-    /// Raw output that may hold the start of a mark or of a CR LF.
-    raw: Vec<u8>,
-    output: Vec<u8>,
-    status: Option<i32>,
-    /// Somebody typed Ctrl-C, after which the shell does not print the second mark.
-    pub interrupted: bool,
-}
-
-impl Tap {
-    fn new(token: u64) -> Tap {
-        let mark = format!("\x1b]6973;{token:016x};").into_bytes();
-        Tap { mark, begun: false, raw: Vec::new(), output: Vec::new(), status: None, interrupted: false }
-    }
-
-    pub(super) fn has_room(&self) -> bool {
-        self.output.len() < MAX_BUFFERED
-    }
-
-    pub(super) fn take(&mut self, bytes: &[u8]) {
-        self.raw.extend_from_slice(if self.status.is_none() { bytes } else { b"" });
-        while self.status.is_none() {
-            let found = memchr::memmem::find(&self.raw, &self.mark);
-            let partial = (1..self.mark.len()).find(|&length| self.raw.ends_with(&self.mark[..length]));
-            let unsure = partial.unwrap_or(usize::from(self.raw.ends_with(b"\r")));
-            self.pass(found.unwrap_or(self.raw.len() - unsure));
-            let Some(end) = found.and_then(|_| self.raw.iter().position(|&byte| byte == 0x07)) else {
-                return;
-            };
-            if std::mem::replace(&mut self.begun, true) {
-                self.status =
-                    Some(String::from_utf8_lossy(&self.raw[self.mark.len()..end]).parse().unwrap_or(1));
-            }
-            self.raw.drain(..=end);
-        }
-    }
-
-    /// Moves raw bytes on, taking out the CR that the pty put before each LF.
-    fn pass(&mut self, length: usize) {
-        let raw = &self.raw[..length];
-        if self.begun {
-            self.output.extend((0..length).filter(|&at| !raw[at..].starts_with(b"\r\n")).map(|at| raw[at]));
-        }
-        self.raw.drain(..length);
-    }
-}
 
 /// The dialect of a shell that takes commands from its terminal; not one that runs a script.
 fn interactive_shell(process: Process) -> Option<Dialect> {
@@ -106,7 +53,7 @@ fn script(dialect: Dialect, token: u64, command: &[Bytes]) -> Vec<u8> {
     let words: Vec<Vec<u8>> = command.iter().map(|word| dialect.quote(word)).collect();
     let status = if dialect == Dialect::Fish { "$status" } else { "\"$?\"" };
     let mark =
-        |argument: &str| format!("\nprintf '\\033]6973;{token:016x};%s\\007' {argument}\n").into_bytes();
+        |argument: &str| format!("\nprintf '\\033]{}%s\\007' {argument}\n", Tap::label(token)).into_bytes();
     [mark("''"), words.join(&b' '), mark(status)].concat()
 }
 
@@ -191,20 +138,5 @@ async fn relay(connection: &mut Connection, session: &Session, shell: Process) -
             }
         };
         connection.attending(change).await?;
-    }
-}
-
-#[test]
-fn the_output_between_the_marks_is_exact_however_it_is_split() {
-    let mark = "\x1b]6973;00000000000000ff;";
-    let raw = format!("$ . script\r\n{mark}\x07one\r\n\x1b]6973;two\r\r\nbare\r{mark}42\x07$ ");
-    for size in 1..raw.len() {
-        let mut tap = Tap::new(0xff);
-        raw.as_bytes().chunks(size).for_each(|piece| tap.take(piece));
-        assert_eq!(
-            (&tap.output[..], tap.status),
-            (&b"one\n\x1b]6973;two\r\nbare\r"[..], Some(42)),
-            "pieces of {size}"
-        );
     }
 }

@@ -1,0 +1,100 @@
+//! Listing, making and renaming sessions, and following their events.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use scrmux_proto::{Detach, ErrorCode, Event, EventKind, Failure, NewSession, Reason, Reply, SessionInfo};
+use tokio::sync::broadcast::error::RecvError;
+
+use crate::daemon::connection::Connection;
+use crate::daemon::environment::Origin;
+use crate::daemon::registry::Found;
+use crate::daemon::{Outcome, create, saved};
+
+/// How long `detach` waits for the terminals to be let go.
+const DETACH_TIME: Duration = Duration::from_secs(1);
+
+impl Connection {
+    /// A guest sees the names and sizes of what is shared with them, and no more.
+    pub(super) fn list(&self) -> Vec<SessionInfo> {
+        let sessions = self.daemon.sessions.borrow();
+        if !self.peer.is_owner() {
+            let shared = sessions
+                .live()
+                .filter(|session| session.grant(self.peer.uid).is_some())
+                .map(|session| session.info());
+            return shared
+                .map(|all| {
+                    SessionInfo::default().name(all.name).state(all.state).cols(all.cols).rows(all.rows)
+                })
+                .collect();
+        }
+        let mut all: Vec<_> = sessions
+            .live()
+            .map(|s| s.info())
+            .chain(sessions.saved.values().map(|(_, info)| info.clone()))
+            .collect();
+        all.sort_by(|a, b| a.name.cmp(&b.name));
+        all
+    }
+
+    pub(super) async fn create(&mut self, request: NewSession) -> Outcome<Reply> {
+        let from = if request.from_dump { Some(self.uploaded().await?) } else { None };
+        let (origin, hold) =
+            (Origin::of(self.peer, request.env.as_deref(), request.cwd.as_ref()), request.hold);
+        let session = create::create(&self.daemon, request, &origin, from)?;
+        if hold {
+            self.release_hold();
+            self.holding = Rc::downgrade(&session);
+        }
+        Ok(Reply::Session(Box::new(session.info())))
+    }
+
+    pub(super) async fn rename(&self, name: &str, to: &str) -> Outcome<()> {
+        let found = self.find(name)?;
+        if name != to {
+            self.daemon.sessions.borrow().check_free(to)?;
+            match found {
+                Found::Live(session) => session.rename(&self.daemon, to),
+                Found::Saved(id) => saved::rename(&self.daemon, id, name, to).await?,
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) async fn detach(&self, Detach { name, client, others, .. }: Detach) -> Outcome<()> {
+        let session = self.session(&name)?;
+        let spared = session.core().leader().filter(|_| others).map(|leader| leader.id);
+        let chosen = |id: u64| Some(id) != spared && client.is_none_or(|client| client == id);
+        let seats: Vec<_> = session.core().seats.iter().filter(|seat| chosen(seat.id)).cloned().collect();
+        if let (Some(client), true) = (client, seats.is_empty()) {
+            let message = format!("no client {client} is attached to {name:?}; `scrmux list` shows them");
+            return Err(Failure::new(ErrorCode::NotFound, message));
+        }
+        seats.iter().for_each(|seat| seat.post(|mail| mail.end = Some(Reason::Detached)));
+        let gone =
+            |(): &()| !session.core().seats.iter().any(|seat| seats.iter().any(|told| told.id == seat.id));
+        _ = tokio::time::timeout(DETACH_TIME, session.watch().wait_for(gone)).await;
+        Ok(())
+    }
+
+    /// The stream for one session ends with that session.
+    pub(super) async fn events(&mut self, name: Option<&str>) -> Outcome<()> {
+        let only = name.map(|name| self.session(name)).transpose()?.map(|session| session.id);
+        let mut events = self.daemon.events.subscribe();
+        self.send(Reply::Ok).await?;
+        loop {
+            let event = match self.attending(events.recv()).await? {
+                Ok(event) if only.is_none_or(|id| id == event.0) => event.1.clone(),
+                Ok(_) => continue,
+                Err(RecvError::Lagged(count)) => Event::new(name.unwrap_or(""), EventKind::Lost { count }),
+                Err(RecvError::Closed) => return Ok(()),
+            };
+            let last = only.is_some() && event.kind == EventKind::Closed;
+            self.send(Reply::Event(event)).await?;
+            if last {
+                return Ok(());
+            }
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Giving the emulator the output that is in the ledger, so that no output can hurt the daemon.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Instant;
+
+use super::Core;
+use crate::daemon::recovery::Ledger;
+use crate::emulator::Emulator;
+use crate::screen::{Mode, Screen};
+
+/// After this much effort comes a checkpoint, so that a replay takes under a second whatever the output.
+const MAX_EFFORT: usize = 64 << 20;
+
+/// Runs `feed`. If it panics, its input is dropped and the screen is made sound again.
+fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulator) -> T) -> Option<T> {
+    let result = catch_unwind(AssertUnwindSafe(|| feed(emulator))).ok();
+    if result.is_none() {
+        let (mut screen, host) = (emulator.screen().clone(), emulator.host().clone());
+        if screen.check().is_err() {
+            screen = Screen { history: screen.history, ..Screen::new(screen.state.size.clamped(), 0) };
+        }
+        *emulator = Emulator::resume(screen, &[]);
+        emulator.set_host(host);
+    }
+    result
+}
+
+/// Feeds a recovered emulator, and returns the answers to the queries past the first `answered` bytes.
+/// Output that the last daemon had not got to may be left for the pump.
+pub(super) fn replay(emulator: &mut Emulator, ledger: &mut Ledger, mut answered: usize) -> Vec<u8> {
+    let (mut replies, mut effort) = (Vec::new(), 0);
+    while !ledger.unfed().is_empty() && (answered > 0 || effort < MAX_EFFORT) {
+        let unfed = ledger.unfed();
+        let piece = if answered > 0 { &unfed[..unfed.len().min(answered)] } else { unfed };
+        let taken = guarded(emulator, |emulator| emulator.feed_frame(piece)).unwrap_or(piece.len());
+        emulator.take_effects();
+        replies.extend(emulator.take_replies().into_iter().filter(|_| answered == 0));
+        (answered, effort) = (answered.saturating_sub(taken), effort + emulator.effort());
+        ledger.consume(taken);
+    }
+    replies
+}
+
+impl Core {
+    /// `feed` returns how much it took.
+    #[inline]
+    fn feed_with(&mut self, feed: impl FnOnce(&mut Emulator, &[u8]) -> usize) {
+        match guarded(&mut self.emulator, |emulator| feed(emulator, self.ledger.unfed())) {
+            Some(length) => self.ledger.consume(length),
+            None => {
+                // A checkpoint keeps the input from being replayed.
+                self.ledger.discard();
+                self.checkpoint();
+            }
+        }
+    }
+
+    /// In a flood, takes whole lines without showing them. Returns whether only a part of one is left.
+    pub(super) fn feed_ahead(&mut self) -> bool {
+        self.feed_with(Emulator::feed_ahead);
+        self.emulator.is_skimming() && memchr::memchr(b'\n', self.ledger.unfed()).is_none()
+    }
+
+    /// Shows the lines that were taken ahead.
+    #[inline]
+    pub(super) fn land(&mut self) {
+        if self.emulator.is_skimming() {
+            guarded(&mut self.emulator, Emulator::land);
+        }
+    }
+
+    /// Feeds the emulator up to `most` bytes, to the end of a synchronized update, or for a turn.
+    /// Returns whether it has had all.
+    #[inline]
+    pub(super) fn feed_frame(&mut self, most: usize) -> bool {
+        self.feed_with(|emulator, unfed| emulator.feed_frame(&unfed[..unfed.len().min(most)]));
+        let synchronizing = self.screen().state.modes.has(Mode::SYNCHRONIZED);
+        self.synchronizing = synchronizing.then(|| self.synchronizing.unwrap_or_else(Instant::now));
+        self.effort += self.emulator.effort();
+        if self.effort > MAX_EFFORT {
+            self.checkpoint();
+        }
+        self.ledger.unfed().is_empty()
+    }
+
+    pub(super) fn is_untidy(&self) -> bool {
+        self.ledger.is_swollen()
+            || self.screen().history.blocks().last().is_some_and(|block| !block.compressed)
+    }
+
+    /// Compresses some history, or if none is left gives memory back. Returns whether to go on.
+    pub(super) fn tidy(&mut self) -> bool {
+        /// About a millisecond's worth.
+        const BLOCKS_A_TURN: usize = 4;
+        let history = &mut self.emulator.screen_mut().history;
+        let compressed = history
+            .blocks_mut()
+            .filter(|block| !block.compressed)
+            .take(BLOCKS_A_TURN)
+            .map(|block| block.compress())
+            .count();
+        if compressed == 0 {
+            self.emulator.shrink_to_fit();
+            self.checkpoint();
+            self.ledger.shrink();
+        }
+        compressed > 0
+    }
+}
+
+#[test]
+fn a_panic_while_feeding_costs_only_that_input() {
+    let mut emulator = Emulator::new(crate::screen::Size { cols: 10, rows: 2 }, 10);
+    emulator.feed(b"old\r\n\r\nkept\x1b[3");
+    assert_eq!(guarded(&mut emulator, |_| -> () { panic!("a fault in the emulator") }), None);
+    emulator.feed(b"!");
+    assert_eq!(emulator.screen().primary[1].text(), "kept!");
+
+    guarded(&mut emulator, |emulator| {
+        emulator.screen_mut().state.cursor.pos.y = 99;
+        emulator.feed(b"out of bounds");
+    });
+    emulator.feed(b"alive");
+    let rows: Vec<String> = emulator.screen().rows_from(0).map(|row| row.text()).collect();
+    assert_eq!(rows, ["old", "alive", ""]);
+}

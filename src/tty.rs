@@ -1,0 +1,24 @@
+//! What the daemon and the client both ask of a tty.
+
+use std::os::fd::AsFd;
+use std::time::Duration;
+
+use scrmux_proto::Size;
+use tokio::io::Interest;
+
+/// `None` for a terminal that does not know its size, as on a serial line.
+pub(crate) fn size(tty: impl AsFd) -> Option<Size> {
+    let size = rustix::termios::tcgetwinsize(tty).ok().filter(|size| size.ws_col > 0 && size.ws_row > 0)?;
+    Some(Size { cols: size.ws_col, rows: size.ws_row })
+}
+
+/// Waits until a tty may take more. It is watched only meanwhile, since every read at its other end
+/// wakes whoever watches it for room, and that would delay each key.
+pub(crate) async fn writable(tty: impl AsFd) {
+    /// For when no descriptor is left to watch it with.
+    const RETRY: Duration = Duration::from_millis(10);
+    match tty.as_fd().try_clone_to_owned().and_then(|copy| crate::sys::watch(copy, Interest::WRITABLE)) {
+        Ok(copy) => _ = copy.writable().await,
+        Err(_) => tokio::time::sleep(RETRY).await,
+    }
+}
