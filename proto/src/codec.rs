@@ -15,8 +15,8 @@ pub const HANDSHAKE_FRAME_LIMIT: usize = 4 << 10;
 /// A good size for the pieces of something large: big enough to be cheap, small enough to be fair.
 pub const PIECE: usize = 256 << 10;
 
-/// No message nests deeper than 6; the limit keeps a hostile frame off the stack.
-const MAX_DEPTH: usize = 32;
+/// The most values in a frame, keys included: over half a million curses calls.
+const MAX_VALUES: usize = 4 << 20;
 
 /// Why a frame could not be read or written. The connection is of no use afterwards.
 #[derive(Debug, thiserror::Error)]
@@ -66,10 +66,7 @@ impl<In: DeserializeOwned> Decoder for Codec<In> {
         if !matches!(body.first(), Some(0x80..=0x8f | 0xde | 0xdf)) {
             return Err(CodecError::Malformed("it is not a map".into()));
         }
-        let mut reader = rmp_serde::Deserializer::from_read_ref(body);
-        reader.set_max_depth(MAX_DEPTH);
-        let message =
-            In::deserialize(&mut reader).map_err(|error| CodecError::Malformed(error.to_string()))?;
+        let message = crate::read_bounded(body, MAX_VALUES).map_err(CodecError::Malformed)?;
         buffer.advance(4 + length);
         Ok(Some(message))
     }
@@ -122,6 +119,16 @@ mod tests {
         let mut length_only = BytesMut::from(&(list.len() as u32).to_be_bytes()[..]);
         let refused = Codec::<Request>::new(list.len() - 1).decode(&mut length_only);
         assert!(matches!(refused, Err(CodecError::TooLong { .. })));
+    }
+
+    #[test]
+    fn values_are_counted_before_they_are_kept() {
+        let padded = |values: usize| {
+            let nils = values - 5;
+            [&b"\x82\xa4type\xa4list\xa1x\xdd"[..], &(nils as u32).to_be_bytes(), &vec![0xc0; nils]].concat()
+        };
+        assert_eq!(decode(MAX_FRAME, &padded(MAX_VALUES)).unwrap(), Some(Request::List));
+        assert!(decode(MAX_FRAME, &padded(MAX_VALUES + 1)).unwrap_err().to_string().contains("too many"));
     }
 
     #[test]

@@ -32,6 +32,7 @@ macro_rules! record {
 }
 
 mod attach;
+mod bounded;
 mod codec;
 mod draw;
 #[cfg(test)]
@@ -40,6 +41,8 @@ mod reply;
 mod request;
 
 pub use attach::{Attach, Attached, Ended, Init, Output, Position, Reason, Terminal, Tty, ViewSettings};
+#[doc(hidden)]
+pub use bounded::read_bounded;
 pub use codec::{Codec, CodecError, HANDSHAKE_FRAME_LIMIT, MAX_FRAME, PIECE};
 pub use draw::{Attributes, Call, Color};
 pub use reply::{

@@ -2,6 +2,7 @@
 
 mod control;
 mod cursor;
+mod measure;
 mod modes;
 mod osc;
 mod parser;

@@ -3,6 +3,7 @@
 //! It is written here because a snapshot needs its state, strings need a bound, and text must come
 //! in runs; the vte crate offers none of the three.
 
+use super::measure::printable_prefix;
 use crate::screen::push_number;
 
 /// The longest OSC or DCS string, in bytes; a longer one is dropped.
@@ -234,8 +235,13 @@ impl Parser {
                 }
                 ESC if bytes.get(at + 1) == Some(&b'[') => {
                     self.csi.clear();
-                    self.state = State::Csi;
-                    return at + 2;
+                    at += 2 + self.csi.read_parameters(&bytes[at + 2..]);
+                    let Some(&last @ b'@'..DEL) = bytes.get(at) else {
+                        self.state = State::Csi;
+                        break;
+                    };
+                    to.csi(&self.csi, last);
+                    at += 1;
                 }
                 ESC => {
                     self.state = State::Escape(0);
@@ -361,23 +367,6 @@ impl Parser {
         self.buffer.shrink_to(MAX_DCS);
         self.state = State::Ground;
     }
-}
-
-/// How many bytes at the start are printable ASCII, found eight at a time.
-#[inline]
-fn printable_prefix(bytes: &[u8]) -> usize {
-    const EACH: u64 = u64::from_le_bytes([1; 8]);
-    let (words, rest) = bytes.as_chunks::<8>();
-    for (index, word) in words.iter().enumerate() {
-        // Subtracting sets the top bit of a control, and adding that of DEL. A borrow or a carry
-        // only spoils bytes after the first that is found.
-        let word = u64::from_le_bytes(*word);
-        let others = (word | word.wrapping_sub(EACH * 0x20) | word.wrapping_add(EACH)) & (EACH * 0x80);
-        if others != 0 {
-            return index * 8 + others.trailing_zeros() as usize / 8;
-        }
-    }
-    words.len() * 8 + rest.iter().take_while(|byte| matches!(byte, b' '..DEL)).count()
 }
 
 /// The first character, which is not ASCII, and its length; `None` if more bytes are needed.

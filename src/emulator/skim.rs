@@ -2,6 +2,7 @@
 //! become cells. Anything but text, colours, tabs and line ends stops it, at the start of that line.
 
 use super::Terminal;
+use super::measure::Ruler;
 use super::parser::{Csi, Parser, Perform};
 use super::sgr::select_graphic_rendition;
 use crate::screen::{Charset, Color, Marks, Mode, Packer, State, Style, char_width, is_emoji_part};
@@ -12,7 +13,7 @@ pub(super) struct Skimmed {
     packed: Vec<u8>,
     /// Where each row ends.
     ends: Vec<usize>,
-    widths: Widths,
+    ruler: Ruler,
 }
 
 /// Packs lines as if each began on a blank row.
@@ -27,40 +28,11 @@ struct Skimmer<'a> {
     /// The columns filled. After a CR it is `RETURNED`, since text would overwrite them.
     x: usize,
     failed: bool,
-    widths: &'a mut Widths,
+    line_ended: bool,
+    ruler: &'a mut Ruler,
 }
 
 const RETURNED: usize = usize::MAX;
-
-/// Remembers the widths of characters by their bytes. Text that mixes scripts is then measured with
-/// no decoding, and with no branch that depends on the script.
-#[derive(Clone, Debug, Default)]
-struct Widths(Vec<(u32, u8)>);
-
-impl Widths {
-    const BITS: u32 = 11;
-    /// A character's length by the top four bits of its first byte.
-    const LENGTHS: [u8; 16] = [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 3, 4];
-
-    /// The length and the width of the character that `bytes` begin with; the width is 0 for any
-    /// that needs more than its own cells.
-    #[inline]
-    fn measure(&mut self, bytes: [u8; 4]) -> (usize, usize) {
-        let length = Self::LENGTHS[usize::from(bytes[0] >> 4)];
-        let key = u32::from_le_bytes(bytes) << (32 - 8 * length);
-        let entry = &mut self.0[(key.wrapping_mul(0x9e37_79b1) >> (32 - Self::BITS)) as usize];
-        if entry.0 != key {
-            *entry = (key, Self::look_up(&bytes[..length.into()]));
-        }
-        (length.into(), entry.1.into())
-    }
-
-    #[cold]
-    fn look_up(bytes: &[u8]) -> u8 {
-        let c = str::from_utf8(bytes).ok().and_then(|text| text.chars().next());
-        c.filter(|&c| !is_emoji_part(c)).and_then(char_width).unwrap_or(0) as u8
-    }
-}
 
 impl Skimmer<'_> {
     #[inline]
@@ -134,22 +106,31 @@ impl Perform for Skimmer<'_> {
 
     #[inline]
     fn run(&mut self, bytes: &[u8]) -> usize {
-        let Some(room) = self.state.size.cols.checked_sub(self.x).filter(|&room| room > 1) else { return 0 };
-        if self.widths.0.is_empty() {
-            self.widths.0 = vec![(0, 0); 1 << Widths::BITS];
-        }
+        let room = self.state.size.cols.saturating_sub(self.x);
+        let mut padded;
+        let window = match bytes.first_chunk() {
+            Some(window) => window,
+            None => {
+                padded = [0; _];
+                padded[..bytes.len()].copy_from_slice(bytes);
+                &padded
+            }
+        };
+        let Some((run, columns, last)) = self.ruler.measure(window, room) else { return 0 };
         self.use_pen();
-        let (taken, columns, last) = self.packer.chars(bytes, room, |bytes| self.widths.measure(bytes));
-        self.x += columns;
-        self.last_char = last.or(self.last_char);
-        taken
+        self.packer.run(&run);
+        (self.x, self.last_char) = (self.x + columns, Some(last));
+        run.length
     }
 
     #[inline]
     fn control(&mut self, byte: u8) {
         match byte {
             b'\r' => self.x = RETURNED,
-            b'\n' if self.x == RETURNED => self.end_row(Marks::empty()),
+            b'\n' if self.x == RETURNED => {
+                self.end_row(Marks::empty());
+                self.line_ended = true;
+            }
             b'\t' => self.tab(),
             _ => self.failed = true,
         }
@@ -173,7 +154,7 @@ impl Perform for Skimmer<'_> {
 
     #[inline]
     fn pauses(&self) -> bool {
-        self.failed
+        self.failed | self.line_ended
     }
 
     fn escape(&mut self, intermediate: u8, last: u8) {
@@ -210,7 +191,7 @@ impl Terminal {
         if !self.can_skim() {
             return 0;
         }
-        let (state, Skimmed { packed, ends, widths }) = (&self.screen.state, &mut self.skimmed);
+        let (state, Skimmed { packed, ends, ruler }) = (&self.screen.state, &mut self.skimmed);
         packed.reserve(bytes.len());
         let (mut rows, mut pen, mut last_char) = (ends.len(), state.cursor.pen.clone(), state.last_char);
         let packer = Packer::new(packed);
@@ -223,15 +204,17 @@ impl Terminal {
             last_char,
             x: 0,
             failed: false,
-            widths,
+            line_ended: false,
+            ruler,
         };
         let (mut parser, mut taken) = (Parser::default(), 0);
-        for end in memchr::memchr_iter(b'\n', bytes) {
-            parser.advance(&mut skimmer, &bytes[taken..=end]);
-            if skimmer.failed || !parser.is_between_sequences() {
+        let whole = memchr::memrchr(b'\n', bytes).map_or(0, |last| last + 1);
+        while taken < whole {
+            let length = parser.advance(&mut skimmer, &bytes[taken..]);
+            if skimmer.failed || !std::mem::take(&mut skimmer.line_ended) || !parser.is_between_sequences() {
                 break;
             }
-            (taken, rows, last_char) = (end + 1, skimmer.ends.len(), skimmer.last_char);
+            (taken, rows, last_char) = (taken + length, skimmer.ends.len(), skimmer.last_char);
             pen.clone_from(&skimmer.pen);
         }
         ends.truncate(rows);

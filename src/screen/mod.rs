@@ -20,7 +20,7 @@ pub(crate) use cell::Cell;
 pub(crate) use grid::Grid;
 pub(crate) use history::{Block, History, MAX_HISTORY, Shelf, Storage};
 pub(crate) use modes::{Mode, Modes, MouseEncoding, MouseTracking};
-pub(crate) use pack::{Packer, pack, unpack_all};
+pub(crate) use pack::{Packer, Run, pack, unpack_all};
 pub(crate) use reflow::Rewrap;
 pub(crate) use resize::{Anchor, Renumbering};
 pub(crate) use row::{Marks, Row, Stamp};

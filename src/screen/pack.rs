@@ -22,6 +22,21 @@ const KNOWN_LINK: u16 = 1 << 15;
 /// Marks in one byte, then the length of the body in three.
 const HEADER: usize = 4;
 
+/// Characters that each fill cells of their own: the first `length` bytes of `window`, fewer than 64.
+pub(crate) struct Run<'a> {
+    pub window: &'a [u8; Run::WINDOW],
+    pub length: usize,
+    /// A bit for each byte of a wide character.
+    pub wide: u64,
+    /// Where the last character begins.
+    pub last: usize,
+}
+
+impl Run<'_> {
+    /// Room for a run with its toggles, and for a copy of 64 bytes from anywhere in that.
+    pub(crate) const WINDOW: usize = 160;
+}
+
 /// Appends rows to a buffer, a piece at a time.
 pub(crate) struct Packer<'a> {
     out: &'a mut Vec<u8>,
@@ -106,36 +121,21 @@ impl<'a> Packer<'a> {
         self.out.truncate(end);
     }
 
-    /// Takes characters for as long as `measure` gives them a length and a width, and they fit in
-    /// `room` columns. Returns their bytes, their columns and the last of them.
     #[inline]
-    pub(crate) fn chars(
-        &mut self,
-        text: &[u8],
-        room: usize,
-        mut measure: impl FnMut([u8; 4]) -> (usize, usize),
-    ) -> (usize, usize, Option<char>) {
-        // Each step writes a toggle and four bytes, and then keeps those that it needs.
-        let mut scratch = [0; 256];
-        let (mut taken, mut columns, mut end, mut last, mut wide) = (0, 0, 0, 0, self.wide);
-        while let (Some(&bytes), Some(place)) =
-            (text[taken..].first_chunk(), scratch[end..].first_chunk_mut::<5>())
-        {
-            let (length, width) = measure(bytes);
-            if width == 0 || columns + width > room {
-                break;
-            }
-            let toggles = usize::from(std::mem::replace(&mut wide, width == 2) != wide);
-            place[0] = TOGGLE_WIDE;
-            place[toggles..toggles + 4].copy_from_slice(&bytes);
-            (last, end, taken, columns) =
-                (end + toggles, end + toggles + length, taken + length, columns + width);
+    pub(crate) fn run(&mut self, run: &Run<'_>) {
+        let (start, mut added) = (self.out.len(), 0);
+        let mut toggles = (run.wide ^ (run.wide << 1 | u64::from(self.wide))) & !(u64::MAX << run.length);
+        // Copies of a fixed length take no call; each is written over from the next toggle on.
+        self.out.extend_from_slice(run.window);
+        let out = &mut self.out[start..];
+        while toggles != 0 {
+            let from = toggles.trailing_zeros() as usize % 64;
+            out[from + added] = TOGGLE_WIDE;
+            (toggles, added) = (toggles & (toggles - 1), added + 1);
+            out[from + added..][..64].copy_from_slice(&run.window[from..][..64]);
         }
-        if taken > 0 {
-            (self.wide, self.last_cell) = (wide, Some(self.out.len() + last));
-            self.out.extend_from_slice(&scratch[..end]);
-        }
-        (taken, columns, str::from_utf8(&scratch[last..end]).ok().and_then(|text| text.chars().next()))
+        self.out.truncate(start + run.length + added);
+        (self.wide, self.last_cell) = (run.wide >> run.last & 1 == 1, Some(start + run.last + added));
     }
 
     pub(crate) fn gap(&mut self) {
@@ -147,7 +147,8 @@ impl<'a> Packer<'a> {
     pub(crate) fn combine(&mut self, mark: char) -> bool {
         let Some(at) = self.last_cell else { return false };
         if self.out[at] != CLUSTER {
-            self.out.splice(at..at, [CLUSTER, 0]);
+            self.out.extend_from_slice(&[CLUSTER, 0]);
+            self.out[at..].rotate_right(2);
         }
         self.out.extend_from_slice(mark.encode_utf8(&mut [0; 4]).as_bytes());
         let length = self.out.len() - at - 2;

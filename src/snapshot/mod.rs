@@ -1,6 +1,5 @@
 //! Screens as values, and their forms as bytes. It does no I/O.
 
-mod census;
 mod image;
 mod native;
 mod ncurses;

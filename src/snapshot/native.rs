@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use serde::de::DeserializeSeed;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::census::Census;
 use super::{DumpError, Image, MAX_DUMP, Notes, Snapshot};
 use crate::screen::{Block, Storage};
 
@@ -89,13 +87,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Snapshot, DumpError> {
         head_length as usize,
     );
     let head = head.map_err(corrupt)?;
-    let reader = || {
-        let mut reader = rmp_serde::Deserializer::from_read_ref(&head);
-        reader.set_max_depth(32);
-        reader
-    };
-    Census(&mut { MAX_VALUES }).deserialize(&mut reader()).map_err(corrupt)?;
-    let head = Head::deserialize(&mut reader()).map_err(corrupt)?;
+    let head: Head = scrmux_proto::read_bounded(&head, MAX_VALUES).map_err(corrupt)?;
     if head.screen.unpacked_blocks().saturating_add(head_length) > MAX_DUMP {
         return Err(DumpError::TooLarge);
     }

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use scrmux_proto::{Format, Region};
 
 use super::*;
-use crate::screen::Attrs;
+use crate::screen::{Attrs, Block, History};
 use crate::testing::{self, cases, emulate, shown};
 
 /// What `tests/fixtures/native-v1.dump` is the dump of: something of everything that a screen holds.
@@ -103,6 +103,45 @@ fn each_kind_of_bad_dump_is_named() {
     }
     let vast = b"\x88\x88\x88\x88ncurses 6\n_maxy=16000\n_maxx=16000\nrows:\n";
     assert!(read(vast).unwrap_err().to_string().contains("2000x1000"));
+}
+
+#[test]
+fn a_dump_holds_a_gibibyte_and_a_saved_session_is_cut_to_fit() {
+    let mut screen = emulate(2000, 1, "x".repeat(100_000)).screen().clone();
+    screen.history.blocks_mut().for_each(Block::compress);
+    let block = screen.history.blocks().next().unwrap().clone();
+    let holding = |blocks: usize| {
+        let span = 0..(blocks * block.lines) as u64;
+        let history = History::from_parts(span, 1_000_000, vec![block.clone(); blocks], Vec::new()).unwrap();
+        Snapshot::from(Screen { history, ..screen.clone() })
+    };
+    let lines = |snapshot: &Snapshot| {
+        read(&snapshot.to_bytes(DumpFormat::Native)).map(|back| back.screen.history.span())
+    };
+    let most = MAX_DUMP as usize / block.packed_len;
+    let (under, mut over) = (holding(most - 4), holding(most + 1));
+    assert_eq!((lines(&under), lines(&over)), (Ok(under.screen.history.span()), Err(DumpError::TooLarge)));
+    over.fit_in_a_dump();
+    let kept = lines(&over).unwrap();
+    assert!(kept.end == ((most + 1) * block.lines) as u64 && kept.start < kept.end / 2);
+}
+
+#[test]
+fn a_small_dump_cannot_ask_for_much_memory_or_a_vast_title() {
+    let refusal = |change: &dyn Fn(&mut Snapshot)| {
+        let mut snapshot = Snapshot::of(&emulate(2, 2, ""));
+        change(&mut snapshot);
+        read(&snapshot.to_bytes(DumpFormat::Native)).unwrap_err().to_string()
+    };
+    assert!(
+        refusal(&|dump| dump.screen.state.title_stack = vec![String::new(); 1 << 20]).contains("too many")
+    );
+    assert!(refusal(&|dump| dump.screen.state.title = "x".repeat(2049)).contains("too long"));
+    let block = |dump: &mut Snapshot| {
+        dump.screen = emulate(2000, 1, "x".repeat(100_000)).screen().clone();
+        dump.screen.history.blocks_mut().for_each(|block| block.packed_len = 900 << 20);
+    };
+    assert!(refusal(&block).contains("does not add up"));
 }
 
 #[test]

@@ -265,6 +265,24 @@ fn a_flood_leaves_one_line_that_counts_what_was_skipped() {
 }
 
 #[test]
+fn a_rush_of_lines_waits_until_it_is_over_and_then_arrives_whole() {
+    let mut stage = Stage::new(Size { cols: 20, rows: 5 }, 10_000);
+    stage.print(&numbered(0..100));
+    let before = stage.oracle.scrollback();
+    for round in 0..2 {
+        stage.now += Duration::from_millis(8);
+        assert!(stage.print(&numbered(100 + round * 4000..4100 + round * 4000)) < 100);
+        stage.check(false).unwrap();
+    }
+    assert_eq!(
+        (stage.oracle.scrollback(), stage.view.due(stage.emulator.screen(), stage.now)),
+        (before, Some(stage.now))
+    );
+    stage.draw(AMPLE);
+    stage.check(true).unwrap();
+}
+
+#[test]
 fn clearing_the_history_clears_the_scrollback() {
     let mut stage = Stage::new(Size { cols: 20, rows: 5 }, 100);
     stage.print(&numbered(0..50));

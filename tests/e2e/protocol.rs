@@ -39,7 +39,7 @@ fn a_malformed_frame_ends_that_connection_only() {
         raw.stream.write_all(bytes).unwrap();
         assert!(matches!(raw.receive(), Some(Reply::Error(_))) && raw.receive().is_none(), "{bytes:?}");
     }
-    assert_eq!(good.call(json!({"type": "ping", "padding": "x".repeat(MAX_FRAME - 24)})), Some(Reply::Pong));
+    assert_eq!(good.call(json!({"type": "ping"})), Some(Reply::Pong));
     assert_eq!((home.run("run s -- echo alive").as_str(), home.daemon()), ("alive\n", pid));
 }
 

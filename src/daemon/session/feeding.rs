@@ -109,6 +109,34 @@ impl Core {
 }
 
 #[test]
+fn a_replay_has_all_output_once_wherever_the_checkpoints_fell_and_answers_only_what_is_owed() {
+    let output = b"one\x1b[5n\r\ntwo \x1b[31m\xe7\x94\xbb\x1b[6n";
+    let size = crate::screen::Size { cols: 10, rows: 2 };
+    for (fed, recorded) in
+        (0..output.len()).flat_map(|recorded| (0..=recorded).map(move |fed| (fed, recorded)))
+    {
+        let (mut emulator, mut ledger) = (Emulator::new(size, 10), Ledger::new().unwrap());
+        let record = |ledger: &mut Ledger, bytes: &[u8]| {
+            _ = ledger.record(|buffer| Ok(std::io::Write::write(&mut &mut *buffer, bytes).unwrap()));
+        };
+        record(&mut ledger, &output[..recorded]);
+        emulator.feed(&output[..fed]);
+        ledger.consume(fed);
+        ledger.checkpoint(emulator.unfinished(), emulator.screen_mut()).unwrap();
+        record(&mut ledger, &output[recorded..]);
+        emulator.feed(&output[fed..]);
+        ledger.consume(8usize.saturating_sub(fed));
+        ledger.note_answered();
+
+        let mut next = Ledger::open(ledger.file().try_clone().unwrap()).unwrap();
+        let recovered = next.recover::<Vec<u8>>().unwrap();
+        let mut back = Emulator::resume(recovered.screen, &recovered.session);
+        assert_eq!(replay(&mut back, &mut next, recovered.answered), b"\x1b[2;7R");
+        assert!(back == emulator, "{fed} fed of {recorded}");
+    }
+}
+
+#[test]
 fn a_panic_while_feeding_costs_only_that_input() {
     let mut emulator = Emulator::new(crate::screen::Size { cols: 10, rows: 2 }, 10);
     emulator.feed(b"old\r\n\r\nkept\x1b[3");

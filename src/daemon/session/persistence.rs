@@ -138,3 +138,21 @@ impl Session {
         Some(snapshot)
     }
 }
+
+#[test]
+fn recovery_data_of_format_version_1_opens_whole() {
+    let stored = lz4_flex::decompress_size_prepended(include_bytes!("../../../tests/fixtures/ledger-v1.lz4"));
+    let mut file = tempfile::tempfile().unwrap();
+    std::io::Write::write_all(&mut file, &stored.unwrap()).unwrap();
+    let mut ledger = Ledger::open(file).unwrap();
+    let Recovered { session, screen, answered } = ledger.recover::<Record>().unwrap();
+    let mut emulator = Emulator::resume(screen, &session.unfinished);
+    replay(&mut emulator, &mut ledger, answered);
+    let shown = Snapshot::of(&emulator).render(scrmux_proto::Format::Text, true, false);
+    let wanted: String = (1..=9000).map(|n| format!("line {n}\n")).collect();
+    assert_eq!(shown, wanted + "only in the journal\n");
+    assert_eq!(
+        (session.meta.name.as_str(), session.meta.keep, &session.meta.cwd[..]),
+        ("kept", true, &b"/usr"[..])
+    );
+}

@@ -172,6 +172,53 @@ fn huge_counts_do_a_screenful_of_work() {
 }
 
 #[test]
+fn repeating_between_side_margins_gives_what_printing_does_for_a_few_screenfuls_of_work() {
+    for (c, count) in [('x', 3), ('x', 11), ('x', 12), ('x', 40), ('画', 9), ('x', 65535), ('画', 65534)] {
+        for start in ["\x1b[5;3H", "\x1b[2;1H", "\x1b[6;6H", "\x1b[4;9H", "\x1b[44m\x1b[?7l\x1b[5;3H"] {
+            let setting = format!("\x1b#8\x1b[?69h\x1b[3;7s\x1b[2;5r{start}{c}");
+            let printed = emulate(10, 6, format!("{setting}{}", c.to_string().repeat(count)));
+            assert!(emulate(10, 6, format!("{setting}\x1b[{count}b")) == printed, "{start:?} {c} {count}");
+        }
+    }
+    let mut emulator = emulate(200, 100, "\x1b[?69h\x1b[2;150s\x1b[100;2Hx");
+    emulator.feed_frame(b"\x1b[65535b");
+    assert!(emulator.effort() < 5 * 200 * 100, "{}", emulator.effort());
+}
+
+#[test]
+fn feeding_stops_after_a_turn_of_output_that_costs_much_more_than_its_bytes() {
+    let sides = "\x1b[?69h\x1b[2;399s\x1b[200;2H";
+    for (setting, piece) in [
+        (sides, "\n"),
+        (sides, "\x1b[L"),
+        (sides, "\x1b[T"),
+        ("\x1b[44m", "\x1b[2J"),
+        ("\x1b[44m", "\x1b[999S"),
+        ("\x1b[44m", "\x1b[?1049h"),
+        ("\x1b[44m", "\x1bM"),
+        ("\x1b[44m", "\x1b[K"),
+        ("\x1b[4h", "é"),
+        ("", "\x1b#8"),
+        ("", "\x1bc"),
+        ("", "\x1b[@"),
+        ("x", "\x1b[65535b"),
+    ] {
+        let taken = emulate(400, 200, setting).feed_frame(piece.repeat(5000).as_bytes());
+        assert!((1..1000).contains(&(taken / piece.len())), "{piece:?}: {taken}");
+    }
+}
+
+#[test]
+fn a_link_under_many_colours_is_kept_once_a_row() {
+    let cells: String = (0..80).map(|n| format!("\x1b[3{}mx", n % 8)).collect();
+    let mut emulator = emulate(80, 1, format!("\x1b]8;;{}\x07{cells}", "u".repeat(4096)));
+    let row = emulator.screen().primary[0].clone();
+    emulator.feed(b"\r\n");
+    let history = &emulator.screen().history;
+    assert!(history.rows_from(0).eq([row]) && (4096..6000).contains(&history.open().len()));
+}
+
+#[test]
 fn feeding_stops_at_the_end_of_a_synchronized_update() {
     let (mut emulator, frame) = (Emulator::new(Size { cols: 6, rows: 1 }, 0), b"\x1b[?2026ha\x1b[?2026l");
     assert_eq!(emulator.feed_frame(&frame.repeat(2)), frame.len());

@@ -104,9 +104,30 @@ proptest! {
         let mut fed = 0;
         for end in (0..output.len()).step_by(700) {
             fed += skimmed.feed_ahead(&output[fed..end.max(fed)]);
+            if end % 3 == 0 {
+                skimmed.land();
+            }
         }
         fed += skimmed.feed_frame(&output[fed..]);
         skimmed.feed(&output[fed..]);
+        output.chunks(500).for_each(|piece| printed.feed(piece));
+        prop_assert!(skimmed == printed);
+    }
+
+    #[test]
+    fn skimming_any_mix_of_scripts_and_stray_bytes_gives_what_printing_it_does(
+        cols in 2..130usize,
+        pieces in prop::collection::vec(prop_oneof![
+            60 => "[a 画面é🚀─λ]{1,9}".prop_map(String::into_bytes),
+            8 => Just(b"\r\n".to_vec()),
+            2 => "\u{301}|\x1b\\[3[12]m".prop_map(String::into_bytes),
+            1 => prop_oneof!["[\u{7f}\u{85}\u{ad}\u{fe0f}]".prop_map(String::into_bytes), prop::collection::vec(0x80..=0xffu8, 1..3)],
+        ], 1..60),
+    ) {
+        let text = [pieces.concat(), b"\r\n".to_vec()].concat();
+        let output = text.repeat(2 * super::super::SKIM_FROM / text.len() + 1);
+        let [mut skimmed, mut printed] = [(); 2].map(|()| Emulator::new(Size { cols, rows: 2 }, 20_000));
+        skimmed.feed(&output);
         output.chunks(500).for_each(|piece| printed.feed(piece));
         prop_assert!(skimmed == printed);
     }

@@ -1,0 +1,108 @@
+//! Measuring UTF-8 text 64 bytes at a time, with no decoding and no branch that depends on the script.
+
+use wide::i8x16;
+
+use crate::screen::{Run, char_width, is_emoji_part};
+
+/// The bytes that are measured at once, one for each bit of a mask.
+const WINDOW: usize = 64;
+
+/// Masks of the bytes that are not printable ASCII, that are not ASCII, and that go on a character.
+#[inline]
+fn classify(bytes: [u8; 16]) -> [u64; 3] {
+    let bytes = i8x16::from_array(bytes.map(u8::cast_signed));
+    let special = bytes.simd_lt(i8x16::splat(0x20)) | bytes.simd_eq(i8x16::splat(0x7f));
+    let continuing = bytes.simd_lt(i8x16::splat(0xc0_u8.cast_signed()));
+    [special.to_bitmask().into(), bytes.to_bitmask().into(), continuing.to_bitmask().into()]
+}
+
+/// How many bytes at the start are printable ASCII.
+#[inline]
+pub(super) fn printable_prefix(bytes: &[u8]) -> usize {
+    let (pieces, rest) = bytes.as_chunks();
+    for (index, &piece) in pieces.iter().enumerate() {
+        if let special @ 1.. = classify(piece)[0] {
+            return index * 16 + special.trailing_zeros() as usize;
+        }
+    }
+    pieces.len() * 16 + rest.iter().take_while(|byte| matches!(byte, b' '..=b'~')).count()
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Known {
+    bytes: u32,
+    char: char,
+    /// 0 for any that needs more than cells of its own.
+    width: u8,
+}
+
+/// Remembers characters by their bytes.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Ruler(Vec<Known>);
+
+impl Ruler {
+    const BITS: u32 = 11;
+
+    /// The length of the character that `bytes` begin with, and what is known of it.
+    #[inline]
+    fn look_up(table: &mut [Known; 1 << Self::BITS], bytes: [u8; 4]) -> (usize, Known) {
+        // The length for each value of the top four bits.
+        let length = (0x4322_1111_1111_1111_u64 >> (bytes[0] >> 4 << 2) & 7) as usize;
+        let key = u32::from_le_bytes(bytes) << (32 - 8 * length);
+        let known = &mut table[(key.wrapping_mul(0x9e37_79b1) >> (32 - Self::BITS)) as usize];
+        if known.bytes != key {
+            *known = Self::learn(key, length);
+        }
+        (length, *known)
+    }
+
+    #[cold]
+    fn learn(key: u32, length: usize) -> Known {
+        let bytes = &key.to_le_bytes()[4 - length..];
+        let char = str::from_utf8(bytes).ok().and_then(|text| text.chars().next()).unwrap_or('\0');
+        Known {
+            bytes: key,
+            char,
+            width: char_width(char).filter(|_| !is_emoji_part(char)).unwrap_or(0) as u8,
+        }
+    }
+
+    /// Measures the characters at the start of `window` that each fill cells of their own, as far as they
+    /// surely fit in `room` columns. Returns them, their columns and the last of them.
+    #[inline(never)]
+    pub(super) fn measure<'a>(
+        &mut self,
+        window: &'a [u8; Run::WINDOW],
+        room: usize,
+    ) -> Option<(Run<'a>, usize, char)> {
+        if self.0.is_empty() {
+            self.0 = vec![Known::default(); 1 << Self::BITS];
+        }
+        let table = self.0.first_chunk_mut()?;
+        let at_most = |length: usize| !(u64::MAX << length);
+        let four = |at: usize| window[at % WINDOW..].as_chunks().0[0];
+        let mut masks = [0; 3];
+        for (index, &piece) in window[..WINDOW].as_chunks().0.iter().enumerate() {
+            masks.iter_mut().zip(classify(piece)).for_each(|(mask, part)| *mask |= part << (16 * index));
+        }
+        let [special, high, continuing] = masks;
+        // No character has more columns than bytes.
+        let limit = room.min(WINDOW - 1).min((special & !high).trailing_zeros() as usize);
+        let (mut left, mut measured, mut wide, mut spare) = (high & !continuing & at_most(limit), 0, 0, 0);
+        while left != 0 {
+            let at = left.trailing_zeros() as usize;
+            let (length, Known { width, .. }) = Self::look_up(table, four(at));
+            if width == 0 || at + length > limit {
+                break;
+            }
+            let bytes = at_most(length) << at;
+            (measured, wide) = (measured | bytes, wide | (bytes * u64::from(width >> 1)));
+            (left, spare) = (left & (left - 1), spare + length - usize::from(width));
+        }
+        let length = limit.min((high & !measured).trailing_zeros() as usize);
+        // A stray byte has cut the run short of what was measured, which is rare enough to leave.
+        let last = (!continuing & at_most(length)).checked_ilog2().filter(|_| measured >> length == 0)?;
+        let last = last as usize;
+        Some((Run { window, length, wide, last }, length - spare, Self::look_up(table, four(last)).1.char))
+    }
+}
