@@ -12,6 +12,7 @@ mod service;
 mod sessions;
 mod values;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -102,6 +103,30 @@ enum Command {
     /// Tell a daemon whether this program can take over from it
     #[command(hide = true)]
     CheckState,
+}
+
+impl Cli {
+    /// Reads what [`crate::launch::command`] writes, without clap. These processes live long, and building
+    /// the whole command line would leave a megabyte of code and heap in each.
+    fn launched() -> Option<Cli> {
+        let words: Vec<OsString> = std::env::args_os().skip(1).collect();
+        let (role, options) = words.split_first()?;
+        let command = match role.to_str()? {
+            "daemon" => Command::Daemon(daemon::Daemon {}),
+            "keeper" => Command::Keeper,
+            _ => return None,
+        };
+        let mut globals = Globals { socket: None, config: None, json: false };
+        for option in options.chunks(2) {
+            let value = option.get(1).map(PathBuf::from).filter(|path| path.is_absolute())?;
+            match option[0].to_str()? {
+                "--socket" => globals.socket = Some(value),
+                "--config" => globals.config = Some(value),
+                _ => return None,
+            }
+        }
+        Some(Cli { globals, command: Some(command) })
+    }
 }
 
 impl Globals {
@@ -215,7 +240,7 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
 
 /// Runs the command line.
 pub fn main() -> ExitCode {
-    let Cli { globals, command } = Cli::parse();
+    let Cli { globals, command } = Cli::launched().unwrap_or_else(Cli::parse);
     let result = match command {
         Some(Command::Daemon(_)) => crate::daemon::run(globals.socket(), globals.config_file()).map(|()| 0),
         Some(Command::Keeper) => crate::daemon::keep(&globals.socket(), &globals.config_file()).map(|()| 0),

@@ -1,6 +1,7 @@
 //! What `/proc` tells of a process, and the daemon's own limits.
 
 use std::fs;
+use std::io::Read;
 use std::path::PathBuf;
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
@@ -24,7 +25,10 @@ pub(super) struct Process(pub u32);
 
 impl Process {
     fn read(self, file: &str) -> Option<Vec<u8>> {
-        fs::read(format!("/proc/{}/{file}", self.0)).ok()
+        // These files tell no size, so reading them would begin with 32 bytes.
+        let mut bytes = Vec::with_capacity(4096);
+        fs::File::open(format!("/proc/{}/{file}", self.0)).ok()?.read_to_end(&mut bytes).ok()?;
+        Some(bytes)
     }
 
     fn strings(self, file: &str) -> Option<Vec<Vec<u8>>> {

@@ -1,6 +1,6 @@
 //! Rows as the optimizer compares them.
 
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::rc::Rc;
 
 use rustc_hash::FxBuildHasher;
@@ -26,8 +26,9 @@ impl Look {
     }
 
     fn of(row: &Row) -> Look {
+        let mut last = None;
         let look = |&cell: &Cell| match cell.ascii() {
-            _ if !cell.stands_alone() => digest(row, cell),
+            _ if !cell.stands_alone() => digest(row, cell, &mut last),
             Some(b' ') => cell.styled(cell.style().on_space()),
             None if cell.is_gap() => Cell::new(' ', cell.style().on_space()),
             _ => cell,
@@ -36,17 +37,21 @@ impl Look {
     }
 }
 
-fn digest(row: &Row, cell: Cell) -> Cell {
-    let (mut style, mut buffer) = (row.style(cell), [0; 4]);
-    let text = row.text_of(cell, &mut buffer);
-    let cell = if cell.is_gap() { Cell::BLANK } else { cell };
-    if cell.ascii() == Some(b' ') && !style.marks_spaces() {
-        style = style.background();
-        if let Some(id) = style.inline() {
-            return Cell::new(' ', id);
-        }
+fn hash(value: impl Hash) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::new().hash_one(value)
+}
+
+/// `last` is the style that was hashed last in this row, since most cells have their neighbour's.
+fn digest(row: &Row, cell: Cell, last: &mut Option<(StyleId, u64)>) -> Cell {
+    if cell.is_gap() || cell.ascii() == Some(b' ') {
+        let style = row.style(cell);
+        let style = if style.marks_spaces() { style } else { style.background() };
+        return style.inline().map_or_else(|| Cell::BLANK.digest(hash(&style)), |id| Cell::new(' ', id));
     }
-    cell.digest(BuildHasherDefault::<DefaultHasher>::new().hash_one((text, style)))
+    let known = last.filter(|&(id, _)| id == cell.style());
+    let (_, style) = *last.insert(known.unwrap_or_else(|| (cell.style(), hash(row.style(cell)))));
+    let text = if cell.is_cluster() { hash(row.text_of(cell, &mut [0; 4])) } else { cell.char().into() };
+    cell.digest(style ^ text)
 }
 
 #[inline]

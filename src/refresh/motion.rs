@@ -78,7 +78,7 @@ impl Display {
     }
 
     /// Whether one byte, in the pen as it is, gives this cell.
-    fn pen_draws(&self, cell: Cell) -> bool {
+    pub(super) fn pen_draws(&self, cell: Cell) -> bool {
         match cell.ascii() {
             Some(b' ') if !self.pen.marks_spaces() => self.pen.background().inline() == Some(cell.style()),
             Some(b' '..) => self.pen.inline() == Some(cell.style()),

@@ -185,7 +185,8 @@ impl Display {
     fn paint_run(&mut self, job: &mut Job<'_>, x: usize, end: usize) -> usize {
         let x = x - usize::from(at(job.new, x).is_tail());
         if at(job.new, x + 1) != at(job.new, x) {
-            return self.print(job, x);
+            let next = self.print(job, x);
+            return self.print_words(job, next, end);
         }
         let (run, y) = (job.run(x, end), job.y);
         let erase_color = self.erasable(job, x);
@@ -216,6 +217,32 @@ impl Display {
             return self.advance(job, next + count);
         }
         next
+    }
+
+    /// Goes on from the cursor with what needs no costing: new ASCII in the pen as it is, and the single
+    /// spaces within it. Returns the next column.
+    #[inline]
+    fn print_words(&mut self, job: &mut Job<'_>, from: usize, end: usize) -> usize {
+        let Some(style) = self.pen.inline().filter(|_| self.cursor == Cursor::At(Pos { x: from, y: job.y }))
+        else {
+            return from;
+        };
+        let (space_will_do, end) =
+            (self.pen_draws(Cell::BLANK), end.min(job.new.len()).min(self.size.cols - 1));
+        let is_new = |x: usize| at(job.new, x) != at(&job.old, x);
+        let is_plain = |&x: &usize| match job.new[x] {
+            Cell::BLANK => space_will_do && x + 1 < end && is_new(x + 1) && job.new[x + 1] != Cell::BLANK,
+            // Five alike may be worth a repeat.
+            cell => {
+                cell.ascii().is_some() && cell.style() == style && is_new(x) && at(job.new, x + 4) != cell
+            }
+        };
+        let count = (from..end).take_while(is_plain).count();
+        if count == 0 {
+            return from;
+        }
+        self.out.extend(job.new[from..from + count].iter().map(|cell| cell.bits() as u8));
+        self.advance(job, from + count)
     }
 
     /// Prints the wanted cell at `x`, and returns the next column.

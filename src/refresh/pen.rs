@@ -21,6 +21,7 @@ const ATTRIBUTES: [(Attrs, Cap, u32); 9] = [
 ];
 
 impl Caps {
+    #[inline]
     pub(super) fn degrade(&self, mut style: Style) -> Style {
         (style.fg, style.bg) = (self.color(style.fg), self.color(style.bg));
         if !style.attrs.is_empty() {

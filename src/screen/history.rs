@@ -174,6 +174,13 @@ impl History {
         &self.open
     }
 
+    /// Seals the open rows if they are enough to be worth compressing.
+    pub(crate) fn seal_early(&mut self) {
+        if self.open.len() >= BLOCK_BYTES / 4 {
+            self.seal();
+        }
+    }
+
     pub(crate) fn shrink_to_fit(&mut self) {
         self.open.shrink_to_fit();
     }

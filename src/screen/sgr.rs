@@ -88,8 +88,11 @@ fn push_color(out: &mut Vec<u8>, color: Color, base: u8) {
 }
 
 fn push_parameter(out: &mut Vec<u8>, parameter: u8) {
-    push_number(out, parameter.into());
-    out.push(b';');
+    // A copy of a fixed length takes no call.
+    let skipped = usize::from(parameter < 100) + usize::from(parameter < 10);
+    let text = [b'0' + parameter / 100, b'0' + parameter / 10 % 10, b'0' + parameter % 10, b';'];
+    out.extend_from_slice(&(u32::from_le_bytes(text) >> (8 * skipped)).to_le_bytes());
+    out.truncate(out.len() - skipped);
 }
 
 /// Appends the OSC 8 that opens a link, or with `None` closes it.

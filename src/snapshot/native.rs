@@ -15,7 +15,7 @@ const VERSION: u32 = 1;
 const HEADER: usize = 8 + 4 + 8 + 8 + 8;
 /// LZ4 cannot shrink anything further than this.
 const BEST_RATIO: u64 = 256;
-/// Values in a head: ten times what the blocks of the largest dump need.
+/// Values in a head: three times what the blocks of the largest dump need.
 const MAX_VALUES: usize = 1 << 20;
 
 #[derive(Serialize, Deserialize)]

@@ -117,6 +117,11 @@ impl Pacer {
         }
     }
 
+    /// Lets the next frame go as soon as the link has room.
+    pub(crate) fn hurry(&mut self, now: Instant) {
+        self.busy_until = self.busy_until.min(now);
+    }
+
     /// Whether the client has written all that it was given.
     pub(crate) fn is_written(&self) -> bool {
         self.relayed.is_empty()

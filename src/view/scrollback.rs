@@ -17,6 +17,8 @@ const RUSH: f64 = 10e6;
 const LINE_COST: usize = 16;
 /// A rate is judged over at least this long, so that a few screenfuls at once are no rush.
 const RUSH_SAMPLE: Duration = Duration::from_millis(4);
+/// The most bytes of history in a frame: two milliseconds of painting, after which others get a turn.
+const MAX_IN_A_FRAME: usize = 48 << 10;
 /// A slow link is given up on with this many frames' worth of lines waiting: a few seconds.
 const HOPELESS_FRAMES: usize = 50;
 /// After a gap, a slow link gets this many frames' worth of the newest lines.
@@ -45,18 +47,32 @@ pub(crate) struct Follower {
     flood: Option<(Instant, u64)>,
     /// When the last frame was made, and where the history ended.
     last_frame: Option<(Instant, u64)>,
+    /// No frame has been made since a replay began.
+    replay_is_new: bool,
+    /// The last frame left out lines only to be quick, so the next need not wait its time.
+    pub hurrying: bool,
     /// The keys that open the history, for the line that marks a gap.
     browse_keys: String,
 }
 
 impl Follower {
     pub(crate) fn new(browse_keys: String) -> Follower {
-        Follower { line: 0, clears: 0, floor: 0, flood: None, last_frame: None, browse_keys }
+        Follower {
+            line: 0,
+            clears: 0,
+            floor: 0,
+            flood: None,
+            last_frame: None,
+            replay_is_new: false,
+            hurrying: false,
+            browse_keys,
+        }
     }
 
     /// Starts with the last `lines` of a history.
     pub(crate) fn replay(&mut self, history: &History, lines: usize) {
         self.restart(history.end().saturating_sub(lines as u64).max(history.span().start), history.clears);
+        self.replay_is_new = true;
     }
 
     /// Starts where a terminal says that it had got to, which can be at most a screenful ahead.
@@ -109,10 +125,16 @@ impl Follower {
             self.restart(held.end, history.clears);
         }
         let rushing = self.sees_a_rush(history, now) && !allowance.last;
+        let replay_is_new = std::mem::take(&mut self.replay_is_new) && !allowance.last;
         if self.line >= held.end || rushing && self.flood.is_none() && self.line >= held.start {
             return Vec::new();
         }
         let per_frame = (allowance.bytes / history.mean_line_bytes()).max(1) as u64;
+        // The live screen comes before a replay that takes several frames.
+        if replay_is_new && held.end - self.line > per_frame {
+            self.hurrying = true;
+            return Vec::new();
+        }
         let hopeless = allowance.limited && held.end - self.line > per_frame * HOPELESS_FRAMES as u64;
         let mut rows = Vec::new();
         if self.flood.is_some() || self.line < held.start || hopeless {
@@ -134,9 +156,10 @@ impl Follower {
         }
 
         let (mut spent, mut mid_line) = (0, false);
+        let budget = if allowance.last { allowance.bytes } else { allowance.bytes.min(MAX_IN_A_FRAME) };
         let affordable = history.rows_from(self.line).take_while(|row| {
             // A line is finished if that is at all reasonable, since its end may need rewrapping.
-            let take = spent == 0 || spent < allowance.bytes * if mid_line { 2 } else { 1 };
+            let take = spent == 0 || spent < budget * if mid_line { 2 } else { 1 };
             let styles = row.cells().chunk_by(|a, b| a.style() == b.style()).count();
             (spent, mid_line) =
                 (spent + 2 + row.cells().len() + 8 * styles.saturating_sub(1), row.is_wrapped());
@@ -144,6 +167,7 @@ impl Follower {
             take
         });
         rows.extend(Rewrap::new(affordable, cols));
+        self.hurrying = self.line < held.end;
         // What follows on the terminal is the live screen, and not the rest of this line.
         if let Some(last) = rows.last_mut().filter(|_| self.line < held.end) {
             last.unwrap();

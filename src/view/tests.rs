@@ -278,8 +278,22 @@ fn a_rush_of_lines_waits_until_it_is_over_and_then_arrives_whole() {
         (stage.oracle.scrollback(), stage.view.due(stage.emulator.screen(), stage.now)),
         (before, Some(stage.now))
     );
-    stage.draw(AMPLE);
+    while stage.view.due(stage.emulator.screen(), stage.now).is_some() {
+        assert!(stage.draw(AMPLE) < 50 << 10);
+    }
     stage.check(true).unwrap();
+}
+
+#[test]
+fn the_live_screen_comes_before_a_long_replay_and_with_a_short_one() {
+    for (lines, at_once) in [(50, 46), (5000, 0)] {
+        let mut stage = Stage::new(Size { cols: 20, rows: 5 }, 10_000);
+        stage.emulator.feed(numbered(0..lines).as_bytes());
+        stage.reattach(false);
+        stage.draw(Allowance { bytes: 16 << 10, ..AMPLE });
+        stage.check(false).unwrap();
+        assert_eq!((stage.oracle.scrollback(), stage.view.follower.hurrying), (at_once, at_once == 0));
+    }
 }
 
 #[test]

@@ -176,7 +176,11 @@ impl Attachment<'_> {
         self.view.draw(scene, self.link.pacer.allowance(core.meta.exit.is_some()), now);
         drop((core, preview));
         self.pass_effects();
-        self.send(false, now)
+        self.send(false, now)?;
+        if std::mem::take(&mut self.view.follower.hurrying) {
+            self.link.pacer.hurry(now);
+        }
+        Ok(())
     }
 
     fn status_line(&self) -> String {

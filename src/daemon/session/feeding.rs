@@ -93,6 +93,7 @@ impl Core {
         /// About a millisecond's worth.
         const BLOCKS_A_TURN: usize = 4;
         let history = &mut self.emulator.screen_mut().history;
+        history.seal_early();
         let compressed = history
             .blocks_mut()
             .filter(|block| !block.compressed)
