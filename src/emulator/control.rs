@@ -21,6 +21,11 @@ impl Perform for Terminal {
     }
 
     #[inline]
+    fn run(&mut self, bytes: &[u8]) -> usize {
+        if self.is_listening() { self.print_run(bytes) } else { 0 }
+    }
+
+    #[inline]
     fn control(&mut self, byte: u8) {
         match byte {
             _ if !self.is_listening() => {}

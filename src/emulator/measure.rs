@@ -41,7 +41,7 @@ struct Known {
 pub(super) struct Ruler(Vec<Known>);
 
 impl Ruler {
-    const BITS: u32 = 11;
+    const BITS: u32 = 10;
 
     /// The length of the character that `bytes` begin with, and what is known of it.
     #[inline]
@@ -67,14 +67,24 @@ impl Ruler {
         }
     }
 
-    /// Measures the characters at the start of `window` that each fill cells of their own, as far as they
-    /// surely fit in `room` columns. Returns them, their columns and the last of them.
+    /// Gives `take` the characters at the start of `text` that each fill cells of their own, as far as
+    /// they surely fit in `room` columns. Returns their length.
+    #[inline]
+    pub(super) fn with_run(&mut self, text: &[u8], room: usize, take: impl FnOnce(&Run<'_>)) -> usize {
+        let mut padded;
+        let window = match text.first_chunk() {
+            Some(window) => window,
+            None => {
+                padded = [0; _];
+                padded[..text.len()].copy_from_slice(text);
+                &padded
+            }
+        };
+        self.measure(window, room).inspect(take).map_or(0, |run| run.length)
+    }
+
     #[inline(never)]
-    pub(super) fn measure<'a>(
-        &mut self,
-        window: &'a [u8; Run::WINDOW],
-        room: usize,
-    ) -> Option<(Run<'a>, usize, char)> {
+    fn measure<'a>(&mut self, window: &'a [u8; Run::WINDOW], room: usize) -> Option<Run<'a>> {
         if self.0.is_empty() {
             self.0 = vec![Known::default(); 1 << Self::BITS];
         }
@@ -102,7 +112,7 @@ impl Ruler {
         let length = limit.min((high & !measured).trailing_zeros() as usize);
         // A stray byte has cut the run short of what was measured, which is rare enough to leave.
         let last = (!continuing & at_most(length)).checked_ilog2().filter(|_| measured >> length == 0)?;
-        let last = last as usize;
-        Some((Run { window, length, wide, last }, length - spare, Self::look_up(table, four(last)).1.char))
+        let last = (last as usize, Self::look_up(table, four(last as usize)).1.char);
+        Some(Run { window, length, columns: length - spare, wide, last })
     }
 }

@@ -69,6 +69,7 @@ struct Terminal {
     /// How often bracketed paste was switched on, which line editors do at each prompt.
     prompts: u64,
     skimmed: skim::Skimmed,
+    ruler: measure::Ruler,
 }
 
 #[derive(Clone, Debug)]
@@ -92,9 +93,18 @@ impl Emulator {
 
     /// An emulator that has a screen, and has read the start of a sequence from [`Self::unfinished`].
     pub(crate) fn resume(screen: Screen, unfinished: &[u8]) -> Emulator {
-        let (host, replies, effects, skimmed) = Default::default();
-        let terminal =
-            Terminal { screen, host, replies, effects, frame_ended: false, effort: 0, prompts: 0, skimmed };
+        let (host, replies, effects, skimmed, ruler) = Default::default();
+        let terminal = Terminal {
+            screen,
+            host,
+            replies,
+            effects,
+            frame_ended: false,
+            effort: 0,
+            prompts: 0,
+            skimmed,
+            ruler,
+        };
         Emulator { parser: Parser::resume(unfinished), terminal, flooded: false }
     }
 
@@ -189,7 +199,7 @@ impl Emulator {
     /// Gives back the buffers that a flood has left.
     pub(crate) fn shrink_to_fit(&mut self) {
         self.terminal.land();
-        self.terminal.skimmed = Default::default();
+        (self.terminal.skimmed, self.terminal.ruler) = Default::default();
         self.screen_mut().history.shrink_to_fit();
     }
 

@@ -27,10 +27,7 @@ pub(super) trait Perform {
     fn char(&mut self, c: char);
     /// May take whole printable characters from the start of `bytes`, in place of `text` and `char`.
     /// Returns how many bytes it took.
-    #[inline]
-    fn run(&mut self, _bytes: &[u8]) -> usize {
-        0
-    }
+    fn run(&mut self, bytes: &[u8]) -> usize;
     fn control(&mut self, byte: u8);
     /// `intermediate` is 0 if there is none.
     fn escape(&mut self, intermediate: u8, last: u8);
@@ -399,6 +396,9 @@ struct Discard;
 impl Perform for Discard {
     fn text(&mut self, _: &[u8]) {}
     fn char(&mut self, _: char) {}
+    fn run(&mut self, _: &[u8]) -> usize {
+        0
+    }
     fn control(&mut self, _: u8) {}
     fn escape(&mut self, _: u8, _: u8) {}
     fn csi(&mut self, _: &Csi, _: u8) {}

@@ -17,8 +17,7 @@ impl Terminal {
     #[inline]
     pub(super) fn print_ascii(&mut self, text: &[u8]) {
         let state = &mut self.screen.state;
-        let cursor = &state.cursor;
-        if cursor.charsets[usize::from(cursor.shift & 3)] != Charset::Ascii || cursor.single_shift.is_some() {
+        if !state.cursor.prints_ascii() {
             return self.print_translated(text);
         }
         state.last_char = text.last().copied().map(char::from);
@@ -33,6 +32,27 @@ impl Terminal {
             self.step(now.len(), edge);
             rest = later;
         }
+    }
+
+    /// Prints the characters at the start of `bytes` that neither wrap nor join, and returns their length.
+    pub(super) fn print_run(&mut self, bytes: &[u8]) -> usize {
+        let (edge, inserting) = (self.right_edge(), self.screen.state.modes.has(Mode::INSERT));
+        let (row, cursor) = self.screen.cursor_row();
+        let x = cursor.pos.x;
+        let may_join = (x.saturating_sub(2)..x).any(|left| row.cell(left).is_cluster());
+        if may_join || inserting || cursor.pending_wrap || !cursor.prints_ascii() {
+            return 0;
+        }
+        let mut printed = None;
+        let length = self.ruler.with_run(bytes, edge - x, |run| {
+            row.write_run(x, run, &cursor.pen);
+            printed = Some((run.columns, run.last.1));
+        });
+        if let Some((columns, last)) = printed {
+            self.screen.state.last_char = Some(last);
+            self.step(columns, edge);
+        }
+        length
     }
 
     #[cold]
@@ -172,7 +192,7 @@ impl Terminal {
     fn join_emoji(&mut self, at: Pos, c: char, width: usize) -> bool {
         let row = &mut self.screen.grid_mut()[at.y];
         let cell = row.cell(at.x);
-        let text = format!("{}{c}", row.text_of(cell, &mut [0; 4]));
+        let text = [row.text_of(cell, &mut [0; 4]), c.encode_utf8(&mut [0; 4])].concat();
         // A skin tone extends any character by Unicode's rules, but only shows on an emoji.
         let joins = width == 0
             || !text.starts_with(|base| base < '\u{2190}') && text.graphemes(true).nth(1).is_none();

@@ -5,7 +5,7 @@ use super::Terminal;
 use super::measure::Ruler;
 use super::parser::{Csi, Parser, Perform};
 use super::sgr::select_graphic_rendition;
-use crate::screen::{Charset, Color, Marks, Mode, Packer, State, Style, char_width, is_emoji_part};
+use crate::screen::{Color, Marks, Mode, Packer, State, Style, char_width, is_emoji_part};
 
 /// Rows that were skimmed and are not on the screen yet.
 #[derive(Clone, Debug, Default)]
@@ -13,7 +13,6 @@ pub(super) struct Skimmed {
     packed: Vec<u8>,
     /// Where each row ends.
     ends: Vec<usize>,
-    ruler: Ruler,
 }
 
 /// Packs lines as if each began on a blank row.
@@ -107,20 +106,13 @@ impl Perform for Skimmer<'_> {
     #[inline]
     fn run(&mut self, bytes: &[u8]) -> usize {
         let room = self.state.size.cols.saturating_sub(self.x);
-        let mut padded;
-        let window = match bytes.first_chunk() {
-            Some(window) => window,
-            None => {
-                padded = [0; _];
-                padded[..bytes.len()].copy_from_slice(bytes);
-                &padded
-            }
-        };
-        let Some((run, columns, last)) = self.ruler.measure(window, room) else { return 0 };
-        self.use_pen();
-        self.packer.run(&run);
-        (self.x, self.last_char) = (self.x + columns, Some(last));
-        run.length
+        if room > 0 {
+            self.use_pen();
+        }
+        self.ruler.with_run(bytes, room, |run| {
+            self.packer.run(run);
+            (self.x, self.last_char) = (self.x + run.columns, Some(run.last.1));
+        })
     }
 
     #[inline]
@@ -180,7 +172,7 @@ impl Terminal {
             && (state.margins.left, state.margins.right) == (0, state.size.cols)
             && state.size.cols > 1
             && state.modes.flags & (Mode::AUTOWRAP | Mode::INSERT | Mode::PRINTER) == Mode::AUTOWRAP
-            && (cursor.charsets[usize::from(cursor.shift & 3)], cursor.single_shift) == (Charset::Ascii, None)
+            && cursor.prints_ascii()
             && row.content().is_empty()
             && row.marks().is_empty()
     }
@@ -191,7 +183,7 @@ impl Terminal {
         if !self.can_skim() {
             return 0;
         }
-        let (state, Skimmed { packed, ends, ruler }) = (&self.screen.state, &mut self.skimmed);
+        let (state, Skimmed { packed, ends }) = (&self.screen.state, &mut self.skimmed);
         packed.reserve(bytes.len());
         let (mut rows, mut pen, mut last_char) = (ends.len(), state.cursor.pen.clone(), state.last_char);
         let packer = Packer::new(packed);
@@ -205,7 +197,7 @@ impl Terminal {
             x: 0,
             failed: false,
             line_ended: false,
-            ruler,
+            ruler: &mut self.ruler,
         };
         let (mut parser, mut taken) = (Parser::default(), 0);
         let whole = memchr::memrchr(b'\n', bytes).map_or(0, |last| last + 1);
@@ -229,7 +221,7 @@ impl Terminal {
 
     /// Scrolls in what was skimmed. Returns whether that was more than a screenful, and so has paid.
     pub(super) fn land(&mut self) -> bool {
-        let Skimmed { packed, ends, .. } = &mut self.skimmed;
+        let Skimmed { packed, ends } = &mut self.skimmed;
         let rows = ends.len();
         if rows > 0 {
             self.screen.scroll_in(packed, ends);

@@ -386,9 +386,10 @@ impl Display {
             let pairs = old.unwrap_or_default().iter().zip(new.unwrap_or_default());
             let possible =
                 by != 0 && self.caps.has(if by > 0 { Cap::INSERT_CHARS } else { Cap::DELETE_CHARS });
+            // Spaces agree at any distance, so they prove nothing.
+            let pairs = pairs.rev().skip_while(|(old, _)| old.ascii() == Some(b' '));
             possible
-                && pairs.rev().take(EVIDENCE).filter(|(old, new)| old == new && is_simple(old)).count()
-                    == EVIDENCE
+                && pairs.take(EVIDENCE).filter(|(old, new)| old == new && is_simple(old)).count() == EVIDENCE
         };
         let candidates =
             (-(MAX_SHIFT as isize)..=MAX_SHIFT as isize).chain([new.len() as isize - old.len() as isize]);

@@ -20,14 +20,14 @@ pub(crate) use cell::Cell;
 pub(crate) use grid::Grid;
 pub(crate) use history::{Block, History, MAX_HISTORY, Shelf, Storage};
 pub(crate) use modes::{Mode, Modes, MouseEncoding, MouseTracking};
-pub(crate) use pack::{Packer, Run, pack, unpack_all};
+pub(crate) use pack::{Packer, pack, unpack_all};
 pub(crate) use reflow::Rewrap;
 pub(crate) use resize::{Anchor, Renumbering};
 pub(crate) use row::{Marks, Row, Stamp};
 pub(crate) use sgr::{push_link, push_number, push_sgr};
 pub(crate) use state::{Charset, Cursor, Margins, Rgb, State, slot};
 pub(crate) use style::{Attrs, Color, Link, Style, StyleId, Underline, palette_rgb};
-pub(crate) use text::{MAX_GRAPHEME, char_width, is_emoji_part, line_drawing, printable, text_width};
+pub(crate) use text::{MAX_GRAPHEME, Run, char_width, is_emoji_part, line_drawing, printable, text_width};
 
 /// The size of a screen in cells; never 0 either way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

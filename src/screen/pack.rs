@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::{Attrs, Cell, Color, Link, MAX_GRAPHEME, Marks, Row, Size, Style, StyleId};
+use super::{Attrs, Cell, Color, Link, MAX_GRAPHEME, Marks, Row, Run, Size, Style, StyleId};
 
 const PLAIN: u8 = 0;
 const FOREGROUND: u8 = 1;
@@ -21,21 +21,6 @@ const KNOWN_LINK: u16 = 1 << 15;
 
 /// Marks in one byte, then the length of the body in three.
 const HEADER: usize = 4;
-
-/// Characters that each fill cells of their own: the first `length` bytes of `window`, fewer than 64.
-pub(crate) struct Run<'a> {
-    pub window: &'a [u8; Run::WINDOW],
-    pub length: usize,
-    /// A bit for each byte of a wide character.
-    pub wide: u64,
-    /// Where the last character begins.
-    pub last: usize,
-}
-
-impl Run<'_> {
-    /// Room for a run with its toggles, and for a copy of 64 bytes from anywhere in that.
-    pub(crate) const WINDOW: usize = 160;
-}
 
 /// Appends rows to a buffer, a piece at a time.
 pub(crate) struct Packer<'a> {
@@ -135,7 +120,7 @@ impl<'a> Packer<'a> {
             out[from + added..][..64].copy_from_slice(&run.window[from..][..64]);
         }
         self.out.truncate(start + run.length + added);
-        (self.wide, self.last_cell) = (run.wide >> run.last & 1 == 1, Some(start + run.last + added));
+        (self.wide, self.last_cell) = (run.wide >> run.last.0 & 1 == 1, Some(start + run.last.0 + added));
     }
 
     pub(crate) fn gap(&mut self) {
@@ -156,15 +141,19 @@ impl<'a> Packer<'a> {
         length <= MAX_GRAPHEME
     }
 
-    fn cells(&mut self, row: &Row, cells: &[Cell]) {
+    fn cells(&mut self, row: &Row, mut cells: &[Cell]) {
         let mut style = StyleId::DEFAULT;
-        for &cell in cells {
+        while let Some(&cell) = cells.first() {
             if cell.style() != style {
                 style = cell.style();
                 if style.is_inline() { self.inline_style(style) } else { self.style(&row.style(cell)) }
             }
+            let mut taken = 1;
             match cell.ascii() {
-                Some(byte) if !self.wide => self.out.push(byte),
+                Some(_) if !self.wide => {
+                    taken = cells.iter().take_while(|next| next.bits() >> 7 == cell.bits() >> 7).count();
+                    self.out.extend(cells[..taken].iter().map(|cell| cell.bits() as u8));
+                }
                 _ if cell.is_tail() => {}
                 _ if cell.is_gap() => self.gap(),
                 _ if cell.is_cluster() => {
@@ -176,6 +165,7 @@ impl<'a> Packer<'a> {
                 }
                 _ => self.char(cell.char(), cell.is_wide()),
             }
+            cells = &cells[taken..];
         }
     }
 }

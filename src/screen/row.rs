@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{Cell, MAX_GRAPHEME, Style, StyleId, char_width};
+use super::{Cell, MAX_GRAPHEME, Run, Style, StyleId, char_width};
 
 bitflags::bitflags! {
     /// The values are stored in snapshots.
@@ -255,6 +255,23 @@ impl Row {
             *place = cell(byte);
         }
         self.cells.extend(beyond.iter().map(cell));
+    }
+
+    pub(crate) fn write_run(&mut self, x: usize, run: &Run<'_>, style: &Style) {
+        let (style, end) = (self.intern(style), x + run.columns);
+        self.open(x..end);
+        self.cells.resize(self.cells.len().max(end), Cell::BLANK);
+        let mut places = self.cells[x..end].iter_mut();
+        let mut store = |cell: Cell| places.next().map(|place| *place = cell);
+        for (at, c) in str::from_utf8(&run.window[..run.length]).unwrap_or_default().char_indices() {
+            let cell = Cell::new(c, style);
+            if run.wide >> at & 1 == 0 {
+                store(cell);
+            } else {
+                store(cell.widened());
+                store(cell.tail());
+            }
+        }
     }
 
     /// Stores a cell of this row's, and its tail if it is wide.

@@ -30,6 +30,14 @@ pub(crate) struct Cursor {
     pub single_shift: Option<u8>,
 }
 
+impl Cursor {
+    /// Whether ASCII stands for itself.
+    #[inline]
+    pub(crate) fn prints_ascii(&self) -> bool {
+        self.charsets[usize::from(self.shift & 3)] == Charset::Ascii && self.single_shift.is_none()
+    }
+}
+
 /// The scrolling region; `bottom` and `right` are just outside it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Margins {

@@ -167,13 +167,27 @@ impl Link {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Style {
     pub fg: Color,
     pub bg: Color,
     pub underline_color: Color,
     pub attrs: Attrs,
     pub link: Option<Arc<Link>>,
+}
+
+impl Hash for Style {
+    /// In one write, which takes a fraction of the time of one for each field.
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let bits = |color: Color| match color {
+            Color::Default => 0,
+            Color::Indexed(index) => u32::from_le_bytes([1, index, 0, 0]),
+            Color::Rgb(r, g, b) => u32::from_le_bytes([2, r, g, b]),
+        };
+        let words = [bits(self.fg), bits(self.bg), bits(self.underline_color), self.attrs.bits().into()];
+        state.write_u128(words.into_iter().fold(0, |all, word| all << 32 | u128::from(word)));
+        self.link.iter().for_each(|link| link.hash(state));
+    }
 }
 
 impl Style {

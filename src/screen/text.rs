@@ -35,3 +35,19 @@ pub(crate) fn line_drawing(byte: u8) -> char {
     ];
     GLYPHS.get(usize::from(byte.wrapping_sub(b'_'))).copied().unwrap_or(char::from(byte))
 }
+
+/// Characters that each fill cells of their own: the first `length` bytes of `window`, fewer than 64.
+pub(crate) struct Run<'a> {
+    pub window: &'a [u8; Run::WINDOW],
+    pub length: usize,
+    pub columns: usize,
+    /// A bit for each byte of a wide character.
+    pub wide: u64,
+    /// The last character, and where it begins.
+    pub last: (usize, char),
+}
+
+impl Run<'_> {
+    /// Room for a run with a byte between any two characters, and for a copy of 64 from anywhere in that.
+    pub(crate) const WINDOW: usize = 160;
+}

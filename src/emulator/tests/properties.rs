@@ -128,7 +128,7 @@ proptest! {
         let output = text.repeat(2 * super::super::SKIM_FROM / text.len() + 1);
         let [mut skimmed, mut printed] = [(); 2].map(|()| Emulator::new(Size { cols, rows: 2 }, 20_000));
         skimmed.feed(&output);
-        output.chunks(500).for_each(|piece| printed.feed(piece));
+        output.chunks(1).for_each(|byte| printed.feed(byte));
         prop_assert!(skimmed == printed);
     }
 
