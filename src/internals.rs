@@ -10,7 +10,9 @@ use crate::emulator::Emulator;
 use crate::input::{Decoder, Input, Key, encode};
 use crate::refresh::{Cap, Caps};
 use crate::screen::{Anchor, Size};
-use crate::view::{Allowance, Follower, Keymap, Layout, Prefix, Probe, Scene, View};
+use crate::view::{
+    Allowance, Browser, Follower, Keymap, Layout, Outcome, Overlay, Prefix, Probe, Scene, View,
+};
 use crate::window::Window;
 use crate::{ColorPairs, DumpFormat, Snapshot};
 
@@ -39,6 +41,38 @@ impl Stage {
         self.emulator.feed(output);
         self.emulator.take_replies();
         self.emulator.take_effects();
+    }
+
+    /// Feeds as in a flood, in reads of `step`. Panics unless that gives what one byte at a time does.
+    pub fn skim(&mut self, output: &[u8], step: usize) {
+        let (mut slowly, mut fed) = (self.emulator.clone(), 0);
+        output.chunks(1).for_each(|byte| slowly.feed(byte));
+        for end in (0..output.len()).step_by(step).skip(1).chain([output.len()]) {
+            self.emulator.expect_flood();
+            fed += self.emulator.feed_ahead(&output[fed..end]);
+        }
+        self.feed(&output[fed..]);
+        self.emulator.land();
+        assert!(self.emulator == slowly);
+    }
+
+    /// Types into the history browser.
+    pub fn browse(&mut self, keys: &[u8]) {
+        let mut overlay = self.view.overlay.take().unwrap_or_else(|| {
+            Overlay::Browser(Box::new(Browser::new(self.emulator.screen().clone(), self.view.display.size())))
+        });
+        let mut open = true;
+        Decoder::default().feed(keys, &mut |input, _| {
+            if let Input::Key(event) = input {
+                open &= overlay.key(event.key) == Outcome::Stay;
+            }
+            if let Overlay::Browser(browser) = &mut overlay
+                && browser.is_busy()
+            {
+                browser.work();
+            }
+        });
+        self.view.overlay = open.then_some(overlay);
     }
 
     /// The length of the next frame.

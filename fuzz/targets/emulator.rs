@@ -11,8 +11,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         match choice & 3 {
             0 => stage.resize(cols, rows),
             1 => stage.resize_terminal(cols, rows),
-            // Enough at once to be skimmed.
-            2 if choice > 240 => stage.feed(&output.repeat(7000 / (output.len() + 1) + 2)),
+            2 => stage.skim(output, cols * 8),
+            _ if choice > 240 => stage.browse(output),
             _ => {}
         }
         stage.feed(output);

@@ -1,12 +1,17 @@
-//! A native dump, whose length and checksum are made right so that what lies behind them is reached.
+//! A native dump. Besides trying the bytes as they are, it makes a sound file round them, so that what
+//! lies behind the checksum and LZ4 is reached: two bytes say how much is blocks, and the rest is the head.
 #![no_main]
 
+use scrmux::internals::use_dump;
+
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let mut dump = bytes.to_vec();
-    if let Some(body) = bytes.len().checked_sub(4).filter(|&body| body >= 20) {
-        dump[12..20].copy_from_slice(&(bytes.len() as u64).to_le_bytes());
-        let checksum = crc32fast::hash(&dump[..body]);
-        dump[body..].copy_from_slice(&checksum.to_le_bytes());
-    }
-    scrmux::internals::use_dump(&dump);
+    use_dump(bytes);
+    let Some((length, rest)) = bytes.split_first_chunk() else { return };
+    let (blocks, head) = rest.split_at(rest.len().min(u16::from_le_bytes(*length).into()));
+    let stored = lz4_flex::compress(head);
+    let lengths = [40 + stored.len() + blocks.len(), head.len(), stored.len()]
+        .map(|length| (length as u64).to_le_bytes());
+    let mut dump = [b"\x89SCRMUX\n\x01\0\0\0", lengths.as_flattened(), &stored, blocks].concat();
+    dump.extend(crc32fast::hash(&dump).to_le_bytes());
+    use_dump(&dump);
 });

@@ -185,6 +185,12 @@ impl Emulator {
         begun + skimmed
     }
 
+    /// Has [`Self::feed_ahead`] try, though no flood has been seen.
+    #[cfg(feature = "internals")]
+    pub(crate) fn expect_flood(&mut self) {
+        self.flooded = true;
+    }
+
     /// Whether [`Self::feed_ahead`] has taken lines that are not on the screen yet.
     #[inline]
     pub(crate) fn is_skimming(&self) -> bool {
