@@ -10,7 +10,13 @@ use nix::poll::{PollFd, PollFlags, poll};
 use crate::support::{Home, PATIENCE, SCRMUX, Terminal};
 
 /// `bare` has nothing between program and terminal, and `dtach` keeps no screen: they are the limits.
-pub(crate) const ALL: [&str; 7] = ["bare", "dtach", "tmux", "screen", "shpool", "retach", "scrmux"];
+pub(crate) const ALL: [&str; 8] = ["bare", "dtach", "tmux", "screen", "zellij", "shpool", "retach", "scrmux"];
+/// What a measurement panics with when it runs out of patience.
+pub(crate) const TOO_SLOW: &str = "too slow";
+
+pub(crate) fn keeps_sessions(name: &str) -> bool {
+    !["bare", "dtach", "ncurses"].contains(&name)
+}
 
 pub(crate) fn program(name: &str) -> Option<PathBuf> {
     let on_path = |name: &str| {
@@ -36,14 +42,18 @@ impl Mux {
         home.write(".tmux.conf", "set -g status off\nset -g history-limit 10000\n");
         home.write(".screenrc", "startup_message off\ndefscrollback 10000\naltscreen on\ndefbce on\n");
         home.write(
+            ".config/zellij/config.kdl",
+            "pane_frames false\nshow_startup_tips false\nshow_release_notes false\ndefault_mode \"locked\"\n",
+        );
+        home.write(
             ".config/shpool/config.toml",
-            format!("prompt_prefix = ''\n[env]\nHOME = {:?}\n", home.path("").components().as_path()),
+            format!(
+                "prompt_prefix = ''\noutput_spool_lines = 10000\nsession_restore_mode = {{ lines = 10000 }}\n\
+                 [env]\nHOME = {:?}\nLANG = 'C.UTF-8'\n",
+                home.path("").components().as_path()
+            ),
         );
         Mux { name, home }
-    }
-
-    pub(crate) fn keeps_sessions(&self) -> bool {
-        !["bare", "dtach"].contains(&self.name)
     }
 
     fn open(&self, arguments: &str) -> Terminal {
@@ -51,6 +61,7 @@ impl Mux {
             self.home.program(program(if self.name == "ncurses" { "bare" } else { self.name }).unwrap());
         command
             .env("TMUX_TMPDIR", &self.home.runtime)
+            .env("TMPDIR", &self.home.runtime)
             .env("SCREENDIR", self.home.path("screens"))
             .args(arguments.split(' '));
         Terminal::open(command, 120, 40)
@@ -72,6 +83,11 @@ impl Mux {
             "tmux" => format!("-u new -s {session} {script}"),
             "screen" => format!("-U -S {session} {script}"),
             "dtach" => format!("-c {session}.socket -z {script}"),
+            "zellij" => {
+                self.home
+                    .write("layout.kdl", format!("layout {{\npane borderless=true command={script:?}\n}}\n"));
+                format!("--session {session} --new-session-with-layout ./layout.kdl")
+            }
             "shpool" => format!("attach --cmd {script} {session}"),
             "retach" => {
                 // It runs only the account's shell.
@@ -135,22 +151,50 @@ pub(crate) fn read(terminal: &mut Terminal, most: usize, into: &mut Vec<u8>) -> 
     length
 }
 
-/// The time from a key until a byte comes. Status queries are answered meanwhile.
+/// Answers the status queries that end at or after `start`, as a terminal that is never behind would.
+fn answer_status_queries(terminal: &mut Terminal, bytes: &[u8], start: usize) {
+    for _ in memchr::memmem::find_iter(&bytes[start.saturating_sub(3)..], b"\x1b[5n") {
+        _ = terminal.master.write(b"\x1b[0n");
+    }
+}
+
+/// The time from a key until a byte comes.
 pub(crate) fn race(terminal: &mut Terminal, key: u8, wanted: u8) -> Duration {
     let (mut bytes, began) = (Vec::new(), Instant::now());
     terminal.press([key]);
     loop {
         let start = bytes.len();
         read(terminal, 4096, &mut bytes);
+        answer_status_queries(terminal, &bytes, start);
         if memchr::memchr(wanted, &bytes[start..]).is_some() {
             break;
         }
-        for _ in memchr::memmem::find_iter(&bytes[start.saturating_sub(3)..], b"\x1b[5n") {
-            _ = terminal.master.write(b"\x1b[0n");
-        }
-        assert!(began.elapsed() < PATIENCE, "it never came");
+        assert!(began.elapsed() < PATIENCE, "{TOO_SLOW}");
     }
     let time = began.elapsed();
     terminal.oracle.feed(&bytes);
     time
+}
+
+/// All that an attach sends, up to a pause after the byte `wanted`, each read with its time from the start.
+pub(crate) fn timed_join(mux: &Mux, session: &str, wanted: u8) -> Vec<(Duration, Vec<u8>)> {
+    /// Only so much is emulated at once: it holds the questions that a client starts with.
+    const GREETING: usize = 1024;
+    const PAUSE: Duration = Duration::from_millis(200);
+    let (began, mut terminal) = (Instant::now(), mux.join(session));
+    let (mut bytes, mut reads) = (Vec::new(), Vec::<(Duration, Vec<u8>)>::new());
+    while reads.last().is_none_or(|(time, _)| began.elapsed() < *time + PAUSE) || !bytes.contains(&wanted) {
+        assert!(began.elapsed() < PATIENCE, "{TOO_SLOW}");
+        let start = bytes.len();
+        if read(&mut terminal, 4096, &mut bytes) > 0 {
+            reads.push((began.elapsed(), bytes[start..].to_vec()));
+            let greeted = bytes.len().min(GREETING).max(start);
+            let answers = terminal.oracle.feed(&bytes[start..greeted]);
+            terminal.press(answers);
+            if greeted < bytes.len() {
+                answer_status_queries(&mut terminal, &bytes, greeted);
+            }
+        }
+    }
+    reads
 }

@@ -1,9 +1,10 @@
-//! scrmux alone: many sessions, many viewers, and output that is always new.
+//! scrmux alone: many sessions, many viewers, long histories, large screens, and output that is always new.
 
 use std::time::{Duration, Instant};
 
 use crate::muxes::Mux;
-use crate::workloads::flood;
+use crate::support::Terminal;
+use crate::workloads::{Words, flood};
 
 /// Long enough for the daemon to compress history and give memory back.
 const SETTLE: Duration = Duration::from_millis(1500);
@@ -82,6 +83,32 @@ fn history(lines: usize) {
     println!("{lines} lines of history: filled in {filled:.0?}, {:.1} MiB", settled(&mux) - empty);
 }
 
+/// Every cell changes in every frame, and each frame reaches the terminal.
+fn area((cols, rows): (u16, u16)) {
+    const FRAMES: usize = 20;
+    let (mux, mut words) = (Mux::new("scrmux"), Words::new());
+    for frame in 0..FRAMES {
+        let mut row = |y: u16| {
+            let text: String = (0..cols).map(|_| char::from(b'a' + words.below(26) as u8)).collect();
+            format!("\x1b[{y}H\x1b[3{}m{text}", y % 8)
+        };
+        let painted: String = (1..rows).map(&mut row).collect();
+        mux.home.write(&format!("frames/{frame:02}"), format!("{painted}\x1b[{rows}H<{frame}>"));
+    }
+    let (_, pid, empty) = (mux.home.run("list"), mux.home.daemon(), settled(&mux));
+    let player =
+        "stty raw -echo; printf ready; for frame in frames/*; do head -c1 >/dev/null; cat $frame; done; cat";
+    let mut terminal = Terminal::open(mux.home.command(&["new", "--", "sh", "-c", player]), cols, rows);
+    terminal.expect("ready");
+    let before = scheduled(pid, 0);
+    for frame in 0..FRAMES {
+        terminal.press("x");
+        terminal.expect(&format!("<{frame}>"));
+    }
+    let cpu = (scheduled(pid, 0) - before) / 1e6 / FRAMES as f64;
+    println!("a screen of {cols}x{rows}: {cpu:.1} ms of CPU a repaint, {:.1} MiB", settled(&mux) - empty);
+}
+
 fn novelty() {
     let mux = Mux::new("scrmux");
     mux.home.start("s", "stty raw -echo; printf ready; while head -c1 >/dev/null; do cat data; done");
@@ -110,6 +137,7 @@ fn novelty() {
 pub(crate) fn report() {
     [100, 1000].into_iter().for_each(sessions);
     [100_000, 1_000_000].into_iter().for_each(history);
+    [(200, 100), (632, 316), (2000, 1000)].into_iter().for_each(area);
     let (one, many) = (viewers(1), viewers(100));
     let (cpu, memory) = ((many.0 - one.0) / 99.0, (many.1 - one.1) / 99.0);
     println!(

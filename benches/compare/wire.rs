@@ -1,8 +1,8 @@
 //! Bytes on the wire for each update, with none skipped.
 
 use alacritty_terminal::term::cell::Flags;
-use alacritty_terminal::vte::ansi::Color;
 
+use crate::judge::{must_show, palette_entry};
 use crate::muxes::Mux;
 use crate::support::{Oracle, succeed};
 use crate::workloads::{Words, repaints};
@@ -61,11 +61,7 @@ fn curses_script(frames: &[Vec<u8>]) -> String {
         screen.feed(frame);
         script += "erase\n";
         for (y, (x, cell)) in (0..40).flat_map(|y| screen.cells(y).enumerate().map(move |cell| (y, cell))) {
-            let pair = match cell.fg {
-                Color::Named(named) if (named as usize) < 16 => named as usize + 1,
-                Color::Indexed(index) => usize::from(index) + 1,
-                _ => 0,
-            };
+            let pair = palette_entry(cell.fg).map_or(0, |entry| usize::from(entry) + 1);
             let attrs = u8::from(cell.flags.contains(Flags::BOLD))
                 + 2 * u8::from(cell.flags.contains(Flags::INVERSE));
             if cell.c != ' ' || attrs > 1 {
@@ -91,7 +87,7 @@ pub(crate) fn bytes_an_update(mux: &Mux, frames: &[Vec<u8>]) -> f64 {
     for (n, frame) in frames.iter().enumerate() {
         terminal.press("x");
         wanted.feed(frame);
-        terminal.until("the screen is right", |terminal| terminal.oracle.text() == wanted.text());
+        must_show(&mut terminal, &wanted);
         while terminal.pump(if n == 0 { 250 } else { 10 }) {}
         if n == 0 {
             terminal.received.clear();
