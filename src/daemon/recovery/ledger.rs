@@ -100,6 +100,7 @@ struct Checkpoint<T> {
     screen: Image,
     blocks: Vec<Range<u64>>,
     /// Output that the screen has not had. The journal follows it.
+    #[serde(default)]
     carried: ByteBuf,
 }
 
