@@ -1,7 +1,7 @@
 //! What the daemon and the client both ask of a tty.
 
 use std::os::fd::AsFd;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use scrmux_proto::Size;
 use tokio::io::Interest;
@@ -21,4 +21,18 @@ pub(crate) async fn writable(tty: impl AsFd) {
         Ok(copy) => _ = copy.writable().await,
         Err(_) => tokio::time::sleep(RETRY).await,
     }
+}
+
+/// Waits, without sleeping, until a tty has input. Returns whether that came within `patience`.
+///
+/// Linux refills a tty's 4 KiB from a worker thread. A `read` or `poll` that comes too early sleeps
+/// until the worker is done, even on a non-blocking tty, and `FIONREAD` does not.
+pub(crate) fn spin_for_input(tty: impl AsFd, patience: Duration) -> bool {
+    let give_up = Instant::now() + patience;
+    while rustix::io::ioctl_fionread(&tty) == Ok(0) {
+        if Instant::now() >= give_up {
+            return false;
+        }
+    }
+    true
 }

@@ -18,6 +18,10 @@ const TURN: usize = 64 << 10;
 const TYPING: Duration = Duration::from_millis(500);
 /// A read this short has emptied the pty, and asking again would only delay the echo of a key.
 const SHORT_READ: usize = 512;
+/// So much output without a gap is a flood, whose next piece is worth spinning for: being put to sleep
+/// and woken for each costs more than emulating it. A turn spins in vain at most once.
+const FLOOD: usize = 16 << 10;
+const SPIN: Duration = Duration::from_micros(80);
 /// A flood is shown this often, and not after each turn: showing costs a screenful of cells.
 const SHOW_EVERY: Duration = Duration::from_millis(1);
 /// Linux passes a long write to a tty in pieces of this size. Output that stops on such a boundary is
@@ -42,6 +46,7 @@ pub(super) async fn supervise(daemon: Rc<Daemon>, session: Rc<Session>, program:
             program: Rc::clone(&program),
             paused_at: Instant::now(),
             show_at: None,
+            streak: 0,
         };
         if tokio::task::spawn_local(pump.run()).await.is_err() {
             tokio::time::sleep(RESTART_DELAY).await;
@@ -56,6 +61,8 @@ struct Pump {
     paused_at: Instant,
     /// When to show what has been taken ahead.
     show_at: Option<Instant>,
+    /// How much has been read since the pty was last found empty.
+    streak: usize,
 }
 
 impl Pump {
@@ -136,13 +143,17 @@ impl Pump {
         let others_type =
             self.daemon.last_key.get().is_some_and(|(id, at)| id != session.id && at.elapsed() < TYPING);
         let (turn, mut taken, mut more) = (if others_type { 1 } else { TURN }, 0, true);
-        let mut ahead = self.show_at.is_some();
+        let (mut ahead, mut may_spin) = (self.show_at.is_some(), !others_type);
         while more && taken < turn {
             let length = self.read();
             if length >= SHORT_READ || length > 0 && ahead {
                 ahead = !session.is_searched() && session.core.borrow_mut().feed_ahead();
             }
             (taken, more) = (taken + length, length >= SHORT_READ || length > 0 && taken > 0);
+            self.streak = if more { self.streak.saturating_add(length) } else { 0 };
+            if may_spin && self.streak >= FLOOD && length >= WRITE_CHUNK {
+                may_spin = crate::tty::spin_for_input(&*self.program, SPIN);
+            }
         }
         if !more {
             ready.clear_ready();
