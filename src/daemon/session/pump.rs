@@ -19,9 +19,10 @@ const TYPING: Duration = Duration::from_millis(500);
 /// A read this short has emptied the pty, and asking again would only delay the echo of a key.
 const SHORT_READ: usize = 512;
 /// So much output without a gap is a flood, whose next piece is worth spinning for: being put to sleep
-/// and woken for each costs more than emulating it. A turn spins in vain at most once.
+/// and woken for each costs more than emulating it.
 const FLOOD: usize = 16 << 10;
-const SPIN: Duration = Duration::from_micros(80);
+/// The spinning that each byte read earns, so that a flood which thins to a trickle stops costing time.
+const SPIN_A_BYTE: Duration = Duration::from_nanos(75);
 /// A flood is shown this often, and not after each turn: showing costs a screenful of cells.
 const SHOW_EVERY: Duration = Duration::from_millis(1);
 /// Linux passes a long write to a tty in pieces of this size. Output that stops on such a boundary is
@@ -143,7 +144,7 @@ impl Pump {
         let others_type =
             self.daemon.last_key.get().is_some_and(|(id, at)| id != session.id && at.elapsed() < TYPING);
         let (turn, mut taken, mut more) = (if others_type { 1 } else { TURN }, 0, true);
-        let (mut ahead, mut may_spin) = (self.show_at.is_some(), !others_type);
+        let mut ahead = self.show_at.is_some();
         while more && taken < turn {
             let length = self.read();
             if length >= SHORT_READ || length > 0 && ahead {
@@ -151,8 +152,8 @@ impl Pump {
             }
             (taken, more) = (taken + length, length >= SHORT_READ || length > 0 && taken > 0);
             self.streak = if more { self.streak.saturating_add(length) } else { 0 };
-            if may_spin && self.streak >= FLOOD && length >= WRITE_CHUNK {
-                may_spin = crate::tty::spin_for_input(&*self.program, SPIN);
+            if self.streak >= FLOOD && !others_type {
+                crate::tty::spin_for_input(&*self.program, SPIN_A_BYTE * length as u32);
             }
         }
         if !more {
