@@ -16,6 +16,20 @@ fn classify(bytes: [u8; 16]) -> [u64; 3] {
     [special.to_bitmask().into(), bytes.to_bitmask().into(), continuing.to_bitmask().into()]
 }
 
+/// How many bytes at the start are digits, colons and semicolons.
+#[inline]
+pub(super) fn parameters_in(piece: [u8; 16]) -> usize {
+    let bytes = i8x16::from_array(piece.map(u8::cast_signed));
+    let within = bytes.simd_gt(i8x16::splat(b'/' as i8)) & bytes.simd_lt(i8x16::splat(b'<' as i8));
+    within.to_bitmask().trailing_ones() as usize
+}
+
+/// [`printable_prefix`] without a branch.
+#[inline]
+pub(super) fn printable_in(piece: [u8; 16]) -> usize {
+    (classify(piece)[0] | 1 << 16).trailing_zeros() as usize
+}
+
 /// How many bytes at the start are printable ASCII.
 #[inline]
 pub(super) fn printable_prefix(bytes: &[u8]) -> usize {

@@ -10,6 +10,7 @@ mod print;
 mod queries;
 mod sgr;
 mod skim;
+mod spans;
 #[cfg(test)]
 mod tests;
 

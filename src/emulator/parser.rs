@@ -28,6 +28,8 @@ pub(super) trait Perform {
     /// May take whole printable characters from the start of `bytes`, in place of `text` and `char`.
     /// Returns how many bytes it took.
     fn run(&mut self, bytes: &[u8]) -> usize;
+    /// Likewise for whole SGR sequences and the text among them, in place of `csi` and `text`.
+    fn spans(&mut self, bytes: &[u8]) -> usize;
     fn control(&mut self, byte: u8);
     /// `intermediate` is 0 if there is none.
     fn escape(&mut self, intermediate: u8, last: u8);
@@ -54,6 +56,12 @@ pub(super) struct Csi {
 }
 
 impl Csi {
+    pub(super) fn with_parameters(bytes: &[u8]) -> Csi {
+        let mut csi = Csi::default();
+        csi.read_parameters(bytes);
+        csi
+    }
+
     /// Never empty: an absent parameter is 0.
     #[inline]
     pub(super) fn parameters(&self) -> &[u16] {
@@ -230,6 +238,7 @@ impl Parser {
                     to.text(&bytes[at..at + length]);
                     at += length;
                 }
+                ESC if let taken @ 1.. = to.spans(&bytes[at..]) => at += taken,
                 ESC if bytes.get(at + 1) == Some(&b'[') => {
                     self.csi.clear();
                     at += 2 + self.csi.read_parameters(&bytes[at + 2..]);
@@ -397,6 +406,9 @@ impl Perform for Discard {
     fn text(&mut self, _: &[u8]) {}
     fn char(&mut self, _: char) {}
     fn run(&mut self, _: &[u8]) -> usize {
+        0
+    }
+    fn spans(&mut self, _: &[u8]) -> usize {
         0
     }
     fn control(&mut self, _: u8) {}

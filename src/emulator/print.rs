@@ -4,6 +4,7 @@ use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
 
 use super::Terminal;
+use super::spans::Spans;
 use crate::screen::{Cell, Charset, MAX_GRAPHEME, Mode, Pos, char_width, is_emoji_part, line_drawing};
 
 impl Terminal {
@@ -53,6 +54,24 @@ impl Terminal {
             self.step(columns, edge);
         }
         length
+    }
+
+    /// Prints the spans at the start of `bytes`, short of the last column, and returns their length.
+    #[inline]
+    pub(super) fn print_spans(&mut self, bytes: &[u8]) -> usize {
+        let (edge, state) = (self.right_edge(), &self.screen.state);
+        let cursor = &state.cursor;
+        let is_plain = !state.modes.has(Mode::INSERT) && !cursor.pending_wrap && cursor.prints_ascii();
+        let Some(style) = cursor.pen.inline().filter(|_| is_plain) else { return 0 };
+        let mut spans = Spans::new(bytes, edge - 1 - cursor.pos.x, style, state.last_char);
+        let (row, cursor) = self.screen.cursor_row();
+        let x = spans.by_ref().fold(cursor.pos.x, |x, span| row.write_span(x, &span));
+        if spans.taken > 0 {
+            let state = &mut self.screen.state;
+            (state.cursor.pos.x, state.cursor.pen, state.last_char) =
+                (x, spans.style.expand(), spans.last_char);
+        }
+        spans.taken
     }
 
     #[cold]

@@ -5,6 +5,7 @@ use super::Terminal;
 use super::measure::Ruler;
 use super::parser::{Csi, Parser, Perform};
 use super::sgr::select_graphic_rendition;
+use super::spans::Spans;
 use crate::screen::{Color, Marks, Mode, Packer, State, Style, char_width, is_emoji_part};
 
 /// Rows that were skimmed and are not on the screen yet.
@@ -113,6 +114,20 @@ impl Perform for Skimmer<'_> {
             self.packer.run(run);
             (self.x, self.last_char) = (self.x + run.columns, Some(run.last.1));
         })
+    }
+
+    #[inline]
+    fn spans(&mut self, bytes: &[u8]) -> usize {
+        let Some(style) = self.pen.inline() else { return 0 };
+        let mut spans = Spans::new(bytes, self.state.size.cols.saturating_sub(self.x), style, self.last_char);
+        for span in &mut spans {
+            self.packer.span(&span);
+            self.x += span.length;
+        }
+        if spans.taken > 0 {
+            (self.pen, self.pen_changed, self.last_char) = (spans.style.expand(), true, spans.last_char);
+        }
+        spans.taken
     }
 
     #[inline]

@@ -26,8 +26,10 @@ pub(crate) use resize::{Anchor, Renumbering};
 pub(crate) use row::{Marks, Row, Stamp};
 pub(crate) use sgr::{push_link, push_number, push_sgr};
 pub(crate) use state::{Charset, Cursor, Margins, Rgb, State, slot};
-pub(crate) use style::{Attrs, Color, Link, Style, StyleId, Underline, palette_rgb};
-pub(crate) use text::{MAX_GRAPHEME, Run, char_width, is_emoji_part, line_drawing, printable, text_width};
+pub(crate) use style::{Attrs, Color, Link, Restyle, Style, StyleId, Underline, palette_rgb};
+pub(crate) use text::{
+    MAX_GRAPHEME, Run, Span, char_width, is_emoji_part, line_drawing, printable, text_width,
+};
 
 /// The size of a screen in cells; never 0 either way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::{Attrs, Cell, Color, Link, MAX_GRAPHEME, Marks, Row, Run, Size, Style, StyleId};
+use super::{Attrs, Cell, Color, Link, MAX_GRAPHEME, Marks, Row, Run, Size, Span, Style, StyleId};
 
 const PLAIN: u8 = 0;
 const FOREGROUND: u8 = 1;
@@ -94,6 +94,17 @@ impl<'a> Packer<'a> {
         self.begin_cell(false);
         self.out.extend_from_slice(text);
         self.last_cell = Some(self.out.len() - 1);
+    }
+
+    #[inline]
+    pub(crate) fn span(&mut self, span: &Span<'_>) {
+        self.inline_style(span.style);
+        self.begin_cell(false);
+        // A copy of a fixed length takes no call.
+        let end = self.out.len() + span.length;
+        self.out.extend_from_slice(span.window);
+        self.out.truncate(end);
+        self.last_cell = Some(end - 1);
     }
 
     #[inline]

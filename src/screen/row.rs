@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{Cell, MAX_GRAPHEME, Run, Style, StyleId, char_width};
+use super::{Cell, MAX_GRAPHEME, Run, Span, Style, StyleId, char_width};
 
 bitflags::bitflags! {
     /// The values are stored in snapshots.
@@ -248,6 +248,18 @@ impl Row {
     #[inline]
     pub(crate) fn write_ascii(&mut self, x: usize, text: &[u8], style: &Style) {
         let style = self.intern(style);
+        self.write_interned(x, text, style);
+    }
+
+    /// Returns the next column.
+    #[inline]
+    pub(crate) fn write_span(&mut self, x: usize, span: &Span<'_>) -> usize {
+        self.write_interned(x, &span.window[..span.length], span.style);
+        x + span.length
+    }
+
+    #[inline]
+    fn write_interned(&mut self, x: usize, text: &[u8], style: StyleId) {
         let cell = |&byte: &u8| Cell::new(char::from(byte), style);
         self.open(x..x + text.len());
         let (over, beyond) = text.split_at(text.len().min(self.cells.len() - x));

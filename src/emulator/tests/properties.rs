@@ -133,6 +133,24 @@ proptest! {
     }
 
     #[test]
+    fn highlighted_text_in_spans_gives_what_a_byte_at_a_time_does(
+        cols in 2..60usize,
+        pieces in prop::collection::vec(prop_oneof![
+            20 => "\x1b\\[([345]8[;:]5[;:][12]?[0-9]{0,2}|[0-9]{0,2}([;:][0-9]{0,2}){0,3})m[a-c ]{0,18}",
+            6 => Just("\x1b[m\r\n".to_owned()),
+            2 => "\u{301}|画|\x1b\\[2b",
+            1 => testing::operation(),
+        ], 1..80),
+    ) {
+        let text = pieces.concat();
+        let output = text.repeat(2 * super::super::SKIM_FROM / text.len() + 1).into_bytes();
+        let [mut whole, mut printed] = [(); 2].map(|()| Emulator::new(Size { cols, rows: 2 }, 20_000));
+        whole.feed(&output);
+        output.chunks(1).for_each(|byte| printed.feed(byte));
+        prop_assert!(whole == printed);
+    }
+
+    #[test]
     fn any_output_and_any_resize_leave_a_sound_screen(steps in prop::collection::vec((testing::hostile(), 1..12usize, 1..6usize, 0..8usize), 1..6)) {
         let mut emulator = Emulator::new(Size { cols: 7, rows: 3 }, 20);
         for (output, cols, rows, anchor) in steps {
