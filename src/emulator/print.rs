@@ -96,6 +96,7 @@ impl Terminal {
         }
         self.screen.state.last_char = Some(c);
         if let Some(edge) = self.advance_to_fit(width) {
+            self.make_room(width, edge);
             let (row, cursor) = self.screen.cursor_row();
             let cell = Cell::new(c, row.intern(&cursor.pen));
             row.put(cursor.pos.x, if width == 2 { cell.widened() } else { cell });
@@ -103,32 +104,49 @@ impl Terminal {
         }
     }
 
-    /// REP. A count beyond a screenful gives the same screen as a smaller one, and costs no more.
+    /// REP, a row at a time. A count beyond a screenful gives the same screen as a smaller one, and
+    /// costs no more. Each copy gets cells of its own, even of a character that could join the last.
     pub(super) fn repeat(&mut self, count: usize) {
         let Some(c) = self.screen.state.last_char else { return };
         let (size, margins) = (self.screen.size(), self.screen.state.margins);
-        let per_row = ((margins.right - margins.left) / char_width(c).unwrap_or(1).max(1)).max(1);
+        let width = char_width(c).unwrap_or(1).max(1);
+        let per_row = ((margins.right - margins.left) / width).max(1);
         let enough = size.cols + per_row * (size.rows + 1);
-        let count = if count > enough { enough + (count - enough) % per_row } else { count };
-        for left in (1..=count).rev() {
-            self.scroll_ahead(left / per_row);
-            self.print(c);
+        let mut left = if count > enough { enough + (count - enough) % per_row } else { count };
+        while left > 0
+            && let Some(edge) = self.advance_to_fit(width)
+        {
+            let x = self.screen.state.cursor.pos.x;
+            let now = left.min((edge - x) / width);
+            self.make_room(now * width, edge);
+            let (row, cursor) = self.screen.cursor_row();
+            let cell = Cell::new(c, row.intern(&cursor.pen));
+            (0..now).for_each(|n| row.put(x + n * width, if width == 2 { cell.widened() } else { cell }));
+            self.step(now * width, edge);
+            self.effort += now * width;
+            left = if self.screen.state.modes.has(Mode::AUTOWRAP) { left - now } else { 0 };
+            if left > 0 && edge == margins.right && margins.right - margins.left >= width {
+                left -= per_row * self.scroll_ahead(left.div_ceil(per_row));
+            }
         }
-        self.effort += count;
     }
 
     /// Between side margins each scroll moves every cell, so those for `rows` more rows are made as one.
-    fn scroll_ahead(&mut self, rows: usize) {
-        let (state, cursor) = (&self.screen.state, &self.screen.state.cursor);
-        let rows = rows.min(state.margins.bottom - state.margins.top - 1);
-        if cursor.pending_wrap
-            && cursor.pos == (Pos { x: state.margins.right - 1, y: state.margins.bottom - 1 })
-            && state.modes.has(Mode::AUTOWRAP)
-            && self.screen.has_side_margins()
-        {
-            self.effort += self.screen.scroll_up(rows);
-            self.screen.state.cursor.pos.y -= rows;
+    /// Returns how many of the rows would only scroll away again.
+    fn scroll_ahead(&mut self, rows: usize) -> usize {
+        let margins = self.screen.state.margins;
+        if self.screen.state.cursor.pos.y + 1 != margins.bottom || !self.screen.has_side_margins() {
+            return 0;
         }
+        let height = margins.bottom - margins.top;
+        self.effort += self.screen.scroll_up(rows.min(height));
+        let cursor = &mut self.screen.state.cursor;
+        if rows < height {
+            cursor.pos.y -= rows;
+        } else {
+            (cursor.pos, cursor.pending_wrap) = (Pos { x: margins.left, y: margins.top }, false);
+        }
+        rows.saturating_sub(height)
     }
 
     /// Wraps as needed for a character to fit at the cursor, and returns the right edge there.
@@ -141,13 +159,14 @@ impl Terminal {
             if !state.modes.has(Mode::AUTOWRAP) || state.margins.right - state.margins.left < width {
                 return None;
             }
+            // Between side margins no line goes on in the next row, so the cell left over is text.
+            let is_text = self.screen.has_side_margins();
             let (row, cursor) = self.screen.cursor_row();
-            let gap = Cell::gap(row.intern(&cursor.pen));
-            row.put(cursor.pos.x, gap);
+            let style = row.intern(&cursor.pen);
+            row.put(cursor.pos.x, if is_text { Cell::new(' ', style) } else { Cell::gap(style) });
             self.wrap();
             edge = self.right_edge();
         }
-        self.make_room(width, edge);
         Some(edge)
     }
 
@@ -224,8 +243,6 @@ impl Terminal {
             let before = self.screen.state.cursor.clone();
             let cursor = &mut self.screen.state.cursor;
             (cursor.pos, cursor.pending_wrap) = (at, false);
-            let inserting = self.screen.state.modes.flags & Mode::INSERT;
-            self.screen.state.modes.flags -= inserting;
             match self.advance_to_fit(2) {
                 Some(edge) => {
                     let (row, cursor) = self.screen.cursor_row();
@@ -235,7 +252,6 @@ impl Terminal {
                 }
                 None => self.screen.state.cursor = before,
             }
-            self.screen.state.modes.flags |= inserting;
         }
         true
     }

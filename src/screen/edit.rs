@@ -77,6 +77,7 @@ impl Screen {
     }
 
     /// Gives each of `targets` what the next of `sources` has between the side margins, or blanks.
+    /// Either way, a new last column ends the row's line.
     #[cold]
     fn move_cells(
         &mut self,
@@ -90,7 +91,10 @@ impl Screen {
                 continue;
             };
             if source != target {
-                let grid = self.grid_mut();
+                let (cols, grid) = (self.size().cols, self.grid_mut());
+                if right == cols {
+                    grid[target].unwrap();
+                }
                 let row = std::mem::take(&mut grid[source]);
                 grid[target].copy_from(left, &row, left..right);
                 grid[source] = row;

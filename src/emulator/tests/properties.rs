@@ -151,6 +151,23 @@ proptest! {
     }
 
     #[test]
+    fn repeating_gives_the_screen_that_printing_does(
+        size in testing::size(),
+        before in prop::collection::vec(testing::operation(), 0..20),
+        sides in prop::option::of((1..9, 1..24)),
+        (y, x) in (1..9, 1..24),
+        c in "[x─画]",
+        count in prop_oneof![1..60usize, 60..900usize],
+    ) {
+        let sides = sides.map(|(left, right)| format!("\x1b[?69h\x1b[{left};{right}s")).unwrap_or_default();
+        let start = format!("{}{sides}\x1b(B\x1b[{y};{x}H{c}", before.concat());
+        let [repeated, printed] =
+            [format!("\x1b[{count}b"), c.repeat(count)].map(|rest| testing::emulate(size.cols, size.rows, start.clone() + &rest));
+        prop_assert!(repeated.screen().grid() == printed.screen().grid());
+        prop_assert_eq!(&repeated.screen().state, &printed.screen().state);
+    }
+
+    #[test]
     fn any_output_and_any_resize_leave_a_sound_screen(steps in prop::collection::vec((testing::hostile(), 1..12usize, 1..6usize, 0..8usize), 1..6)) {
         let mut emulator = Emulator::new(Size { cols: 7, rows: 3 }, 20);
         for (output, cols, rows, anchor) in steps {
