@@ -120,8 +120,12 @@ impl Terminal {
             let now = left.min((edge - x) / width);
             self.make_room(now * width, edge);
             let (row, cursor) = self.screen.cursor_row();
-            let cell = Cell::new(c, row.intern(&cursor.pen));
-            (0..now).for_each(|n| row.put(x + n * width, if width == 2 { cell.widened() } else { cell }));
+            if width == 1 {
+                row.fill(x..x + now, c, &cursor.pen);
+            } else {
+                let cell = Cell::new(c, row.intern(&cursor.pen)).widened();
+                (0..now).for_each(|n| row.put(x + 2 * n, cell));
+            }
             self.step(now * width, edge);
             self.effort += now * width;
             left = if self.screen.state.modes.has(Mode::AUTOWRAP) { left - now } else { 0 };

@@ -156,7 +156,7 @@ proptest! {
         before in prop::collection::vec(testing::operation(), 0..20),
         sides in prop::option::of((1..9, 1..24)),
         (y, x) in (1..9, 1..24),
-        c in "[x─画]",
+        c in "[ x─画]",
         count in prop_oneof![1..60usize, 60..900usize],
     ) {
         let sides = sides.map(|(left, right)| format!("\x1b[?69h\x1b[{left};{right}s")).unwrap_or_default();
