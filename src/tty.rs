@@ -1,7 +1,6 @@
 //! What the daemon and the client both ask of a tty.
 
 use std::os::fd::AsFd;
-use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use scrmux_proto::Size;
@@ -29,9 +28,9 @@ pub(crate) async fn writable(tty: impl AsFd) {
 /// Linux refills a tty's 4 KiB from a worker thread. A `read` or `poll` that comes too early sleeps
 /// until the worker is done, even on a non-blocking tty, and `FIONREAD` does not.
 pub(crate) fn spin_for_input(tty: impl AsFd, patience: Duration) {
-    /// On one core, spinning would only keep the worker waiting.
-    static MANY_CORES: LazyLock<bool> =
-        LazyLock::new(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
     let give_up = Instant::now() + patience;
-    while *MANY_CORES && rustix::io::ioctl_fionread(&tty) == Ok(0) && Instant::now() < give_up {}
+    while rustix::io::ioctl_fionread(&tty) == Ok(0) && Instant::now() < give_up {
+        // The worker, or the program, is often waiting for this very core.
+        std::thread::yield_now();
+    }
 }
