@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use crate::emulator::Emulator;
-use crate::screen::{Anchor, Charset, Margins, Mode, Screen, Size};
+use crate::screen::{Anchor, Charset, Margins, Mode, Screen, Size, char_width};
 use crate::testing::{self, Oracle, cases, compare, our_looks, their_looks};
 
 /// Whether Alacritty is known to depart from xterm on this operation in this state. What xterm does
@@ -21,7 +21,7 @@ fn alacritty_differs(screen: &Screen, operation: &str) -> bool {
         // It leaves halves of wide characters behind.
         || has_wide && (is("JK@PX") || (is_text || is("b")) && state.modes.has(Mode::INSERT))
         || (is_text || is("b")) && (!state.modes.has(Mode::AUTOWRAP) || state.modes.has(Mode::INSERT)) && !operation.is_ascii()
-        || is("b") && (line_drawing || state.last_char.is_none_or(|c| !c.is_ascii()) || count > 0 && !screen.grid()[cursor.pos.y].text().is_ascii())
+        || is("b") && (line_drawing || state.last_char.is_none_or(|c| !c.is_ascii()))
         // Its relative moves pass the margins, and add the origin again.
         || has_region && (is("ABEF") || cursor.origin_mode && is("G") || is_text && cursor.pos.y >= state.margins.bottom)
         || is("LM") && cursor.pos.x > 0
@@ -52,16 +52,30 @@ fn flood_piece() -> impl Strategy<Value = String> {
     prop_oneof![8 => prop::sample::select(taken.to_vec()).prop_map(String::from), 1 => testing::operation()]
 }
 
+/// Whether a flood of `text` gives the same at once as a byte at a time, which takes no short way.
+fn floods_as_it_trickles(cols: usize, text: &[u8]) -> bool {
+    let output = text.repeat(2 * super::super::SKIM_FROM / text.len() + 1);
+    let [mut flooded, mut trickled] = [(); 2].map(|()| Emulator::new(Size { cols, rows: 2 }, 20_000));
+    flooded.feed(&output);
+    output.chunks(1).for_each(|byte| trickled.feed(byte));
+    flooded == trickled
+}
+
 proptest! {
     #![proptest_config(cases(600))]
 
     #[test]
     fn we_agree_with_an_independent_emulator(size in testing::size(), operations in prop::collection::vec(testing::operation(), 0..60)) {
         let (mut ours, mut theirs) = (Emulator::new(size, 0), Oracle::new(size.cols, size.rows));
-        let mut fed = String::new();
+        let (mut fed, mut after_mark) = (String::new(), false);
         for operation in &operations {
-            if alacritty_differs(ours.screen(), operation) {
+            // Alacritty repeats a combining mark, and xterm does not.
+            let repeats_a_mark = after_mark && operation.starts_with('\x1b') && operation.ends_with('b');
+            if repeats_a_mark || alacritty_differs(ours.screen(), operation) {
                 continue;
+            }
+            if !operation.starts_with(char::is_control) {
+                after_mark = operation.ends_with(|c| char_width(c) == Some(0));
             }
             fed += operation;
             ours.feed(operation.as_bytes());
@@ -124,12 +138,7 @@ proptest! {
             1 => prop_oneof!["[\u{7f}\u{85}\u{ad}\u{fe0f}]".prop_map(String::into_bytes), prop::collection::vec(0x80..=0xffu8, 1..3)],
         ], 1..60),
     ) {
-        let text = [pieces.concat(), b"\r\n".to_vec()].concat();
-        let output = text.repeat(2 * super::super::SKIM_FROM / text.len() + 1);
-        let [mut skimmed, mut printed] = [(); 2].map(|()| Emulator::new(Size { cols, rows: 2 }, 20_000));
-        skimmed.feed(&output);
-        output.chunks(1).for_each(|byte| printed.feed(byte));
-        prop_assert!(skimmed == printed);
+        prop_assert!(floods_as_it_trickles(cols, &[pieces.concat(), b"\r\n".to_vec()].concat()));
     }
 
     #[test]
@@ -142,12 +151,7 @@ proptest! {
             1 => testing::operation(),
         ], 1..80),
     ) {
-        let text = pieces.concat();
-        let output = text.repeat(2 * super::super::SKIM_FROM / text.len() + 1).into_bytes();
-        let [mut whole, mut printed] = [(); 2].map(|()| Emulator::new(Size { cols, rows: 2 }, 20_000));
-        whole.feed(&output);
-        output.chunks(1).for_each(|byte| printed.feed(byte));
-        prop_assert!(whole == printed);
+        prop_assert!(floods_as_it_trickles(cols, pieces.concat().as_bytes()));
     }
 
     #[test]
