@@ -76,10 +76,20 @@ impl Display {
         if changed.len() < 2 || !self.caps.has(Cap::ERASE_BELOW) {
             return None;
         }
+        let saved_on = |y: usize| {
+            let new = &targets[y].look.cells;
+            estimate(&self.lines[y].look.cells, new) as isize - estimate(&[], new) as isize
+        };
+        let mut savings: Vec<(usize, isize)> = changed.iter().map(|&y| (y, saved_on(y))).collect();
+        // Only changed rows can gain, so the others are not read once they have lost more than that.
+        let mut to_gain: isize = savings.iter().map(|&(_, saved)| saved.max(0)).sum();
         let (mut saving, mut best) = (0, (4, None));
         for y in (changed[0]..targets.len()).rev() {
-            let new = &targets[y].look.cells;
-            saving += estimate(&self.lines[y].look.cells, new) as isize - estimate(&[], new) as isize;
+            if saving + to_gain <= best.0 {
+                break;
+            }
+            let saved = savings.pop_if(|(row, _)| *row == y).map_or_else(|| saved_on(y), |(_, saved)| saved);
+            (saving, to_gain) = (saving + saved, to_gain - saved.max(0));
             if saving > best.0 && (y == 0 || !targets[y - 1].row.is_wrapped()) {
                 best = (saving, Some(y));
             }
