@@ -19,9 +19,9 @@ for case in case-*; do
     printf '\033c\033[?1049h\033[?1049l\033[!p\033[?45l\033[?69l\033[?47h\033[2J\033[?47l'
     cat "$case"
     printf '\033[6n\033[r\033[i'
-    IFS= read -r -t 5 -d R report
+    IFS= read -r -t 5 -d R report || exit
     printf '%s\n' "${report##*[}" >> cursors
-    for _ in $(seq "$1"); do IFS= read -r -t 5 row <&3; printf '%s\n' "$row"; done >> screens
+    for _ in $(seq "$1"); do IFS= read -r -t 5 row <&3 || exit; printf '%s\n' "$row"; done >> screens
 done
 "#;
 
@@ -42,7 +42,8 @@ fn ask_xterm(cols: usize, rows: usize, outputs: &[String]) -> Vec<(String, (usiz
     let resources = [
         "printerCommand: cat > printer",
         "printAttributes: 0",
-        "printerAutoClose: true",
+        // In closing a printer, xterm can miss its end and wait for good.
+        "printerAutoClose: false",
         "printerExtent: false",
     ];
     let mut xterm = Command::new("xterm");
