@@ -172,6 +172,20 @@ fn huge_counts_do_a_screenful_of_work() {
 }
 
 #[test]
+fn repeating_between_side_margins_gives_what_printing_does_for_a_few_screenfuls_of_work() {
+    for (c, count) in [('x', 3), ('x', 11), ('x', 12), ('x', 40), ('画', 9), ('x', 65535), ('画', 65534)] {
+        for start in ["\x1b[5;3H", "\x1b[2;1H", "\x1b[6;6H", "\x1b[4;9H", "\x1b[44m\x1b[?7l\x1b[5;3H"] {
+            let setting = format!("\x1b#8\x1b[?69h\x1b[3;7s\x1b[2;5r{start}{c}");
+            let printed = emulate(10, 6, format!("{setting}{}", c.to_string().repeat(count)));
+            assert!(emulate(10, 6, format!("{setting}\x1b[{count}b")) == printed, "{start:?} {c} {count}");
+        }
+    }
+    let mut emulator = emulate(200, 100, "\x1b[?69h\x1b[2;150s\x1b[100;2Hx");
+    emulator.feed_frame(b"\x1b[65535b");
+    assert!(emulator.effort() < 5 * 200 * 100, "{}", emulator.effort());
+}
+
+#[test]
 fn a_huge_repeat_costs_a_screenful_of_cells_and_one_move_of_them_in_any_mode() {
     let (screenful, sides) = (200 * 100, "\x1b[?69h\x1b[2;200s");
     for (setting, moves) in [("", 0), ("\x1b[?7l", 0), ("\x1b[4h", 1), (sides, 1)] {
