@@ -24,7 +24,7 @@ pub(super) fn parameters_in(piece: [u8; 16]) -> usize {
     within.to_bitmask().trailing_ones() as usize
 }
 
-/// [`printable_prefix`] without a branch.
+/// [`printable_prefix`] of one piece, without a branch.
 #[inline]
 pub(super) fn printable_in(piece: [u8; 16]) -> usize {
     (classify(piece)[0] | 1 << 16).trailing_zeros() as usize
@@ -35,8 +35,8 @@ pub(super) fn printable_in(piece: [u8; 16]) -> usize {
 pub(super) fn printable_prefix(bytes: &[u8]) -> usize {
     let (pieces, rest) = bytes.as_chunks();
     for (index, &piece) in pieces.iter().enumerate() {
-        if let special @ 1.. = classify(piece)[0] {
-            return index * 16 + special.trailing_zeros() as usize;
+        if let length @ ..16 = printable_in(piece) {
+            return index * 16 + length;
         }
     }
     pieces.len() * 16 + rest.iter().take_while(|byte| matches!(byte, b' '..=b'~')).count()
