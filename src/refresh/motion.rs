@@ -129,6 +129,10 @@ impl Display {
                 self.out.extend(at(shown, x).ascii());
                 self.cursor = Cursor::At(to);
             }
+            Cursor::At(Pos { y, .. }) if (0, y) == (to.x, to.y) => {
+                self.out.push(b'\r');
+                self.cursor = Cursor::At(to);
+            }
             _ => self.travel(to, shown),
         }
     }
@@ -163,6 +167,7 @@ impl Display {
     pub(super) fn anywhere_in(&self, y: usize) -> Pos {
         let start = Pos { x: 0, y };
         match self.cursor {
+            Cursor::At(pos) if pos.y == y => pos,
             Cursor::At(Pos { x, .. }) if self.move_cost(Pos { x, y }) < self.move_cost(start) => Pos { x, y },
             _ => start,
         }

@@ -3,7 +3,7 @@
 use super::line::{Line, Target, UNKNOWN, at, estimate, same};
 use super::motion::Cursor;
 use super::{Cap, Display, csi_cost};
-use crate::screen::{Attrs, Cell, Color, Marks, Pos, Row, is_emoji_part, text_width};
+use crate::screen::{Attrs, Cell, Color, Marks, Pos, Row, StyleId, is_emoji_part, text_width};
 
 /// The farthest that text is looked for when it may have been pushed sideways.
 const MAX_SHIFT: usize = 16;
@@ -229,29 +229,40 @@ impl Display {
         next
     }
 
-    /// Goes on from the cursor with what needs no costing: new ASCII in the pen as it is, and the single
-    /// spaces within it. Returns the next column.
+    /// The style of the row's cells that the pen draws, now that it has printed the cell before `x`.
+    #[inline]
+    fn style_in_hand(&self, row: &Row, x: usize) -> Option<StyleId> {
+        let (printed, pen) = (row.cell(x - 1), self.pen.inline());
+        // Spaces and hidden text are printed in any pen that will do.
+        let stands_for_it = pen != Some(printed.style())
+            && printed.ascii().is_some_and(|byte| byte != b' ')
+            && !row.style(printed).attrs.contains(Attrs::INVISIBLE);
+        if stands_for_it { Some(printed.style()) } else { pen }
+    }
+
+    /// Goes on from a cell just printed with what needs no costing: new ASCII in the pen as it is, and the
+    /// single spaces within it. Returns the next column.
     #[inline]
     fn print_words(&mut self, job: &mut Job<'_>, from: usize, end: usize) -> usize {
-        let Some(style) = self.pen.inline().filter(|_| self.cursor == Cursor::At(Pos { x: from, y: job.y }))
-        else {
-            return from;
-        };
+        let in_place = self.cursor == Cursor::At(Pos { x: from, y: job.y });
+        let Some(style) = self.style_in_hand(job.row, from).filter(|_| in_place) else { return from };
+        let cells = job.row.cells();
         let (space_will_do, end) =
             (self.pen_draws(Cell::BLANK), end.min(job.new.len()).min(self.size.cols - 1));
         let is_new = |x: usize| at(job.new, x) != at(&job.old, x);
         let is_plain = |&x: &usize| match job.new[x] {
             Cell::BLANK => space_will_do && x + 1 < end && is_new(x + 1) && job.new[x + 1] != Cell::BLANK,
             // Five alike may be worth a repeat.
-            cell => {
-                cell.ascii().is_some() && cell.style() == style && is_new(x) && at(job.new, x + 4) != cell
+            look => {
+                let cell = cells[x];
+                cell.ascii().is_some() && cell.style() == style && is_new(x) && at(job.new, x + 4) != look
             }
         };
         let count = (from..end).take_while(is_plain).count();
         if count == 0 {
             return from;
         }
-        self.out.extend(job.new[from..from + count].iter().map(|cell| cell.bits() as u8));
+        self.out.extend(cells[from..from + count].iter().map(|cell| cell.bits() as u8));
         self.advance(job, from + count)
     }
 

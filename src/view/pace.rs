@@ -167,12 +167,14 @@ impl Pacer {
         let queued = took - self.round_trip;
         if queued > TARGET_DELAY / 2 && marker.behind >= MIN_WINDOW {
             (self.window, self.limited) = (fits as u64, true);
-        } else if marker.behind >= self.window / 2 {
+        } else {
             let ceiling = marker.behind * if queued < TARGET_DELAY / 4 { 8 } else { 2 };
             // On a long link with nothing queued, the rate seen is only the window over the round trip.
             let wanted =
                 if queued < TARGET_DELAY / 8 { (fits as u64).max(marker.behind * 2) } else { fits as u64 };
-            (self.window, self.limited) = (self.window.max(wanted.min(ceiling)), false);
+            // Any answer shows what the link can carry, but only one to a full window that it has more room.
+            self.limited &= marker.behind < self.window / 2;
+            self.window = self.window.max(wanted.min(ceiling));
         }
         self.limited &= self.window < MAX_WINDOW / 4;
         self.window = self.window.clamp(MIN_WINDOW, MAX_WINDOW);

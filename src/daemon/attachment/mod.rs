@@ -155,7 +155,8 @@ impl Attachment<'_> {
                 () = changed(&mut self.preview), if !self.dirty => self.dirty = true,
                 () = self.seat.wake.notified() => {}
                 () = self.session.drained.notified(), if !listening => {}
-                () = tokio::task::yield_now(), if at_once => {}
+                // The client that a frame has just woken is often waiting for this very core.
+                () = tokio::task::yield_now(), if at_once => std::thread::yield_now(),
                 () = until(deadline), if !at_once => {}
                 () = tokio::time::sleep(Duration::from_millis(20)), if congested => {}
             }
