@@ -14,6 +14,7 @@ mod wire;
 #[path = "../shared/workloads.rs"]
 mod workloads;
 
+use std::cmp::Reverse;
 use std::time::{Duration, Instant};
 
 use muxes::{Mux, TOO_SLOW, keeps_sessions, race};
@@ -82,18 +83,20 @@ fn fill(mux: &Mux, sessions: usize, lines: usize) -> Option<()> {
     Some(())
 }
 
-/// Until the terminal has the live screen and so many `lines` of scrollback; `None` if it gets fewer.
+/// Until the terminal has the live screen and so many `lines` of scrollback, or all that a peer sends.
 fn attach(mux: &Mux, lines: usize) -> Option<f64> {
     fill(mux, 1, 10_000)?;
     let once = |_: usize| {
         let mut judge = Oracle::new(120, 40);
-        let (time, _) = muxes::timed_join(mux, "s0", MARK).into_iter().find(|(_, bytes)| {
-            judge.feed(bytes);
-            judge.scrollback() >= lines && judge.text().contains(char::from(MARK))
-        })?;
-        Some(time.as_secs_f64() * 1e3)
+        let states = muxes::timed_join(mux, "s0", MARK).into_iter().filter_map(|(time, bytes)| {
+            judge.feed(&bytes);
+            judge.text().contains(char::from(MARK)).then(|| (Reverse(judge.scrollback().min(lines)), time))
+        });
+        let (Reverse(replayed), time) = states.min().expect("the live screen never came");
+        assert!(replayed == lines || mux.name != "scrmux", "only {replayed} lines were replayed");
+        time.as_secs_f64() * 1e3
     };
-    (0..9).map(once).collect::<Option<Vec<f64>>>().map(median)
+    Some(median((0..9).map(once).collect()))
 }
 
 fn main() {
@@ -142,8 +145,8 @@ fn main() {
                 });
             }
             _ => {
-                table.row("to the live screen, ms", 1, |mux| attach(mux, 0));
-                table.row("and 1,000 lines of scrollback, ms", 1, |mux| attach(mux, 1000));
+                table.row("to the live screen, ms", 3, |mux| attach(mux, 0));
+                table.row("and up to 1,000 lines of scrollback, ms", 3, |mux| attach(mux, 1000));
             }
         }
     }

@@ -1,7 +1,10 @@
 //! Styles and characters, reduced to what a terminal has.
 
 use super::{Cap, Caps, Display};
-use crate::screen::{Attrs, Color, Rgb, Style, Underline, line_drawing, palette_rgb, push_link, push_sgr};
+use crate::screen::{
+    Attrs, Color, Rgb, Style, StyleId, Underline, line_drawing, palette_rgb, push_foreground, push_link,
+    push_sgr,
+};
 
 /// Past this many bytes a frame is painted without links. Two long ones in alternate cells of a large
 /// screen would take gigabytes.
@@ -87,6 +90,16 @@ impl Display {
             }
             self.pen = Style { link, ..*style };
         }
+    }
+
+    /// Takes up an inline style if the pen lacks only its colour of text, as it mostly does.
+    #[inline]
+    pub(super) fn recolor(&mut self, pen: StyleId, style: StyleId) -> bool {
+        let as_it_is = |&index: &u8| u32::from(index) < self.caps.colors && self.caps.no_color_video == 0;
+        let Some(index) = pen.recolored_in(style).filter(as_it_is) else { return false };
+        self.pen.fg = Color::Indexed(index);
+        push_foreground(&mut self.out, Color::Indexed(index));
+        true
     }
 
     /// Any pen will do for spaces and erasing if it shows nothing but this background.

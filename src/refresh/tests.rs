@@ -136,9 +136,10 @@ proptest! {
         frames in frames(),
         lacking in prop_oneof![Just(0), any::<(u64, u64)>().prop_map(|(a, b)| a & b), any::<u64>()],
         colors in prop::sample::select(&[0, 8, 16, 256, Caps::DIRECT_COLOR][..]),
+        no_color_video in prop_oneof![Just(0), any::<u32>()],
     ) {
         let flags = (modern().flags - Cap::from_bits_truncate(lacking)) | Cap::AUTOWRAP | Cap::DEFERRED_WRAP;
-        let mut bench = Bench::new(Caps { flags, colors, ..modern() }, size);
+        let mut bench = Bench::new(Caps { flags, colors, no_color_video, ..modern() }, size);
         for output in &frames {
             bench.frame(output).map_err(TestCaseError::fail)?;
         }

@@ -24,7 +24,7 @@ pub(crate) use pack::{Packer, pack, unpack_all};
 pub(crate) use reflow::Rewrap;
 pub(crate) use resize::{Anchor, Renumbering};
 pub(crate) use row::{Marks, Row, Stamp};
-pub(crate) use sgr::{push_link, push_number, push_sgr};
+pub(crate) use sgr::{push_foreground, push_link, push_number, push_sgr};
 pub(crate) use state::{Charset, Cursor, Margins, Rgb, State, slot};
 pub(crate) use style::{Attrs, Color, Link, Restyle, Style, StyleId, Underline, palette_rgb};
 pub(crate) use text::{

@@ -6,6 +6,14 @@ pub(crate) fn push_number(out: &mut Vec<u8>, number: usize) {
     out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }
 
+/// Appends the SGR that changes only the colour of text.
+pub(crate) fn push_foreground(out: &mut Vec<u8>, color: Color) {
+    out.extend(b"\x1b[");
+    push_color(out, color, 30);
+    out.pop();
+    out.push(b'm');
+}
+
 /// Appends the shortest SGR that turns `from` into `to`, links aside. Without `can_clear`, the only
 /// way to lose an attribute or a colour is a reset.
 pub(crate) fn push_sgr(out: &mut Vec<u8>, from: &Style, to: &Style, can_clear: bool) {
@@ -76,6 +84,7 @@ fn push_changes(out: &mut Vec<u8>, from: &Style, to: &Style) -> bool {
     clears
 }
 
+#[inline]
 fn push_color(out: &mut Vec<u8>, color: Color, base: u8) {
     let parameters: &[u8] = match color {
         Color::Default => &[base + 9],

@@ -160,9 +160,8 @@ impl Follower {
         let affordable = history.rows_from(self.line).take_while(|row| {
             // A line is finished if that is at all reasonable, since its end may need rewrapping.
             let take = spent == 0 || spent < budget * if mid_line { 2 } else { 1 };
-            let styles = row.cells().chunk_by(|a, b| a.style() == b.style()).count();
-            (spent, mid_line) =
-                (spent + 2 + row.cells().len() + 8 * styles.saturating_sub(1), row.is_wrapped());
+            let restyles = row.cells().windows(2).filter(|pair| pair[0].style() != pair[1].style()).count();
+            (spent, mid_line) = (spent + 2 + row.cells().len() + 8 * restyles, row.is_wrapped());
             self.line += u64::from(take);
             take
         });

@@ -413,6 +413,22 @@ fn pacing_fills_a_link_without_building_a_queue() {
 }
 
 #[test]
+fn the_answer_to_the_first_screen_makes_room_for_a_replay_only_on_a_fast_link() {
+    for (took_ms, room) in [(1, 40_000), (20, 16 << 10), (100, 2550)] {
+        let mut now = Instant::now();
+        let mut pacer = Pacer::new(now);
+        for (bytes, ms) in [(200, 1), (5000, took_ms)] {
+            pacer.add_query(&mut vec![b'x'; bytes - 4], true, now);
+            pacer.sent(bytes, true, now);
+            now += Duration::from_millis(ms);
+            pacer.answered(now);
+        }
+        let Allowance { bytes, limited, .. } = pacer.allowance(false);
+        assert_eq!((bytes, limited), (room, took_ms == 100));
+    }
+}
+
+#[test]
 fn a_stalled_terminal_is_sent_a_bounded_amount() {
     let (_, total) = flood_link(0.001, Duration::from_millis(1), true);
     assert!(total < 64 << 10, "{total}");
