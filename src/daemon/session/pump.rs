@@ -16,6 +16,10 @@ use crate::emulator::Effect;
 const TURN: usize = 64 << 10;
 /// For this long after somebody has typed, a turn is one read, so that no flood delays their echo.
 const TYPING: Duration = Duration::from_millis(500);
+/// For this long after a key elsewhere a flood is not read, which frees the cores for the echo.
+const ECHO_TIME: Duration = Duration::from_millis(1);
+/// No stream of keys stops a flood more often than this.
+const STAND_BACK_EVERY: Duration = Duration::from_millis(20);
 /// A read this short has emptied the pty, and asking again would only delay the echo of a key.
 const SHORT_READ: usize = 512;
 /// So much output without a gap is a flood, whose next piece is worth spinning for: being put to sleep
@@ -46,6 +50,7 @@ pub(super) async fn supervise(daemon: Rc<Daemon>, session: Rc<Session>, program:
             session: Rc::clone(&session),
             program: Rc::clone(&program),
             paused_at: Instant::now(),
+            stood_back_at: Instant::now(),
             show_at: None,
             streak: 0,
         };
@@ -60,6 +65,7 @@ struct Pump {
     session: Rc<Session>,
     program: Rc<Program>,
     paused_at: Instant,
+    stood_back_at: Instant,
     /// When to show what has been taken ahead.
     show_at: Option<Instant>,
     /// How much has been read since the pty was last found empty.
@@ -91,7 +97,7 @@ impl Pump {
                         tidy_at = Some(Instant::now() + QUIET);
                     }
                     if busy {
-                        tokio::task::yield_now().await;
+                        self.give_way().await;
                     }
                 }
                 () = session.wake.notified() => {}
@@ -108,6 +114,20 @@ impl Pump {
             self.show().await;
         }
         session.program_ended(&self.daemon, status).await;
+    }
+
+    fn others_typed_within(&self, time: Duration) -> bool {
+        self.daemon.last_key.get().is_some_and(|(id, at)| id != self.session.id && at.elapsed() < time)
+    }
+
+    async fn give_way(&mut self) {
+        let holds_up_an_echo = self.streak >= FLOOD && self.others_typed_within(ECHO_TIME);
+        if holds_up_an_echo && self.stood_back_at.elapsed() >= STAND_BACK_EVERY {
+            self.stood_back_at = Instant::now();
+            tokio::time::sleep(ECHO_TIME).await;
+        } else {
+            tokio::task::yield_now().await;
+        }
     }
 
     /// Returns when to go on.
@@ -141,8 +161,7 @@ impl Pump {
     /// Returns whether there may be more to read.
     async fn take_turn(&mut self, mut ready: AsyncFdReadyGuard<'_, OwnedFd>) -> bool {
         let session = &self.session;
-        let others_type =
-            self.daemon.last_key.get().is_some_and(|(id, at)| id != session.id && at.elapsed() < TYPING);
+        let others_type = self.others_typed_within(TYPING);
         let (turn, mut taken, mut more) = (if others_type { 1 } else { TURN }, 0, true);
         let mut ahead = self.show_at.is_some();
         while more && taken < turn {
