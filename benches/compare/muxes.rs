@@ -3,6 +3,7 @@
 use std::io::{Read, Write};
 use std::os::fd::AsFd;
 use std::path::PathBuf;
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use nix::poll::{PollFd, PollFlags, poll};
@@ -57,8 +58,11 @@ impl Mux {
     }
 
     fn open(&self, arguments: &str) -> Terminal {
-        let mut command =
-            self.home.program(program(if self.name == "ncurses" { "bare" } else { self.name }).unwrap());
+        let program = program(if self.name == "ncurses" { "bare" } else { self.name }).unwrap();
+        self.run(self.home.program(program), arguments)
+    }
+
+    fn run(&self, mut command: Command, arguments: &str) -> Terminal {
         command
             .env("TMUX_TMPDIR", &self.home.runtime)
             .env("TMPDIR", &self.home.runtime)
@@ -103,13 +107,27 @@ impl Mux {
         terminal
     }
 
-    pub(crate) fn join(&self, session: &str) -> Terminal {
-        self.open(&match self.name {
+    fn join_arguments(&self, session: &str) -> String {
+        match self.name {
             "tmux" => format!("-u attach -t {session}"),
             "screen" => format!("-U -x {session}"),
             "shpool" => format!("attach --force {session}"),
             _ => format!("attach {session}"),
-        })
+        }
+    }
+
+    pub(crate) fn join(&self, session: &str) -> Terminal {
+        self.open(&self.join_arguments(session))
+    }
+
+    /// A terminal that attaches at the next Ctrl-D. So timings leave out the forking of this process,
+    /// which can take longer than an attach.
+    fn about_to_join(&self, session: &str) -> Terminal {
+        let mut gate = self.home.program("sh");
+        gate.args(["-c", "read key; exec \"$@\"", "gate"]).arg(program(self.name).unwrap());
+        let mut terminal = self.run(gate, &self.join_arguments(session));
+        while terminal.pump(50) {}
+        terminal
     }
 
     /// The proportional set size of its own processes, and the whole of the files that they keep in memory.
@@ -181,7 +199,8 @@ pub(crate) fn timed_join(mux: &Mux, session: &str, wanted: u8) -> Vec<(Duration,
     /// Only so much is emulated at once: it holds the questions that a client starts with.
     const GREETING: usize = 1024;
     const PAUSE: Duration = Duration::from_millis(200);
-    let (began, mut terminal) = (Instant::now(), mux.join(session));
+    let (mut terminal, began) = (mux.about_to_join(session), Instant::now());
+    terminal.press("\x04");
     let (mut bytes, mut reads) = (Vec::new(), Vec::<(Duration, Vec<u8>)>::new());
     while reads.last().is_none_or(|(time, _)| began.elapsed() < *time + PAUSE) || !bytes.contains(&wanted) {
         assert!(began.elapsed() < PATIENCE, "{TOO_SLOW}");
