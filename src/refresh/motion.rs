@@ -124,7 +124,7 @@ impl Display {
     pub(super) fn move_over(&mut self, to: Pos, shown: &[Cell]) {
         match self.cursor {
             Cursor::At(at) if at == to => {}
-            // Over the space between two words no way is shorter.
+            // Over the space between two words, or back to the margin, no way is shorter than one byte.
             Cursor::At(Pos { x, y }) if (x + 1, y) == (to.x, to.y) && self.pen_draws(at(shown, x)) => {
                 self.out.extend(at(shown, x).ascii());
                 self.cursor = Cursor::At(to);

@@ -306,11 +306,8 @@ impl Display {
     fn push_cell(&mut self, row: &Row, cell: Cell) {
         let is_space = cell.ascii() == Some(b' ') || cell.is_gap();
         let mut conceal = false;
-        if !self
-            .pen
-            .inline()
-            .is_some_and(|pen| pen == cell.style() || !is_space && self.recolor(pen, cell.style()))
-        {
+        let pen = self.pen.inline();
+        if !pen.is_some_and(|pen| pen == cell.style() || !is_space && self.recolor(pen, cell.style())) {
             let wanted = row.style(cell);
             conceal = wanted.attrs.contains(Attrs::INVISIBLE) && !self.caps.has(Cap::INVISIBLE);
             let style = self.caps.degrade(wanted);

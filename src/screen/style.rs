@@ -254,7 +254,7 @@ impl StyleId {
         Style { fg: color(self.0), bg: color(self.0 >> 9), attrs, ..Style::default() }
     }
 
-    /// The entry of the palette that `other` has for its text, if that is all that sets it apart from this inline id.
+    /// `other`'s palette colour of text, if nothing else sets it apart from this inline id.
     #[inline]
     pub(crate) fn recolored_in(self, other: StyleId) -> Option<u8> {
         ((self.0 | 0x100) >> 8 == other.0 >> 8).then_some(other.0 as u8)

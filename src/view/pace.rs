@@ -172,7 +172,7 @@ impl Pacer {
             // On a long link with nothing queued, the rate seen is only the window over the round trip.
             let wanted =
                 if queued < TARGET_DELAY / 8 { (fits as u64).max(marker.behind * 2) } else { fits as u64 };
-            // Any answer shows what the link can carry, but only one to a full window that it has more room.
+            // Any answer may widen the window, but only one to a well-filled window disproves a limit.
             self.limited &= marker.behind < self.window / 2;
             self.window = self.window.max(wanted.min(ceiling));
         }
