@@ -17,7 +17,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::screen::{Pos, Row, Size, Style};
+use crate::screen::{Marks, Pos, Row, Size, Style};
 pub(crate) use caps::{Cap, Caps};
 use line::{Line, Look, Target};
 pub(crate) use modes::Settings;
@@ -103,6 +103,10 @@ impl Display {
             self.hidden = Some((self.lines.clone(), Cursor::Unknown));
         }
         self.lines = rows.iter().map(|row| Line::showing(&Target::of(row, None))).collect();
+        // With no row to wrap into, the terminal may or may not have it marked.
+        if let Some(last) = self.lines.last_mut().filter(|last| last.marks.contains(Marks::WRAPPED)) {
+            *last = Line::unknown(self.size.cols);
+        }
     }
 
     /// Scrolls the top `count` rows, whatever they are, into the terminal's scrollback.

@@ -3,7 +3,7 @@
 use super::line::{Line, Target, UNKNOWN, at, estimate, same};
 use super::motion::Cursor;
 use super::{Cap, Display, csi_cost};
-use crate::screen::{Attrs, Cell, Color, Marks, Pos, Row, StyleId, is_emoji_part, text_width};
+use crate::screen::{Cell, Color, Marks, Pos, Row, StyleId, is_emoji_part, text_width};
 
 /// The farthest that text is looked for when it may have been pushed sideways.
 const MAX_SHIFT: usize = 16;
@@ -236,7 +236,7 @@ impl Display {
         // Spaces and hidden text are printed in any pen that will do.
         let stands_for_it = pen != Some(printed.style())
             && printed.ascii().is_some_and(|byte| byte != b' ')
-            && !row.style(printed).attrs.contains(Attrs::INVISIBLE);
+            && !self.caps.conceals(&row.style(printed));
         if stands_for_it { Some(printed.style()) } else { pen }
     }
 
@@ -309,7 +309,7 @@ impl Display {
         let pen = self.pen.inline();
         if !pen.is_some_and(|pen| pen == cell.style() || !is_space && self.recolor(pen, cell.style())) {
             let wanted = row.style(cell);
-            conceal = wanted.attrs.contains(Attrs::INVISIBLE) && !self.caps.has(Cap::INVISIBLE);
+            conceal = self.caps.conceals(&wanted);
             let style = self.caps.degrade(wanted);
             if is_space && !style.marks_spaces() {
                 self.set_background(style.bg)
@@ -356,7 +356,9 @@ impl Display {
         if !plain {
             first = Cell::BLANK;
         }
-        if last.is_gap() && first.is_wide() && self.caps.utf8 && job.row.style(last) == next.style(first) {
+        // Stand-ins and the spaces for hidden text are narrow, and would fill the gap.
+        let stays_wide = first.is_wide() && self.caps.utf8 && !self.caps.conceals(&next.style(first));
+        if last.is_gap() && stays_wide && job.row.style(last) == next.style(first) {
             self.move_over(Pos { x: last_x, y }, job.new);
         } else if self.cursor != Cursor::Pending(y) {
             self.print(job, last_x);

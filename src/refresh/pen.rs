@@ -46,6 +46,11 @@ impl Caps {
         style
     }
 
+    /// Whether text in this style must be sent as spaces, since the terminal would show it.
+    pub(super) fn conceals(&self, style: &Style) -> bool {
+        style.attrs.contains(Attrs::INVISIBLE) && !self.has(Cap::INVISIBLE)
+    }
+
     #[inline]
     fn color(&self, color: Color) -> Color {
         match color {

@@ -147,6 +147,13 @@ proptest! {
 }
 
 #[test]
+fn hidden_wide_text_wraps_on_a_terminal_that_cannot_hide_it() {
+    let caps = Caps { flags: modern().flags - Cap::INVISIBLE, ..modern() };
+    let sent = Bench::new(caps, Size { cols: 5, rows: 4 }).frame("\x1b[8m\x1b[5G画").unwrap();
+    assert!(!sent.contains('画'));
+}
+
+#[test]
 #[ignore = "needs the terminfo database"]
 fn each_terminal_gets_only_what_its_entry_offers() {
     let (xterm, tmux) =

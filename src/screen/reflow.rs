@@ -36,6 +36,8 @@ impl Wrapper {
         let length = wanted.iter().copied().filter(|_| !row.is_wrapped()).fold(length, usize::max);
         let mut open = self.open.take().unwrap_or_default();
         let (mut from, mut x) = (0, open.cells().len());
+        // A place on a gap goes with the text before it, and the row may have none.
+        places.iter_mut().for_each(|place| **place = Pos { x, y: self.done.len() });
         if row.marks().contains(Marks::PROMPT) {
             open.set_prompt(true);
         }

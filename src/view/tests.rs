@@ -221,6 +221,23 @@ fn numbered(lines: std::ops::Range<usize>) -> String {
 }
 
 #[test]
+fn a_cursor_on_a_gap_at_the_start_of_a_row_stays_with_its_text_through_a_resize() {
+    let mut emulator = Emulator::new(Size { cols: 3, rows: 3 }, 100);
+    emulator.feed("abcdefghijklmn画x\x1b[2H\x1b[2P".as_bytes());
+    emulator.screen_mut().resize(Size { cols: 20, rows: 1 }, crate::screen::Anchor::Natural);
+    assert_eq!(emulator.screen().state.cursor.pos, Pos { x: 12, y: 0 });
+}
+
+#[test]
+fn a_wrapped_last_row_is_joined_to_its_rest_after_scr_init() {
+    let mut stage = Stage::new(Size { cols: 4, rows: 2 }, 100);
+    stage.emulator.feed(b"abcde\x1b[H\x1bM");
+    stage.reattach(true);
+    stage.print("\x1b[2H\nf\n\n");
+    stage.check(true).unwrap();
+}
+
+#[test]
 fn what_the_terminal_showed_is_scrolled_up_and_not_erased() {
     for cursor in [None, Some(Pos { x: 0, y: 2 })] {
         let mut stage = Stage::new(Size { cols: 20, rows: 5 }, 10);
