@@ -133,8 +133,7 @@ impl Caps {
     }
 
     pub(crate) fn lookup(name: &str) -> Option<Database> {
-        // The reader trusts the offsets in an entry, and panics on some that are damaged.
-        std::panic::catch_unwind(|| Database::from_name(name).ok()).ok().flatten()
+        super::database::find(name, |variable| std::env::var_os(variable))
     }
 
     /// Describes the terminal that terminfo calls `name`.

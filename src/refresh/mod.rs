@@ -2,6 +2,7 @@
 //! it can find. It does no I/O.
 
 mod caps;
+mod database;
 mod line;
 mod modes;
 mod motion;
