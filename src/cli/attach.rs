@@ -223,7 +223,7 @@ impl Attach {
                 && let Err(missing) = Client::connect(&address).await?.env(name).await
                 && missing.code() == Some(ErrorCode::NotFound)
             {
-                anyhow::bail!("{missing} (and attaching needs a terminal)");
+                anyhow::bail!("{missing} (and {no_terminal})");
             }
             return Err(no_terminal.into());
         }

@@ -24,9 +24,10 @@ const BACKDATE: Duration = Duration::from_secs(60);
 /// How long the last bytes wait for a terminal that takes none, in milliseconds.
 const LAST_WRITE_MS: u16 = 500;
 
+/// Fails unless this process has a terminal that can be attached, so that no session is started in vain.
 pub(crate) fn require_terminal() -> Result<()> {
     if io::stdin().is_terminal() && io::stdout().is_terminal() {
-        return Ok(());
+        return describe().map(drop);
     }
     Err(Error::other(
         "attaching needs a terminal (a tty) on standard input and output; use `new -d`, or `ssh -t`",

@@ -138,3 +138,14 @@ fn attach_creates_a_session_when_asked_and_otherwise_names_near_ones() {
         "scrmux: no session is named \"wrok\"; did you mean \"work\"?"
     );
 }
+
+#[test]
+fn a_terminal_that_is_refused_leaves_no_session_behind() {
+    let home = Home::new();
+    for command in ["scrmux", "scrmux new s", "scrmux attach s --create"] {
+        let mut terminal = home.open_shell(&format!("TERM=dumb {command}"));
+        assert_eq!(terminal.finish(), 1);
+        assert!(terminal.oracle.all_text().contains("set TERM"), "{}", terminal.oracle.all_text());
+        assert_eq!(home.run("list --names"), "");
+    }
+}
