@@ -51,6 +51,12 @@ record! {
         no_color_video: u32,
         /// It takes UTF-8.
         utf8: bool,
+        /// What its keys send, by their terminfo names, such as `khome` and `kf13`.
+        #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+        keys: BTreeMap<String, Bytes>,
+        /// Its tty's erase character.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        erase: Option<u8>,
     }
 }
 

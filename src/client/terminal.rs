@@ -9,6 +9,7 @@ use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
+use nix::libc::VERASE;
 use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::termios::{SetArg, Termios, cfmakeraw, tcgetattr, tcsetattr};
 use scrmux_proto::{Output, Size, Tty};
@@ -47,14 +48,17 @@ fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
 
-/// What terminfo and the environment say of the terminal. Only a locale that names another
+/// What terminfo, the tty and the environment say of the terminal. Only a locale that names another
 /// character set turns UTF-8 off, since many terminals have it with no locale set.
 pub(super) fn describe() -> Result<scrmux_proto::Terminal> {
     let direct_color = variable("COLORTERM").is_some_and(|value| value == "truecolor" || value == "24bit");
     let locale =
         ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().find_map(variable).unwrap_or_default().to_lowercase();
     let utf8 = locale.split_once('.').is_none_or(|(_, charset)| charset.replace('-', "").starts_with("utf8"));
-    Caps::describe(&variable("TERM").unwrap_or_default(), direct_color, utf8).map_err(Error::Other)
+    let terminal =
+        Caps::describe(&variable("TERM").unwrap_or_default(), direct_color, utf8).map_err(Error::Other)?;
+    let erase = tcgetattr(io::stdin()).ok().map(|settings| settings.control_chars[VERASE]);
+    Ok(terminal.erase(erase))
 }
 
 /// The terminal in raw mode. Dropping it, also in a panic, leaves the terminal as it was found.

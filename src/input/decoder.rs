@@ -1,6 +1,7 @@
 //! Splits a terminal's bytes into inputs, however they arrive.
 
-use super::{Code, Input, Key, KeyEvent, Mods, Mouse, PASTE_END, sequence};
+use super::table::Match;
+use super::{Code, Input, Key, KeyEvent, KeyTable, Mods, Mouse, PASTE_END, sequence};
 use crate::emulator::MAX_STRING;
 
 const ESC: u8 = 0x1b;
@@ -18,6 +19,7 @@ pub(crate) enum Patience {
 
 #[derive(Debug, Default)]
 pub(crate) struct Decoder {
+    pub keys: KeyTable,
     held: Vec<u8>,
     in_paste: bool,
     /// Cursor position reports that were asked for and have not come.
@@ -25,6 +27,10 @@ pub(crate) struct Decoder {
 }
 
 impl Decoder {
+    pub(crate) fn new(keys: KeyTable) -> Decoder {
+        Decoder { keys, ..Decoder::default() }
+    }
+
     /// Calls `emit` with each input and its bytes. Every byte is passed exactly once, in order.
     pub(crate) fn feed(&mut self, bytes: &[u8], emit: &mut impl FnMut(Input, &[u8])) {
         let mut held = std::mem::take(&mut self.held);
@@ -60,7 +66,11 @@ impl Decoder {
                 emit(Input::PasteEnd, &[]);
             }
             [] => {}
-            [ESC] => emit(Input::Key(Key::new(Code::ESCAPE, Mods::empty()).into()), &held),
+            [ESC] | [ESC, ESC] => {
+                for escape in held.chunks(1) {
+                    emit(sequence::pressed(Code::ESCAPE, Mods::empty()), escape);
+                }
+            }
             [ESC, byte @ ..0x80] => emit(with_alt(char::from(byte)), &held),
             _ => emit(Input::Other, &held),
         }
@@ -89,23 +99,40 @@ impl Decoder {
             return pasted(bytes);
         }
         match *bytes {
+            [ESC, ESC] if self.keys.alt_is_a_prefix => None,
+            [ESC, ESC, b'[' | b'O', ..] if self.keys.alt_is_a_prefix => self.escape_and_sequence(bytes),
+            _ => self.single(bytes),
+        }
+    }
+
+    /// A special key with Alt, or else Escape alone.
+    fn escape_and_sequence(&self, bytes: &[u8]) -> Option<(Input, usize)> {
+        Some(match self.single(&bytes[1..])? {
+            (Input::Key(KeyEvent { key, .. }), length @ 3..) => {
+                (foreign(Key { mods: key.mods | Mods::ALT, ..key }), length + 1)
+            }
+            _ => (sequence::pressed(Code::ESCAPE, Mods::empty()), 1),
+        })
+    }
+
+    fn single(&self, bytes: &[u8]) -> Option<(Input, usize)> {
+        match self.keys.look_up(bytes) {
+            Match::Key(key, length) => return Some((foreign(key), length)),
+            Match::Unfinished => return None,
+            Match::None => {}
+        }
+        match *bytes {
             [] | [ESC] | [ESC, b'O' | b']' | b'P'] | [ESC, b'[', b'['] => None,
             [ESC, b'[', b'M', ref rest @ ..] => {
                 let [button, x, y] = rest.first_chunk()?.map(|byte| u32::from(byte.saturating_sub(32)));
                 Some((Input::Mouse(Mouse::new(button, x, y, false)), 6))
             }
             // F1 to F5 of the Linux console.
-            [ESC, b'[', b'[', b'A'..=b'E', ..] => Some((Input::Other, 4)),
-            [ESC, b'[', ref rest @ ..] => {
-                let length =
-                    rest.iter().take(MAX_SEQUENCE).take_while(|byte| matches!(byte, b' '..b'@')).count();
-                Some(match (*rest.get(length)?, str::from_utf8(&rest[..length])) {
-                    (last @ b'@'..=b'~', Ok(body)) => {
-                        (sequence::csi(body, last, self.awaited_cursors > 0), length + 3)
-                    }
-                    _ => (Input::Other, length + 2),
-                })
+            [ESC, b'[', b'[', letter @ b'A'..=b'E', ..] => {
+                let code = if letter == b'E' { Code::Tilde(15) } else { Code::Letter(letter - b'A' + b'P') };
+                Some((sequence::pressed(code, Mods::empty()), 4))
             }
+            [ESC, b'[', ..] => control_sequence(bytes, self.awaited_cursors > 0),
             [ESC, b'O', last @ b'@'..=b'~', ..] => Some((sequence::ss3(last), 3)),
             [ESC, b']', b'0'..=b'9', ..] | [ESC, b'P', b'>' | b'!' | b'0' | b'1', ..] => string(bytes),
             [ESC, ESC, ..] => Some((Input::Key(Key::of_char('\x1b').into()), 1)),
@@ -116,6 +143,25 @@ impl Decoder {
                 .map(|(c, length)| (c.map_or(Input::Other, |c| Input::Key(Key::of_char(c).into())), length)),
         }
     }
+}
+
+fn foreign(key: Key) -> Input {
+    Input::Key(KeyEvent { is_foreign: true, ..key.into() })
+}
+
+/// What begins with CSI.
+fn control_sequence(bytes: &[u8], awaits_cursor: bool) -> Option<(Input, usize)> {
+    let rest = &bytes[2..];
+    let digits = rest.iter().take(MAX_SEQUENCE).take_while(|byte| byte.is_ascii_digit()).count();
+    // rxvt ends a key with `$`, which anywhere else is followed by a last byte.
+    let length = match rest.get(digits) {
+        Some(b'$') if digits > 0 => digits,
+        _ => rest.iter().take(MAX_SEQUENCE).take_while(|byte| matches!(byte, b' '..b'@')).count(),
+    };
+    Some(match (*rest.get(length)?, str::from_utf8(&rest[..length])) {
+        (last @ (b'$' | b'@'..=b'~'), Ok(body)) => (sequence::csi(body, last, awaits_cursor), length + 3),
+        _ => (Input::Other, length + 2),
+    })
 }
 
 fn with_alt(c: char) -> Input {

@@ -1,12 +1,25 @@
 //! A key as the bytes that a program in some modes expects.
 
-use super::{Code, Key, Mods};
+use super::{Code, Key, KeyEvent, Mods, layout};
 use crate::screen::{Mode, State};
 
 /// Flags of the kitty keyboard protocol.
 const DISAMBIGUATE: u8 = 1;
+const ALTERNATE_KEYS: u8 = 4;
 const ALL_KEYS: u8 = 8;
 const WITH_TEXT: u8 = 16;
+
+/// Whether a key that a terminal sent as `raw` must be encoded anew for a program in `state`. Characters
+/// pass as they are where they can, since their bytes may tell more than a [`Key`] holds.
+pub(crate) fn needs_encoding(event: &KeyEvent, raw: &[u8], state: &State, has_kitty_keys: bool) -> bool {
+    match event.key.code {
+        _ if state.keyboard_flags() != 0 => !has_kitty_keys && !raw.ends_with(b"u"),
+        _ if event.is_foreign => true,
+        Code::Letter(_) | Code::Tilde(_) => true,
+        Code::ENTER => state.modes.has(Mode::NEWLINE),
+        Code::Char(_) => false,
+    }
+}
 
 pub(crate) fn encode(key: Key, state: &State) -> Vec<u8> {
     let flags = state.keyboard_flags();
@@ -33,9 +46,9 @@ pub(crate) fn encode(key: Key, state: &State) -> Vec<u8> {
                 1 => !plain && !has_legacy_form(c, key.mods),
                 _ => !plain && key != Key::new(Code::TAB, Mods::SHIFT),
             };
-            let shifted = if key.mods.contains(Mods::SHIFT) { c.to_ascii_uppercase() } else { c };
             if modify {
-                format!("\x1b[27;{mods};{}~", u32::from(shifted)).into()
+                let Stroke { typed, mods, .. } = Stroke::of(c, key.mods);
+                format!("\x1b[27;{};{}~", mods.bits() + 1, u32::from(typed)).into()
             } else {
                 legacy_char(c, key.mods, state)
             }
@@ -43,9 +56,31 @@ pub(crate) fn encode(key: Key, state: &State) -> Vec<u8> {
     }
 }
 
+/// A character as the keyboard protocols tell it, with the Shift that a [`Key`] folds into it.
+struct Stroke {
+    /// What its key gives without Shift.
+    base: char,
+    typed: char,
+    mods: Mods,
+}
+
+impl Stroke {
+    fn of(c: char, mods: Mods) -> Stroke {
+        match layout::unshifted(c) {
+            Some(base) => Stroke { base, typed: c, mods: mods | Mods::SHIFT },
+            None if mods.contains(Mods::SHIFT) => Stroke { base: c, typed: c.to_ascii_uppercase(), mods },
+            None => Stroke { base: c, typed: c, mods },
+        }
+    }
+}
+
 fn kitty_char(c: char, key: Key, flags: u8) -> Vec<u8> {
-    let mods = if c.is_ascii_uppercase() { key.mods | Mods::SHIFT } else { key.mods }.bits() + 1;
-    let code = u32::from(c.to_ascii_lowercase());
+    let Stroke { base, typed, mods } = Stroke::of(c, key.mods);
+    let mut code = u32::from(base).to_string();
+    if flags & ALTERNATE_KEYS != 0 && typed != base {
+        code += &format!(":{}", u32::from(typed));
+    }
+    let mods = mods.bits() + 1;
     match key.text().filter(|_| flags & WITH_TEXT != 0) {
         Some(text) => format!("\x1b[{code};{mods};{}u", u32::from(text)),
         None if mods == 1 => format!("\x1b[{code}u"),

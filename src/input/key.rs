@@ -3,6 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
+use super::layout;
+
 bitflags::bitflags! {
     /// Numbered as in xterm's and kitty's sequences, less one. Lock keys are left out.
     #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -178,14 +180,25 @@ pub(crate) enum Phase {
 pub(crate) struct KeyEvent {
     pub key: Key,
     /// The key at the same place on a US layout, if the terminal told of another.
-    pub latin: Option<Key>,
+    pub base_layout: Option<Key>,
     /// The key's own code, which is the same on press and release whatever the modifiers do.
     pub unshifted: Code,
     pub phase: Phase,
+    /// It came in a form of the terminal's own, which programs do not know.
+    pub is_foreign: bool,
+}
+
+impl KeyEvent {
+    /// The key at the same place on a US layout, if it is another. Commands are bound to those.
+    pub(crate) fn latin(&self) -> Option<Key> {
+        let Code::Char(c) = self.key.code else { return None };
+        let guessed = || Some(Key::new(Code::Char(layout::latin(c)?), self.key.mods));
+        self.base_layout.or_else(guessed)
+    }
 }
 
 impl From<Key> for KeyEvent {
     fn from(key: Key) -> KeyEvent {
-        KeyEvent { key, latin: None, unshifted: key.code, phase: Phase::Press }
+        KeyEvent { key, base_layout: None, unshifted: key.code, phase: Phase::Press, is_foreign: false }
     }
 }

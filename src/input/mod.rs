@@ -4,15 +4,18 @@
 mod decoder;
 mod encode;
 mod key;
+mod layout;
 mod mouse;
 mod sequence;
+mod table;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use decoder::{Decoder, Patience};
-pub(crate) use encode::encode;
+pub(crate) use encode::{encode, needs_encoding};
 pub(crate) use key::{Code, Key, KeyEvent, Mods, Phase};
 pub(crate) use mouse::Mouse;
+pub(crate) use table::{KeyTable, terminfo_keys};
 
 use crate::screen::{Pos, Rgb};
 

@@ -1,6 +1,6 @@
 //! The meaning of one whole sequence from a terminal.
 
-use super::{Code, Input, Key, KeyEvent, Mods, Mouse, Phase, Reply};
+use super::{Code, Input, Key, KeyEvent, Mods, Mouse, Phase, Reply, layout};
 use crate::screen::{Pos, Rgb, slot};
 
 /// `body` is what stands between `CSI` and the last byte. `CSI 1;2 R` is both a position report and
@@ -16,9 +16,10 @@ pub(super) fn csi(body: &str, last: u8, awaits_cursor: bool) -> Input {
         let typed = shifted.filter(|_| mods.contains(Mods::SHIFT)).map_or(code, Code::Char);
         Input::Key(KeyEvent {
             key: Key::new(typed, mods),
-            latin: latin.map(|latin| Key::new(Code::Char(latin), mods)),
+            base_layout: latin.map(|latin| Key::new(Code::Char(latin), mods)),
             unshifted: code,
             phase: if part(1, 1) == Some(3) { Phase::Release } else { Phase::Press },
+            is_foreign: false,
         })
     };
     let character = |field: usize, sub: usize| part(field, sub).and_then(char::from_u32);
@@ -40,31 +41,48 @@ pub(super) fn csi(body: &str, last: u8, awaits_cursor: bool) -> Input {
         (None, b't') if number(0) == 6 => Input::Reply(Reply::CellPixels(number(2) as u16, number(1) as u16)),
         (None, b'I' | b'O') if body.is_empty() => Input::Focus,
         (None, b'A'..=b'F' | b'H' | b'P'..=b'S') => key(Code::Letter(last), None, None),
-        (None, b'Z') => Input::Key(Key::new(Code::TAB, Mods::SHIFT).into()),
+        (None, b'Z') => pressed(Code::TAB, Mods::SHIFT),
         (None, b'u') => character(0, 0).map_or(Input::Other, |c| {
-            let shifted = character(0, 1).or(character(2, 0)).or(us_shifted(c));
+            // With all keys reported but not their alternates, the layout has to be guessed.
+            let shifted = character(0, 1).or(character(2, 0)).or(layout::shifted(c));
             key(keypad(c), shifted, character(0, 2))
         }),
         (None, b'~') => match number(0) {
             200 => Input::PasteStart,
             27 => character(2, 0).map_or(Input::Other, |c| key(Code::Char(c), None, None)),
-            1 | 7 => key(Code::Letter(b'H'), None, None),
-            4 | 8 => key(Code::Letter(b'F'), None, None),
-            function @ 11..=14 => key(Code::Letter(b'P' + function as u8 - 11), None, None),
-            other @ ..100 => key(Code::Tilde(other as u8), None, None),
-            _ => Input::Other,
+            other => numbered_key(other).map_or(Input::Other, |code| key(code, None, None)),
         },
+        // rxvt tells the modifiers by the last byte.
+        (None, b'$' | b'^' | b'@') => {
+            let mods = match last {
+                b'$' => Mods::SHIFT,
+                b'^' => Mods::CTRL,
+                _ => Mods::CTRL | Mods::SHIFT,
+            };
+            body.parse().ok().and_then(numbered_key).map_or(Input::Other, |code| pressed(code, mods))
+        }
+        (None, b'a'..=b'd') if body.is_empty() => {
+            pressed(Code::Letter(last.to_ascii_uppercase()), Mods::SHIFT)
+        }
+        // The middle of the keypad, on the Linux console and in PuTTY.
+        (None, b'G') if body.is_empty() => pressed(Code::Letter(b'E'), Mods::empty()),
         _ => Input::Other,
     }
 }
 
-/// With all keys reported but not their alternates, the layout has to be guessed.
-fn us_shifted(c: char) -> Option<char> {
-    "`1234567890-=[]\\;',./"
-        .chars()
-        .zip("~!@#$%^&*()_+{}|:\"<>?".chars())
-        .find(|pair| pair.0 == c)
-        .map(|pair| pair.1)
+pub(super) fn pressed(code: Code, mods: Mods) -> Input {
+    Input::Key(Key::new(code, mods).into())
+}
+
+/// The key of `CSI number ~`. Terminals that follow the VT220 or rxvt send Home, End and F1 to F4 so.
+fn numbered_key(number: u32) -> Option<Code> {
+    match number {
+        1 | 7 => Some(Code::Letter(b'H')),
+        4 | 8 => Some(Code::Letter(b'F')),
+        11..=14 => Some(Code::Letter(b'P' + number as u8 - 11)),
+        2..100 => Some(Code::Tilde(number as u8)),
+        _ => None,
+    }
 }
 
 /// kitty gives the keypad codes of its own.
@@ -77,8 +95,10 @@ fn keypad(c: char) -> Code {
 
 pub(super) fn ss3(last: u8) -> Input {
     match last {
-        b'A'..=b'F' | b'H' | b'P'..=b'S' => Input::Key(Key::new(Code::Letter(last), Mods::empty()).into()),
-        b'M' => Input::Key(Key::new(Code::ENTER, Mods::empty()).into()),
+        b'A'..=b'F' | b'H' | b'P'..=b'S' => pressed(Code::Letter(last), Mods::empty()),
+        // rxvt's arrows with Ctrl.
+        b'a'..=b'd' => pressed(Code::Letter(last.to_ascii_uppercase()), Mods::CTRL),
+        b'M' => pressed(Code::ENTER, Mods::empty()),
         _ => Input::Other,
     }
 }

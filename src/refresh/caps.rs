@@ -3,6 +3,8 @@
 use scrmux_proto::Terminal;
 use terminfo::{Database, Expand, Value};
 
+use crate::input::terminfo_keys;
+
 bitflags::bitflags! {
     #[derive(Clone, Copy, Debug, PartialEq, Eq)]
     pub(crate) struct Cap: u64 {
@@ -178,8 +180,15 @@ fn describe_entry(entry: &Database) -> Option<Terminal> {
     };
     let offered = TERMINFO.iter().filter(|(name, wanted, _)| offers(name, wanted));
     let capabilities: Vec<String> = offered.map(|(name, ..)| name.to_string()).collect();
-    let terminal =
+    // The crate knows most function keys only by their long names.
+    let key = |name: &str| entry.raw(name).or_else(|| entry.raw(name.replace("kf", "key_f")));
+    let keys = terminfo_keys().filter_map(|(name, _)| match key(&name)? {
+        Value::String(bytes) => Some((name, bytes.clone().into())),
+        _ => None,
+    });
+    let mut terminal =
         Terminal::default().capabilities(capabilities).colors(colors).no_color_video(number("ncv"));
+    terminal.keys = keys.collect();
     (offers("cup", "\x1b[4;6H") && offers("el", "\x1b[K")).then_some(terminal)
 }
 

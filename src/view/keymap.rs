@@ -150,7 +150,7 @@ impl Prefix {
         if event.phase == Phase::Release || event.key.is_modifier() {
             return if was_held.is_some() { Routed::Swallowed } else { Routed::Program };
         }
-        let mut keys = [Some(event.key), event.latin].into_iter().flatten();
+        let mut keys = [Some(event.key), event.latin()].into_iter().flatten();
         let is_prefix = keys.clone().any(|key| key == self.keymap.prefix);
         let armed = self.armed;
         self.armed = is_prefix && !armed;

@@ -7,6 +7,7 @@ mod attach;
 mod curses;
 mod daemon;
 mod guests;
+mod keys;
 mod limits;
 mod native;
 mod programs;

@@ -14,6 +14,7 @@ use crate::daemon::environment::Origin;
 use crate::daemon::registry::Found;
 use crate::daemon::session::{Seat, Session};
 use crate::daemon::{Daemon, Outcome, create, invalid};
+use crate::input::{Decoder, KeyTable};
 use crate::refresh::Caps;
 use crate::screen::{Size, printable};
 use crate::view::{Action, Follower, Keymap, Layout, Prefix, Probe, View};
@@ -164,7 +165,7 @@ pub(in crate::daemon) async fn serve(
         view,
         link,
         probe,
-        decoder: Default::default(),
+        decoder: Decoder::new(KeyTable::of(&request.terminal)),
         prefix: Prefix::new(keymap),
         key_deadline: None,
         new_size: None,

@@ -4,7 +4,9 @@ use std::time::{Duration, Instant};
 
 use super::{Attachment, Phase};
 use crate::daemon::session::Piece;
-use crate::input::{Code, Input, Key, KeyEvent, Mods, Mouse, Patience, Phase as KeyPhase, Reply};
+use crate::input::{
+    Code, Input, Key, KeyEvent, Mods, Mouse, Patience, Phase as KeyPhase, Reply, needs_encoding,
+};
 use crate::refresh::Cap;
 use crate::screen::Mode;
 use crate::view::{Action, Routed};
@@ -22,6 +24,8 @@ impl Attachment<'_> {
 
     pub(super) fn take_input(&mut self, bytes: &[u8]) {
         let (mut decoder, now) = (std::mem::take(&mut self.decoder), Instant::now());
+        decoder.keys.application_cursor =
+            self.view.display.settings().modes.contains(Mode::APPLICATION_CURSOR);
         decoder.feed(bytes, &mut |input, raw| self.route(input, raw, now));
         self.key_deadline = decoder.patience().map(|patience| match patience {
             Patience::Brief => now + ESCAPE_TIME,
@@ -95,21 +99,16 @@ impl Attachment<'_> {
     fn key(&mut self, event: KeyEvent, raw: &[u8], now: Instant) {
         const REPORTS_RELEASES: u8 = 2;
         let pressed = event.phase == KeyPhase::Press && !event.key.is_modifier();
-        if self.view.overlay.is_some() {
+        if let Some(overlay) = &self.view.overlay {
             if pressed {
-                self.overlay_key(event.key);
+                let command = event.latin().filter(|_| !overlay.takes_text());
+                self.overlay_key(command.unwrap_or(event.key));
             }
             return;
         }
         let (caps, core) = (self.view.display.caps, self.session.core());
         let (state, blank) = (&core.screen().state, core.is_blank());
-        // Bytes pass as they are, unless the terminal could not be put in the program's modes.
-        let translate = match event.key.code {
-            _ if state.keyboard_flags() != 0 => !caps.has(Cap::KITTY_KEYS) && !raw.ends_with(b"u") || blank,
-            Code::Letter(_) => !caps.has(Cap::KEYPAD) || blank,
-            Code::ENTER => state.modes.has(Mode::NEWLINE) || blank,
-            _ => blank,
-        };
+        let translate = blank || needs_encoding(&event, raw, state, caps.has(Cap::KITTY_KEYS));
         let unwanted = event.phase == KeyPhase::Release && state.keyboard_flags() & REPORTS_RELEASES == 0;
         drop(core);
         if translate && pressed && self.may_write() {
