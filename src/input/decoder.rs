@@ -22,8 +22,6 @@ pub(crate) struct Decoder {
     pub keys: KeyTable,
     held: Vec<u8>,
     in_paste: bool,
-    /// Cursor position reports that were asked for and have not come.
-    pub awaited_cursors: usize,
 }
 
 impl Decoder {
@@ -82,9 +80,6 @@ impl Decoder {
             match input {
                 Input::PasteStart => self.in_paste = true,
                 Input::PasteEnd => self.in_paste = false,
-                Input::Reply(super::Reply::Cursor(_)) => {
-                    self.awaited_cursors = self.awaited_cursors.saturating_sub(1)
-                }
                 _ => {}
             }
             emit(input, &bytes[used..used + length]);
@@ -122,7 +117,7 @@ impl Decoder {
             Match::None => {}
         }
         match *bytes {
-            [] | [ESC] | [ESC, b'O' | b']' | b'P'] | [ESC, b'[', b'['] => None,
+            [] | [ESC] | [ESC, b'O'] | [ESC, b'[', b'['] => None,
             [ESC, b'[', b'M', ref rest @ ..] => {
                 let [button, x, y] = rest.first_chunk()?.map(|byte| u32::from(byte.saturating_sub(32)));
                 Some((Input::Mouse(Mouse::new(button, x, y, false)), 6))
@@ -132,9 +127,8 @@ impl Decoder {
                 let code = if letter == b'E' { Code::Tilde(15) } else { Code::Letter(letter - b'A' + b'P') };
                 Some((sequence::pressed(code, Mods::empty()), 4))
             }
-            [ESC, b'[', ..] => control_sequence(bytes, self.awaited_cursors > 0),
+            [ESC, b'[' | b']' | b'P', ..] => escape_sequence(bytes, false),
             [ESC, b'O', last @ b'@'..=b'~', ..] => Some((sequence::ss3(last), 3)),
-            [ESC, b']', b'0'..=b'9', ..] | [ESC, b'P', b'>' | b'!' | b'0' | b'1', ..] => string(bytes),
             [ESC, ESC, ..] => Some((Input::Key(Key::of_char('\x1b').into()), 1)),
             [ESC, ref rest @ ..] => {
                 character(rest).map(|(c, length)| (c.map_or(Input::Other, with_alt), length + 1))
@@ -149,7 +143,16 @@ fn foreign(key: Key) -> Input {
     Input::Key(KeyEvent { is_foreign: true, ..key.into() })
 }
 
-/// What begins with CSI.
+/// What begins as a CSI, an OSC or a DCS does, and its length; `None` if more bytes are needed.
+pub(super) fn escape_sequence(bytes: &[u8], awaits_cursor: bool) -> Option<(Input, usize)> {
+    match bytes[1..] {
+        [b'[', ..] => control_sequence(bytes, awaits_cursor),
+        [b']', b'0'..=b'9', ..] | [b'P', b'>' | b'!' | b'0' | b'1', ..] => string(bytes),
+        [introducer, _, ..] => Some((with_alt(char::from(introducer)), 2)),
+        _ => None,
+    }
+}
+
 fn control_sequence(bytes: &[u8], awaits_cursor: bool) -> Option<(Input, usize)> {
     let rest = &bytes[2..];
     let digits = rest.iter().take(MAX_SEQUENCE).take_while(|byte| byte.is_ascii_digit()).count();

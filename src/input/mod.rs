@@ -6,6 +6,7 @@ mod encode;
 mod key;
 mod layout;
 mod mouse;
+mod reader;
 mod sequence;
 mod table;
 #[cfg(test)]
@@ -15,9 +16,10 @@ pub(crate) use decoder::{Decoder, Patience};
 pub(crate) use encode::{encode, needs_encoding};
 pub(crate) use key::{Code, Key, KeyEvent, Mods, Phase};
 pub(crate) use mouse::Mouse;
+pub(crate) use reader::{Expected, Reader};
 pub(crate) use table::{KeyTable, terminfo_keys};
 
-use crate::screen::{Pos, Rgb};
+use crate::screen::{Pos, Rgb, Theme};
 
 pub(crate) const PASTE_START: &[u8] = b"\x1b[200~";
 pub(crate) const PASTE_END: &[u8] = b"\x1b[201~";
@@ -27,7 +29,8 @@ pub(crate) const PASTE_END: &[u8] = b"\x1b[201~";
 pub(crate) enum Input {
     Key(KeyEvent),
     Mouse(Mouse),
-    Focus,
+    /// The terminal has gained the focus, or lost it.
+    Focus(bool),
     PasteStart,
     /// A piece of the pasted text.
     Pasted,
@@ -40,15 +43,24 @@ pub(crate) enum Input {
 /// A terminal's answer to a query. Programs are answered by the daemon, so these are never theirs.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Reply {
-    Attributes,
     Status,
     Cursor(Pos),
-    Mode { number: u32, known: bool },
+    /// The answer to DA2.
+    Model([u32; 3]),
+    Version(String),
+    /// Whether a private mode is on; `None` if the terminal cannot turn it on.
+    Mode {
+        number: u32,
+        on: Option<bool>,
+    },
     KeyboardFlags,
     ModifyOtherKeys,
-    Version(String),
     Color(u16, Rgb),
+    /// It comes unasked, whenever the terminal's colours change.
+    Theme(Theme),
+    /// A width and a height.
     CellPixels(u16, u16),
+    WindowPixels(u16, u16),
     Clipboard,
     Other,
 }

@@ -1,7 +1,7 @@
 //! The meaning of one whole sequence from a terminal.
 
 use super::{Code, Input, Key, KeyEvent, Mods, Mouse, Phase, Reply, layout};
-use crate::screen::{Pos, Rgb, slot};
+use crate::screen::{Pos, Rgb, Theme, slot};
 
 /// `body` is what stands between `CSI` and the last byte. `CSI 1;2 R` is both a position report and
 /// Shift+F3, so the caller says whether it has asked for one.
@@ -25,21 +25,29 @@ pub(super) fn csi(body: &str, last: u8, awaits_cursor: bool) -> Input {
     let character = |field: usize, sub: usize| part(field, sub).and_then(char::from_u32);
     match (private, last) {
         (Some(b'<'), b'M' | b'm') => Input::Mouse(Mouse::new(number(0), number(1), number(2), last == b'm')),
-        (Some(b'?'), b'c') => Input::Reply(Reply::Attributes),
+        (Some(b'>'), b'c') => Input::Reply(Reply::Model([0, 1, 2].map(number))),
         (Some(b'?'), b'u') => Input::Reply(Reply::KeyboardFlags),
         (Some(b'?'), b'y') => {
-            Input::Reply(Reply::Mode { number: number(0), known: matches!(number(1), 1..=3) })
+            let on = matches!(number(1), 1..=3).then(|| number(1) != 2);
+            Input::Reply(Reply::Mode { number: number(0), on })
+        }
+        (Some(b'?'), b'n') if number(0) == 997 => {
+            Input::Reply(Reply::Theme(if number(1) == 2 { Theme::Light } else { Theme::Dark }))
         }
         (Some(b'>'), b'm') => Input::Reply(Reply::ModifyOtherKeys),
         (Some(_), b'c' | b'n' | b'R') => Input::Reply(Reply::Other),
         (Some(_), _) => Input::Other,
-        (None, b'n') => Input::Reply(Reply::Status),
-        (None, b'R') if awaits_cursor || number(0) > 1 => {
+        (None, b'n') if matches!(body, "0" | "3") => Input::Reply(Reply::Status),
+        (None, b'R') if awaits_cursor && !body.is_empty() || number(0) > 1 || number(1) == 1 => {
             let (y, x) = (number(0).saturating_sub(1) as usize, number(1).saturating_sub(1) as usize);
             Input::Reply(Reply::Cursor(Pos { x, y }))
         }
         (None, b't') if number(0) == 6 => Input::Reply(Reply::CellPixels(number(2) as u16, number(1) as u16)),
-        (None, b'I' | b'O') if body.is_empty() => Input::Focus,
+        (None, b't') if number(0) == 4 => {
+            Input::Reply(Reply::WindowPixels(number(2) as u16, number(1) as u16))
+        }
+        (None, b'n' | b't') => Input::Reply(Reply::Other),
+        (None, b'I' | b'O') if body.is_empty() => Input::Focus(last == b'I'),
         (None, b'A'..=b'F' | b'H' | b'P'..=b'S') => key(Code::Letter(last), None, None),
         (None, b'Z') => pressed(Code::TAB, Mods::SHIFT),
         (None, b'u') => character(0, 0).map_or(Input::Other, |c| {

@@ -13,6 +13,7 @@ mod sgr;
 mod state;
 mod style;
 mod text;
+mod theme;
 
 use serde::{Deserialize, Serialize};
 
@@ -30,6 +31,7 @@ pub(crate) use style::{Attrs, Color, Link, Restyle, Style, StyleId, Underline, p
 pub(crate) use text::{
     MAX_GRAPHEME, Run, Span, char_width, is_emoji_part, line_drawing, printable, text_width,
 };
+pub(crate) use theme::Theme;
 
 /// The size of a screen in cells; never 0 either way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -45,6 +47,13 @@ impl Size {
     /// The nearest size that a screen may have.
     pub(crate) fn clamped(self) -> Size {
         Size { cols: self.cols.clamp(1, Self::MAX.cols), rows: self.rows.clamp(1, Self::MAX.rows) }
+    }
+
+    /// The width and height of a cell in a window of so many pixels, if that is known.
+    pub(crate) fn cell_of(self, (width, height): (u16, u16)) -> Option<(u16, u16)> {
+        let share =
+            |pixels: u16, cells: usize| usize::from(pixels).checked_div(cells).filter(|&share| share > 0);
+        Some((share(width, self.cols)? as u16, share(height, self.rows)? as u16))
     }
 
     pub(crate) fn checked(self) -> Result<Size, String> {
