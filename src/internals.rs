@@ -1,14 +1,14 @@
 //! A way into the core for the micro-benchmarks and the fuzzers.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use scrmux_proto::{Codec, MAX_FRAME, Reply, Request};
 use tokio_util::bytes::BytesMut;
 use tokio_util::codec::Decoder as _;
 
 use crate::emulator::Emulator;
-use crate::input::{Decoder, Input, Key, encode};
-use crate::refresh::{Cap, Caps};
+use crate::input::{Decoder, Expected, Input, Key, KeyTable, Reader, encode};
+use crate::refresh::{Cap, Caps, Display};
 use crate::screen::{Anchor, Size};
 use crate::view::{
     Allowance, Browser, Follower, Keymap, Layout, Outcome, Overlay, Prefix, Probe, Scene, View,
@@ -120,9 +120,11 @@ pub fn use_dump(bytes: &[u8]) {
 pub fn use_input(bytes: &[u8], step: usize) {
     let mut emulator = Emulator::new(Size { cols: 4, rows: 4 }, 0);
     emulator.feed(format!("\x1b[>{}u\x1b[>4;{}m\x1b[?1003;1005h", step % 32, step % 3).as_bytes());
-    let (state, mut caps) = (&emulator.screen().state, Caps::from(&Caps::describe_fullest()));
-    let (mut decoder, mut prefix, mut probe) =
-        (Decoder::default(), Prefix::new(Keymap::default()), Probe::default());
+    let state = &emulator.screen().state;
+    let mut display = Display::new(Caps::from(&Caps::describe_fullest()), state.size);
+    let mut now = Instant::now();
+    let mut reader = Reader::new(KeyTable::default(), now);
+    let (mut prefix, mut probe) = (Prefix::new(Keymap::default()), Probe::default());
     let mut passed = Vec::new();
     let mut take = |input: Input, raw: &[u8]| {
         passed.extend_from_slice(raw);
@@ -131,13 +133,26 @@ pub fn use_input(bytes: &[u8], step: usize) {
             Input::Mouse(mouse) => {
                 _ = crate::input::Mouse { pos: mouse.pos.within(Size::MAX), ..mouse }.encode(&state.modes)
             }
-            Input::Reply(reply) => probe.absorb(reply, &mut caps),
+            Input::Reply(reply) => probe.absorb(reply, &mut display),
             _ => {}
         }
     };
-    bytes.chunks(step.max(1)).for_each(|piece| decoder.feed(piece, &mut take));
-    decoder.flush(&mut take);
-    assert_eq!(passed, bytes);
+    reader.expect(Expected { cursors: step % 2, details: step % 4 < 2 }, now);
+    for piece in bytes.chunks(step.max(1)) {
+        reader.feed(piece, now, &mut take);
+        now += Duration::from_millis(step as u64 % 8);
+        reader.expire(now, &mut take);
+    }
+    // A byte that ends any sequence lets out what was kept for an answer.
+    reader.feed(b"\0", now, &mut take);
+    while let Some(deadline) = reader.deadline() {
+        reader.expire(deadline, &mut take);
+    }
+    // An answer overtakes a key that it interrupts.
+    let mut sent = [bytes, b"\0"].concat();
+    sent.sort_unstable();
+    passed.sort_unstable();
+    assert_eq!(passed, sent);
 }
 
 /// Decodes frames both ways, and acts on those requests that reach the core.

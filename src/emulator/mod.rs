@@ -16,7 +16,7 @@ mod tests;
 
 use std::collections::BTreeMap;
 
-use crate::screen::{Rgb, Screen, Size};
+use crate::screen::{Rgb, Screen, Size, Theme};
 pub(crate) use parser::MAX_STRING;
 use parser::{Parser, Perform};
 
@@ -50,6 +50,8 @@ pub(crate) enum Effect {
 pub(crate) struct Host {
     /// By [`crate::screen::slot`].
     pub colors: BTreeMap<u16, Rgb>,
+    /// What it last reported, if it reports any.
+    pub theme: Option<Theme>,
     pub lacks_kitty_keys: bool,
     pub lacks_modify_other_keys: bool,
     /// A cell's width and height in pixels.

@@ -47,10 +47,9 @@ bitflags::bitflags! {
         const CLEAR_ATTRIBUTES = 1 << 35;
         const LINE_DRAWING = 1 << 36;
         const CLEAR_SCROLLBACK = 1 << 37;
-        const BRACKETED_PASTE = 1 << 38;
-        const CLIPBOARD = 1 << 39;
-        /// It knows xterm's mouse, focus and OSC sequences, and passes over what it does not know.
+        /// It passes over any OSC or query that it does not know, as xterm does.
         const XTERM = 1 << 40;
+        /// Its client relays its answers, so it may be sent queries.
         const REPORTS = 1 << 41;
 
         // The rest come from the terminal's answers.
@@ -61,12 +60,24 @@ bitflags::bitflags! {
         const MODERN = 1 << 51;
         /// It told its name or is modern. Many others claim `xterm-256color` and lack its REP.
         const IDENTIFIED = 1 << 52;
+        /// It prints the rest of an OSC that is longer than a few hundred bytes, and has no clipboard.
+        const SHORT_STRINGS = 1 << 53;
+        /// Mode 1007 is off until a program sets it. In most terminals it is on.
+        const ALTERNATE_SCROLL_IS_OFF = 1 << 54;
+    }
+}
+
+impl Cap {
+    /// What every terminal of today has, whatever its entry says. They still differ on the rest.
+    pub(crate) fn common() -> Cap {
+        let all: Cap = TERMINFO.iter().map(|&(.., cap)| cap).collect();
+        all - (Cap::COLOR_ERASE | Cap::REPEAT | Cap::KEYPAD | Cap::INVISIBLE | Cap::UNDERLINE_STYLES)
     }
 }
 
 /// terminfo's name for each capability, and what its string must hold when given 3 and 5.
 /// An empty string stands for a flag, or for any string.
-const TERMINFO: [(&str, &str, Cap); 43] = [
+const TERMINFO: [(&str, &str, Cap); 44] = [
     ("am", "", Cap::AUTOWRAP),
     ("xenl", "", Cap::DEFERRED_WRAP),
     ("rmam", "\x1b[?7l", Cap::WRAP_SWITCH),
@@ -105,17 +116,22 @@ const TERMINFO: [(&str, &str, Cap); 43] = [
     ("AX", "", Cap::CLEAR_ATTRIBUTES),
     ("acsc", "qq", Cap::LINE_DRAWING),
     ("E3", "\x1b[3J", Cap::CLEAR_SCROLLBACK),
-    ("BE", "\x1b[?2004h", Cap::BRACKETED_PASTE),
-    ("Ms", "", Cap::CLIPBOARD),
+    ("Ms", "\x1b]", Cap::XTERM),
+    ("tsl", "\x1b]", Cap::XTERM),
+    ("kmous", "\x1b[<", Cap::XTERM),
     ("XT", "", Cap::XTERM),
     ("Cr", "", Cap::XTERM),
     ("u7", "\x1b[6n", Cap::REPORTS),
 ];
 
+/// For every terminal, whatever its entry says. Any that moves its cursor by CSI passes over a query or
+/// a private mode that it does not know. Only a daemon of the first release needs to be told of `BE`.
+const HARMLESS: [&str; 2] = ["u7", "BE"];
+
 /// For a terminal with no entry: what every emulator written since the VT102 has.
-const FALLBACK: [&str; 22] = [
+const FALLBACK: [&str; 21] = [
     "am", "xenl", "rmam", "cuu", "cud", "cub", "cuf", "el1", "ed", "dch", "il", "dl", "csr", "ri", "smcup",
-    "civis", "smkx", "bold", "rev", "smul", "u7", "XT",
+    "civis", "smkx", "bold", "rev", "smul", "XT",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,26 +150,34 @@ impl Caps {
         self.flags.contains(cap)
     }
 
+    pub(crate) fn has_clipboard(&self) -> bool {
+        self.has(Cap::XTERM) && !self.has(Cap::SHORT_STRINGS)
+    }
+
     pub(crate) fn lookup(name: &str) -> Option<Database> {
         super::database::find(name, |variable| std::env::var_os(variable))
     }
 
     /// Describes the terminal that terminfo calls `name`.
     pub(crate) fn describe(name: &str, direct_color: bool, utf8: bool) -> Result<Terminal, String> {
-        let terminal = match Self::lookup(name) {
+        let mut terminal = match Self::lookup(name) {
             Some(entry) => describe_entry(&entry).ok_or_else(|| {
                 format!("the terminal type {name:?} cannot move its cursor as a VT100 does; set TERM to one that can")
             })?,
             None => Terminal::default().capabilities(FALLBACK.map(String::from)).colors(256u32),
         };
+        terminal.capabilities.extend(HARMLESS.map(String::from));
         let colors = if direct_color && terminal.colors > 0 { Self::DIRECT_COLOR } else { terminal.colors };
         Ok(terminal.colors(colors).utf8(utf8))
     }
 
     /// Describes a terminal that has all that terminfo can tell of.
     pub(crate) fn describe_fullest() -> Terminal {
-        let names = TERMINFO.iter().map(|(name, ..)| name.to_string()).filter(|name| name != "u7");
-        Terminal::default().capabilities(names.collect::<Vec<_>>()).colors(Self::DIRECT_COLOR).utf8(true)
+        let names = TERMINFO.iter().map(|&(name, ..)| name).chain(HARMLESS).filter(|&name| name != "u7");
+        Terminal::default()
+            .capabilities(names.map(String::from).collect::<Vec<_>>())
+            .colors(Self::DIRECT_COLOR)
+            .utf8(true)
     }
 }
 
@@ -162,8 +186,9 @@ fn describe_entry(entry: &Database) -> Option<Terminal> {
         Some(Value::String(template)) if !wanted.is_empty() => {
             let mut expanded = Vec::new();
             let parameters = [3.into(), 5.into()];
-            template.expand(&mut expanded, &parameters, &mut Default::default()).is_ok()
-                && memchr::memmem::find(&expanded, wanted.as_bytes()).is_some()
+            // One that takes strings, as `Ms` does, fails at the first; what it wrote before that counts.
+            _ = template.expand(&mut expanded, &parameters, &mut Default::default());
+            memchr::memmem::find(&expanded, wanted.as_bytes()).is_some()
         }
         other => other.is_some(),
     };

@@ -127,7 +127,7 @@ impl Display {
 
     /// Switches between the terminal's screens.
     pub(crate) fn set_alternate(&mut self, alternate: bool) {
-        if alternate == self.on_alternate() || !self.caps.has(Cap::ALTERNATE) {
+        if alternate == self.on_alternate() || alternate && !self.caps.has(Cap::ALTERNATE) {
             return;
         }
         self.rest();
@@ -143,9 +143,13 @@ impl Display {
         }
     }
 
+    pub(crate) fn reset_pen(&mut self) {
+        self.set_pen(&Style::default());
+    }
+
     /// Returns the pen and the scrolling region to their defaults.
     pub(crate) fn rest(&mut self) {
-        self.set_pen(&Style::default());
+        self.reset_pen();
         self.set_region(0..self.size.rows);
     }
 

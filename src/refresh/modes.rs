@@ -6,13 +6,14 @@ use std::io::Write;
 use super::{Cap, Display};
 use crate::screen::{Mode, MouseTracking, Rgb, State, slot};
 
-/// The modes that are mirrored, with their DEC numbers and what they need.
+/// The modes that are mirrored, with their DEC numbers and what they need. Those that only
+/// change what a terminal sends need nothing: one that lacks them passes over them.
 const MIRRORED: [(Mode, u16, Cap); 6] = [
     (Mode::APPLICATION_CURSOR, 1, Cap::KEYPAD),
     (Mode::REVERSE_VIDEO, 5, Cap::REVERSE),
     (Mode::CURSOR_BLINK, 12, Cap::XTERM),
-    (Mode::FOCUS, 1004, Cap::XTERM),
-    (Mode::BRACKETED_PASTE, 2004, Cap::BRACKETED_PASTE),
+    (Mode::FOCUS, 1004, Cap::empty()),
+    (Mode::BRACKETED_PASTE, 2004, Cap::empty()),
     (Mode::CURSOR_VISIBLE, 25, Cap::HIDE_CURSOR),
 ];
 
@@ -57,6 +58,16 @@ impl Display {
         _ = self.out.write_fmt(text);
     }
 
+    /// Sends a whole OSC, unless it is too long for the terminal.
+    pub(crate) fn send_string(&mut self, sequence: &str) {
+        /// GNU screen has room for 768 bytes.
+        const SHORT_STRING: usize = 750;
+        if self.caps.has(Cap::XTERM) && (sequence.len() <= SHORT_STRING || !self.caps.has(Cap::SHORT_STRINGS))
+        {
+            self.out.extend(sequence.as_bytes());
+        }
+    }
+
     fn private_mode(&mut self, number: u16, on: bool) {
         self.emit(format_args!("\x1b[?{number}{}", if on { 'h' } else { 'l' }));
     }
@@ -85,8 +96,9 @@ impl Display {
         if self.caps.has(Cap::KITTY_KEYS) {
             self.set_keyboard_flags(wanted.keyboard_flags);
         }
+        self.apply_mouse(wanted);
         if self.caps.has(Cap::XTERM) {
-            self.apply_input(wanted);
+            self.apply_modify_other_keys(wanted);
             self.apply_labels(wanted);
         }
     }
@@ -102,7 +114,7 @@ impl Display {
         }
     }
 
-    fn apply_input(&mut self, wanted: &Settings) {
+    fn apply_mouse(&mut self, wanted: &Settings) {
         // Not every terminal has X10 tracking; the releases are dropped when they arrive.
         let tracking = if wanted.mouse == MouseTracking::Press { MouseTracking::Click } else { wanted.mouse };
         let old = std::mem::replace(&mut self.settings.mouse, tracking);
@@ -114,6 +126,9 @@ impl Display {
                 }
             }
         }
+    }
+
+    fn apply_modify_other_keys(&mut self, wanted: &Settings) {
         // On a terminal without kitty keys this is the next best way to tell Shift+Enter from Enter.
         let stands_in = wanted.keyboard_flags != 0 && !self.caps.has(Cap::KITTY_KEYS);
         let level =
@@ -131,14 +146,14 @@ impl Display {
             if self.settings.title.is_empty() {
                 self.out.extend(b"\x1b[22;2t");
             }
-            self.emit(format_args!("\x1b]2;{}\x07", wanted.title));
+            self.send_string(&format!("\x1b]2;{}\x07", wanted.title));
             if wanted.title.is_empty() {
                 self.out.extend(b"\x1b[23;2t");
             }
             self.settings.title.clone_from(&wanted.title);
         }
         if self.settings.directory != wanted.directory && !wanted.directory.is_empty() {
-            self.emit(format_args!("\x1b]7;{}\x07", wanted.directory));
+            self.send_string(&format!("\x1b]7;{}\x07", wanted.directory));
             self.settings.directory.clone_from(&wanted.directory);
         }
         if self.settings.colors != wanted.colors {

@@ -2,6 +2,7 @@
 //! the pace that it can take. It does no I/O, and is told the time.
 
 mod compose;
+mod family;
 mod keymap;
 mod overlay;
 mod pace;
@@ -16,6 +17,7 @@ use std::time::Instant;
 use crate::refresh::{Cap, Caps, Display, Settings};
 use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Row, Screen, Size};
 use compose::Viewport;
+pub(crate) use family::Family;
 pub(crate) use keymap::{Action, Keymap, Prefix, Routed};
 pub(crate) use overlay::{Browser, Choice, Outcome, Overlay, Picker};
 pub(crate) use pace::Pacer;
@@ -67,8 +69,7 @@ pub(crate) struct View {
 }
 
 impl View {
-    pub(crate) fn new(caps: Caps, size: Size, mut layout: Layout, follower: Follower) -> View {
-        layout.native_scrollback |= !caps.has(Cap::ALTERNATE);
+    pub(crate) fn new(caps: Caps, size: Size, layout: Layout, follower: Follower) -> View {
         let (viewport, primary_cursor) = Default::default();
         View {
             display: Display::new(caps, size),
@@ -93,9 +94,9 @@ impl View {
     /// Starts on a terminal that shows something else, which is scrolled up and not erased.
     pub(crate) fn make_room(&mut self, cursor: Option<Pos>) {
         match cursor {
-            _ if !self.layout.native_scrollback => {}
+            _ if !self.uses_primary() => {}
+            // A terminal that printed part of a query has moved its cursor since it reported it.
             Some(pos) => {
-                self.display.found_cursor(pos);
                 self.display.scroll_away((pos.y + usize::from(pos.x > 0)).min(self.display.size().rows));
             }
             None => self.display.scroll_to_cursor(),
@@ -120,9 +121,13 @@ impl View {
         self.layout.status_bar
     }
 
+    fn uses_primary(&self) -> bool {
+        self.layout.native_scrollback || !self.display.caps.has(Cap::ALTERNATE)
+    }
+
     /// Whether the terminal's primary screen is out of use for now.
     fn is_covered(&self) -> bool {
-        self.overlay.is_some() || !self.layout.native_scrollback
+        self.overlay.is_some() || !self.uses_primary()
     }
 
     /// When a frame is needed for lines of history alone.
@@ -220,7 +225,7 @@ impl View {
     pub(crate) fn leave(&mut self, screen: &Screen, allowance: Allowance, now: Instant) {
         self.display.apply(&Settings::default());
         self.display.set_alternate(false);
-        if self.layout.native_scrollback {
+        if self.uses_primary() {
             let leaving = self.leaving_rows(screen, allowance, now);
             let viewport = self.draw_primary(screen, leaving, false);
             let (cursor, height) = (screen.primary_cursor(), self.display.size().rows);

@@ -93,9 +93,11 @@ impl Pacer {
         Some(self.busy_until.checked_sub(self.interval * (BURST - 1)).map_or(now, |ready| ready.max(now)))
     }
 
-    /// Adds a query to a frame if one is due, or `anyway`.
-    pub(crate) fn add_query(&mut self, frame: &mut Vec<u8>, anyway: bool, now: Instant) {
-        if anyway || self.answers && self.sent + frame.len() as u64 - self.last_query >= QUERY_EVERY {
+    /// Adds a query to a frame if one is due, or `anyway`. Returns whether it did.
+    pub(crate) fn add_query(&mut self, frame: &mut Vec<u8>, anyway: bool, now: Instant) -> bool {
+        let is_due =
+            anyway || self.answers && self.sent + frame.len() as u64 - self.last_query >= QUERY_EVERY;
+        if is_due {
             frame.extend(STATUS_QUERY);
             self.last_query = self.sent + frame.len() as u64;
             self.queries.push_back(Marker {
@@ -104,6 +106,7 @@ impl Pacer {
                 at: now,
             });
         }
+        is_due
     }
 
     /// Records a frame. Only one that was `relayed` by the client will be acknowledged.

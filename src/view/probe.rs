@@ -1,62 +1,143 @@
-//! Asking a terminal what terminfo cannot tell.
+//! Asking a terminal what terminfo cannot tell. Its answers count for more than its entry.
 
+use super::family::{self, Family};
 use crate::emulator::Host;
-use crate::input::Reply;
-use crate::refresh::{Cap, Caps};
+use crate::input::{Expected, Reply};
+use crate::refresh::{Cap, Display};
 use crate::screen::{Pos, slot};
 
-/// What a terminal has answered.
+/// The last entry of a full palette.
+const LAST_COLOR: u16 = 255;
+
+/// What a terminal has answered, and what it is still to be asked. Whoever sends its queries ends them
+/// with a status query, whose answer shows that all the others that will come have come.
 #[derive(Debug, Default)]
 pub(crate) struct Probe {
     pub host: Host,
-    pub cursor: Option<Pos>,
-    /// It keeps its rows as they are when its width changes.
-    pub keeps_rows: bool,
+    pub family: Family,
+    /// Its reports of the cursor's position, since they were last taken.
+    cursors: Vec<Pos>,
+    asked_for_features: bool,
+    asked_for_colors: bool,
+    asked_for_cell_size: bool,
+    /// It tells the size of a cell, which is surer than a share of the window's.
+    tells_cell_size: bool,
 }
 
 impl Probe {
-    pub(crate) const CURSOR_QUERY: &[u8] = b"\x1b[6n";
-
-    /// The queries for a terminal, if it answers any. The caller ends them with a status query,
-    /// whose answer shows that all the others that will come have come.
-    pub(crate) fn start(caps: &Caps) -> (Probe, Option<Vec<u8>>) {
-        let host = Host { lacks_kitty_keys: true, lacks_modify_other_keys: true, ..Host::default() };
-        let mut queries = Self::CURSOR_QUERY.to_vec();
-        if caps.has(Cap::XTERM) {
-            queries.extend(b"\x1b[>q\x1b[?u\x1b[?2026$p\x1b[?4m\x1b[16t");
-            for slot in (0..16).chain([slot::FOREGROUND, slot::BACKGROUND, slot::CURSOR]) {
-                queries.extend(format!("\x1b]{};?\x07", slot::osc(slot)).as_bytes());
-            }
-            // Some terminals take the query for modifyOtherKeys for an SGR.
-            queries.extend(b"\x1b[m");
-        }
-        (
-            Probe { host, cursor: None, keeps_rows: !caps.has(Cap::XTERM) },
-            caps.has(Cap::REPORTS).then_some(queries),
-        )
+    /// `cell_pixels` is what the terminal's tty tells.
+    pub(crate) fn new(cell_pixels: Option<(u16, u16)>) -> Probe {
+        let host =
+            Host { lacks_kitty_keys: true, lacks_modify_other_keys: true, cell_pixels, ..Host::default() };
+        Probe { host, ..Probe::default() }
     }
 
-    pub(crate) fn absorb(&mut self, reply: Reply, caps: &mut Caps) {
-        const MODERN: Cap =
-            Cap::MODERN.union(Cap::IDENTIFIED).union(Cap::UNDERLINE_STYLES).union(Cap::BRACKETED_PASTE);
+    /// Adds the first queries to the display's output, unless the client relays no answers. Any terminal
+    /// may be asked for its cursor and its model.
+    pub(crate) fn greet(&mut self, display: &mut Display) -> Option<Expected> {
+        if !display.caps.has(Cap::REPORTS) {
+            return None;
+        }
+        display.out.extend(b"\x1b[6n\x1b[>c");
+        self.follow_up(display);
+        Some(Expected { cursors: 1, details: true })
+    }
+
+    /// Adds the queries that are due, of those that a terminal unlike xterm might print.
+    pub(crate) fn follow_up(&mut self, display: &mut Display) -> Option<Expected> {
+        if !display.caps.has(Cap::XTERM | Cap::REPORTS) {
+            return None;
+        }
+        let start = display.out.len();
+        if !std::mem::replace(&mut self.asked_for_features, true) {
+            display.out.extend(b"\x1b[>q\x1b[?u\x1b[?2026$p\x1b[?1007$p\x1b]4;255;?\x07");
+            // Some terminals take the query for modifyOtherKeys for an SGR.
+            display.reset_pen();
+            display.out.extend(b"\x1b[?4m\x1b[m");
+        }
+        if !std::mem::replace(&mut self.asked_for_cell_size, true) {
+            display.out.extend(b"\x1b[16t\x1b[14t");
+        }
+        if !std::mem::replace(&mut self.asked_for_colors, true) {
+            for slot in (0..16).chain([slot::FOREGROUND, slot::BACKGROUND, slot::CURSOR]) {
+                display.emit(format_args!("\x1b]{};?\x07", slot::osc(slot)));
+            }
+        }
+        (display.out.len() > start).then_some(Expected { cursors: 0, details: true })
+    }
+
+    /// The terminal's colours may have changed.
+    pub(crate) fn doubt_colors(&mut self) {
+        self.asked_for_colors = false;
+    }
+
+    /// The terminal's font may have changed.
+    pub(crate) fn doubt_cell_size(&mut self) {
+        self.asked_for_cell_size = false;
+    }
+
+    pub(crate) fn take_cursors(&mut self) -> Vec<Pos> {
+        std::mem::take(&mut self.cursors)
+    }
+
+    pub(crate) fn absorb(&mut self, reply: Reply, display: &mut Display) {
+        let size = display.size();
         match reply {
-            Reply::Cursor(pos) => self.cursor = Some(pos),
-            Reply::Mode { number: 2026, known: true } => caps.flags |= Cap::SYNCHRONIZED | MODERN,
+            Reply::Cursor(pos) => {
+                // No more than two are asked for at once; older ones are of no use.
+                self.cursors.drain(..self.cursors.len().saturating_sub(1));
+                self.cursors.push(pos);
+            }
+            Reply::Model(attributes) if !family::is_hardware(attributes) => {
+                display.caps.flags |= Cap::XTERM;
+                self.recognize(Family::numbered(attributes), display);
+            }
+            Reply::Version(name) => self.recognize(Family::named(&name), display),
+            Reply::Mode { number: 2026, on: Some(_) } => self.note_modern(Cap::SYNCHRONIZED, display),
+            Reply::Mode { number: 1007, on: Some(false) } => {
+                display.caps.flags |= Cap::ALTERNATE_SCROLL_IS_OFF
+            }
             Reply::KeyboardFlags => {
-                caps.flags |= Cap::KITTY_KEYS | MODERN;
                 self.host.lacks_kitty_keys = false;
+                self.note_modern(Cap::KITTY_KEYS, display);
             }
             Reply::ModifyOtherKeys => {
-                caps.flags |= Cap::MODIFY_OTHER_KEYS;
                 self.host.lacks_modify_other_keys = false;
+                display.caps.flags |= Cap::MODIFY_OTHER_KEYS;
             }
-            Reply::Version(name) => {
-                caps.flags |= Cap::IDENTIFIED;
-                self.keeps_rows = name.starts_with("XTerm");
+            Reply::Color(LAST_COLOR, _) => display.caps.colors = display.caps.colors.max(256),
+            // A colour that the program has set says nothing of the terminal's own.
+            Reply::Color(slot, color) if !display.settings().colors.contains_key(&slot) => {
+                self.host.colors.insert(slot, color);
             }
-            Reply::Color(slot, color) => _ = self.host.colors.insert(slot, color),
-            Reply::CellPixels(width, height) => self.host.cell_pixels = Some((width, height)),
+            Reply::Theme(theme) => {
+                self.host.theme = Some(theme);
+                self.doubt_colors();
+            }
+            Reply::CellPixels(width @ 1.., height @ 1..) => {
+                self.tells_cell_size = true;
+                self.host.cell_pixels = Some((width, height));
+            }
+            Reply::WindowPixels(width, height) if !self.tells_cell_size => {
+                self.host.cell_pixels = size.cell_of((width, height)).or(self.host.cell_pixels);
+            }
             _ => {}
+        }
+    }
+
+    /// A name counts for more than numbers, which terminals copy from each other, and comes after them.
+    fn recognize(&mut self, family: Family, display: &mut Display) {
+        if family != Family::Unknown {
+            self.family = family;
+            family.correct(&mut display.caps);
+        }
+    }
+
+    fn note_modern(&mut self, feature: Cap, display: &mut Display) {
+        display.caps.flags |= feature;
+        family::make_modern(&mut display.caps);
+        if self.family == Family::Unknown {
+            self.family = Family::Recent;
         }
     }
 }

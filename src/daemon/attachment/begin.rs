@@ -14,13 +14,13 @@ use crate::daemon::environment::Origin;
 use crate::daemon::registry::Found;
 use crate::daemon::session::{Seat, Session};
 use crate::daemon::{Daemon, Outcome, create, invalid};
-use crate::input::{Decoder, KeyTable};
-use crate::refresh::Caps;
+use crate::input::{KeyTable, Reader};
+use crate::refresh::{Cap, Caps};
 use crate::screen::{Size, printable};
 use crate::view::{Action, Follower, Keymap, Layout, Prefix, Probe, View};
 
 /// How long the first frame waits for the terminal's answers. Later ones still count.
-const GREETING_TIME: Duration = Duration::from_millis(250);
+pub(super) const GREETING_TIME: Duration = Duration::from_millis(250);
 const MAX_LABEL: usize = 64;
 
 /// A guest's terminal counts as no larger than a screen can be, which bounds what it costs.
@@ -150,10 +150,10 @@ pub(in crate::daemon) async fn serve(
     });
     let link = Link::new(request.tty.as_ref(), now);
     let attached = Attached::default().name(session.name()).client(seat.id).direct(link.is_direct());
-    let (probe, queries) = Probe::start(&caps);
+    let give_up = if caps.has(Cap::REPORTS) { now + GREETING_TIME } else { now };
     let mut attachment = Attachment {
         changes: session.watch(),
-        phase: Phase::Greeting { start, give_up: if queries.is_some() { now + GREETING_TIME } else { now } },
+        phase: Phase::Greeting { start, give_up },
         connection,
         daemon,
         session,
@@ -164,28 +164,21 @@ pub(in crate::daemon) async fn serve(
         preferences,
         view,
         link,
-        probe,
-        decoder: Decoder::new(KeyTable::of(&request.terminal)),
+        probe: Probe::new(None),
+        reader: Reader::new(KeyTable::of(&request.terminal), now),
         prefix: Prefix::new(keymap),
-        key_deadline: None,
         new_size: None,
         notice: None,
         clipboard_asked: false,
         dirty: true,
         left_standing: None,
     };
-    let begun = attachment.greet(attached, queries, request.resume.is_some(), now);
+    let begun = attachment.greet(attached, request.resume.is_some(), now);
     Ok(if begun.is_ok() { attachment.run().await } else { begun })
 }
 
 impl Attachment<'_> {
-    fn greet(
-        &mut self,
-        attached: Attached,
-        queries: Option<Vec<u8>>,
-        resumed: bool,
-        now: Instant,
-    ) -> Result<(), CodecError> {
+    fn greet(&mut self, attached: Attached, resumed: bool, now: Instant) -> Result<(), CodecError> {
         self.connection.wire.queue(Reply::Attached(attached))?;
         if self.preferences.follow {
             self.connection.wire.queue(Reply::Resized { size: self.view.display.size().into() })?;
@@ -196,17 +189,15 @@ impl Attachment<'_> {
         if !resumed {
             self.view.follower.replay(&self.session.core().screen().history, self.preferences.replay);
         }
-        if let Some(queries) = queries {
-            self.view.display.out.extend(queries);
-            self.decoder.awaited_cursors += 1;
-            self.send(true, now)?;
+        if let Some(expected) = self.probe.greet(&mut self.view.display) {
+            self.send(Some(expected), now)?;
         }
         Ok(())
     }
 
     /// The terminal has answered, or will be waited for no longer.
     pub(super) fn take_over(&mut self, start: Start) {
-        let reported = self.probe.cursor.take();
+        let reported = self.probe.take_cursors().pop();
         match start {
             Start::Fresh => self.view.make_room(reported),
             Start::Resume => {}
@@ -236,7 +227,9 @@ impl Attachment<'_> {
 
     /// Lets the program's queries be answered as this terminal would.
     pub(super) fn share_answers(&mut self) {
-        self.seat.host.replace(Some(self.probe.host.clone()));
-        self.session.review_host();
+        if self.seat.host.borrow().as_ref() != Some(&self.probe.host) {
+            self.seat.host.replace(Some(self.probe.host.clone()));
+            self.session.review_host();
+        }
     }
 }

@@ -9,7 +9,6 @@ use super::{Attachment, Phase, begin};
 use crate::daemon::session::Session;
 use crate::daemon::{Outcome, create, invalid};
 use crate::input::Key;
-use crate::refresh::Cap;
 use crate::view::{self, Action, Browser, Choice, Overlay, Picker};
 
 impl Attachment<'_> {
@@ -110,7 +109,7 @@ impl Attachment<'_> {
                     self.say(failure.message);
                 }
             }
-            view::Outcome::Copy(_) if !self.view.display.caps.has(Cap::XTERM) => {
+            view::Outcome::Copy(_) if !self.view.display.caps.has_clipboard() => {
                 self.say("this terminal has no clipboard".into())
             }
             view::Outcome::Copy(text) => {

@@ -4,14 +4,20 @@ use std::time::{Duration, Instant};
 
 use scrmux_proto::{CodecError, Position, Reason, Reply};
 
+use super::begin::GREETING_TIME;
 use super::{Attachment, Phase};
 use crate::daemon::session::Mail;
 use crate::emulator::Effect;
+use crate::input::Expected;
 use crate::refresh::Cap;
 use crate::screen::{Anchor, MouseTracking, Size};
-use crate::view::{Action, Overlay, Probe, Scene};
+use crate::view::{Action, Family, Overlay, Scene};
 
 const NOTICE_TIME: Duration = Duration::from_secs(3);
+/// How long after a query a detach still waits for the answer, which would otherwise be typed at the
+/// person's shell: from a terminal that has answered before, and from one that may never.
+const LAST_ANSWER_TIME: Duration = Duration::from_secs(3);
+const FIRST_ANSWER_TIME: Duration = Duration::from_secs(1);
 
 impl Attachment<'_> {
     pub(super) fn say(&mut self, text: String) {
@@ -52,9 +58,21 @@ impl Attachment<'_> {
         Position::default().session(self.session.id).line(follower.line).clears(follower.clears)
     }
 
-    pub(super) fn send(&mut self, query: bool, now: Instant) -> Result<(), CodecError> {
+    /// Sends what the display has to send. With `expected`, a status query follows in any case.
+    pub(super) fn send(&mut self, expected: Option<Expected>, now: Instant) -> Result<(), CodecError> {
+        let out = &mut self.view.display.out;
+        if self.link.pacer.add_query(out, expected.is_some(), now) {
+            self.reader.expect(expected.unwrap_or_default(), now);
+        }
         let position = self.position();
-        self.link.send(&mut self.connection.wire, &mut self.view.display, position, query, now)
+        self.link.send(&mut self.connection.wire, &mut self.view.display, position, now)
+    }
+
+    /// Asks what the terminal's answers so far have led to. Returns whether there was anything.
+    fn follow_up(&mut self, now: Instant) -> Result<bool, CodecError> {
+        let Some(expected) = self.probe.follow_up(&mut self.view.display) else { return Ok(false) };
+        self.send(Some(expected), now)?;
+        Ok(true)
     }
 
     /// Does what is due, and returns when more will be.
@@ -62,25 +80,35 @@ impl Attachment<'_> {
         loop {
             let answered = self.link.pacer.answers() && !self.link.pacer.awaits_answer();
             self.phase = match std::mem::replace(&mut self.phase, Phase::Showing) {
+                Phase::Greeting { start, .. } if answered && self.follow_up(now)? => {
+                    Phase::Greeting { start, give_up: now + GREETING_TIME }
+                }
                 Phase::Greeting { start, give_up } if answered || now >= give_up => {
                     self.take_over(start);
                     self.read_mail(now);
                     continue;
                 }
-                Phase::Resizing { give_up } if self.decoder.awaited_cursors == 0 || now >= give_up => {
+                Phase::Resizing { give_up } if answered || now >= give_up => {
                     // An answer from before yet another resize tells nothing.
                     if self.new_size.is_none() {
                         self.finish_resize(now);
                     }
                     Phase::Showing
                 }
-                Phase::Parting { reason, give_up } if !self.link.pacer.awaits_answer() || now >= give_up => {
+                Phase::Parting { reason, give_up }
+                    if self.reader.unanswered_since().is_none() || now >= give_up =>
+                {
                     Phase::Done(reason)
                 }
                 Phase::Showing => match self.new_size {
                     Some((_, at)) if now < at => return Ok(Some(at)),
                     Some((size, _)) => self.begin_resize(size, now)?,
-                    None => return self.show(now),
+                    None => {
+                        if answered {
+                            self.follow_up(now)?;
+                        }
+                        return self.show(now);
+                    }
                 },
                 Phase::Finishing(reason) => {
                     self.new_size.take().into_iter().for_each(|(size, _)| self.view.resize(size));
@@ -106,19 +134,22 @@ impl Attachment<'_> {
 
     fn begin_resize(&mut self, size: Size, now: Instant) -> Result<Phase, CodecError> {
         self.view.resize(size);
-        (self.new_size, self.probe.cursor, self.dirty) = (None, None, true);
-        let ask = self.link.pacer.answers() && self.decoder.awaited_cursors == 0;
+        (self.new_size, self.dirty) = (None, true);
+        self.probe.take_cursors();
+        let ask = self.link.pacer.answers();
         if ask {
-            self.view.display.out.extend(Probe::CURSOR_QUERY);
-            self.decoder.awaited_cursors += 1;
-            self.send(true, now)?;
+            self.view.display.out.extend(b"\x1b[6n");
+            self.send(Some(Expected { cursors: 1, details: false }), now)?;
         }
         Ok(Phase::Resizing { give_up: if ask { now + self.link.pacer.patience() } else { now } })
     }
 
     fn finish_resize(&mut self, now: Instant) {
-        let anchor =
-            self.view.anchor(self.session.core().screen(), self.probe.cursor.take(), !self.probe.keeps_rows);
+        let anchor = self.view.anchor(
+            self.session.core().screen(),
+            self.probe.take_cursors().pop(),
+            self.probe.family != Family::Xterm,
+        );
         let size = self.view.display.size();
         self.seat.size.set(size);
         self.seat.area.set(self.view.area_of(size));
@@ -176,7 +207,7 @@ impl Attachment<'_> {
         self.view.draw(scene, self.link.pacer.allowance(core.meta.exit.is_some()), now);
         drop((core, preview));
         self.pass_effects();
-        self.send(false, now)?;
+        self.send(None, now)?;
         if std::mem::take(&mut self.view.follower.hurrying) {
             self.link.pacer.hurry(now);
         }
@@ -238,8 +269,9 @@ impl Attachment<'_> {
             self.view.leave(self.session.core().screen(), allowance, now);
         }
         self.pass_effects();
-        self.send(chatty && self.link.pacer.answers(), now)?;
+        self.send((chatty && self.link.pacer.answers()).then(Expected::default), now)?;
         self.session.unseat(&self.daemon, &self.seat);
-        Ok(Phase::Parting { reason, give_up: now + self.link.pacer.patience() })
+        let patience = if self.link.pacer.answers() { LAST_ANSWER_TIME } else { FIRST_ANSWER_TIME };
+        Ok(Phase::Parting { reason, give_up: self.reader.unanswered_since().unwrap_or(now) + patience })
     }
 }

@@ -1,21 +1,15 @@
 //! Where each thing that a terminal sends goes: to the program, to an overlay, or nowhere.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::{Attachment, Phase};
 use crate::daemon::session::Piece;
 use crate::input::{
-    Code, Input, Key, KeyEvent, Mods, Mouse, Patience, Phase as KeyPhase, Reply, needs_encoding,
+    Code, Input, Key, KeyEvent, KeyTable, Mods, Mouse, Phase as KeyPhase, Reader, Reply, needs_encoding,
 };
 use crate::refresh::Cap;
 use crate::screen::Mode;
 use crate::view::{Action, Routed};
-
-/// How long a lone Escape waits to see whether a sequence follows.
-const ESCAPE_TIME: Duration = Duration::from_millis(4);
-/// How long the rest of a sequence may take, and the rest of a paste.
-const SEQUENCE_TIME: Duration = Duration::from_millis(500);
-const PASTE_TIME: Duration = Duration::from_secs(5);
 
 impl Attachment<'_> {
     pub(super) fn may_write(&self) -> bool {
@@ -23,16 +17,13 @@ impl Attachment<'_> {
     }
 
     pub(super) fn take_input(&mut self, bytes: &[u8]) {
-        let (mut decoder, now) = (std::mem::take(&mut self.decoder), Instant::now());
-        decoder.keys.application_cursor =
-            self.view.display.settings().modes.contains(Mode::APPLICATION_CURSOR);
-        decoder.feed(bytes, &mut |input, raw| self.route(input, raw, now));
-        self.key_deadline = decoder.patience().map(|patience| match patience {
-            Patience::Brief => now + ESCAPE_TIME,
-            Patience::Long if decoder.in_paste() => now + PASTE_TIME,
-            Patience::Long => now + SEQUENCE_TIME,
-        });
-        self.decoder = decoder;
+        let now = Instant::now();
+        let modes = self.view.display.settings().modes;
+        self.reader.set_application_cursor(modes.contains(Mode::APPLICATION_CURSOR));
+        // Routing needs all of `self`, and sends no query.
+        let mut reader = std::mem::replace(&mut self.reader, Reader::new(KeyTable::default(), now));
+        reader.feed(bytes, now, &mut |input, raw| self.route(input, raw, now));
+        self.reader = reader;
         // What is typed after a resize must find the program at its new size, so it ends the drag
         // and waits for that. Keys that are read directly can outrun the client's word of it.
         if self.seat.typed_at.get() == Some(now) {
@@ -44,11 +35,18 @@ impl Attachment<'_> {
         }
     }
 
-    pub(super) fn flush_keys(&mut self) {
-        let (mut decoder, now) = (std::mem::take(&mut self.decoder), Instant::now());
-        decoder.flush(&mut |input, raw| self.route(input, raw, now));
-        (self.decoder, self.key_deadline) = (decoder, None);
-        self.session.flush_input();
+    /// Passes on the start of a sequence whose rest has not come in time.
+    pub(super) fn expire_keys(&mut self) {
+        let Some(deadline) = self.reader.deadline() else { return };
+        let now = Instant::now();
+        if now >= deadline {
+            let mut inputs = Vec::new();
+            self.reader.expire(now, &mut |input, raw| inputs.push((input, raw.to_vec())));
+            for (input, raw) in inputs {
+                self.route(input, &raw, now);
+            }
+            self.session.flush_input();
+        }
     }
 
     fn route(&mut self, input: Input, raw: &[u8], now: Instant) {
@@ -73,10 +71,10 @@ impl Attachment<'_> {
                 text.chars().for_each(|c| self.overlay_key(Key::new(Code::Char(c), Mods::empty())));
             }
             _ if self.view.overlay.is_some() => {}
-            Input::Focus if self.session.core().screen().state.modes.has(Mode::FOCUS) => {
+            Input::Focus(_) if self.session.core().screen().state.modes.has(Mode::FOCUS) => {
                 self.pass(Piece::Keys(raw), None)
             }
-            Input::Focus => {}
+            Input::Focus(_) => {}
             Input::PasteStart => {
                 self.prefix.disarm();
                 self.pass(Piece::PasteStart, Some(now));
@@ -136,21 +134,21 @@ impl Attachment<'_> {
 
     fn take_reply(&mut self, reply: Reply, raw: &[u8], now: Instant) {
         match reply {
-            Reply::Status => self.link.pacer.answered(now),
+            Reply::Status => {
+                self.link.pacer.answered(now);
+                if !matches!(self.phase, Phase::Greeting { .. }) {
+                    self.share_answers();
+                }
+            }
             Reply::Clipboard if std::mem::take(&mut self.clipboard_asked) => {
                 self.pass(Piece::Keys(raw), None)
             }
             reply => {
-                let before = (self.view.display.caps, self.probe.host.clone());
-                self.probe.absorb(reply, &mut self.view.display.caps);
-                if matches!(self.phase, Phase::Showing | Phase::Resizing { .. }) {
-                    if before.0 != self.view.display.caps {
-                        self.view.display.forget();
-                        self.dirty = true;
-                    }
-                    if before.1 != self.probe.host {
-                        self.share_answers();
-                    }
+                let caps = self.view.display.caps;
+                self.probe.absorb(reply, &mut self.view.display);
+                if caps != self.view.display.caps && !matches!(self.phase, Phase::Greeting { .. }) {
+                    self.view.display.forget();
+                    self.dirty = true;
                 }
             }
         }

@@ -87,21 +87,19 @@ impl Link {
         }
     }
 
-    /// Sends what the display has to send; with `query`, followed by a status query in any case.
+    /// Sends what the display has to send.
     pub(super) fn send(
         &mut self,
         wire: &mut Wire,
         display: &mut Display,
         position: Position,
-        query: bool,
         now: Instant,
     ) -> Result<(), CodecError> {
         let mut bytes = std::mem::take(&mut display.out);
         let moved = self.position.as_ref() != Some(&position);
-        if bytes.is_empty() && !query && !moved {
+        if bytes.is_empty() && !moved {
             return Ok(());
         }
-        self.pacer.add_query(&mut bytes, query, now);
         let alternate = display.on_alternate();
         let same_modes =
             self.told.as_ref().is_some_and(|told| told.0 == *display.settings() && told.1 == alternate);

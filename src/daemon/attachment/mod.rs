@@ -17,7 +17,7 @@ use super::connection::Connection;
 use super::environment::Origin;
 use super::session::{Seat, Session};
 use super::{Daemon, until};
-use crate::input::Decoder;
+use crate::input::Reader;
 use crate::screen::Size;
 use crate::snapshot::Snapshot;
 use crate::view::{Prefix, Probe, View};
@@ -92,10 +92,8 @@ struct Attachment<'a> {
     view: View,
     link: Link,
     probe: Probe,
-    decoder: Decoder,
+    reader: Reader,
     prefix: Prefix,
-    /// When to stop waiting for the rest of a key.
-    key_deadline: Option<Instant>,
     /// A size that the terminal has reported, and when to act on it.
     new_size: Option<(Size, Instant)>,
     notice: Option<(String, Instant)>,
@@ -130,12 +128,11 @@ impl Attachment<'_> {
             if let Phase::Done(reason) = self.phase {
                 break reason;
             }
-            let deadline = [deadline, self.key_deadline, self.notice.as_ref().map(|(_, until)| *until)]
-                .into_iter()
-                .flatten()
-                .min();
             let most = if self.seat.peer.is_owner() { OWNER_BACKLOG } else { GUEST_BACKLOG };
             let listening = self.session.input_backlog(self.seat.id) < most;
+            let key_deadline = self.reader.deadline().filter(|_| listening);
+            let notice_deadline = self.notice.as_ref().map(|(_, until)| *until);
+            let deadline = [deadline, key_deadline, notice_deadline].into_iter().flatten().min();
             let (at_once, congested) =
                 (deadline.is_some_and(|deadline| deadline <= now), self.connection.wire.is_congested());
             tokio::select! {
@@ -160,11 +157,10 @@ impl Attachment<'_> {
                 () = until(deadline), if !at_once => {}
                 () = tokio::time::sleep(Duration::from_millis(20)), if congested => {}
             }
-            if self.key_deadline.is_some_and(|deadline| listening && Instant::now() >= deadline) {
-                self.flush_keys();
-            }
-            if !listening {
-                self.key_deadline = None;
+            if listening {
+                self.expire_keys();
+            } else {
+                self.reader.restart_timers(Instant::now());
             }
         };
         self.finish(reason).await
