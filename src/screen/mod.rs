@@ -23,7 +23,7 @@ pub(crate) use history::{Block, History, MAX_HISTORY, Shelf, Storage};
 pub(crate) use modes::{Mode, Modes, MouseEncoding, MouseTracking};
 pub(crate) use pack::{Packer, pack, unpack_all};
 pub(crate) use reflow::Rewrap;
-pub(crate) use resize::{Anchor, Renumbering};
+pub(crate) use resize::{Anchor, Renumbering, TextPos};
 pub(crate) use row::{Marks, Row, Stamp};
 pub(crate) use sgr::{push_foreground, push_link, push_number, push_sgr};
 pub(crate) use state::{Charset, Cursor, Margins, Rgb, State, slot};
@@ -153,7 +153,14 @@ impl Screen {
 
     /// The history from line `from` on, wrapped at the screen's width, and then the rows shown.
     pub(crate) fn rows_from(&self, from: u64) -> impl Iterator<Item = Row> + '_ {
-        Rewrap::new(self.history.rows_from(from), self.size().cols).chain(self.grid().iter().cloned())
+        let history = Rewrap::new(self.history.rows_from(from), self.size().cols).going_on();
+        history.chain(self.grid().iter().cloned())
+    }
+
+    /// The lines from `from` on as they are stored, down to the last of the primary grid.
+    pub(crate) fn stored_rows_from(&self, from: u64) -> impl Iterator<Item = Row> + '_ {
+        let on_screen = from.saturating_sub(self.history.end()) as usize;
+        self.history.rows_from(from).chain(self.primary.iter().skip(on_screen).cloned())
     }
 
     /// Checks every invariant that indexing relies on.

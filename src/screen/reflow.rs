@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Cell, Marks, Pos, Row};
+use super::{Cell, Marks, Pos, Row, StyleId};
 
 /// Takes rows of any width and gives rows of one, following some places through the change.
 pub(super) struct Wrapper {
@@ -71,9 +71,12 @@ impl Wrapper {
         if row.is_wrapped() { self.open = Some(open) } else { self.done.push_back(open) }
     }
 
-    /// Ends the last row. It stays wrapped only if it is full.
-    pub(super) fn finish(&mut self) {
+    /// Ends the last row. It stays wrapped if it is full, or with `goes_on` by gaps that fill it.
+    pub(super) fn finish(&mut self, goes_on: bool) {
         if let Some(mut row) = self.open.take() {
+            for x in (row.cells().len()..self.cols).filter(|_| goes_on) {
+                row.put(x, Cell::gap(StyleId::DEFAULT));
+            }
             if row.cells().len() == self.cols {
                 row.wrap(self.cols);
             }
@@ -86,11 +89,17 @@ impl Wrapper {
 pub(crate) struct Rewrap<I> {
     rows: std::iter::Fuse<I>,
     wrapper: Wrapper,
+    goes_on: bool,
 }
 
 impl<I: Iterator<Item = Row>> Rewrap<I> {
     pub(crate) fn new(rows: I, cols: usize) -> Self {
-        Rewrap { rows: rows.fuse(), wrapper: Wrapper::new(cols) }
+        Rewrap { rows: rows.fuse(), wrapper: Wrapper::new(cols), goes_on: false }
+    }
+
+    /// Other rows follow these, so the last stays wrapped if it was, however short it has become.
+    pub(super) fn going_on(self) -> Self {
+        Rewrap { goes_on: true, ..self }
     }
 }
 
@@ -100,7 +109,7 @@ impl<I: Iterator<Item = Row>> Iterator for Rewrap<I> {
     fn next(&mut self) -> Option<Row> {
         while self.wrapper.done.is_empty() {
             let Some(row) = self.rows.next() else {
-                self.wrapper.finish();
+                self.wrapper.finish(self.goes_on);
                 break;
             };
             self.wrapper.add(row, &mut []);

@@ -3,10 +3,17 @@
 use std::collections::VecDeque;
 
 use super::reflow::Wrapper;
-use super::{Grid, Pos, Row, Screen, Size};
+use super::{Grid, Pos, Rewrap, Row, Screen, Size};
 
-/// The most cells that one line brings back from history, so that a line of a million rows is cheap.
+/// The most cells that one line brings back from history at a time, so that a line of a million rows is cheap.
 const MAX_PULLED_CELLS: usize = 32 << 10;
+
+/// A cell of a line as it is stored: in the history, or from the history's end on in the primary grid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct TextPos {
+    pub line: u64,
+    pub x: usize,
+}
 
 /// Which text the primary grid begins with after a resize. A terminal moves rows between its
 /// screen and its scrollback by itself when it is resized; doing as it did keeps the two in step.
@@ -14,14 +21,13 @@ const MAX_PULLED_CELLS: usize = 32 << 10;
 pub(crate) enum Anchor {
     /// A full screen stays full, and any other keeps its top.
     Natural,
-    /// Put the cursor on row `y`, or as near as it gets without a line from before `floor`.
-    CursorRow { y: usize, floor: u64 },
-    /// Begin with the text of this line.
-    Line(u64),
+    /// Begin with this text, unless more follows than fits. What is before it is not rewrapped.
+    At(TextPos),
 }
 
 /// What a resize did to the numbers of the lines that it rewrapped.
 pub(crate) struct Renumbering {
+    /// The first old line that was rewrapped from its start.
     first: u64,
     /// For each old line from `first`, the new line that it begins in.
     lines: VecDeque<u64>,
@@ -31,6 +37,11 @@ impl Renumbering {
     pub(crate) fn apply(&self, line: u64) -> u64 {
         let Some(index) = line.checked_sub(self.first) else { return line };
         self.lines.get(index as usize).or(self.lines.back()).copied().unwrap_or(line)
+    }
+
+    /// Whether the line still has its number and begins with the same cells.
+    pub(crate) fn leaves(&self, line: u64) -> bool {
+        line < self.first
     }
 }
 
@@ -58,8 +69,13 @@ impl Screen {
         }
     }
 
+    /// Whether the primary grid is in use down to its last row.
+    pub(crate) fn is_full(&self) -> bool {
+        self.primary.used_rows().max(self.primary_cursor().y + 1) == self.size().rows
+    }
+
     fn reflow(&mut self, size: Size, anchor: Anchor) -> Renumbering {
-        let (old, on_primary) = (self.size(), !self.state.on_alternate);
+        let (was_full, on_primary) = (self.is_full(), !self.state.on_alternate);
         let mut cursor = self.primary_cursor();
         cursor.x += usize::from(on_primary && self.state.cursor.pending_wrap);
         let saved = self.state.saved[0]
@@ -67,48 +83,42 @@ impl Screen {
             .map(|saved| Pos { x: saved.pos.x + usize::from(saved.pending_wrap), y: saved.pos.y });
         let used = self.primary.used_rows().max(cursor.y + 1);
         let saved_below = saved.filter(|saved| saved.y >= used).map(|saved| saved.y - used);
-        let rows = std::mem::replace(&mut self.primary, Grid::new(0)).into_iter().take(used);
-
         let old_top = self.history.end();
-        let head = self.pull_line(true);
-        let mut places = [Some(cursor), saved].map(|place| place.map(|p| Pos { y: p.y + head.len(), ..p }));
-        let (mut rows, mut starts) = rewrap(head.into_iter().chain(rows), size.cols, &mut places);
-        let (mut cursor, mut saved) = (places[0].unwrap_or_default(), places[1]);
+        let mut rows: VecDeque<Row> =
+            std::mem::replace(&mut self.primary, Grid::new(0)).into_iter().take(used).collect();
+
+        let mut is_split = false;
+        match anchor {
+            Anchor::Natural => self.pull_lines(&mut rows, size, if was_full { 0 } else { old_top }),
+            Anchor::At(start) => {
+                self.pull_lines(&mut rows, size, start.line);
+                is_split = self.push_text_before(&mut rows, start);
+            }
+        }
+        // The number of the line that `rows` begin in, before the resize.
+        let first = self.history.end() - u64::from(is_split);
+        let in_rows = |place: Pos| match (old_top + place.y as u64).checked_sub(first) {
+            Some(0) if let (true, Anchor::At(start)) = (is_split, anchor) => {
+                Pos { x: place.x.saturating_sub(start.x), y: 0 }
+            }
+            // A cursor whose text has left stays in the first row, as it does in the terminal.
+            y => Pos { y: y.unwrap_or(0) as usize, ..place },
+        };
+        let mut places = [Some(cursor), saved].map(|place| place.map(in_rows));
+        let (mut rows, starts) = rewrap(rows.into_iter(), size.cols, &mut places);
+        let (cursor, mut saved) = (places[0].unwrap_or_default(), places[1]);
         if let (Some(saved), Some(below)) = (&mut saved, saved_below) {
             saved.y = rows.len() + below;
         }
 
-        // The index in `rows` of the new top row; below 0, it is still in history.
-        let wanted_top = |first: u64, starts: &VecDeque<usize>, rows: usize, cursor: Pos| {
-            let of_line = |line: u64| match line.checked_sub(first) {
-                Some(index) => starts.get(index as usize).map_or(rows, |&start| start) as isize,
-                None => -1,
-            };
-            let filling = rows as isize - size.rows as isize;
-            let top = match anchor {
-                Anchor::Natural if used == old.rows => filling,
-                Anchor::Natural => of_line(old_top),
-                Anchor::CursorRow { y, floor } => (cursor.y as isize - y as isize).max(of_line(floor)),
-                Anchor::Line(line) => of_line(line),
-            };
-            top.max(filling).min(cursor.y as isize)
-        };
-        while wanted_top(self.history.end(), &starts, rows.len(), cursor) < 0 {
-            let line = self.pull_line(false);
-            if line.is_empty() {
-                break;
-            }
-            let (above, above_starts) = rewrap(line.into_iter(), size.cols, &mut []);
-            let moved =
-                starts.iter_mut().chain([&mut cursor.y]).chain(saved.as_mut().map(|saved| &mut saved.y));
-            moved.for_each(|y| *y += above.len());
-            above_starts.into_iter().rev().for_each(|start| starts.push_front(start));
-            above.into_iter().rev().for_each(|row| rows.push_front(row));
+        let mut top = rows.len().saturating_sub(size.rows);
+        if anchor == Anchor::Natural && !was_full {
+            top = top.max(starts[(old_top - first) as usize]);
         }
-
-        let first = self.history.end();
-        let top = wanted_top(first, &starts, rows.len(), cursor).max(0) as usize;
-        let lines = starts.iter().chain([&rows.len()]).map(|&start| first + start as u64).collect();
+        top = top.min(cursor.y);
+        let end = self.history.end();
+        let whole_lines = starts.iter().skip(is_split.into());
+        let lines = whole_lines.chain([&rows.len()]).map(|&start| end + start as u64).collect();
         rows.drain(..top).for_each(|row| self.history.push(&row));
         rows.resize_with(size.rows, Row::default);
         self.primary = rows.into_iter().collect();
@@ -123,7 +133,46 @@ impl Screen {
         if let (Some(cursor), Some(place)) = (&mut self.state.saved[0], saved) {
             (cursor.pos, cursor.pending_wrap) = settle(place);
         }
-        Renumbering { first, lines }
+        Renumbering { first: end, lines }
+    }
+
+    /// Moves lines from history to the front of `rows`: the one that goes on in them, and then others back
+    /// to line `first`, for as long as a screen of `size` has room.
+    fn pull_lines(&mut self, rows: &mut VecDeque<Row>, size: Size, first: u64) {
+        let count = |rows: &VecDeque<Row>| Rewrap::new(rows.iter().cloned(), size.cols).count();
+        let mut line = self.pull_line(true);
+        line.append(rows);
+        *rows = line;
+        let mut filled = if self.history.end() > first { count(rows) } else { return };
+        while filled < size.rows && self.history.end() > first {
+            let mut line = self.pull_line(false);
+            if line.is_empty() {
+                break;
+            }
+            filled += count(&line);
+            line.append(rows);
+            *rows = line;
+        }
+    }
+
+    /// Moves the text before `start` from the front of `rows` to history, but leaves a row. Returns whether
+    /// that took a row apart.
+    fn push_text_before(&mut self, rows: &mut VecDeque<Row>, start: TextPos) -> bool {
+        while self.history.end() < start.line
+            && let Some(row) = rows.pop_front()
+        {
+            self.history.push(&row);
+        }
+        let Some(row) = rows.front_mut() else {
+            rows.push_back(Row::default());
+            return false;
+        };
+        let is_within = self.history.end() == start.line && (1..row.content().len()).contains(&start.x);
+        if is_within {
+            let rest = row.split_off(start.x);
+            self.history.push(&std::mem::replace(row, rest));
+        }
+        is_within
     }
 
     /// Takes the newest line out of history; with `only_unfinished`, only if it goes on below.
@@ -156,6 +205,6 @@ fn rewrap(
         wrapper.add(row, &mut here);
         starts.push_back(start.y);
     }
-    wrapper.finish();
+    wrapper.finish(false);
     (wrapper.done, starts)
 }

@@ -406,6 +406,17 @@ impl Row {
         self.fill(x + held.len()..x + span.len(), ' ', &Style::default());
     }
 
+    /// Takes away the cells from `x` on, as the row that this one wraps into.
+    pub(crate) fn split_off(&mut self, x: usize) -> Row {
+        let mut rest = self.clone();
+        let x = (x - usize::from(self.cell(x).is_tail())).min(self.cells.len());
+        rest.cells.drain(..x);
+        rest.marks -= Marks::PROMPT;
+        self.truncate(x);
+        self.wrap(x);
+        rest
+    }
+
     /// Changes the style of each character that begins in `span`.
     pub(crate) fn restyle(&mut self, span: Range<usize>, change: impl Fn(&mut Style)) {
         for x in span {

@@ -177,7 +177,7 @@ proptest! {
         for (output, cols, rows, anchor) in steps {
             emulator.feed(&output);
             prop_assert_eq!(emulator.screen().check(), Ok(()));
-            let anchor = [Anchor::Natural, Anchor::CursorRow { y: anchor, floor: 2 }, Anchor::Line(anchor as u64)][anchor % 3];
+            let anchor = if anchor % 3 == 0 { Anchor::Natural } else { Anchor::At(crate::screen::TextPos { line: anchor as u64, x: anchor % 4 }) };
             emulator.screen_mut().resize(Size { cols, rows }, anchor);
             prop_assert_eq!(emulator.screen().check(), Ok(()));
         }
