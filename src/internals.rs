@@ -11,7 +11,8 @@ use crate::input::{Decoder, Expected, Input, Key, KeyTable, Reader, encode};
 use crate::refresh::{Cap, Caps, Display};
 use crate::screen::{Anchor, Size};
 use crate::view::{
-    Allowance, Browser, Follower, Keymap, Layout, Outcome, Overlay, Prefix, Probe, Scene, View,
+    Allowance, Browser, Family, Follower, Keymap, Layout, Outcome, Overlay, Prefix, Probe, Scene, SizeChange,
+    View,
 };
 use crate::window::Window;
 use crate::{ColorPairs, DumpFormat, Snapshot};
@@ -87,7 +88,9 @@ impl Stage {
     }
 
     pub fn resize_terminal(&mut self, cols: usize, rows: usize) {
-        self.view.resize(Size { cols, rows });
+        let change = SizeChange::new(self.view.display.size(), Size { cols, rows });
+        let cursor = self.emulator.screen().primary_cursor();
+        self.view.resize(self.emulator.screen(), &change, Family::Unknown, Some(cursor));
     }
 
     pub fn snapshot(&self) -> Snapshot {
@@ -137,7 +140,7 @@ pub fn use_input(bytes: &[u8], step: usize) {
             _ => {}
         }
     };
-    reader.expect(Expected { cursors: step % 2, details: step % 4 < 2 }, now);
+    reader.expect(Expected { cursor: step % 2 == 1, size: true, details: step % 4 < 2 }, now);
     for piece in bytes.chunks(step.max(1)) {
         reader.feed(piece, now, &mut take);
         now += Duration::from_millis(step as u64 % 8);

@@ -19,7 +19,7 @@ pub(crate) use mouse::Mouse;
 pub(crate) use reader::{Expected, Reader};
 pub(crate) use table::{KeyTable, terminfo_keys};
 
-use crate::screen::{Pos, Rgb, Theme};
+use crate::screen::{Pos, Rgb, Size, Theme};
 
 pub(crate) const PASTE_START: &[u8] = b"\x1b[200~";
 pub(crate) const PASTE_END: &[u8] = b"\x1b[201~";
@@ -45,6 +45,7 @@ pub(crate) enum Input {
 pub(crate) enum Reply {
     Status,
     Cursor(Pos),
+    Size(Size),
     /// The answer to DA2.
     Model([u32; 3]),
     Version(String),

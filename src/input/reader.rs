@@ -26,8 +26,9 @@ const MAX_OWED: usize = 1024;
 /// What may come before the answer to the status query that ends a batch of queries.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Expected {
-    /// Reports of the cursor's position, which look like F3.
-    pub cursors: usize,
+    /// The cursor's position, whose report looks like F3.
+    pub cursor: bool,
+    pub size: bool,
     /// Colours, modes, names and the like.
     pub details: bool,
 }
@@ -140,14 +141,15 @@ impl Reader {
         if bytes[0] != ESC || self.owed.is_empty() && !in_paste {
             return Finding::NoAnswer;
         }
-        let cursors = self.owed.iter().any(|batch| batch.expected.cursors > 0);
+        let cursor = self.owed.iter().any(|batch| batch.expected.cursor);
         let details = self.owed.iter().any(|batch| batch.expected.details);
         let is_expected = |reply: &Reply| match reply {
             // A paste may hold anything, so only what was asked for is taken out of it.
             _ if !in_paste => true,
             Reply::Theme(_) => true,
             Reply::Status => !self.owed.is_empty(),
-            Reply::Cursor(_) => cursors,
+            Reply::Cursor(_) => cursor,
+            Reply::Size(_) => self.owed.iter().any(|batch| batch.expected.size),
             Reply::Clipboard | Reply::Other => false,
             _ => details,
         };
@@ -155,7 +157,7 @@ impl Reader {
             [_] => Finding::Undecided,
             [_, b']' | b'P', ..] if !details => Finding::NoAnswer,
             [_, b'[' | b']' | b'P', ..] => {
-                match escape_sequence(&bytes[..bytes.len().min(MAX_ANSWER)], cursors) {
+                match escape_sequence(&bytes[..bytes.len().min(MAX_ANSWER)], cursor) {
                     Some((Input::Reply(reply), length)) if is_expected(&reply) => {
                         Finding::Answer(reply, length)
                     }
@@ -172,8 +174,8 @@ impl Reader {
         match reply {
             Reply::Status => _ = self.owed.pop_front(),
             Reply::Cursor(_) => {
-                if let Some(batch) = self.owed.iter_mut().find(|batch| batch.expected.cursors > 0) {
-                    batch.expected.cursors -= 1;
+                if let Some(batch) = self.owed.iter_mut().find(|batch| batch.expected.cursor) {
+                    batch.expected.cursor = false;
                 }
             }
             _ => {}
@@ -255,7 +257,7 @@ mod tests {
     use super::*;
     use crate::testing::cases;
 
-    const ALL: Expected = Expected { cursors: 1, details: true };
+    const ALL: Expected = Expected { cursor: true, size: true, details: true };
 
     /// A reader on a simulated clock.
     struct Link {
@@ -318,7 +320,7 @@ mod tests {
     fn answers() -> impl Strategy<Value = Answers> {
         let batch = select(vec![
             "\x1b[0n",
-            "\x1b[1;2R\x1b[0n",
+            "\x1b[1;2R\x1b[8;24;80t\x1b[0n",
             "\x1b[?997;2n\x1b[0n",
             "\x1b[>0;276;0c\x1bP>|XTerm(379)\x1b\\\x1b[?2026;2$y\x1b[?0u\x1b[>4;0m\x1b[0n",
             "\x1b]11;rgb:1212/3434/5656\x07\x1b]4;1;rgb:00/00/00\x1b\\\x1b[6;16;8t\x1b[4;384;640t\x1b[0n",
@@ -374,7 +376,7 @@ mod tests {
                 plain.wait(30);
 
                 for (batch, _) in within.iter().map(|(_, answers)| answers).chain(after) {
-                    mixed.reader.expect(Expected { cursors: batch.matches('R').count(), ..ALL }, mixed.now);
+                    mixed.reader.expect(Expected { cursor: batch.contains('R'), ..ALL }, mixed.now);
                 }
                 let mut from = 0;
                 for (offset, answers) in within {

@@ -1,7 +1,7 @@
 //! The meaning of one whole sequence from a terminal.
 
 use super::{Code, Input, Key, KeyEvent, Mods, Mouse, Phase, Reply, layout};
-use crate::screen::{Pos, Rgb, Theme, slot};
+use crate::screen::{Pos, Rgb, Size, Theme, slot};
 
 /// `body` is what stands between `CSI` and the last byte. `CSI 1;2 R` is both a position report and
 /// Shift+F3, so the caller says whether it has asked for one.
@@ -45,6 +45,9 @@ pub(super) fn csi(body: &str, last: u8, awaits_cursor: bool) -> Input {
         (None, b't') if number(0) == 6 => Input::Reply(Reply::CellPixels(number(2) as u16, number(1) as u16)),
         (None, b't') if number(0) == 4 => {
             Input::Reply(Reply::WindowPixels(number(2) as u16, number(1) as u16))
+        }
+        (None, b't') if number(0) == 8 => {
+            Input::Reply(Reply::Size(Size { cols: number(2) as usize, rows: number(1) as usize }))
         }
         (None, b'n' | b't') => Input::Reply(Reply::Other),
         (None, b'I' | b'O') if body.is_empty() => Input::Focus(last == b'I'),

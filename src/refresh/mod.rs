@@ -18,7 +18,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::screen::{Marks, Pos, Row, Size, Style};
+use crate::screen::{Cell, Marks, Pos, Row, Size, Style};
 pub(crate) use caps::{Cap, Caps};
 use line::{Line, Look, Target};
 pub(crate) use modes::Settings;
@@ -41,6 +41,9 @@ pub(crate) struct Display {
     last_scrolled: Range<usize>,
     settings: Settings,
     blank: Line,
+    /// Since this was last taken, output has counted on the terminal's size. Text and line feeds do not:
+    /// they come out right even if the terminal has been resized before they arrive.
+    size_mattered: bool,
 }
 
 impl Display {
@@ -58,6 +61,7 @@ impl Display {
             last_scrolled: 0..0,
             settings: Settings::default(),
             blank: Line::blank(),
+            size_mattered: false,
         }
     }
 
@@ -74,6 +78,32 @@ impl Display {
             Cursor::At(pos) => Some(pos),
             _ => None,
         }
+    }
+
+    pub(crate) fn take_size_mattered(&mut self) -> bool {
+        std::mem::take(&mut self.size_mattered)
+    }
+
+    /// Whether the terminal's row `y` looks like `row`.
+    pub(crate) fn shows(&self, y: usize, row: &Row) -> bool {
+        line::same(&self.lines[y].look, &Target::of(row, None).look)
+    }
+
+    /// Whether it is known what each row shows.
+    pub(crate) fn is_known(&self) -> bool {
+        !self.lines.iter().any(Line::is_unknown)
+    }
+
+    /// Cells as wide as those of the terminal's row `y`, and whether it has that row marked as wrapped.
+    pub(crate) fn outline(&self, y: usize) -> (Vec<Cell>, bool) {
+        let line = &self.lines[y];
+        let (mut cells, wrapped) = (line.look.cells.clone(), line.marks.contains(Marks::WRAPPED));
+        if line.is_unknown() {
+            cells.clear();
+        } else if wrapped {
+            cells.resize(self.size.cols, Cell::BLANK);
+        }
+        (cells, wrapped)
     }
 
     /// Takes the terminal's word for where its cursor is.

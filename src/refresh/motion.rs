@@ -138,7 +138,10 @@ impl Display {
     }
 
     fn travel(&mut self, to: Pos, shown: &[Cell]) {
-        match self.route(to, shown).1 {
+        let route = self.route(to, shown).1;
+        self.size_mattered |=
+            !matches!(route, Route::Relative { vertical: Step::Stay | Step::Repeat(b"\n", _), .. });
+        match route {
             Route::Absolute if to.x == 0 => self.csi(to.y + 1, b'H'),
             Route::Absolute => {
                 self.out.extend(b"\x1b[");

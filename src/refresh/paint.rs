@@ -119,6 +119,7 @@ impl Display {
             line.stamp = Some(target.row.stamp());
             return false;
         }
+        self.size_mattered |= target.row.is_wrapped();
         let old = line.look.cells.clone();
         let mut job = Job { y, row: target.row, new: &target.look.cells, old, touched_edge: false };
         if wrapped && !target.row.is_wrapped() {

@@ -64,6 +64,7 @@ impl Display {
     pub(super) fn scroll(&mut self, scroll: &Scroll) {
         let Some((_, method)) = self.method(scroll) else { return };
         let (region, count, up) = (scroll.region.clone(), scroll.up.unsigned_abs(), scroll.up > 0);
+        self.size_mattered = true;
         self.set_background(Color::Default);
         if method == Method::Lines {
             if !self.region_holds(&region) {

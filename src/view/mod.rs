@@ -7,6 +7,8 @@ mod keymap;
 mod overlay;
 mod pace;
 mod probe;
+mod resize;
+mod rewrap;
 mod scrollback;
 #[cfg(test)]
 mod tests;
@@ -22,6 +24,8 @@ pub(crate) use keymap::{Action, Keymap, Prefix, Routed};
 pub(crate) use overlay::{Browser, Choice, Outcome, Overlay, Picker};
 pub(crate) use pace::Pacer;
 pub(crate) use probe::Probe;
+use resize::Drawn;
+pub(crate) use rewrap::SizeChange;
 pub(crate) use scrollback::{Allowance, Follower};
 
 /// Frames larger than one read of a pty could be shown half done, unless they are synchronized.
@@ -66,6 +70,9 @@ pub(crate) struct View {
     owns_primary: bool,
     /// Where the terminal's primary cursor was when it was last drawn.
     primary_cursor: Pos,
+    /// It has been resized since, and is drawn even if it is then covered.
+    primary_is_stale: bool,
+    primary_size_mattered: bool,
 }
 
 impl View {
@@ -79,6 +86,8 @@ impl View {
             viewport,
             owns_primary: false,
             primary_cursor,
+            primary_is_stale: false,
+            primary_size_mattered: false,
         }
     }
 
@@ -148,7 +157,8 @@ impl View {
         let alternate = switches && (covered || screen.state.on_alternate);
         let mut leaving = if covered { Vec::new() } else { self.leaving_rows(screen, allowance, now) };
         // The primary screen is brought up to date before it is hidden, so that no line is lost.
-        if alternate && !covered && (!self.display.on_alternate() || !leaving.is_empty()) {
+        let is_behind = !covered && (!self.display.on_alternate() || !leaving.is_empty());
+        if alternate && (is_behind || self.primary_is_stale) {
             self.draw_primary(screen, std::mem::take(&mut leaving), true);
         }
         self.display.set_alternate(alternate);
@@ -208,9 +218,18 @@ impl View {
     fn update(&mut self, leaving: Vec<Row>, rows: Vec<Cow<'_, Row>>, cursor: Option<Pos>) {
         let all: Vec<&Row> = leaving.iter().chain(borrowed(&rows)).collect();
         self.display.update(&all, cursor);
+        let size_mattered = self.display.take_size_mattered();
         if !self.display.on_alternate() {
-            (self.owns_primary, self.primary_cursor) = (true, cursor.unwrap_or_default());
+            (self.owns_primary, self.primary_cursor) =
+                (true, cursor.unwrap_or_default().within(self.display.size()));
+            self.primary_is_stale = false;
+            self.primary_size_mattered |= size_mattered;
         }
+    }
+
+    /// Whether what was drawn since the last call would spoil the scrollback of a terminal of another size.
+    pub(crate) fn take_size_mattered(&mut self) -> bool {
+        std::mem::take(&mut self.primary_size_mattered)
     }
 
     fn synchronize(&mut self, start: usize) {
@@ -258,36 +277,43 @@ impl View {
         self.display.apply(&Settings::default());
     }
 
-    /// The terminal has a new size. Its cursor should be asked for next, and given to
-    /// [`View::anchor`] and [`View::settle`]; so the primary screen is put in front if it is ours.
-    pub(crate) fn resize(&mut self, size: Size) {
-        self.display.resize(size);
+    /// Puts the terminal's primary screen in front if it is ours, so that its cursor can be asked for
+    /// after a resize. Returns whether it is ours.
+    pub(crate) fn uncover_primary(&mut self) -> bool {
         if self.owns_primary {
             self.display.set_alternate(false);
         }
+        self.owns_primary
     }
 
-    /// Works out from its `cursor` which rows a resized terminal has moved to or from its
-    /// scrollback, and returns how the session's screen should be resized to match.
-    pub(crate) fn anchor(&mut self, screen: &Screen, cursor: Option<Pos>, rewraps: bool) -> Anchor {
-        let Some(cursor) = cursor.filter(|_| self.owns_primary) else { return Anchor::Natural };
-        let in_step =
-            self.follower.line == screen.history.end() && self.primary_cursor.y == screen.primary_cursor().y;
-        if rewraps && in_step {
-            return Anchor::CursorRow { y: cursor.y, floor: self.follower.floor };
+    /// The terminal has been resized, and has reported its `cursor` since, if it can. Works out which text
+    /// that has moved to or from its scrollback, and returns how to resize the session's screen to match.
+    pub(crate) fn resize(
+        &mut self,
+        screen: &Screen,
+        change: &SizeChange,
+        family: Family,
+        cursor: Option<Pos>,
+    ) -> Anchor {
+        if !self.uncover_primary() {
+            self.display.resize(change.new);
+            return Anchor::Natural;
         }
-        let pulled = self.follower.shift(self.primary_cursor.y as i64 - cursor.y as i64);
-        self.display.scroll_away(pulled);
-        if in_step { Anchor::Line(self.follower.line) } else { Anchor::Natural }
-    }
-
-    /// After the session's screen has been resized with `anchor`, or has kept its size.
-    pub(crate) fn settle(&mut self, screen: &Screen, anchor: Anchor) {
-        if let Anchor::CursorRow { y, .. } = anchor {
-            self.follower.line = screen.history.end();
-            let pulled = self.follower.shift(screen.primary_cursor().y as i64 - y as i64);
-            self.display.scroll_away(pulled);
-        }
+        let follower = &self.follower;
+        let drawn = Drawn { display: &self.display, cursor: self.primary_cursor, follower, screen };
+        let doubtful_from = follower.doubtful_from();
+        let cursor = cursor.filter(|_| doubtful_from.is_none() && self.display.is_known());
+        let top = match cursor {
+            Some(cursor) => drawn.top_by_cursor(family, change, cursor),
+            None => drawn.earliest_top(family, change, doubtful_from.unwrap_or(follower.line)),
+        };
+        // Lines that the terminal has yet to get must not come back to fill a screen that was cleared.
+        let would_refill = follower.line < screen.history.end() && !screen.is_full();
+        self.follower.move_to(top.text, change.old.cols != change.new.cols);
+        self.display.resize(change.new);
+        self.display.scroll_away(top.foreign_rows.min(change.new.rows));
+        self.primary_is_stale = true;
+        if cursor.is_some() && !would_refill { Anchor::At(top.text) } else { Anchor::Natural }
     }
 
     /// The session's screen was rewrapped.

@@ -125,6 +125,16 @@ impl Pacer {
         self.busy_until = self.busy_until.min(now);
     }
 
+    /// How many bytes have been sent.
+    pub(crate) fn bytes_sent(&self) -> u64 {
+        self.sent
+    }
+
+    /// How many of them the terminal has taken.
+    pub(crate) fn bytes_confirmed(&self) -> u64 {
+        self.confirmed
+    }
+
     /// Whether the client has written all that it was given.
     pub(crate) fn is_written(&self) -> bool {
         self.relayed.is_empty()
@@ -136,11 +146,6 @@ impl Pacer {
 
     pub(crate) fn answers(&self) -> bool {
         self.answers
-    }
-
-    /// How long to wait for an answer that is needed, given what is in flight before it.
-    pub(crate) fn patience(&self) -> Duration {
-        (self.round_trip.min(ANSWER_TIMEOUT) * 2 + TARGET_DELAY * 6).min(ANSWER_TIMEOUT)
     }
 
     pub(crate) fn acknowledged(&mut self, now: Instant) {

@@ -4,10 +4,11 @@ use super::family::{self, Family};
 use crate::emulator::Host;
 use crate::input::{Expected, Reply};
 use crate::refresh::{Cap, Display};
-use crate::screen::{Pos, slot};
+use crate::screen::{Pos, Size, slot};
 
 /// The last entry of a full palette.
 const LAST_COLOR: u16 = 255;
+const SIZE_QUERY: &[u8] = b"\x1b[18t";
 
 /// What a terminal has answered, and what it is still to be asked. Whoever sends its queries ends them
 /// with a status query, whose answer shows that all the others that will come have come.
@@ -15,8 +16,10 @@ const LAST_COLOR: u16 = 255;
 pub(crate) struct Probe {
     pub host: Host,
     pub family: Family,
-    /// Its reports of the cursor's position, since they were last taken.
-    cursors: Vec<Pos>,
+    /// Where it last reported its cursor.
+    pub cursor: Option<Pos>,
+    /// The size that it last reported; `None` if it tells none, or one that its tty does not have.
+    pub size: Option<Size>,
     asked_for_features: bool,
     asked_for_colors: bool,
     asked_for_cell_size: bool,
@@ -40,7 +43,7 @@ impl Probe {
         }
         display.out.extend(b"\x1b[6n\x1b[>c");
         self.follow_up(display);
-        Some(Expected { cursors: 1, details: true })
+        Some(Expected { cursor: true, size: true, details: true })
     }
 
     /// Adds the queries that are due, of those that a terminal unlike xterm might print.
@@ -51,6 +54,7 @@ impl Probe {
         let start = display.out.len();
         if !std::mem::replace(&mut self.asked_for_features, true) {
             display.out.extend(b"\x1b[>q\x1b[?u\x1b[?2026$p\x1b[?1007$p\x1b]4;255;?\x07");
+            display.out.extend(SIZE_QUERY);
             // Some terminals take the query for modifyOtherKeys for an SGR.
             display.reset_pen();
             display.out.extend(b"\x1b[?4m\x1b[m");
@@ -63,7 +67,7 @@ impl Probe {
                 display.emit(format_args!("\x1b]{};?\x07", slot::osc(slot)));
             }
         }
-        (display.out.len() > start).then_some(Expected { cursors: 0, details: true })
+        (display.out.len() > start).then_some(Expected { cursor: false, size: true, details: true })
     }
 
     /// The terminal's colours may have changed.
@@ -76,18 +80,23 @@ impl Probe {
         self.asked_for_cell_size = false;
     }
 
-    pub(crate) fn take_cursors(&mut self) -> Vec<Pos> {
-        std::mem::take(&mut self.cursors)
+    /// Adds a query for the terminal's size, if it tells that; with `cursor`, also for its cursor.
+    pub(crate) fn ask_for_size(&mut self, display: &mut Display, cursor: bool) -> Expected {
+        if cursor {
+            self.cursor = None;
+            display.out.extend(b"\x1b[6n");
+        }
+        if self.size.is_some() {
+            display.out.extend(SIZE_QUERY);
+        }
+        Expected { cursor, size: self.size.is_some(), details: false }
     }
 
     pub(crate) fn absorb(&mut self, reply: Reply, display: &mut Display) {
         let size = display.size();
         match reply {
-            Reply::Cursor(pos) => {
-                // No more than two are asked for at once; older ones are of no use.
-                self.cursors.drain(..self.cursors.len().saturating_sub(1));
-                self.cursors.push(pos);
-            }
+            Reply::Cursor(pos) => self.cursor = Some(pos),
+            Reply::Size(size) => self.size = Some(size),
             Reply::Model(attributes) if !family::is_hardware(attributes) => {
                 display.caps.flags |= Cap::XTERM;
                 self.recognize(Family::numbered(attributes), display);

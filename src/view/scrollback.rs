@@ -4,9 +4,10 @@
 //! the live screen. If they are lost to the history limit or pile up beyond hope, none go until the
 //! flood is over, so that the whole gap is one line.
 
+use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use crate::screen::{Attrs, History, Renumbering, Rewrap, Row, Style};
+use crate::screen::{Attrs, History, Renumbering, Rewrap, Row, Style, TextPos};
 
 /// A flood is over when the output of this long could be sent as it came.
 const CALM: Duration = Duration::from_millis(100);
@@ -23,6 +24,8 @@ const MAX_IN_A_FRAME: usize = 48 << 10;
 const HOPELESS_FRAMES: usize = 50;
 /// After a gap, a slow link gets this many frames' worth of the newest lines.
 const TAIL_FRAMES: usize = 12;
+/// How far back the start of a line is looked for.
+const MAX_LINE_ROWS: u64 = 256;
 
 /// What the link has room for.
 #[derive(Clone, Copy, Debug)]
@@ -39,10 +42,19 @@ pub(crate) struct Allowance {
 pub(crate) struct Follower {
     /// The first line that is not in the terminal's scrollback.
     pub line: u64,
+    /// How many cells of that line are there all the same, since a resize has cut it in two.
+    cells_sent: usize,
     /// The history's count of clears, as last seen.
     pub clears: u64,
     /// The first of the lines that the terminal has without a gap up to `line`.
-    pub floor: u64,
+    pub(super) floor: u64,
+    /// The first of those that it got at the width that it has now.
+    pub(super) same_width_from: u64,
+    /// Frames that counted on the terminal's size, and are not known to have found it so: where each
+    /// ends in the output, and `line` before it.
+    unconfirmed: VecDeque<(u64, u64)>,
+    /// `line` before the first frame that found the terminal at another size.
+    spoilt_from: Option<u64>,
     /// In a flood: when the history was last looked at, and where it ended.
     flood: Option<(Instant, u64)>,
     /// When the last frame was made, and where the history ended.
@@ -59,8 +71,12 @@ impl Follower {
     pub(crate) fn new(browse_keys: String) -> Follower {
         Follower {
             line: 0,
+            cells_sent: 0,
             clears: 0,
             floor: 0,
+            same_width_from: 0,
+            unconfirmed: VecDeque::new(),
+            spoilt_from: None,
             flood: None,
             last_frame: None,
             replay_is_new: false,
@@ -78,24 +94,71 @@ impl Follower {
     /// Starts where a terminal says that it had got to, which can be at most a screenful ahead.
     pub(crate) fn resume(&mut self, history: &History, line: u64, clears: u64) {
         self.restart(line.min(history.end() + crate::screen::Size::MAX.rows as u64), clears);
+        // It has at least the start of the line that goes on there, which it may rewrap with the rest.
+        let first = self.line.saturating_sub(MAX_LINE_ROWS).max(history.span().start).min(self.line);
+        let before: Vec<Row> = history.rows_from(first).take((self.line - first) as usize).collect();
+        self.floor -= before.iter().rev().take_while(|row| row.is_wrapped()).count() as u64;
     }
 
     /// Goes on from a line of this or another history.
     pub(crate) fn restart(&mut self, line: u64, clears: u64) {
-        (self.line, self.floor, self.clears) = (line, line, clears);
+        (self.line, self.floor, self.same_width_from) = (line, line, line);
+        (self.cells_sent, self.clears) = (0, clears);
         (self.flood, self.last_frame) = (None, None);
+        // Nothing before the new floor can be sent again.
+        for (_, before) in &mut self.unconfirmed {
+            *before = line;
+        }
+        self.spoilt_from = self.spoilt_from.and(Some(line));
     }
 
-    /// The terminal has moved rows into its scrollback, or with a negative count out of it. Returns
-    /// how many of the latter are not ours, and so cannot be put back by drawing them.
-    pub(super) fn shift(&mut self, rows: i64) -> usize {
-        let wanted = self.line as i64 + rows;
-        self.line = wanted.max(self.floor as i64) as u64;
-        (self.line as i64 - wanted) as usize
+    /// The first text that is not in the terminal's scrollback.
+    pub(super) fn position(&self) -> TextPos {
+        TextPos { line: self.line, x: self.cells_sent }
+    }
+
+    /// A resize has left the terminal's scrollback ending at `end`.
+    pub(super) fn move_to(&mut self, end: TextPos, width_changed: bool) {
+        (self.line, self.cells_sent) = (end.line, end.x);
+        self.same_width_from = if width_changed { end.line } else { self.same_width_from.min(end.line) };
+        self.unconfirmed.clear();
+        self.spoilt_from = None;
+    }
+
+    /// A frame that counts on the terminal's size ends at byte `end` of the output, and began at `line`.
+    pub(crate) fn expect_confirmation(&mut self, end: u64, line: u64) {
+        self.unconfirmed.push_back((end, line.max(self.floor)));
+    }
+
+    pub(crate) fn awaits_confirmation(&self) -> bool {
+        !self.unconfirmed.is_empty()
+    }
+
+    /// The terminal has taken the output up to byte `end`. Returns whether a frame was spoilt, since the
+    /// terminal did not have the size that it was drawn for.
+    pub(crate) fn confirm(&mut self, end: u64, size_was_right: bool) -> bool {
+        while let Some((_, line)) = self.unconfirmed.pop_front_if(|(frame_end, _)| *frame_end <= end) {
+            if !size_was_right {
+                self.spoilt_from.get_or_insert(line);
+            }
+        }
+        self.spoilt_from.is_some()
+    }
+
+    /// The line from which the terminal's scrollback is in doubt, since a frame may have met a resize.
+    pub(super) fn doubtful_from(&self) -> Option<u64> {
+        self.spoilt_from.or(self.unconfirmed.front().map(|&(_, line)| line))
     }
 
     pub(super) fn renumber(&mut self, renumbering: &Renumbering) {
-        (self.line, self.floor) = (renumbering.apply(self.line), renumbering.apply(self.floor));
+        if !renumbering.leaves(self.line) {
+            self.cells_sent = 0;
+        }
+        let unconfirmed = self.unconfirmed.iter_mut().map(|(_, line)| line);
+        let lines = [&mut self.line, &mut self.floor, &mut self.same_width_from];
+        for line in unconfirmed.chain(lines).chain(&mut self.spoilt_from) {
+            *line = renumbering.apply(*line);
+        }
     }
 
     /// Whether the history has been cleared since the last call.
@@ -157,7 +220,12 @@ impl Follower {
 
         let (mut spent, mut mid_line) = (0, false);
         let budget = if allowance.last { allowance.bytes } else { allowance.bytes.min(MAX_IN_A_FRAME) };
-        let affordable = history.rows_from(self.line).take_while(|row| {
+        let mut unsent = history.rows_from(self.line).peekable();
+        if let (sent @ 1.., Some(first)) = (std::mem::take(&mut self.cells_sent), unsent.peek_mut()) {
+            *first = first.split_off(sent);
+            self.line += u64::from(unsent.next_if(|rest| rest.content().is_empty()).is_some());
+        }
+        let affordable = unsent.take_while(|row| {
             // A line is finished if that is at all reasonable, since its end may need rewrapping.
             let take = spent == 0 || spent < budget * if mid_line { 2 } else { 1 };
             let restyles = row.cells().windows(2).filter(|pair| pair[0].style() != pair[1].style()).count();
@@ -165,11 +233,15 @@ impl Follower {
             self.line += u64::from(take);
             take
         });
-        rows.extend(Rewrap::new(affordable, cols));
+        rows.extend(Rewrap::new(affordable, cols).going_on());
         self.hurrying = self.line < held.end;
-        // What follows on the terminal is the live screen, and not the rest of this line.
-        if let Some(last) = rows.last_mut().filter(|_| self.line < held.end) {
-            last.unwrap();
+        if let Some(last) = rows.last_mut() {
+            // A terminal wraps only a row that is full, but for the gap before a wide character. And if
+            // lines are left, what follows on it is the live screen, and not the rest of this line.
+            let gaps = last.cells().iter().rev().take_while(|cell| cell.is_gap()).count();
+            if gaps > 1 || self.line < held.end {
+                last.truncate(last.cells().len() - gaps);
+            }
         }
         rows
     }

@@ -60,16 +60,33 @@ impl Stage {
     }
 
     fn resize(&mut self, size: Size) {
-        self.oracle.resize(size.cols, size.rows);
-        self.view.resize(size);
+        self.drag(&[size], true);
+    }
+
+    /// The terminal goes through these sizes before it is drawn again.
+    fn drag(&mut self, sizes: &[Size], answers: bool) {
+        let mut change = SizeChange::new(self.view.display.size(), sizes[0]);
+        for &size in sizes {
+            self.oracle.resize(size.cols, size.rows);
+            change.go_on_to(size);
+        }
+        self.follow(&change, answers);
+    }
+
+    fn follow(&mut self, change: &SizeChange, answers: bool) {
+        self.view.uncover_primary();
         self.flush();
         let (y, x) = self.oracle.cursor();
-        let anchor = self.view.anchor(self.emulator.screen(), Some(Pos { x, y }), true);
-        if size != self.emulator.screen().size() {
-            self.view.renumber(&self.emulator.screen_mut().resize(size, anchor));
-        }
-        self.view.settle(self.emulator.screen(), anchor);
+        let cursor = answers.then_some(Pos { x, y });
+        let anchor = self.view.resize(self.emulator.screen(), change, Family::Alacritty, cursor);
+        self.view.renumber(&self.emulator.screen_mut().resize(change.new, anchor));
         self.draw(AMPLE);
+    }
+
+    /// The terminal's lines, and the session's.
+    fn texts(&self) -> (String, String) {
+        let ours = Snapshot::of(&self.emulator).render(Format::Text, true, true);
+        (self.oracle.all_text().trim_end().into(), ours.trim_end().into())
     }
 
     /// A new terminal, or with `same` this one again by `scr_init`.
@@ -155,6 +172,10 @@ fn steps(output: impl Strategy<Value = String> + 'static, resizes: u32) -> impl 
     prop::collection::vec(step, 0..80)
 }
 
+fn some_lines() -> impl Strategy<Value = String> {
+    prop::collection::vec(testing::lines(), 0..12).prop_map(|lines| lines.concat())
+}
+
 fn play(size: Size, steps: &[Step]) -> Result<Stage, TestCaseError> {
     let mut stage = Stage::new(size, 10_000);
     for step in steps.iter().chain([&Step::Frame]) {
@@ -197,10 +218,51 @@ proptest! {
 
     #[test]
     fn resizes_neither_lose_nor_double_a_line(size in testing::size(), steps in steps(testing::lines(), 5)) {
-        let stage = play(size, &steps)?;
-        let ours = Snapshot::of(&stage.emulator).render(Format::Text, true, true);
-        let theirs = stage.oracle.all_text();
-        prop_assert_eq!(theirs.trim_end(), ours.trim_end());
+        let (theirs, ours) = play(size, &steps)?.texts();
+        prop_assert_eq!(theirs, ours);
+    }
+
+    #[test]
+    fn output_during_a_drag_is_neither_lost_nor_doubled(
+        size in testing::size(),
+        rounds in prop::collection::vec((some_lines(), prop::collection::vec(testing::size(), 1..4)), 1..8),
+    ) {
+        let mut stage = Stage::new(size, 10_000);
+        stage.print("");
+        for (output, sizes) in rounds {
+            stage.emulator.feed(output.as_bytes());
+            stage.drag(&sizes, true);
+        }
+        let (theirs, ours) = stage.texts();
+        prop_assert_eq!(theirs, ours);
+    }
+
+    #[test]
+    fn no_line_is_lost_when_a_frame_meets_a_resize_or_the_terminal_cannot_tell(
+        size in testing::size(),
+        rounds in prop::collection::vec((0..12usize, testing::size(), any::<bool>()), 1..8),
+    ) {
+        let wide_enough = |size: Size| Size { cols: size.cols + 8, ..size };
+        let (mut stage, mut printed) = (Stage::new(wide_enough(size), 10_000), 0);
+        stage.print("");
+        for (count, size, answers) in rounds {
+            let output: String = (printed..printed + count).map(|n| format!("<{n}>{}\r\n", "-".repeat(n * 7 % 30))).collect();
+            printed += count;
+            stage.emulator.feed(output.as_bytes());
+            let (line, change) = (stage.view.follower.line, SizeChange::new(stage.view.display.size(), wide_enough(size)));
+            stage.view.take_size_mattered();
+            stage.oracle.resize(change.new.cols, change.new.rows);
+            stage.draw(AMPLE);
+            if stage.view.take_size_mattered() {
+                stage.view.follower.expect_confirmation(0, line);
+            }
+            stage.follow(&change, answers);
+        }
+        let (theirs, ours) = stage.texts();
+        let theirs = theirs.replace('\n', "");
+        for line in ours.lines() {
+            prop_assert!(theirs.contains(line), "{} is not in {}", line, theirs);
+        }
     }
 
     #[test]
@@ -210,7 +272,7 @@ proptest! {
         stage.browse();
         for (keys, cols, rows) in rounds {
             stage.press(&format!("{keys}y"));
-            stage.view.resize(Size { cols, rows });
+            stage.view.display.resize(Size { cols, rows });
         }
         prop_assert!(stage.oracle.scrollback() < 1000 && stage.view.overlay.is_some());
     }
@@ -226,6 +288,25 @@ fn a_cursor_on_a_gap_at_the_start_of_a_row_stays_with_its_text_through_a_resize(
     emulator.feed("abcdefghijklmn画x\x1b[2H\x1b[2P".as_bytes());
     emulator.screen_mut().resize(Size { cols: 20, rows: 1 }, crate::screen::Anchor::Natural);
     assert_eq!(emulator.screen().state.cursor.pos, Pos { x: 12, y: 0 });
+}
+
+#[test]
+fn rows_that_narrowing_pushes_past_the_cursor_are_not_doubled() {
+    let mut stage = Stage::new(Size { cols: 40, rows: 10 }, 100);
+    let text = format!("one\ntwo\n{}", "-".repeat(39));
+    stage.print(&format!("{}\x1b[H", text.replace('\n', "\r\n")));
+    stage.resize(Size { cols: 20, rows: 10 });
+    assert_eq!(stage.texts(), (text.clone(), text));
+}
+
+#[test]
+fn rows_from_before_the_attach_go_back_to_the_scrollback() {
+    let mut stage = Stage::new(Size { cols: 20, rows: 3 }, 100);
+    stage.oracle.feed(b"old 1\r\nold 2\r\n");
+    stage.view.make_room(Some(Pos { x: 0, y: 2 }));
+    stage.print(&numbered(0..3));
+    stage.resize(Size { cols: 20, rows: 8 });
+    assert_eq!(stage.texts().0, "old 1\nold 2\nline 0\nline 1\nline 2");
 }
 
 #[test]

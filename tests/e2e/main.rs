@@ -14,6 +14,7 @@ mod programs;
 mod protocol;
 mod recovery;
 mod remote;
+mod resizing;
 mod screens;
 mod scripting;
 mod sharing;

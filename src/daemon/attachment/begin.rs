@@ -167,7 +167,7 @@ pub(in crate::daemon) async fn serve(
         probe: Probe::new(None),
         reader: Reader::new(KeyTable::of(&request.terminal), now),
         prefix: Prefix::new(keymap),
-        new_size: None,
+        resizes: Default::default(),
         notice: None,
         clipboard_asked: false,
         dirty: true,
@@ -197,7 +197,11 @@ impl Attachment<'_> {
 
     /// The terminal has answered, or will be waited for no longer.
     pub(super) fn take_over(&mut self, start: Start) {
-        let reported = self.probe.take_cursors().pop();
+        let reported = self.probe.cursor.take();
+        // On a serial line the tty may be wrong for good.
+        if !self.resizes.is_under_way() {
+            self.probe.size.take_if(|told| *told != self.view.display.size());
+        }
         match start {
             Start::Fresh => self.view.make_room(reported),
             Start::Resume => {}

@@ -142,7 +142,7 @@ impl Attachment<'_> {
         match self.visited.get(&self.session.id) {
             Some(&(line, clears)) if clears == history.clears => {
                 let replayed = history.end().saturating_sub(self.preferences.replay as u64);
-                self.view.follower.resume(history, line.max(replayed), clears);
+                self.view.follower.restart(line.max(replayed), clears);
             }
             _ => self.view.follower.replay(history, 0),
         }

@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 use scrmux_proto::{CodecError, Position, Reason, Reply};
 
 use super::begin::GREETING_TIME;
+use super::resize::Step;
 use super::{Attachment, Phase};
 use crate::daemon::session::Mail;
 use crate::emulator::Effect;
 use crate::input::Expected;
 use crate::refresh::Cap;
-use crate::screen::{Anchor, MouseTracking, Size};
-use crate::view::{Action, Family, Overlay, Scene};
+use crate::screen::{MouseTracking, Pos, Size};
+use crate::view::{Action, Overlay, Scene};
 
 const NOTICE_TIME: Duration = Duration::from_secs(3);
 /// How long after a query a detach still waits for the answer, which would otherwise be typed at the
@@ -46,7 +47,10 @@ impl Attachment<'_> {
     pub(super) fn leave(&mut self, reason: Reason) {
         match self.phase {
             Phase::Greeting { .. } => self.seat.post(|mail| mail.end = Some(reason)),
-            Phase::Showing | Phase::Resizing { .. } | Phase::Finishing(_) => {
+            Phase::Showing | Phase::Finishing(_) => {
+                let now = Instant::now();
+                self.check_size(now);
+                self.resizes.end_pause(now);
                 (self.phase, self.view.overlay, self.notice) = (Phase::Finishing(reason), None, None);
             }
             Phase::Parting { .. } | Phase::Done(_) => {}
@@ -88,30 +92,25 @@ impl Attachment<'_> {
                     self.read_mail(now);
                     continue;
                 }
-                Phase::Resizing { give_up } if answered || now >= give_up => {
-                    // An answer from before yet another resize tells nothing.
-                    if self.new_size.is_none() {
-                        self.finish_resize(now);
-                    }
-                    Phase::Showing
-                }
                 Phase::Parting { reason, give_up }
                     if self.reader.unanswered_since().is_none() || now >= give_up =>
                 {
                     Phase::Done(reason)
                 }
-                Phase::Showing => match self.new_size {
-                    Some((_, at)) if now < at => return Ok(Some(at)),
-                    Some((size, _)) => self.begin_resize(size, now)?,
-                    None => {
-                        if answered {
-                            self.follow_up(now)?;
-                        }
-                        return self.show(now);
+                phase @ (Phase::Showing | Phase::Finishing(_)) if self.resizes.is_under_way() => {
+                    self.phase = phase;
+                    match self.follow_resize(answered, now)? {
+                        Some(until) => return Ok(Some(until)),
+                        None => continue,
                     }
-                },
+                }
+                Phase::Showing => {
+                    if answered {
+                        self.follow_up(now)?;
+                    }
+                    return self.show(now);
+                }
                 Phase::Finishing(reason) => {
-                    self.new_size.take().into_iter().for_each(|(size, _)| self.view.resize(size));
                     let behind = self.view.is_behind(self.session.core().screen());
                     if reason == Reason::Exited && behind {
                         (self.phase, self.dirty) = (Phase::Finishing(reason), true);
@@ -122,9 +121,7 @@ impl Attachment<'_> {
                 waiting => {
                     self.phase = waiting;
                     return Ok(match self.phase {
-                        Phase::Greeting { give_up, .. }
-                        | Phase::Resizing { give_up }
-                        | Phase::Parting { give_up, .. } => Some(give_up),
+                        Phase::Greeting { give_up, .. } | Phase::Parting { give_up, .. } => Some(give_up),
                         _ => None,
                     });
                 }
@@ -132,31 +129,60 @@ impl Attachment<'_> {
         }
     }
 
-    fn begin_resize(&mut self, size: Size, now: Instant) -> Result<Phase, CodecError> {
-        self.view.resize(size);
-        (self.new_size, self.dirty) = (None, true);
-        self.probe.take_cursors();
-        let ask = self.link.pacer.answers();
-        if ask {
-            self.view.display.out.extend(b"\x1b[6n");
-            self.send(Some(Expected { cursors: 1, details: false }), now)?;
-        }
-        Ok(Phase::Resizing { give_up: if ask { now + self.link.pacer.patience() } else { now } })
+    pub(super) fn notice_size(&mut self, size: Size, now: Instant) {
+        self.resizes.notice(self.view.display.size(), size, now);
     }
 
-    fn finish_resize(&mut self, now: Instant) {
-        let anchor = self.view.anchor(
-            self.session.core().screen(),
-            self.probe.take_cursors().pop(),
-            self.probe.family != Family::Xterm,
-        );
-        let size = self.view.display.size();
-        self.seat.size.set(size);
-        self.seat.area.set(self.view.area_of(size));
-        self.session.fit(&self.daemon, if self.may_write() { anchor } else { Anchor::Natural });
+    /// What is read directly can outrun the client's word of a resize.
+    pub(super) fn check_size(&mut self, now: Instant) {
+        let known = self.resizes.new_size().unwrap_or(self.view.display.size());
+        if let Some(size) = self.link.size().filter(|&size| size != known) {
+            self.notice_size(size, now);
+        }
+    }
+
+    /// The terminal has answered a status query, and so has taken the frames before it.
+    pub(super) fn confirm_frames(&mut self, now: Instant) {
+        if !self.view.follower.awaits_confirmation() {
+            return;
+        }
+        self.check_size(now);
+        let drawn = self.view.display.size();
+        let size_was_right = self.probe.size.map_or(!self.resizes.is_under_way(), |told| told == drawn);
+        let spoilt = self.view.follower.confirm(self.link.pacer.bytes_confirmed(), size_was_right);
+        if spoilt && !self.resizes.is_under_way() {
+            self.notice_size(drawn, now);
+        }
+    }
+
+    /// Takes a resize a step on. Returns when the next is due, unless that is at once.
+    fn follow_resize(&mut self, answered: bool, now: Instant) -> Result<Option<Instant>, CodecError> {
+        self.check_size(now);
+        match self.resizes.step(answered, self.probe.size, now) {
+            Some(Step::Wait(until)) => return Ok(Some(until)),
+            Some(Step::Ask) if self.link.pacer.answers() && self.view.uncover_primary() => {
+                let expected = self.probe.ask_for_size(&mut self.view.display, true);
+                self.send(Some(expected), now)?;
+            }
+            Some(Step::Finish { answered: true }) => self.finish_resize(self.probe.cursor, now)?,
+            Some(Step::Ask | Step::Finish { answered: false }) => self.finish_resize(None, now)?,
+            None => {}
+        }
+        Ok(None)
+    }
+
+    fn finish_resize(&mut self, cursor: Option<Pos>, now: Instant) -> Result<(), CodecError> {
+        let Some(change) = self.resizes.finish() else { return Ok(()) };
+        let anchor = self.view.resize(self.session.core().screen(), &change, self.probe.family, cursor);
+        self.probe.size.take_if(|told| *told != change.new);
+        self.probe.doubt_cell_size();
+        self.seat.size.set(change.new);
+        self.seat.area.set(self.view.area_of(change.new));
+        self.session.fit(&self.daemon, Some((&self.seat, anchor)));
         self.read_mail(now);
-        self.view.settle(self.session.core().screen(), anchor);
         self.session.flush_input();
+        // Until it is drawn, another resize could not be followed.
+        self.draw(now)
     }
 
     fn show(&mut self, now: Instant) -> Result<Option<Instant>, CodecError> {
@@ -191,7 +217,8 @@ impl Attachment<'_> {
         self.refresh_picker();
         let size = self.session.core().screen().size();
         if self.preferences.follow && size != self.view.display.size() {
-            self.view.resize(size);
+            self.view.display.resize(size);
+            self.view.uncover_primary();
             self.seat.size.set(size);
             self.connection.wire.queue(Reply::Resized { size: size.into() })?;
         }
@@ -204,10 +231,18 @@ impl Attachment<'_> {
             preview: preview.as_ref().map(|core| core.screen()),
             shared: core.has_several_writers(),
         };
+        let line = self.view.follower.line;
         self.view.draw(scene, self.link.pacer.allowance(core.meta.exit.is_some()), now);
         drop((core, preview));
         self.pass_effects();
-        self.send(None, now)?;
+        // If the terminal is being resized just now, its answer will show that this frame went wrong.
+        if self.view.take_size_mattered() && self.link.pacer.answers() {
+            let expected = self.probe.ask_for_size(&mut self.view.display, false);
+            self.send(Some(expected), now)?;
+            self.view.follower.expect_confirmation(self.link.pacer.bytes_sent(), line);
+        } else {
+            self.send(None, now)?;
+        }
         if std::mem::take(&mut self.view.follower.hurrying) {
             self.link.pacer.hurry(now);
         }

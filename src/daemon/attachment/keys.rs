@@ -25,12 +25,12 @@ impl Attachment<'_> {
         reader.feed(bytes, now, &mut |input, raw| self.route(input, raw, now));
         self.reader = reader;
         // What is typed after a resize must find the program at its new size, so it ends the drag
-        // and waits for that. Keys that are read directly can outrun the client's word of it.
+        // and waits for that.
         if self.seat.typed_at.get() == Some(now) {
-            let outran = self.link.size().filter(|&size| size != self.view.display.size());
-            self.new_size = outran.or(self.new_size.map(|(size, _)| size)).map(|size| (size, now));
+            self.check_size(now);
+            self.resizes.end_pause(now);
         }
-        if self.new_size.is_none() && !matches!(self.phase, Phase::Resizing { .. }) {
+        if !self.resizes.is_under_way() {
             self.session.flush_input();
         }
     }
@@ -136,6 +136,7 @@ impl Attachment<'_> {
         match reply {
             Reply::Status => {
                 self.link.pacer.answered(now);
+                self.confirm_frames(now);
                 if !matches!(self.phase, Phase::Greeting { .. }) {
                     self.share_answers();
                 }

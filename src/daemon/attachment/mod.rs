@@ -5,6 +5,7 @@ mod commands;
 mod frames;
 mod keys;
 mod link;
+mod resize;
 
 use std::collections::HashMap;
 use std::rc::Rc;
@@ -18,11 +19,11 @@ use super::environment::Origin;
 use super::session::{Seat, Session};
 use super::{Daemon, until};
 use crate::input::Reader;
-use crate::screen::Size;
 use crate::snapshot::Snapshot;
 use crate::view::{Prefix, Probe, View};
 pub(super) use begin::serve;
 use link::Link;
+use resize::Resizes;
 
 /// A terminal's input is left unread while the program has this much of it unread. For the owner
 /// that is far more than any paste, so the detach key gets past a program that has stopped reading.
@@ -30,10 +31,6 @@ const OWNER_BACKLOG: usize = 64 << 20;
 const GUEST_BACKLOG: usize = 1 << 20;
 /// A client that has not taken its last messages by now is cut off.
 const LAST_WORDS: Duration = Duration::from_secs(30);
-
-/// While a window is dragged nothing is drawn, since a frame for one size would spoil the scrollback
-/// at the next. A drag counts as over after this long.
-const RESIZE_PAUSE: Duration = Duration::from_millis(40);
 
 /// How the terminal is taken over.
 enum Start {
@@ -52,10 +49,6 @@ enum Phase {
         give_up: Instant,
     },
     Showing,
-    /// Waiting for the cursor's position after a resize.
-    Resizing {
-        give_up: Instant,
-    },
     /// Sending the last lines of a program that has ended.
     Finishing(Reason),
     /// Waiting for answers that would otherwise reach the person's shell.
@@ -94,8 +87,7 @@ struct Attachment<'a> {
     probe: Probe,
     reader: Reader,
     prefix: Prefix,
-    /// A size that the terminal has reported, and when to act on it.
-    new_size: Option<(Size, Instant)>,
+    resizes: Resizes,
     notice: Option<(String, Instant)>,
     /// The program has asked for the clipboard, and the terminal has not answered.
     clipboard_asked: bool,
@@ -171,8 +163,7 @@ impl Attachment<'_> {
             Request::Input { bytes } => self.take_input(&bytes),
             Request::Ack => self.link.pacer.acknowledged(Instant::now()),
             Request::Resized { size } => {
-                self.new_size =
-                    Some((begin::terminal_size(size, self.seat.peer), Instant::now() + RESIZE_PAUSE));
+                self.notice_size(begin::terminal_size(size, self.seat.peer), Instant::now())
             }
             Request::Leave => self.leave(Reason::Detached),
             Request::Ping => self.connection.wire.queue(Reply::Pong)?,

@@ -18,6 +18,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use nix::sys::signal::Signal;
 use scrmux_proto::{Bytes, EventKind, Exit, Grant, Reason, SessionInfo, SizePolicy, State};
 use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
@@ -28,7 +29,7 @@ use super::process::Process;
 use super::recovery::{self, Ledger};
 use super::wait::SendLog;
 use crate::emulator::Emulator;
-use crate::screen::{Anchor, Screen, Size};
+use crate::screen::{Anchor, Screen, Size, TextPos};
 use crate::snapshot::Snapshot;
 use crate::window::Window;
 pub(super) use input::{Piece, Source};
@@ -252,7 +253,10 @@ impl Session {
 
     pub(super) fn resize(&self, daemon: &Daemon, size: Size, anchor: Anchor) {
         let mut core = self.core_mut();
-        if core.screen().size() == size {
+        // A window that is dragged back to its old size may have moved rows all the same.
+        let top = Anchor::At(TextPos { line: core.screen().history.end(), x: 0 });
+        let same_size = core.screen().size() == size;
+        if same_size && (anchor == Anchor::Natural || anchor == top || core.is_blank()) {
             return;
         }
         let resized = EventKind::Resized { cols: size.cols as u16, rows: size.rows as u16 };
@@ -267,7 +271,11 @@ impl Session {
                 .for_each(|seat| seat.post(|mail| mail.renumberings.push(Rc::clone(&renumbering))));
         }
         core.checkpoint();
-        core.program.iter().for_each(|program| program.set_size(size, core.emulator.host().cell_pixels));
+        match &core.program {
+            Some(program) if same_size => program.signal(Signal::SIGWINCH),
+            Some(program) => program.set_size(size, core.emulator.host().cell_pixels),
+            None => {}
+        }
         drop(core);
         self.announce(daemon, resized);
         self.changed(daemon);

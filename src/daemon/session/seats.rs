@@ -202,7 +202,7 @@ impl Session {
     }
 
     pub(in crate::daemon) fn review_seats(&self, daemon: &Daemon) {
-        self.fit(daemon, Anchor::Natural);
+        self.fit(daemon, None);
     }
 
     /// Has the program's queries answered as the leading terminal would.
@@ -213,13 +213,18 @@ impl Session {
         }
     }
 
-    /// Takes the size that the terminals call for.
-    pub(in crate::daemon) fn fit(&self, daemon: &Daemon, anchor: Anchor) {
+    /// Takes the size that the terminals call for. If that is the size of one that was `resized`, the
+    /// screen begins where that terminal's does.
+    pub(in crate::daemon) fn fit(&self, daemon: &Daemon, resized: Option<(&Seat, Anchor)>) {
         self.review_host();
         let core = self.core();
         let size = core.wanted_size().filter(|_| core.end.is_none());
+        let leads = |seat: &Seat| seat.may_write(&core.meta) && Some(seat.area.get()) == size;
+        let anchor = resized.filter(|(seat, _)| leads(seat)).map_or(Anchor::Natural, |(_, anchor)| anchor);
         drop(core);
-        size.inspect(|size| self.resize(daemon, size.clamped(), anchor));
+        if let Some(size) = size {
+            self.resize(daemon, size.clamped(), anchor);
+        }
         self.notify();
     }
 

@@ -1,0 +1,104 @@
+//! Finding how much of a session's text a resized terminal has in its scrollback.
+
+use super::rewrap::{Habits, Held, HeldRow, SizeChange, Top};
+use super::{Family, Follower};
+use crate::refresh::Display;
+use crate::screen::{Pos, Rewrap, Row, Screen, TextPos};
+
+/// The most lines that are read to fill a terminal. They are fewer than a screenful only if each holds a
+/// few cells of a very long line.
+const MAX_LINES_READ: u64 = 4096;
+
+/// A terminal's primary screen as it was last drawn, and the session that it follows.
+pub(super) struct Drawn<'a> {
+    pub display: &'a Display,
+    pub cursor: Pos,
+    pub follower: &'a Follower,
+    pub screen: &'a Screen,
+}
+
+impl Drawn<'_> {
+    /// The top of the terminal's screen now, given where it has reported its cursor.
+    pub(super) fn top_by_cursor(&self, family: Family, change: &SizeChange, reported: Pos) -> Top {
+        let top_with = |&habits: &Habits| {
+            // Rows that were sent at another width are no longer the rows of the history.
+            let floor = if habits.rewraps { self.follower.floor } else { self.follower.same_width_from };
+            let held = self.held(floor, self.follower.line, habits, change);
+            held.top_by_cursor(habits, change, reported)
+        };
+        let mut top = Habits::of(family).iter().map(top_with).reduce(Top::safer).unwrap_or(self.old_top());
+        top.text = top.text.min(self.end_of_agreement());
+        top
+    }
+
+    /// The earliest that the top can be, if the scrollback is known to have reached `line` before the resize.
+    pub(super) fn earliest_top(&self, family: Family, change: &SizeChange, line: u64) -> Top {
+        let top_with = |&habits: &Habits| {
+            self.held(self.follower.floor, line, habits, change).earliest_top(habits, change)
+        };
+        let known = Top { text: TextPos { line, x: 0 }, foreign_rows: 0 };
+        Habits::of(family).iter().map(top_with).fold(known, Top::safer)
+    }
+
+    fn old_top(&self) -> Top {
+        Top { text: self.follower.position(), foreign_rows: 0 }
+    }
+
+    /// Rows that leave the screen only count as sent if they are the session's next lines, as those are
+    /// now. They are not if the terminal is behind, shows a border, or the program has changed them since.
+    fn end_of_agreement(&self) -> TextPos {
+        let start = self.follower.position();
+        let rows = self.screen.stored_rows_from(start.line).take(self.display.size().rows);
+        let agreeing = rows.enumerate().take_while(|(y, row)| self.display.shows(*y, row)).count();
+        let is_stored = start.x == 0 && start.line >= self.screen.history.span().start;
+        if is_stored { TextPos { line: start.line + agreeing as u64, x: 0 } } else { start }
+    }
+
+    /// What the terminal held, if its scrollback ended with the lines from `floor` to `end`.
+    fn held(&self, floor: u64, end: u64, habits: Habits, change: &SizeChange) -> Held {
+        let mut rows = self.newest_in_scrollback(floor, end, change);
+        // Such a terminal's scrollback stays in rows of the old width, which not all of the history's are.
+        if !habits.rewraps {
+            let is_one_row = |row: &HeldRow| {
+                row.cells.len() == change.old.cols || !row.wrapped && row.cells.len() < change.old.cols
+            };
+            rows.drain(..rows.iter().rposition(|row| !is_one_row(row)).map_or(0, |last| last + 1));
+        }
+        let top = rows.len();
+        let mut stored = self.screen.stored_rows_from(end);
+        for y in 0..self.display.size().rows {
+            // The session's own row also tells which blanks are the gap before a wide character.
+            let (cells, wrapped) = match stored.next().filter(|row| self.display.shows(y, row)) {
+                Some(row) => (row.content().to_vec(), self.display.outline(y).1),
+                None => self.display.outline(y),
+            };
+            rows.push(HeldRow { line: end + y as u64, cells, wrapped });
+        }
+        Held { rows, top, cursor: self.cursor }
+    }
+
+    /// Enough of the lines before `end` to fill the terminal.
+    fn newest_in_scrollback(&self, floor: u64, end: u64, change: &SizeChange) -> Vec<HeldRow> {
+        let floor = floor.max(self.screen.history.span().start).min(end);
+        let mut count = change.tallest() as u64 + 1;
+        loop {
+            let first = end.saturating_sub(count).max(floor);
+            let rows: Vec<Row> = self.screen.stored_rows_from(first).take((end - first) as usize).collect();
+            // The first may be the rest of a line, and a line is rewrapped from its start.
+            let partial = match first > floor {
+                true => rows.iter().position(|row| !row.is_wrapped()).map_or(rows.len(), |last| last + 1),
+                false => 0,
+            };
+            let filled = Rewrap::new(rows[partial..].iter().cloned(), change.widest()).count();
+            if first == floor || filled >= change.tallest() || count >= MAX_LINES_READ {
+                let held = |(row, line): (Row, u64)| HeldRow {
+                    line,
+                    cells: row.content().to_vec(),
+                    wrapped: row.is_wrapped(),
+                };
+                return rows.into_iter().zip(first..).skip(partial).map(held).collect();
+            }
+            count *= 4;
+        }
+    }
+}
