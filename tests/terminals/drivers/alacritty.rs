@@ -1,0 +1,77 @@
+//! A real Alacritty, read by selecting everything in its vi mode.
+
+use super::desktop::{Desktop, Server};
+use super::{Button, Cell, Size, Terminal};
+use crate::support::Home;
+use crate::wait;
+
+/// The first key enters vi mode. The second copies all text to the primary selection and leaves vi mode again.
+const COPY_ALL_KEYS: &str = "F11 F12";
+/// What the primary selection holds until Alacritty has copied.
+const NOT_YET_COPIED: &str = "not yet copied";
+
+const SETTINGS: &str = "
+font: { size: 6 }
+scrolling: { history: 10000, multiplier: 1 }
+key_bindings:
+  - { key: F10, action: Paste }
+  - { key: F11, action: ToggleViMode }
+  - { key: F12, mode: Vi, action: ScrollToTop }
+  - { key: F12, mode: Vi, action: ToggleLineSelection }
+  - { key: F12, mode: Vi, action: ScrollToBottom }
+  - { key: F12, mode: Vi, action: Low }
+  - { key: F12, mode: Vi, action: CopySelection }
+  - { key: F12, mode: Vi, action: ClearSelection }
+  - { key: F12, mode: Vi, action: ToggleViMode }
+";
+
+pub(super) struct Alacritty {
+    desktop: Desktop,
+}
+
+impl Alacritty {
+    pub(super) fn open(home: &Home, size: Size, program: &[&str]) -> Alacritty {
+        let window =
+            format!("window: {{ dimensions: {{ columns: {}, lines: {} }} }}\n", size.cols, size.rows);
+        home.write(".config/alacritty/alacritty.yml", format!("{SETTINGS}{window}"));
+        let server = Server::start(home);
+        let mut alacritty = server.command("alacritty");
+        alacritty.arg("--command").args(program);
+        Alacritty { desktop: Desktop::show(server, &mut alacritty, size) }
+    }
+}
+
+impl Terminal for Alacritty {
+    fn text(&mut self) -> String {
+        self.desktop.set_selection("primary", NOT_YET_COPIED);
+        self.desktop.press(COPY_ALL_KEYS);
+        wait::until(|| match self.desktop.selection("primary") {
+            text if text.is_empty() || text == NOT_YET_COPIED => Err("Alacritty copied nothing".to_owned()),
+            text => Ok(text),
+        })
+    }
+
+    fn title(&mut self) -> String {
+        self.desktop.title()
+    }
+
+    fn clipboard(&mut self) -> String {
+        self.desktop.clipboard()
+    }
+
+    fn resize(&mut self, size: Size) {
+        self.desktop.resize(size);
+    }
+
+    fn press(&mut self, key: &str) {
+        self.desktop.press(key);
+    }
+
+    fn click(&mut self, button: Button, cell: Cell) {
+        self.desktop.click(button, cell);
+    }
+
+    fn paste(&mut self, text: &str) {
+        self.desktop.paste(text);
+    }
+}

@@ -1,0 +1,86 @@
+//! A real xterm, read by its printer.
+
+use std::path::PathBuf;
+
+use super::desktop::{Desktop, Server};
+use super::{Button, Cell, Size, Terminal};
+use crate::support::Home;
+use crate::wait;
+
+const PRINT_KEY: &str = "F12";
+const FORM_FEED: char = '\x0c';
+
+const RESOURCES: [&str; 13] = [
+    "VT100.translations: #override <Key>F10: insert-selection(CLIPBOARD) \\n <Key>F12: print-everything()",
+    "printerCommand: cat >>printed",
+    "printAttributes: 0",
+    // In closing a printer, xterm can miss its end and wait for good. So a form feed ends each print.
+    "printerAutoClose: false",
+    "printerFormFeed: true",
+    // This joins wrapped rows.
+    "printerNewLine: false",
+    // OSC 52 is among the operations that xterm refuses by default.
+    "disallowedWindowOps: GetSelection,GetIconTitle,GetWinTitle,SetXprop",
+    // These two make Alt and Backspace send what they do in every other terminal.
+    "metaSendsEscape: true",
+    "backarrowKey: false",
+    "saveLines: 10000",
+    "internalBorder: 0",
+    "borderWidth: 0",
+    "termName: xterm",
+];
+
+pub(super) struct Xterm {
+    desktop: Desktop,
+    printed: PathBuf,
+}
+
+impl Xterm {
+    pub(super) fn open(home: &Home, size: Size, program: &[&str]) -> Xterm {
+        let server = Server::start(home);
+        let mut xterm = server.command("xterm");
+        for resource in RESOURCES {
+            xterm.args(["-xrm", &format!("XTerm*{resource}")]);
+        }
+        // The test is no login, so it stays out of the list of users.
+        xterm.args(["-ut", "-geometry", &format!("{}x{}", size.cols, size.rows), "-e"]).args(program);
+        Xterm { desktop: Desktop::show(server, &mut xterm, size), printed: home.path("printed") }
+    }
+}
+
+impl Terminal for Xterm {
+    fn text(&mut self) -> String {
+        std::fs::write(&self.printed, "").unwrap();
+        self.desktop.press(PRINT_KEY);
+        wait::until(|| {
+            let printed = std::fs::read(&self.printed).unwrap();
+            let printed = String::from_utf8_lossy(&printed);
+            let page = printed.strip_suffix(FORM_FEED).ok_or(format!("xterm printed only {printed:?}"))?;
+            Ok(page.to_owned())
+        })
+    }
+
+    fn title(&mut self) -> String {
+        self.desktop.title()
+    }
+
+    fn clipboard(&mut self) -> String {
+        self.desktop.clipboard()
+    }
+
+    fn resize(&mut self, size: Size) {
+        self.desktop.resize(size);
+    }
+
+    fn press(&mut self, key: &str) {
+        self.desktop.press(key);
+    }
+
+    fn click(&mut self, button: Button, cell: Cell) {
+        self.desktop.click(button, cell);
+    }
+
+    fn paste(&mut self, text: &str) {
+        self.desktop.paste(text);
+    }
+}

@@ -1,0 +1,31 @@
+//! What each terminal does not do even without scrmux.
+//!
+//! A scenario asserts the lack in place of the feature, so an entry that is no longer true fails a test.
+
+use crate::drivers::Kind;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Lack {
+    /// The lines of a bracketed paste end with line feeds, where xterm sends carriage returns.
+    ReturnsInPaste,
+    /// OSC 52 leaves the clipboard as it is.
+    Clipboard,
+    /// A title cannot be saved and restored.
+    TitleStack,
+    /// Rows are cut off, and not wrapped, when the terminal becomes narrower.
+    Rewrap,
+    /// Home and End send what a VT220's Find and Select do, and not what xterm sends.
+    XtermHomeAndEnd,
+}
+
+pub(crate) fn of(kind: Kind) -> &'static [Lack] {
+    match kind {
+        Kind::Kitty => &[Lack::ReturnsInPaste],
+        Kind::Xterm => &[Lack::Rewrap],
+        Kind::Vte => &[Lack::Clipboard],
+        Kind::XtermJs => &[],
+        Kind::Alacritty => &[Lack::ReturnsInPaste],
+        Kind::Tmux => &[Lack::XtermHomeAndEnd],
+        Kind::Screen => &[Lack::Clipboard, Lack::TitleStack, Lack::XtermHomeAndEnd],
+    }
+}

@@ -1,0 +1,11 @@
+//! The scenarios. Each is played on both routes, and expects the same of both unless it says why not.
+
+mod attaching;
+mod input;
+mod labels;
+mod lines;
+
+pub(crate) use attaching::{attach, detach};
+pub(crate) use input::{keys, large_paste_during_output, mouse, paste};
+pub(crate) use labels::{clipboard, title};
+pub(crate) use lines::{resize_in_a_burst, resize_width, resize_width_and_height, scrollback};
