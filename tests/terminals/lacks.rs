@@ -8,6 +8,10 @@ use crate::drivers::Kind;
 pub(crate) enum Lack {
     /// The lines of a bracketed paste end with line feeds, where xterm sends carriage returns.
     ReturnsInPaste,
+    /// What a program does not read at once is dropped, once a few kilobytes of it wait.
+    LongPaste,
+    /// A notch of a wheel that X reports as a button, as here, counts twice: going down and coming up.
+    SingleWheelReport,
     /// OSC 52 leaves the clipboard as it is.
     Clipboard,
     /// A title cannot be saved and restored.
@@ -23,9 +27,9 @@ pub(crate) fn of(kind: Kind) -> &'static [Lack] {
         Kind::Kitty => &[Lack::ReturnsInPaste],
         Kind::Xterm => &[Lack::Rewrap],
         Kind::Vte => &[Lack::Clipboard],
-        Kind::XtermJs => &[],
-        Kind::Alacritty => &[Lack::ReturnsInPaste],
+        Kind::XtermJs => &[Lack::TitleStack],
+        Kind::Alacritty => &[Lack::ReturnsInPaste, Lack::SingleWheelReport],
         Kind::Tmux => &[Lack::XtermHomeAndEnd],
-        Kind::Screen => &[Lack::Clipboard, Lack::TitleStack, Lack::XtermHomeAndEnd],
+        Kind::Screen => &[Lack::LongPaste, Lack::Clipboard, Lack::TitleStack, Lack::XtermHomeAndEnd],
     }
 }

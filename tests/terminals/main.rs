@@ -54,6 +54,7 @@ macro_rules! terminal {
                     scrollback,
                     resize_width,
                     resize_width_and_height,
+                    resize_below_the_cursor,
                     resize_in_a_burst,
                     attach,
                     detach

@@ -133,6 +133,11 @@ impl Stage {
         });
     }
 
+    #[track_caller]
+    pub(crate) fn expect_title(&mut self, wanted: &str) {
+        wait::until_equal("the title", wanted.to_owned(), || self.terminal.title());
+    }
+
     /// The terminal's scrollback and screen, without empty lines and the marks of `catch_up`.
     pub(crate) fn lines(&mut self) -> Vec<String> {
         let is_mark = |line: &str| line.starts_with("<mark ") && line.ends_with('>');

@@ -48,7 +48,7 @@ impl Drop for Server {
 
 pub(super) struct Desktop {
     _terminal: Guarded,
-    /// The `xclip` processes that have offered a selection.
+    /// The `xclip` processes that may still offer a selection.
     owners: Vec<Guarded>,
     server: Server,
     window: String,
@@ -143,6 +143,7 @@ impl Desktop {
             .arg(path)
             .stdout(Stdio::null())
             .stderr(Stdio::null());
+        self.owners.retain_mut(|owner| owner.0.try_wait().unwrap().is_none());
         self.owners.push(Guarded(xclip.spawn().expect("xclip")));
         wait::until(|| {
             if self.selection(name) == text { Ok(()) } else { Err(format!("xclip did not set {name}")) }

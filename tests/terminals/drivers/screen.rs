@@ -23,6 +23,10 @@ msgwait 0
 msgminwait 0
 "#;
 
+/// Copy mode reaches back only as many rows as have scrolled off, and overlooks those that a resize adds.
+/// With empty rows at the start of the scrollback, it is those that it misses.
+const PAD_SCROLLBACK: &str = r#"yes '' | head -n 300; printf '\033[H'; exec "$@""#;
+
 pub(super) struct Screen {
     xterm: Xterm,
     launcher: Launcher,
@@ -35,7 +39,12 @@ impl Screen {
         std::fs::DirBuilder::new().mode(0o700).create(&sockets).unwrap();
         let sockets = sockets.to_str().unwrap();
         let variable = format!("SCREENDIR={sockets}");
-        let client = [&["env", &variable, "screen", "-c", "screenrc"], program].concat();
+        let client = [
+            &["env", &variable, "screen", "-c", "screenrc"],
+            &["sh", "-c", PAD_SCROLLBACK, "sh"][..],
+            program,
+        ]
+        .concat();
         Screen {
             xterm: Xterm::open(home, size, &client),
             launcher: Launcher::new(home).with("SCREENDIR", sockets),

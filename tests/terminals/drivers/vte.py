@@ -7,13 +7,14 @@ import json
 import socket
 import sys
 
-import gi
+import gi  # type: ignore[import-not-found]
 
 gi.require_version("Gdk", "3.0")
 gi.require_version("Gtk", "3.0")
 gi.require_version("Vte", "2.91")
 
-from gi.repository import Gdk, Gio, GLib, Gtk, Vte  # noqa: E402 (the versions must be chosen first)
+# The versions must be chosen before this import.
+from gi.repository import Gdk, Gio, GLib, Gtk, Vte  # type: ignore[import-not-found]
 
 
 def all_text(terminal: Vte.Terminal) -> str:
@@ -51,11 +52,20 @@ def open_terminal(columns: int, rows: int, program: list[str]) -> Vte.Terminal:
     return terminal
 
 
+def carry_out(terminal: Vte.Terminal, action: str) -> str:
+    match action:
+        case "text":
+            return all_text(terminal)
+        case "title":
+            return terminal.get_window_title() or ""
+        case _:
+            raise ValueError(f"unknown action: {action}")
+
+
 def serve(terminal: Vte.Terminal) -> None:
     connection = socket.socket(socket.AF_UNIX)
     connection.connect("driver.socket")
     requests = connection.makefile()
-    actions = {"text": lambda: all_text(terminal), "title": lambda: terminal.get_window_title() or ""}
 
     def answer(_descriptor: int, _condition: GLib.IOCondition) -> bool:
         """Returns whether more requests may come."""
@@ -63,7 +73,7 @@ def serve(terminal: Vte.Terminal) -> None:
         if not request:
             Gtk.main_quit()
             return False
-        reply = actions[json.loads(request)["action"]]()
+        reply = carry_out(terminal, json.loads(request)["action"])
         connection.sendall(json.dumps(reply).encode() + b"\n")
         return True
 

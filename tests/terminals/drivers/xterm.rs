@@ -10,7 +10,7 @@ use crate::wait;
 const PRINT_KEY: &str = "F12";
 const FORM_FEED: char = '\x0c';
 
-const RESOURCES: [&str; 13] = [
+const RESOURCES: [&str; 14] = [
     "VT100.translations: #override <Key>F10: insert-selection(CLIPBOARD) \\n <Key>F12: print-everything()",
     "printerCommand: cat >>printed",
     "printAttributes: 0",
@@ -21,6 +21,8 @@ const RESOURCES: [&str; 13] = [
     "printerNewLine: false",
     // OSC 52 is among the operations that xterm refuses by default.
     "disallowedWindowOps: GetSelection,GetIconTitle,GetWinTitle,SetXprop",
+    // tmux names no selection when it passes OSC 52 on.
+    "selectToClipboard: true",
     // These two make Alt and Backspace send what they do in every other terminal.
     "metaSendsEscape: true",
     "backarrowKey: false",

@@ -35,13 +35,13 @@ pub(crate) fn detach(stage: &mut Stage) {
     let shell = stage.outer.duplicate();
     let shell_settings = shell.settings();
     shell.print("\x1b]2;shell\x07earlier text\n");
-    wait::until_equal("the title", "shell".to_owned(), || stage.terminal.title());
+    stage.expect_title("shell");
 
     let program = stage.start_program();
     program.print(&format!("{SAVE_TITLE}\x1b]2;editor\x07{EDITOR_MODES}\r\nedited text\r\n"));
     stage.catch_up(&program);
-    wait::until_equal("the title", "editor".to_owned(), || stage.terminal.title());
-    assert_eq!(stage.input_from_key(&program, "Up"), "\x1bOA");
+    stage.expect_title("editor");
+    assert_eq!(stage.input_from_paste(&program, "pasted"), "\x1b[200~pasted\x1b[201~");
     match stage.route {
         Route::Bare => program.print(&format!("{EDITOR_MODES_OFF}{RESTORE_TITLE}")),
         Route::Scrmux => {
@@ -69,7 +69,7 @@ pub(crate) fn detach(stage: &mut Stage) {
 
 fn expect_title_after_editor(stage: &mut Stage) {
     match (stage.lacks(Lack::TitleStack), stage.route) {
-        (false, _) => wait::until_equal("the title", "shell".to_owned(), || stage.terminal.title()),
+        (false, _) => stage.expect_title("shell"),
         (true, Route::Bare) => assert_eq!(stage.terminal.title(), "editor"),
         // The shell's title is gone for good, but scrmux can still take its own away.
         (true, Route::Scrmux) => wait::until(|| match stage.terminal.title().as_str() {

@@ -3,6 +3,8 @@
 use crate::drivers::{Button, Cell};
 use crate::lacks::Lack;
 use crate::stage::{Route, Stage};
+use crate::tty::Tty;
+use crate::wait;
 
 /// A key, and what xterm sends for it with normal and with application cursor keys.
 /// The bare play in a real xterm keeps this table true.
@@ -74,26 +76,42 @@ pub(crate) fn paste(stage: &mut Stage) {
     assert_eq!(stage.input_from_paste(&program, text), bracketed(stage, text));
 }
 
+/// Lines of 26 bytes, and a word that shows the end.
+fn long_text(lines: usize) -> String {
+    let text: String = (0..lines).map(|number| format!("this is pasted line #{number:04}\n")).collect();
+    text + "finished"
+}
+
 /// Output makes scrmux ask the terminal how far it has got, and the answers must stay out of the paste.
 pub(crate) fn large_paste_during_output(stage: &mut Stage) {
-    let text: String = (0..2000).map(|number| format!("this is pasted line #{number:04}\n")).collect();
-    let text = text + "finished";
     let program = stage.start_program();
     program.print("\x1b[?2004h");
     stage.catch_up(&program);
+    if !stage.lacks(Lack::LongPaste) {
+        return paste_during_output(stage, &program, &long_text(2000));
+    }
+    for _ in 0..5 {
+        paste_during_output(stage, &program, &long_text(140));
+    }
+    // Through scrmux it is a matter of luck, since scrmux reads for a program that does not.
+    if stage.route == Route::Bare {
+        expect_a_long_paste_to_lose_lines(stage, &program);
+    }
+}
 
-    // As an editor does, the program prints something for all that it reads.
-    stage.terminal.paste(&text);
+fn paste_during_output(stage: &mut Stage, program: &Tty, text: &str) {
+    stage.terminal.paste(text);
     let mut input = String::new();
     while !input.contains("finished") {
         let piece = program.read_until("more of the paste", |piece| !piece.is_empty());
+        // As an editor does, the program prints about as much as it reads.
         program.print(&format!("{} bytes have come so far\r\n", input.len()).repeat(piece.len() / 25 + 1));
         input += &piece;
     }
-    stage.catch_up(&program);
-    input += &stage.rest_of_input(&program);
+    stage.catch_up(program);
+    input += &stage.rest_of_input(program);
 
-    let wanted = bracketed(stage, &text);
+    let wanted = bracketed(stage, text);
     let common = input.bytes().zip(wanted.bytes()).take_while(|(got, wanted)| got == wanted).count();
     let excerpt = |text: &str| text[common..].chars().take(60).collect::<String>();
     assert!(
@@ -104,14 +122,31 @@ pub(crate) fn large_paste_during_output(stage: &mut Stage) {
     );
 }
 
+fn expect_a_long_paste_to_lose_lines(stage: &mut Stage, program: &Tty) {
+    let lines = 2000;
+    wait::until(|| {
+        stage.terminal.paste(&long_text(lines));
+        let mut input = program.read_until("the start of the paste", |input| input.contains('#'));
+        // Meanwhile the program does not read.
+        stage.catch_up(program);
+        // The key that marks the end can be dropped too.
+        while !input.ends_with('.') {
+            stage.terminal.press("period");
+            input += &program.read_until("more input", |piece| !piece.is_empty());
+        }
+        if input.matches('#').count() < lines { Ok(()) } else { Err("every paste came whole".to_owned()) }
+    });
+}
+
 pub(crate) fn mouse(stage: &mut Stage) {
     let program = stage.start_program();
     program.print("\x1b[?1000h\x1b[?1006h");
     stage.catch_up(&program);
+    let per_notch = if stage.lacks(Lack::SingleWheelReport) { 2 } else { 1 };
     let reports = [
-        (Button::Left, Cell { col: 5, row: 3 }, "\x1b[<0;5;3M\x1b[<0;5;3m"),
-        (Button::WheelUp, Cell { col: 88, row: 20 }, "\x1b[<64;88;20M"),
-        (Button::WheelDown, Cell { col: 1, row: 1 }, "\x1b[<65;1;1M"),
+        (Button::Left, Cell { col: 5, row: 3 }, "\x1b[<0;5;3M\x1b[<0;5;3m".to_owned()),
+        (Button::WheelUp, Cell { col: 88, row: 20 }, "\x1b[<64;88;20M".repeat(per_notch)),
+        (Button::WheelDown, Cell { col: 1, row: 1 }, "\x1b[<65;1;1M".repeat(per_notch)),
     ];
     for (button, cell, wanted) in reports {
         stage.terminal.click(button, cell);

@@ -10,7 +10,7 @@ pub(crate) fn title(stage: &mut Stage) {
     let program = stage.start_program();
     for (sequence, title) in [("\x1b]2;first title\x07", "first title"), ("\x1b]0;second\x1b\\", "second")] {
         program.print(sequence);
-        wait::until_equal("the title", title.to_owned(), || stage.terminal.title());
+        stage.expect_title(title);
     }
 }
 

@@ -69,6 +69,16 @@ pub(crate) fn scrollback(stage: &mut Stage) {
     }
 }
 
+/// Where rows are cut off, only the number at the start of each line can be counted on.
+#[track_caller]
+fn expect_resized_lines(stage: &mut Stage, wanted: &[String]) {
+    if stage.lacks(Lack::Rewrap) {
+        expect_lines_that(stage, wanted, |seen| labels(seen) == labels(wanted));
+    } else {
+        expect_lines(stage, wanted);
+    }
+}
+
 /// Prints the lines, and looks at them after each resize. Some size must be too narrow for them.
 fn resize_with(stage: &mut Stage, lines: &[String], sizes: &[(u16, u16)]) {
     let program = stage.start_program();
@@ -79,12 +89,8 @@ fn resize_with(stage: &mut Stage, lines: &[String], sizes: &[(u16, u16)]) {
     for &(cols, rows) in sizes {
         println!("resizing to {cols}x{rows}");
         stage.resize(&program, Size { cols, rows });
-        if stage.lacks(Lack::Rewrap) {
-            expect_lines_that(stage, lines, |seen| labels(seen) == labels(lines));
-            was_cut |= stage.lines().concat() != lines.concat();
-        } else {
-            expect_lines(stage, lines);
-        }
+        expect_resized_lines(stage, lines);
+        was_cut |= stage.lines() != lines;
     }
     if stage.route == Route::Bare {
         assert_eq!(was_cut, stage.lacks(Lack::Rewrap), "whether the terminal cut rows off");
@@ -99,6 +105,25 @@ pub(crate) fn resize_width(stage: &mut Stage) {
 pub(crate) fn resize_width_and_height(stage: &mut Stage) {
     let sizes = [(90, 18), (90, 30), (70, 20), (100, 34), (60, 30), (110, 15), (90, 26)];
     resize_with(stage, &mixed_lines(0..80), &sizes);
+}
+
+/// Some terminals make room for a row that wraps below the cursor by scrolling the top row off, and the
+/// cursor's position then says nothing of it.
+pub(crate) fn resize_below_the_cursor(stage: &mut Stage) {
+    let lines = [line(0, 12), line(1, 12), line(2, 39)];
+    let program = stage.start_program();
+    stage.resize(&program, Size { cols: 40, rows: 10 });
+    program.print_lines(&lines);
+    // A mark at the cursor would overwrite the first line, so titles show how far the terminal has got.
+    program.print("\x1b[H\x1b]2;printed\x07");
+    stage.expect_title("printed");
+
+    let narrow = Size { cols: 20, rows: 10 };
+    stage.terminal.resize(narrow);
+    wait::until_equal("the program's size", narrow, || program.size());
+    program.print("\x1b]2;resized\x07");
+    stage.expect_title("resized");
+    expect_resized_lines(stage, &lines);
 }
 
 /// As when a corner of the window is dragged while output comes. A frame can then meet another size than it was

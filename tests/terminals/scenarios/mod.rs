@@ -8,4 +8,6 @@ mod lines;
 pub(crate) use attaching::{attach, detach};
 pub(crate) use input::{keys, large_paste_during_output, mouse, paste};
 pub(crate) use labels::{clipboard, title};
-pub(crate) use lines::{resize_in_a_burst, resize_width, resize_width_and_height, scrollback};
+pub(crate) use lines::{
+    resize_below_the_cursor, resize_in_a_burst, resize_width, resize_width_and_height, scrollback,
+};
