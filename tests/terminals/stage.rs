@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::path::Path;
 
 use nix::sys::stat::Mode;
 
@@ -17,6 +18,7 @@ pub(crate) const FIRST_SIZE: Size = Size { cols: 90, rows: 26 };
 /// The terminal's shell. It takes its commands from a pipe, so that they are not among the text that is judged.
 const OUTER_SHELL: &str = r#"
 printenv TERM >term
+printenv HOME >home
 tty >outer-tty
 while read -r command <&3; do eval "$command" 3<&-; done 3<commands
 "#;
@@ -63,6 +65,8 @@ impl Stage {
         let terminal = kind.open(&home, FIRST_SIZE, &["sh", shell.to_str().unwrap()]);
         let outer = Tty::open(&written_line(&home, "outer-tty"));
         assert_eq!(written_line(&home, "term"), kind.term());
+        // It is by this variable that the home finds the processes to end.
+        assert_eq!(Path::new(&written_line(&home, "home")), home.path(""));
         wait::until_equal("the terminal's size", FIRST_SIZE, || outer.size());
         Stage { kind, route, terminal, outer, commands, marks: 0, home }
     }

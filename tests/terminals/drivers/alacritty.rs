@@ -36,7 +36,9 @@ impl Alacritty {
         home.write(".config/alacritty/alacritty.yml", format!("{SETTINGS}{window}"));
         let server = Server::start(home);
         let mut alacritty = server.command("alacritty");
-        alacritty.arg("--command").args(program);
+        // Alacritty takes HOME from the user database. scrmux must not see that one.
+        let own_home = format!("HOME={}", alacritty.get_current_dir().unwrap().display());
+        alacritty.args(["--command", "env", &own_home]).args(program);
         Alacritty { desktop: Desktop::show(server, &mut alacritty, size) }
     }
 }
