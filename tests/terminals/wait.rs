@@ -1,5 +1,6 @@
 //! Waiting for what a terminal does in its own time.
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crate::support::PATIENCE;
@@ -30,4 +31,9 @@ pub(crate) fn until_equal<T: PartialEq + std::fmt::Debug>(
         let seen = look();
         if seen == wanted { Ok(()) } else { Err(format!("{what} is {seen:?}, and not {wanted:?}")) }
     });
+}
+
+#[track_caller]
+pub(crate) fn until_exists(file: &Path) {
+    until(|| if file.exists() { Ok(()) } else { Err(format!("{} was never made", file.display())) });
 }

@@ -1,5 +1,7 @@
 //! A real Alacritty, read by selecting everything in its vi mode.
 
+use std::path::PathBuf;
+
 use super::desktop::{Desktop, Server};
 use super::{Button, Cell, Size, Terminal};
 use crate::support::Home;
@@ -7,8 +9,6 @@ use crate::wait;
 
 /// The first key enters vi mode. The second copies all text to the primary selection and leaves vi mode again.
 const COPY_ALL_KEYS: &str = "F11 F12";
-/// What the primary selection holds until Alacritty has copied.
-const NOT_YET_COPIED: &str = "not yet copied";
 
 const SETTINGS: &str = "
 font: { size: 6 }
@@ -27,30 +27,33 @@ key_bindings:
 
 pub(super) struct Alacritty {
     desktop: Desktop,
+    /// Alacritty makes this file when it has copied. Until then the selection may hold a part of the text.
+    copied: PathBuf,
 }
 
 impl Alacritty {
     pub(super) fn open(home: &Home, size: Size, program: &[&str]) -> Alacritty {
+        let copied = home.path("copied");
+        let last_binding =
+            format!("  - {{ key: F12, mode: Vi, command: {{ program: touch, args: [{copied:?}] }} }}\n");
         let window =
             format!("window: {{ dimensions: {{ columns: {}, lines: {} }} }}\n", size.cols, size.rows);
-        home.write(".config/alacritty/alacritty.yml", format!("{SETTINGS}{window}"));
+        home.write(".config/alacritty/alacritty.yml", format!("{SETTINGS}{last_binding}{window}"));
         let server = Server::start(home);
         let mut alacritty = server.command("alacritty");
         // Alacritty takes HOME from the user database. scrmux must not see that one.
         let own_home = format!("HOME={}", alacritty.get_current_dir().unwrap().display());
         alacritty.args(["--command", "env", &own_home]).args(program);
-        Alacritty { desktop: Desktop::show(server, &mut alacritty, size) }
+        Alacritty { desktop: Desktop::show(server, &mut alacritty, size), copied }
     }
 }
 
 impl Terminal for Alacritty {
     fn text(&mut self) -> String {
-        self.desktop.set_selection("primary", NOT_YET_COPIED);
+        _ = std::fs::remove_file(&self.copied);
         self.desktop.press(COPY_ALL_KEYS);
-        wait::until(|| match self.desktop.selection("primary") {
-            text if text.is_empty() || text == NOT_YET_COPIED => Err("Alacritty copied nothing".to_owned()),
-            text => Ok(text),
-        })
+        wait::until_exists(&self.copied);
+        self.desktop.selection("primary")
     }
 
     fn title(&mut self) -> String {

@@ -48,7 +48,7 @@ impl Drop for Server {
 
 pub(super) struct Desktop {
     _terminal: Guarded,
-    /// The `xclip` processes that may still offer a selection.
+    /// The `xclip` processes that may still offer the clipboard.
     owners: Vec<Guarded>,
     server: Server,
     window: String,
@@ -117,7 +117,7 @@ impl Desktop {
     }
 
     pub(super) fn paste(&mut self, text: &str) {
-        self.set_selection("clipboard", text);
+        self.copy(text);
         self.press(PASTE_KEY);
     }
 
@@ -133,20 +133,18 @@ impl Desktop {
         String::from_utf8(output.unwrap().stdout).unwrap()
     }
 
-    pub(super) fn set_selection(&mut self, name: &str, text: &str) {
+    fn copy(&mut self, text: &str) {
         let path = self.server.launcher.path("selection");
         std::fs::write(&path, text).unwrap();
         let mut xclip = self.server.command("xclip");
         // With `-quiet` it stays in the foreground, and so remains a child that can be ended.
         xclip
-            .args(["-in", "-quiet", "-selection", name])
+            .args(["-in", "-quiet", "-selection", "clipboard"])
             .arg(path)
             .stdout(Stdio::null())
             .stderr(Stdio::null());
         self.owners.retain_mut(|owner| owner.0.try_wait().unwrap().is_none());
         self.owners.push(Guarded(xclip.spawn().expect("xclip")));
-        wait::until(|| {
-            if self.selection(name) == text { Ok(()) } else { Err(format!("xclip did not set {name}")) }
-        });
+        wait::until(|| if self.clipboard() == text { Ok(()) } else { Err("xclip did not copy".to_owned()) });
     }
 }

@@ -58,9 +58,10 @@ impl Terminal for Screen {
         let copy = self.launcher.path("copy");
         let finished = self.launcher.path("copy-finished");
         _ = std::fs::remove_file(&finished);
+        // screen carries commands out after `-X` has returned, so the last one only shows that it is done.
         let commands = ["copy", "stuff 'g0 G$ '", "writebuf copy", "hardcopy copy-finished"];
         succeed(self.launcher.command("screen").args(["-X", "eval"]).args(commands));
-        wait::until(|| if finished.exists() { Ok(()) } else { Err("screen copied nothing".to_owned()) });
+        wait::until_exists(&finished);
         String::from_utf8_lossy(&std::fs::read(copy).unwrap()).into_owned()
     }
 
