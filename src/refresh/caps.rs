@@ -64,6 +64,10 @@ bitflags::bitflags! {
         const SHORT_STRINGS = 1 << 53;
         /// Mode 1007 is off until a program sets it. In most terminals it is on.
         const ALTERNATE_SCROLL_IS_OFF = 1 << 54;
+        /// A row that has once wrapped stays marked so when it is erased.
+        const ERASE_KEEPS_WRAPS = 1 << 55;
+        /// A soft wrap is lost when the row that it goes on in is erased, or entered by a line feed.
+        const MARKS_CONTINUATIONS = 1 << 56;
     }
 }
 

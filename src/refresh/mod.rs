@@ -3,6 +3,7 @@
 
 mod caps;
 mod database;
+mod erase;
 mod line;
 mod modes;
 mod motion;

@@ -2,7 +2,7 @@
 
 use super::line::at;
 use super::{Cap, Display, csi_cost, digits};
-use crate::screen::{Cell, Pos, push_number};
+use crate::screen::{Cell, Marks, Pos, push_number};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Cursor {
@@ -53,7 +53,11 @@ impl Display {
         if to == from {
             (0, Step::Stay)
         } else if to > from && !(from < self.region.end && to >= self.region.end) {
-            cheapest([repeat(b"\n", count), self.step(Cap::DOWN, count, b'B'), absolute])
+            // A line feed into a row takes away its mark as a continuation.
+            let wraps = self.marks_continuations()
+                && self.lines[from..to].iter().any(|line| line.marks.contains(Marks::WRAPPED));
+            let feeds = if wraps { IMPOSSIBLE } else { repeat(b"\n", count) };
+            cheapest([feeds, self.step(Cap::DOWN, count, b'B'), absolute])
         } else if to < from && !(from >= self.region.start && to < self.region.start) {
             let index = if self.caps.has(Cap::REVERSE_INDEX) { repeat(b"\x1bM", count) } else { IMPOSSIBLE };
             cheapest([index, self.step(Cap::UP, count, b'A'), absolute])

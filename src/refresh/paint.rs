@@ -3,7 +3,7 @@
 use super::line::{Line, Target, UNKNOWN, at, estimate, same};
 use super::motion::Cursor;
 use super::{Cap, Display, csi_cost};
-use crate::screen::{Cell, Color, Marks, Pos, Row, StyleId, is_emoji_part, text_width};
+use crate::screen::{Cell, Color, Marks, Pos, Row, Style, StyleId, is_emoji_part, text_width};
 
 /// The farthest that text is looked for when it may have been pushed sideways.
 const MAX_SHIFT: usize = 16;
@@ -43,17 +43,6 @@ fn is_doubtful(text: &str) -> bool {
 }
 
 impl Display {
-    /// Erases the top row by itself, since some terminals save a screen that is cleared whole.
-    pub(super) fn clear(&mut self) {
-        self.set_background(Color::Default);
-        let by_rows = if self.caps.has(Cap::ERASE_BELOW) { 1 } else { self.size.rows };
-        for y in (0..self.size.rows.min(by_rows + 1)).rev() {
-            self.move_to(Pos { x: 0, y });
-            self.csi(1, if y < by_rows { b'K' } else { b'J' });
-        }
-        self.lines.fill(self.blank.clone());
-    }
-
     pub(super) fn paint_screen(&mut self, targets: &[Target<'_>]) {
         let clear_from = self.worth_clearing(targets);
         for (y, target) in targets.iter().enumerate() {
@@ -73,7 +62,7 @@ impl Display {
         // Some terminals save a cleared primary screen to their scrollback.
         let changed: Vec<usize> =
             (usize::from(!self.on_alternate())..targets.len()).filter(differs).collect();
-        if changed.len() < 2 || !self.caps.has(Cap::ERASE_BELOW) {
+        if changed.len() < 2 || !self.caps.has(Cap::ERASE_BELOW) || self.caps.has(Cap::ERASE_KEEPS_WRAPS) {
             return None;
         }
         let saved_on = |y: usize| {
@@ -119,14 +108,14 @@ impl Display {
             line.stamp = Some(target.row.stamp());
             return false;
         }
-        self.size_mattered |= target.row.is_wrapped();
-        let old = line.look.cells.clone();
-        let mut job = Job { y, row: target.row, new: &target.look.cells, old, touched_edge: false };
+        self.size_mattered |= wrapped || target.row.is_wrapped();
         if wrapped && !target.row.is_wrapped() {
-            // Only erasing a whole row unwraps it in every terminal.
-            self.erase_to_edge(&mut job, 0, Color::Default);
+            self.end_line_at(y);
             wrapped = false;
-        } else if !wrapped {
+        }
+        let old = self.lines[y].look.cells.clone();
+        let mut job = Job { y, row: target.row, new: &target.look.cells, old, touched_edge: false };
+        if !wrapped {
             self.shift_text(&mut job);
         }
         if new_prompt {
@@ -359,7 +348,9 @@ impl Display {
         }
         // Stand-ins and the spaces for hidden text are narrow, and would fill the gap.
         let stays_wide = first.is_wide() && self.caps.utf8 && !self.caps.conceals(&next.style(first));
-        if last.is_gap() && stays_wide && job.row.style(last) == next.style(first) {
+        // The terminal makes the gap itself, in the style of the character that does not fit.
+        let on_space = |style: Style| if style.marks_spaces() { style } else { style.background() };
+        if last.is_gap() && stays_wide && on_space(job.row.style(last)) == on_space(next.style(first)) {
             self.move_over(Pos { x: last_x, y }, job.new);
         } else if self.cursor != Cursor::Pending(y) {
             self.print(job, last_x);

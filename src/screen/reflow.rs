@@ -98,7 +98,7 @@ impl<I: Iterator<Item = Row>> Rewrap<I> {
     }
 
     /// Other rows follow these, so the last stays wrapped if it was, however short it has become.
-    pub(super) fn going_on(self) -> Self {
+    pub(crate) fn going_on(self) -> Self {
         Rewrap { goes_on: true, ..self }
     }
 }

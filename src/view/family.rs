@@ -53,11 +53,13 @@ impl Family {
             Family::GnuScreen => {
                 // The first two are settings that are off by default, whatever the entry says.
                 caps.flags -= Cap::ALTERNATE | Cap::COLOR_ERASE | Cap::REPEAT | Cap::INVISIBLE;
-                caps.flags |= Cap::SHORT_STRINGS;
+                caps.flags |= Cap::SHORT_STRINGS | Cap::ERASE_KEEPS_WRAPS;
                 caps.colors = caps.colors.min(256);
             }
-            Family::Kitty | Family::Vte | Family::XtermJs | Family::Alacritty | Family::Tmux => {
-                make_modern(caps)
+            Family::Vte | Family::Alacritty => make_modern(caps),
+            Family::Kitty | Family::XtermJs | Family::Tmux => {
+                make_modern(caps);
+                caps.flags |= Cap::MARKS_CONTINUATIONS;
             }
             // A name alone does not show how new a terminal is.
             Family::Recent => caps.flags |= Cap::IDENTIFIED,
