@@ -45,6 +45,8 @@ pub(crate) enum Input {
 pub(crate) enum Reply {
     Status,
     Cursor(Pos),
+    /// Where the cursor stopped when it was sent as far down and right as it goes.
+    Corner(Pos),
     Size(Size),
     /// The answer to DA2.
     Model([u32; 3]),

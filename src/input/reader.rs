@@ -28,6 +28,8 @@ const MAX_OWED: usize = 1024;
 pub(crate) struct Expected {
     /// The cursor's position, whose report looks like F3.
     pub cursor: bool,
+    /// Its position in the far corner, after that.
+    pub corner: bool,
     pub size: bool,
     /// Colours, modes, names and the like.
     pub details: bool,
@@ -36,6 +38,12 @@ pub(crate) struct Expected {
 struct Batch {
     expected: Expected,
     asked_at: Instant,
+}
+
+impl Batch {
+    fn awaits_position(&self) -> bool {
+        self.expected.cursor || self.expected.corner
+    }
 }
 
 /// What the bytes from an ESC on are.
@@ -110,8 +118,7 @@ impl Reader {
             let taken = match self.examine(bytes) {
                 Finding::Answer(reply, length) => {
                     self.before_pause = None;
-                    self.note_answer(&reply);
-                    emit(Input::Reply(reply), &bytes[..length]);
+                    emit(Input::Reply(self.match_to_query(reply)), &bytes[..length]);
                     length
                 }
                 Finding::Undecided => {
@@ -141,7 +148,7 @@ impl Reader {
         if bytes[0] != ESC || self.owed.is_empty() && !in_paste {
             return Finding::NoAnswer;
         }
-        let cursor = self.owed.iter().any(|batch| batch.expected.cursor);
+        let cursor = self.owed.iter().any(Batch::awaits_position);
         let details = self.owed.iter().any(|batch| batch.expected.details);
         let is_expected = |reply: &Reply| match reply {
             // A paste may hold anything, so only what was asked for is taken out of it.
@@ -169,17 +176,25 @@ impl Reader {
         }
     }
 
-    fn note_answer(&mut self, reply: &Reply) {
+    /// Strikes an answer off those owed. Only its place among them tells what a position means.
+    fn match_to_query(&mut self, reply: Reply) -> Reply {
         self.has_answered = true;
         match reply {
             Reply::Status => _ = self.owed.pop_front(),
-            Reply::Cursor(_) => {
-                if let Some(batch) = self.owed.iter_mut().find(|batch| batch.expected.cursor) {
-                    batch.expected.cursor = false;
+            Reply::Cursor(pos) => {
+                let batch = self.owed.iter_mut().find(|batch| batch.awaits_position());
+                match batch.map(|batch| &mut batch.expected) {
+                    Some(expected) if expected.cursor => expected.cursor = false,
+                    Some(expected) => {
+                        expected.corner = false;
+                        return Reply::Corner(pos);
+                    }
+                    None => {}
                 }
             }
             _ => {}
         }
+        reply
     }
 
     fn pass(&mut self, bytes: &[u8], now: Instant, emit: &mut impl FnMut(Input, &[u8])) {
@@ -257,7 +272,7 @@ mod tests {
     use super::*;
     use crate::testing::cases;
 
-    const ALL: Expected = Expected { cursor: true, size: true, details: true };
+    const ALL: Expected = Expected { cursor: true, corner: false, size: true, details: true };
 
     /// A reader on a simulated clock.
     struct Link {

@@ -9,6 +9,8 @@ use crate::screen::{Pos, Size, slot};
 /// The last entry of a full palette.
 const LAST_COLOR: u16 = 255;
 const SIZE_QUERY: &[u8] = b"\x1b[18t";
+/// A longer way to learn the size, which any terminal has.
+const CORNER_QUERY: &[u8] = b"\x1b7\x1b[9999;9999H\x1b[6n\x1b8";
 
 /// What a terminal has answered, and what it is still to be asked. Whoever sends its queries ends them
 /// with a status query, whose answer shows that all the others that will come have come.
@@ -18,8 +20,11 @@ pub(crate) struct Probe {
     pub family: Family,
     /// Where it last reported its cursor.
     pub cursor: Option<Pos>,
-    /// The size that it last reported; `None` if it tells none, or one that its tty does not have.
+    /// The size that it last reported.
     pub size: Option<Size>,
+    /// That was not the size of its tty, which on a serial line can be wrong for good.
+    tty_is_wrong: bool,
+    answers_size_query: bool,
     asked_for_features: bool,
     asked_for_colors: bool,
     asked_for_cell_size: bool,
@@ -42,8 +47,9 @@ impl Probe {
             return None;
         }
         display.out.extend(b"\x1b[6n\x1b[>c");
+        display.out.extend(CORNER_QUERY);
         self.follow_up(display);
-        Some(Expected { cursor: true, size: true, details: true })
+        Some(Expected { cursor: true, corner: true, size: true, details: true })
     }
 
     /// Adds the queries that are due, of those that a terminal unlike xterm might print.
@@ -67,7 +73,7 @@ impl Probe {
                 display.emit(format_args!("\x1b]{};?\x07", slot::osc(slot)));
             }
         }
-        (display.out.len() > start).then_some(Expected { cursor: false, size: true, details: true })
+        (display.out.len() > start).then_some(Expected { size: true, details: true, ..Expected::default() })
     }
 
     /// The terminal's colours may have changed.
@@ -80,23 +86,35 @@ impl Probe {
         self.asked_for_cell_size = false;
     }
 
-    /// Adds a query for the terminal's size, if it tells that; with `cursor`, also for its cursor.
+    /// Adds a query for the terminal's size, after one for its cursor if `cursor`.
     pub(crate) fn ask_for_size(&mut self, display: &mut Display, cursor: bool) -> Expected {
         if cursor {
             self.cursor = None;
             display.out.extend(b"\x1b[6n");
         }
-        if self.size.is_some() {
-            display.out.extend(SIZE_QUERY);
-        }
-        Expected { cursor, size: self.size.is_some(), details: false }
+        let size = self.answers_size_query;
+        display.out.extend(if size { SIZE_QUERY } else { CORNER_QUERY });
+        Expected { cursor, corner: !size, size, details: false }
+    }
+
+    /// Compares the size that the terminal has reported with that of its tty, now that both are at rest.
+    pub(crate) fn compare_size(&mut self, tty: Size) {
+        self.tty_is_wrong = self.size.is_some_and(|told| told != tty);
+    }
+
+    /// Whether another size than the tty's, if the terminal reports one, means that it is being resized.
+    pub(crate) fn can_confirm_size(&self) -> bool {
+        self.size.is_some() && !self.tty_is_wrong
     }
 
     pub(crate) fn absorb(&mut self, reply: Reply, display: &mut Display) {
         let size = display.size();
         match reply {
             Reply::Cursor(pos) => self.cursor = Some(pos),
-            Reply::Size(size) => self.size = Some(size),
+            Reply::Corner(Pos { x, y }) => self.size = Some(Size { cols: x + 1, rows: y + 1 }),
+            Reply::Size(size) if self.answers_size_query => self.size = Some(size),
+            // tmux 3.3 gives the numbers in the wrong order, so the first answer is held against the corner.
+            Reply::Size(size) => self.answers_size_query = self.size == Some(size) && size.cols != size.rows,
             Reply::Model(attributes) if !family::is_hardware(attributes) => {
                 display.caps.flags |= Cap::XTERM;
                 self.recognize(Family::numbered(attributes), display);

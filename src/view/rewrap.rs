@@ -16,6 +16,8 @@ pub(super) struct Habits {
     joins_at_top: bool,
     /// The cursor's line is left for the program to redraw.
     keeps_cursor_line: bool,
+    /// The cursor stays as far from the last row as it was, though rows between them are rewrapped.
+    cursor_follows_bottom: bool,
     /// New rows always push the top off the screen, even past the cursor and with blank rows to spare.
     keeps_bottom: bool,
     /// Spaces with a background count as text.
@@ -27,6 +29,7 @@ impl Habits {
         rewraps: true,
         joins_at_top: true,
         keeps_cursor_line: false,
+        cursor_follows_bottom: false,
         keeps_bottom: false,
         wraps_colored_blanks: false,
     };
@@ -38,7 +41,9 @@ impl Habits {
         match family {
             Family::Xterm => &[Habits::KEEPS_ROWS],
             Family::Vte | Family::GnuScreen => &[Habits::REWRAPS],
-            Family::XtermJs => &[Habits { keeps_cursor_line: true, ..Habits::REWRAPS }],
+            Family::XtermJs => {
+                &[Habits { keeps_cursor_line: true, cursor_follows_bottom: true, ..Habits::REWRAPS }]
+            }
             Family::Tmux => &[Habits { keeps_bottom: true, ..Habits::REWRAPS }],
             Family::Alacritty => {
                 &[Habits { keeps_bottom: true, wraps_colored_blanks: true, ..Habits::REWRAPS }]
@@ -68,10 +73,14 @@ impl SizeChange {
     pub(crate) fn go_on_to(&mut self, size: Size) {
         let passed = std::mem::replace(&mut self.new, size);
         if passed != size {
-            self.least =
-                Size { cols: self.least.cols.min(passed.cols), rows: self.least.rows.min(passed.rows) };
-            self.most = Size { cols: self.most.cols.max(passed.cols), rows: self.most.rows.max(passed.rows) };
+            self.pass_through(passed);
         }
+    }
+
+    /// The terminal has had this size at some time.
+    pub(crate) fn pass_through(&mut self, size: Size) {
+        self.least = Size { cols: self.least.cols.min(size.cols), rows: self.least.rows.min(size.rows) };
+        self.most = Size { cols: self.most.cols.max(size.cols), rows: self.most.rows.max(size.rows) };
     }
 
     pub(super) fn widest(&self) -> usize {
@@ -130,11 +139,17 @@ impl Held {
         if self.column_of(cursor, &starts) != reported.x {
             starts = self.row_starts(habits, cols, false);
         }
-        let mut top = starts.partition_point(|&start| start <= cursor) as isize - 1 - reported.y as isize;
+        // A terminal that becomes shorter first drops the rows below its cursor.
+        let kept = change.shortest().max(self.cursor.y + 1);
+        let bottom = self.count_through(kept, &starts) as isize;
+        let cursor_row = match habits.cursor_follows_bottom {
+            true => bottom - (kept - self.cursor.y) as isize,
+            false => starts.partition_point(|&start| start <= cursor) as isize - 1,
+        };
+        let mut top = cursor_row - reported.y as isize;
         // A cursor in the first row may have been left behind by its text.
         if reported.y == 0 && habits.keeps_bottom {
-            let kept = change.shortest().max(self.cursor.y + 1);
-            top = top.max(self.count_through(kept, &starts) as isize - change.new.rows as isize);
+            top = top.max(bottom - change.new.rows as isize);
         }
         if !habits.rewraps {
             top = self.first_cut_off(top, change).unwrap_or(top);

@@ -198,10 +198,7 @@ impl Attachment<'_> {
     /// The terminal has answered, or will be waited for no longer.
     pub(super) fn take_over(&mut self, start: Start) {
         let reported = self.probe.cursor.take();
-        // On a serial line the tty may be wrong for good.
-        if !self.resizes.is_under_way() {
-            self.probe.size.take_if(|told| *told != self.view.display.size());
-        }
+        self.probe.compare_size(self.view.display.size());
         match start {
             Start::Fresh => self.view.make_room(reported),
             Start::Resume => {}

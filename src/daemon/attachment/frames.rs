@@ -143,15 +143,18 @@ impl Attachment<'_> {
 
     /// The terminal has answered a status query, and so has taken the frames before it.
     pub(super) fn confirm_frames(&mut self, now: Instant) {
-        if !self.view.follower.awaits_confirmation() {
+        if !self.view.follower.awaits_confirmation() && !self.resizes.is_under_way() {
             return;
         }
         self.check_size(now);
         let drawn = self.view.display.size();
-        let size_was_right = self.probe.size.map_or(!self.resizes.is_under_way(), |told| told == drawn);
+        let size_was_right = self.probe.size == Some(drawn);
         let spoilt = self.view.follower.confirm(self.link.pacer.bytes_confirmed(), size_was_right);
         if spoilt && !self.resizes.is_under_way() {
             self.notice_size(drawn, now);
+        }
+        if let Some(told) = self.probe.size {
+            self.resizes.note_told(told);
         }
     }
 
@@ -174,7 +177,7 @@ impl Attachment<'_> {
     fn finish_resize(&mut self, cursor: Option<Pos>, now: Instant) -> Result<(), CodecError> {
         let Some(change) = self.resizes.finish() else { return Ok(()) };
         let anchor = self.view.resize(self.session.core().screen(), &change, self.probe.family, cursor);
-        self.probe.size.take_if(|told| *told != change.new);
+        self.probe.compare_size(change.new);
         self.probe.doubt_cell_size();
         self.seat.size.set(change.new);
         self.seat.area.set(self.view.area_of(change.new));
@@ -236,7 +239,7 @@ impl Attachment<'_> {
         drop((core, preview));
         self.pass_effects();
         // If the terminal is being resized just now, its answer will show that this frame went wrong.
-        if self.view.take_size_mattered() && self.link.pacer.answers() {
+        if self.view.take_size_mattered() && self.link.pacer.answers() && self.probe.can_confirm_size() {
             let expected = self.probe.ask_for_size(&mut self.view.display, false);
             self.send(Some(expected), now)?;
             self.view.follower.expect_confirmation(self.link.pacer.bytes_sent(), line);

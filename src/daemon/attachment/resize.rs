@@ -62,6 +62,13 @@ impl Resizes {
         self.under_way = Some((change, Stage::Pausing { until }));
     }
 
+    /// The terminal has told its size, which its tty may never get to have.
+    pub(super) fn note_told(&mut self, size: Size) {
+        if let Some((change, _)) = self.under_way.as_mut().filter(|(change, _)| change.new != size) {
+            change.pass_through(size.clamped());
+        }
+    }
+
     /// The drag is over, since the person is doing something else.
     pub(super) fn end_pause(&mut self, now: Instant) {
         if let Some((_, Stage::Pausing { until })) = &mut self.under_way {
