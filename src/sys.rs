@@ -170,3 +170,23 @@ pub(crate) fn trim_heap() {
         libc::malloc_trim(0);
     }
 }
+
+/// Each character that the C library knows in the locale C.UTF-8, with its `wcwidth`.
+#[cfg(all(test, target_env = "gnu"))]
+pub(crate) fn c_library_widths() -> Vec<(char, usize)> {
+    unsafe extern "C" {
+        safe fn wcwidth(c: libc::wchar_t) -> libc::c_int;
+    }
+    // SAFETY: the name is a C string. The locale is used only if it was made, only by this thread, and
+    // is freed after the thread has gone back to its own.
+    unsafe {
+        let locale = libc::newlocale(libc::LC_CTYPE_MASK, c"C.UTF-8".as_ptr(), std::ptr::null_mut());
+        assert!(!locale.is_null(), "the locale C.UTF-8 is not installed");
+        let own = libc::uselocale(locale);
+        let known = |c: char| Some((c, usize::try_from(wcwidth(c as libc::wchar_t)).ok()?));
+        let widths = ('\0'..=char::MAX).filter_map(known).collect();
+        libc::uselocale(own);
+        libc::freelocale(locale);
+        widths
+    }
+}

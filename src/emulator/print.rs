@@ -5,7 +5,9 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Terminal;
 use super::spans::Spans;
-use crate::screen::{Cell, Charset, MAX_GRAPHEME, Mode, Pos, char_width, is_emoji_part, line_drawing};
+use crate::screen::{
+    Cell, Charset, MAX_GRAPHEME, Mode, Pos, char_width, is_emoji_part, is_spacing_mark, line_drawing,
+};
 
 impl Terminal {
     /// The column just past the last that the cursor can write in.
@@ -235,14 +237,18 @@ impl Terminal {
         let row = &mut self.screen.grid_mut()[at.y];
         let cell = row.cell(at.x);
         let text = [row.text_of(cell, &mut [0; 4]), c.encode_utf8(&mut [0; 4])].concat();
-        // A skin tone extends any character by Unicode's rules, but only shows on an emoji.
+        // A skin tone extends any character by Unicode's rules, but only shows on an emoji. Letters and
+        // their vowel signs can be one grapheme too, but programs count a column for each.
+        let is_script =
+            |c: char| c < '\u{2190}' || is_spacing_mark(c) || c.is_alphabetic() && c < '\u{1f000}';
         let joins = width == 0
-            || !text.starts_with(|base| base < '\u{2190}') && text.graphemes(true).nth(1).is_none();
+            || !text.starts_with(is_script) && !is_script(c) && text.graphemes(true).nth(1).is_none();
         if !joins || text.len() > MAX_GRAPHEME {
             return width == 0;
         }
         row.combine(at.x, c);
-        if !cell.is_wide() && text.width() > 1 {
+        let width_before = text[..text.len() - c.len_utf8()].width();
+        if !cell.is_wide() && text.width() > width_before.max(1) {
             let style = row.style(row.cell(at.x));
             let before = self.screen.state.cursor.clone();
             let cursor = &mut self.screen.state.cursor;

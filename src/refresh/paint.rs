@@ -3,7 +3,9 @@
 use super::line::{Line, Target, UNKNOWN, at, estimate, same};
 use super::motion::Cursor;
 use super::{Cap, Display, csi_cost};
-use crate::screen::{Cell, Color, Marks, Pos, Row, Style, StyleId, is_emoji_part, text_width};
+use crate::screen::{
+    Cell, Color, Marks, Pos, Row, Style, StyleId, has_disputed_width, is_emoji_part, text_width,
+};
 
 /// The farthest that text is looked for when it may have been pushed sideways.
 const MAX_SHIFT: usize = 16;
@@ -37,9 +39,9 @@ impl Job<'_> {
     }
 }
 
-/// Whether terminals differ on the width of this text: emoji sequences and the newest characters.
+/// Whether terminals differ on the width of this text.
 fn is_doubtful(text: &str) -> bool {
-    text.chars().any(|c| is_emoji_part(c) || matches!(c, '\u{ad}' | '\u{1fa70}'..='\u{1faff}'))
+    text.chars().any(|c| is_emoji_part(c) || has_disputed_width(c))
 }
 
 impl Display {

@@ -14,6 +14,7 @@ mod state;
 mod style;
 mod text;
 mod theme;
+mod width;
 
 use serde::{Deserialize, Serialize};
 
@@ -28,10 +29,9 @@ pub(crate) use row::{Marks, Row, Stamp};
 pub(crate) use sgr::{push_foreground, push_link, push_number, push_sgr};
 pub(crate) use state::{Charset, Cursor, Margins, Rgb, State, slot};
 pub(crate) use style::{Attrs, Color, Link, Restyle, Style, StyleId, Underline, palette_rgb};
-pub(crate) use text::{
-    MAX_GRAPHEME, Run, Span, char_width, is_emoji_part, line_drawing, printable, text_width,
-};
+pub(crate) use text::{MAX_GRAPHEME, Run, Span, is_emoji_part, line_drawing, printable};
 pub(crate) use theme::Theme;
+pub(crate) use width::{char_width, has_disputed_width, is_spacing_mark, text_width};
 
 /// The size of a screen in cells; never 0 either way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,22 +1,9 @@
 //! What characters do to cells.
 
-use unicode_width::UnicodeWidthChar;
-
 use super::StyleId;
 
 /// The longest text of one cell, in bytes. The longest emoji takes 35.
 pub(crate) const MAX_GRAPHEME: usize = 64;
-
-/// The columns that a character takes; `None` for a control character.
-#[inline]
-pub(crate) fn char_width(c: char) -> Option<usize> {
-    // Programs lay text out with wcwidth, which gives the soft hyphen a column.
-    if c == '\u{ad}' { Some(1) } else { c.width().map(|width| width.min(2)) }
-}
-
-pub(crate) fn text_width(text: &str) -> usize {
-    text.chars().filter_map(char_width).sum()
-}
 
 /// Whether a character builds emoji sequences: a joiner, a selector, a skin tone or half a flag.
 #[inline]

@@ -88,6 +88,20 @@ fn emoji_sequences_are_one_cell_unless_mode_2027_is_off() {
 }
 
 #[test]
+fn outside_emoji_sequences_text_takes_the_sum_of_its_widths() {
+    for (text, columns) in [
+        ("বাংলা", 5),
+        ("র\u{200d}\u{9cd}যা", 3),
+        ("\u{17a4}\u{200d}", 1),
+        ("☰\u{200d}", 1),
+        ("\u{11315}\u{200d}\u{1133e}", 2),
+        ("\u{a98f}\u{a9c0}\u{200d}\u{a98f}", 3),
+    ] {
+        assert_eq!(emulate(10, 1, text).screen().state.cursor.pos.x, columns, "{text:?}");
+    }
+}
+
+#[test]
 fn a_grapheme_stops_growing_at_64_bytes() {
     assert_eq!(
         shown(&emulate(4, 1, format!("é{}x", "\u{301}".repeat(500)))),
