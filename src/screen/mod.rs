@@ -1,6 +1,7 @@
 //! The screen: cells, rows, history, and all else that a terminal remembers. It does no I/O.
 
 mod cell;
+mod color_names;
 mod edit;
 mod grid;
 mod history;
@@ -8,6 +9,7 @@ mod modes;
 mod pack;
 mod reflow;
 mod resize;
+mod rgb;
 mod row;
 mod sgr;
 mod state;
@@ -19,15 +21,18 @@ mod width;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use cell::Cell;
+#[cfg(test)]
+pub(crate) use color_names::all_color_names;
 pub(crate) use grid::Grid;
 pub(crate) use history::{Block, History, MAX_HISTORY, Shelf, Storage};
 pub(crate) use modes::{Mode, Modes, MouseEncoding, MouseTracking};
 pub(crate) use pack::{Packer, pack, unpack_all};
 pub(crate) use reflow::Rewrap;
 pub(crate) use resize::{Anchor, Renumbering, TextPos};
+pub(crate) use rgb::Rgb;
 pub(crate) use row::{Marks, Row, Stamp};
 pub(crate) use sgr::{push_foreground, push_link, push_number, push_sgr};
-pub(crate) use state::{Charset, Cursor, Margins, Rgb, State, slot};
+pub(crate) use state::{Charset, Cursor, Margins, State, slot};
 pub(crate) use style::{Attrs, Color, Link, Restyle, Style, StyleId, Underline, palette_rgb};
 pub(crate) use text::{MAX_GRAPHEME, Run, Span, is_emoji_part, line_drawing, printable};
 pub(crate) use theme::Theme;

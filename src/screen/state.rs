@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Link, Modes, Pos, Size, Style};
+use super::{Link, Modes, Pos, Rgb, Size, Style};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Charset {
@@ -50,26 +50,6 @@ pub(crate) struct Margins {
 impl Margins {
     pub(crate) fn whole(size: Size) -> Margins {
         Margins { top: 0, bottom: size.rows, left: 0, right: size.cols }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Rgb(pub u8, pub u8, pub u8);
-
-impl Rgb {
-    /// Reads `rgb:r/g/b` or `#rgb`, with one to four hex digits a channel.
-    pub(crate) fn parse(spec: &str) -> Option<Rgb> {
-        let value = |hex: &str| u32::from_str_radix(hex, 16).ok().filter(|_| hex.len() <= 4);
-        if let Some(channels) = spec.strip_prefix("rgb:") {
-            let mut channels =
-                channels.split('/').map(|hex| Some(value(hex)? * 255 / ((1 << (4 * hex.len())) - 1)));
-            return Some(Rgb(channels.next()?? as u8, channels.next()?? as u8, channels.next()?? as u8));
-        }
-        let hex = spec.strip_prefix('#').filter(|hex| hex.len().is_multiple_of(3))?;
-        let digits = hex.len() / 3;
-        let channel =
-            |n: usize| Some((value(hex.get(n * digits..(n + 1) * digits)?)? << 8 >> (4 * digits)) as u8);
-        Some(Rgb(channel(0)?, channel(1)?, channel(2)?))
     }
 }
 
