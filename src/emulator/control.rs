@@ -1,9 +1,10 @@
 //! What each control and sequence does.
 
+use super::erase::Erase;
 use super::parser::{Csi, Perform};
 use super::sgr::select_graphic_rendition;
 use super::{Effect, TURN_EFFORT, Terminal};
-use crate::screen::{Charset, Margins, Mode, Pos, Style};
+use crate::screen::{Charset, ConformanceLevel, Margins, Mode, Pos, Style};
 
 impl Perform for Terminal {
     #[inline]
@@ -43,7 +44,7 @@ impl Perform for Terminal {
             }
             0x07 => self.raise(Effect::Bell),
             0x08 => self.back(1),
-            b'\t' => self.tab(1),
+            b'\t' => self.horizontal_tab(),
             0x0e => self.screen.state.cursor.shift = 1,
             0x0f => self.screen.state.cursor.shift = 0,
             _ => {}
@@ -55,6 +56,8 @@ impl Perform for Terminal {
         match (intermediate, last) {
             (0, b'c') => self.full_reset(),
             _ if !listening => {}
+            (0, b'6') if state.conformance >= ConformanceLevel::Vt400 => self.back_index(),
+            (0, b'9') if state.conformance >= ConformanceLevel::Vt400 => self.forward_index(),
             (0, b'7') => self.save_cursor(),
             (0, b'8') => self.restore_cursor(),
             (0, b'=' | b'>') => state.modes.flags.set(Mode::APPLICATION_KEYPAD, last == b'='),
@@ -67,6 +70,8 @@ impl Perform for Terminal {
             (0, b'M') => self.reverse_index(),
             (0, b'N' | b'O') => state.cursor.single_shift = Some(last - b'N' + 2),
             (0, b'n' | b'o') => state.cursor.shift = last - b'n' + 2,
+            (0, b'V') => self.start_protected_area(),
+            (0, b'W') => state.cursor.protected = false,
             (0, b'Z') => self.identify(),
             // Memory lock and unlock.
             (0, b'l') if state.cursor.pos.y < state.margins.bottom => state.margins.top = state.cursor.pos.y,
@@ -128,8 +133,8 @@ impl Terminal {
         let count = csi.count(0);
         match last {
             b'H' | b'f' => self.go_to(Pos { x: csi.count(1) - 1, y: count - 1 }),
-            b'K' => self.erase_in_line(csi.get(0)),
-            b'J' => self.erase_in_display(csi.get(0)),
+            b'K' => self.erase_in_line(csi.get(0), Erase::Plain),
+            b'J' => self.erase_in_display(csi.get(0), Erase::Plain),
             b'A' => self.up(count),
             b'B' => self.down(count),
             b'C' => self.forward(count),
@@ -150,11 +155,7 @@ impl Terminal {
             b'Z' => self.back_tab(count),
             b'@' => self.shift_cells(count as isize),
             b'P' => self.shift_cells(-(count as isize)),
-            b'X' => {
-                let pos = self.pos();
-                self.effort += self.screen.erase(pos.y, pos.x..pos.x + count);
-                self.place(pos);
-            }
+            b'X' => self.erase_columns(self.pos().x..self.pos().x + count, Erase::Plain),
             b'L' | b'M' => self.edit_rows(count, last == b'L'),
             b'S' => self.effort += self.screen.scroll_up(count),
             // With a 0 or several parameters it is about the mouse.
@@ -186,8 +187,9 @@ impl Terminal {
             (b'?', 0, b'h' | b'l') => each.for_each(|mode| self.set_private_mode(mode, last == b'h')),
             (b'?', 0, b's') => each.for_each(|mode| self.save_private_mode(mode)),
             (b'?', 0, b'r') => each.for_each(|mode| self.restore_private_mode(mode)),
-            (b'?', 0, b'J') => self.erase_in_display(first),
-            (b'?', 0, b'K') => self.erase_in_line(first),
+            (b'?', 0, b'J') => self.erase_in_display(first, Erase::Selective),
+            (b'?', 0, b'K') => self.erase_in_line(first, Erase::Selective),
+            (b'?', 0, b'n') if (15..=85).contains(&first) => self.report_equipment(first, csi.get(1)),
             (b'?', 0, b'n') => self.report_status(first, true),
             (b'>', 0, b'u') => keyboard.push(first as u8),
             (b'<', 0, b'u') => keyboard.pop(csi.count(0)),
@@ -197,34 +199,28 @@ impl Terminal {
             }
             (0, b' ', b'q') if first <= 6 => state.modes.cursor_shape = first as u8,
             (0, b'!', b'p') => self.soft_reset(),
-            (0 | b'?', b'$', b'p') => self.report_mode(first as u16, csi.private != 0),
+            (0, b' ', b'@') => self.scroll_sideways(-(csi.count(0) as isize)),
+            (0, b' ', b'A') => self.scroll_sideways(csi.count(0) as isize),
+            (0, b'"', b'p') => self.set_conformance_level(first),
+            (0, b'"', b'q') => self.select_protection(first),
+            (0 | b'?', b'$', b'p') if state.conformance >= ConformanceLevel::Vt300 => {
+                self.report_mode(first as u16, csi.private != 0)
+            }
             (private, 0, _) => self.report_feature(private, first, last),
+            (0, _, _) if state.conformance >= ConformanceLevel::Vt400 => self.vt420_csi(csi, last),
             _ => {}
         }
     }
 
-    #[inline]
-    fn erase_in_line(&mut self, part: usize) {
-        let (pos, cols) = (self.pos(), self.screen.size().cols);
-        self.effort += match part {
-            0 => self.screen.erase(pos.y, pos.x..cols),
-            1 => self.screen.erase(pos.y, 0..pos.x + 1),
-            2 => self.screen.erase(pos.y, 0..cols),
-            _ => return,
-        };
-        self.place(pos);
-    }
-
-    pub(super) fn erase_in_display(&mut self, part: usize) {
-        let (pos, rows) = (self.pos(), self.screen.size().rows);
-        self.effort += match part {
-            0 => self.screen.erase_rows(pos.y + usize::from(pos.x > 0)..rows),
-            1 => self.screen.erase_rows(0..pos.y),
-            2 => self.screen.erase_rows(0..rows),
-            3 => return self.screen.history.clear(),
-            _ => return,
-        };
-        self.erase_in_line(part);
+    fn vt420_csi(&mut self, csi: &Csi, last: u8) {
+        let count = csi.count(0) as isize;
+        match (csi.intermediate, last) {
+            (b'$', _) => self.edit_rectangle(csi, last),
+            (b'*', b'x') => self.select_attribute_extent(csi.get(0)),
+            (b'\'', b'}') => self.shift_columns(self.pos().x, count),
+            (b'\'', b'~') => self.shift_columns(self.pos().x, -count),
+            _ => {}
+        }
     }
 
     fn shift_cells(&mut self, by: isize) {

@@ -59,14 +59,24 @@ impl Terminal {
         if self.pos().x >= left { left } else { 0 }
     }
 
+    /// With reverse wrap, the cursor goes on at the end of the row above. From the top of the scrolling
+    /// region it goes to the bottom, so once it is in the region it stays there.
     pub(super) fn back(&mut self, count: usize) {
         let (Pos { x, y }, left, state) = (self.pos(), self.left_edge(), &self.screen.state);
-        if !state.modes.has(Mode::REVERSE_WRAP | Mode::AUTOWRAP) {
-            return self.place(Pos { x: x.saturating_sub(count).max(left), y });
+        let wraps = state.modes.has(Mode::AUTOWRAP)
+            && state.modes.flags.intersects(Mode::REVERSE_WRAP | Mode::EXTENDED_REVERSE_WRAP);
+        // A pending wrap counts as a column.
+        let steps = count - usize::from(wraps && state.cursor.pending_wrap);
+        if !wraps || steps <= x - left {
+            return self.place(Pos { x: x.saturating_sub(steps).max(left), y });
         }
-        let width = self.right_edge() - left;
-        let offset = (y * width + x - left + usize::from(state.cursor.pending_wrap)).saturating_sub(count);
-        self.place(Pos { x: left + offset % width, y: offset / width });
+        let margins = state.margins;
+        let rows = if y >= margins.top { margins.top..margins.bottom } else { 0..state.size.rows };
+        let width = margins.right - left;
+        let from = (y - rows.start) * width + x - left;
+        let area = rows.len() * width;
+        let to = from.checked_sub(steps).unwrap_or_else(|| area - 1 - (steps - from - 1) % area);
+        self.place(Pos { x: left + to % width, y: rows.start + to / width });
     }
 
     #[inline]
@@ -105,7 +115,15 @@ impl Terminal {
         }
     }
 
-    /// So does a tab backwards.
+    /// The control HT, which unlike CHT may wrap first.
+    pub(super) fn horizontal_tab(&mut self) {
+        if self.screen.state.modes.has(Mode::TAB_WRAPS) {
+            self.wrap_if_pending();
+        }
+        self.tab(1);
+    }
+
+    /// A tab backwards leaves a pending wrap pending too.
     pub(super) fn back_tab(&mut self, count: usize) {
         let pos = self.pos();
         let stop = self.screen.state.tabs.range(..pos.x).nth_back(count - 1).copied().unwrap_or(0);

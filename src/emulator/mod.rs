@@ -1,13 +1,17 @@
 //! Turns a program's bytes into changes to a screen, as xterm would. It does no I/O.
 
+mod colors;
 mod control;
 mod cursor;
+mod erase;
 mod measure;
+mod mode_reports;
 mod modes;
 mod osc;
 mod parser;
 mod print;
 mod queries;
+mod rectangles;
 mod sgr;
 mod skim;
 mod spans;

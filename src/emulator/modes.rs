@@ -1,7 +1,9 @@
 //! Setting modes, switching screens, and resets.
 
 use super::Terminal;
-use crate::screen::{Cursor, Margins, Mode, MouseEncoding, MouseTracking, Pos, State};
+use crate::screen::{
+    ConformanceLevel, Cursor, Margins, Mode, MouseEncoding, MouseTracking, Pos, Protection, State,
+};
 
 /// What the number of a DEC private mode stands for.
 enum Private {
@@ -18,13 +20,17 @@ fn private(number: u16) -> Option<Private> {
     Some(match number {
         1 => Private::Flag(Mode::APPLICATION_CURSOR),
         3 => Private::Columns,
+        4 => Private::Flag(Mode::SMOOTH_SCROLL),
         5 => Private::Flag(Mode::REVERSE_VIDEO),
         6 => Private::Origin,
         7 => Private::Flag(Mode::AUTOWRAP),
         9 => Private::Tracking(MouseTracking::Press),
         12 => Private::Flag(Mode::CURSOR_BLINK),
+        18 => Private::Flag(Mode::PRINT_FORM_FEED),
+        19 => Private::Flag(Mode::PRINT_WHOLE_SCREEN),
         25 => Private::Flag(Mode::CURSOR_VISIBLE),
         40 => Private::Flag(Mode::ALLOW_COLUMNS),
+        41 => Private::Flag(Mode::TAB_WRAPS),
         45 => Private::Flag(Mode::REVERSE_WRAP),
         47 | 1047 | 1049 => Private::Alternate,
         66 => Private::Flag(Mode::APPLICATION_KEYPAD),
@@ -36,7 +42,7 @@ fn private(number: u16) -> Option<Private> {
         1005 => Private::Encoding(MouseEncoding::Utf8),
         1006 => Private::Encoding(MouseEncoding::Sgr),
         1015 => Private::Encoding(MouseEncoding::Urxvt),
-        1034 => Private::Flag(Mode::META),
+        1045 => Private::Flag(Mode::EXTENDED_REVERSE_WRAP),
         1048 => Private::SavedCursor,
         2004 => Private::Flag(Mode::BRACKETED_PASTE),
         2026 => Private::Flag(Mode::SYNCHRONIZED),
@@ -77,6 +83,7 @@ impl Terminal {
         let Some(private) = private(number) else { return };
         let state = &mut self.screen.state;
         match private {
+            Private::Flag(Mode::SIDE_MARGINS) if state.conformance < ConformanceLevel::Vt400 => {}
             Private::Flag(mode) => {
                 self.frame_ended |= mode == Mode::SYNCHRONIZED && !on && state.modes.has(mode);
                 self.prompts += u64::from(mode == Mode::BRACKETED_PASTE && on);
@@ -92,7 +99,7 @@ impl Terminal {
             // The width is the terminal's to choose, but programs count on the clearing.
             Private::Columns if state.modes.has(Mode::ALLOW_COLUMNS) => {
                 state.margins = Margins::whole(state.size);
-                self.erase_in_display(2);
+                self.clear_screen();
                 self.place(Pos::default());
             }
             Private::Columns => {}
@@ -111,7 +118,7 @@ impl Terminal {
     fn switch_screen(&mut self, number: u16, to_alternate: bool) {
         match (number, to_alternate) {
             (1049, true) => self.save_cursor(),
-            (1047, false) if self.screen.state.on_alternate => self.erase_in_display(2),
+            (1047, false) if self.screen.state.on_alternate => self.clear_screen(),
             _ => {}
         }
         let state = &mut self.screen.state;
@@ -120,7 +127,7 @@ impl Terminal {
         }
         state.on_alternate = to_alternate;
         match (number, to_alternate) {
-            (1049, true) => self.erase_in_display(2),
+            (1049, true) => self.clear_screen(),
             (1049, false) => self.restore_cursor(),
             _ => {}
         }
@@ -145,12 +152,25 @@ impl Terminal {
         let modes = &mut state.modes;
         modes.flags |= Mode::CURSOR_VISIBLE | Mode::AUTOWRAP;
         modes.flags -= Mode::INSERT | Mode::APPLICATION_CURSOR | Mode::APPLICATION_KEYPAD;
-        modes.flags -= Mode::REVERSE_WRAP | Mode::SIDE_MARGINS;
+        modes.flags -= Mode::REVERSE_WRAP | Mode::EXTENDED_REVERSE_WRAP | Mode::SIDE_MARGINS;
         (modes.cursor_shape, modes.modify_other_keys) = (0, 0);
         state.margins = Margins::whole(state.size);
         state.cursor =
             Cursor { pos: state.cursor.pos, pending_wrap: state.cursor.pending_wrap, ..Cursor::default() };
         state.saved[usize::from(state.on_alternate)] = None;
+        state.protection = Protection::Off;
+    }
+
+    /// DECSCL. Replies keep their 7-bit controls whatever is asked, since the 8-bit ones are not UTF-8.
+    pub(super) fn set_conformance_level(&mut self, level: usize) {
+        self.screen.state.conformance = match level {
+            61 => ConformanceLevel::Vt100,
+            62 => ConformanceLevel::Vt200,
+            63 => ConformanceLevel::Vt300,
+            64 | 65 => ConformanceLevel::Vt400,
+            _ => return,
+        };
+        self.soft_reset();
     }
 
     /// As in xterm, the history goes too, and the title stays.

@@ -1,7 +1,7 @@
 //! Operating System Commands: titles, colours, links, the clipboard and shell marks.
 
 use super::{Effect, Terminal};
-use crate::screen::{Link, Rgb, State, palette_rgb, slot};
+use crate::screen::{Link, State};
 
 fn label(text: &str) -> String {
     text.chars().filter(|c| !c.is_control()).take(State::MAX_LABEL).collect()
@@ -12,15 +12,9 @@ impl Terminal {
         let (number, rest) = body.split_once(';').unwrap_or((body, ""));
         let Ok(number) = number.parse::<u16>() else { return };
         let state = &mut self.screen.state;
-        let palette_entry = |text: &str| text.parse::<u8>().ok().map(u16::from);
         match number {
             0 | 2 => self.set_title(label(rest)),
-            4 => {
-                let mut parts = rest.split(';');
-                while let (Some(slot), Some(spec)) = (parts.next().and_then(palette_entry), parts.next()) {
-                    self.set_or_report_color(slot, spec, terminator);
-                }
-            }
+            4 | 5 | 10..=19 | 104 | 105 | 110..=119 => self.color_command(number, rest, terminator),
             7 => state.directory = label(rest),
             8 => {
                 let (parameters, uri) = rest.split_once(';').unwrap_or_default();
@@ -28,18 +22,13 @@ impl Terminal {
                 state.cursor.pen.link = Link::new(id.unwrap_or(""), uri);
             }
             // Other numbers after a 9 are ConEmu's commands, some of which run programs; 4 is progress.
-            9 if rest.split(';').next().and_then(palette_entry).is_some_and(|command| command != 4) => {}
+            9 if rest
+                .split(';')
+                .next()
+                .is_some_and(|text| text.parse::<u8>().is_ok_and(|command| command != 4)) => {}
             9 => self.raise(Effect::Notification(label(body))),
             777 if rest.starts_with("notify;") => self.raise(Effect::Notification(label(body))),
-            10..=12 => {
-                for (slot, spec) in (slot::FOREGROUND + number - 10..=slot::CURSOR).zip(rest.split(';')) {
-                    self.set_or_report_color(slot, spec, terminator);
-                }
-            }
             52 => self.clipboard(rest),
-            104 if rest.is_empty() => state.colors.retain(|&slot, _| slot >= slot::FOREGROUND),
-            104 => rest.split(';').filter_map(palette_entry).for_each(|slot| _ = state.colors.remove(&slot)),
-            110..=112 => _ = state.colors.remove(&(slot::FOREGROUND + number - 110)),
             133 => {
                 let mut parts = rest.split(';');
                 match parts.next() {
@@ -72,23 +61,6 @@ impl Terminal {
     pub(super) fn pop_title(&mut self) {
         if let Some(title) = self.screen.state.title_stack.pop() {
             self.set_title(title);
-        }
-    }
-
-    fn set_or_report_color(&mut self, slot: u16, spec: &str, terminator: &str) {
-        if spec == "?" {
-            let known = self.screen.state.colors.get(&slot).or(self.host.colors.get(&slot));
-            let Rgb(r, g, b) = known.copied().unwrap_or(match slot {
-                slot::BACKGROUND => palette_rgb(0),
-                slot::FOREGROUND | slot::CURSOR => palette_rgb(7),
-                _ => palette_rgb(slot as u8),
-            });
-            let name = slot::osc(slot);
-            self.reply(format_args!(
-                "\x1b]{name};rgb:{r:02x}{r:02x}/{g:02x}{g:02x}/{b:02x}{b:02x}{terminator}"
-            ));
-        } else if let Some(color) = Rgb::parse(spec) {
-            self.screen.state.colors.insert(slot, color);
         }
     }
 

@@ -20,7 +20,7 @@ impl Terminal {
     #[inline]
     pub(super) fn print_ascii(&mut self, text: &[u8]) {
         let state = &mut self.screen.state;
-        if !state.cursor.prints_ascii() {
+        if !state.cursor.prints_plainly() {
             return self.print_translated(text);
         }
         state.last_char = text.last().copied().map(char::from);
@@ -43,7 +43,7 @@ impl Terminal {
         let (row, cursor) = self.screen.cursor_row();
         let x = cursor.pos.x;
         let may_join = (x.saturating_sub(2)..x).any(|left| row.cell(left).is_cluster());
-        if may_join || inserting || cursor.pending_wrap || !cursor.prints_ascii() {
+        if may_join || inserting || cursor.pending_wrap || !cursor.prints_plainly() {
             return 0;
         }
         let mut printed = None;
@@ -63,7 +63,7 @@ impl Terminal {
     pub(super) fn print_spans(&mut self, bytes: &[u8]) -> usize {
         let (edge, state) = (self.right_edge(), &self.screen.state);
         let cursor = &state.cursor;
-        let is_plain = !state.modes.has(Mode::INSERT) && !cursor.pending_wrap && cursor.prints_ascii();
+        let is_plain = !state.modes.has(Mode::INSERT) && !cursor.pending_wrap && cursor.prints_plainly();
         let Some(style) = cursor.pen.inline().filter(|_| is_plain) else { return 0 };
         let mut spans = Spans::new(bytes, edge - 1 - cursor.pos.x, style, state.last_char);
         let (row, cursor) = self.screen.cursor_row();
@@ -102,6 +102,9 @@ impl Terminal {
             let (row, cursor) = self.screen.cursor_row();
             let cell = Cell::new(c, row.intern(&cursor.pen));
             row.put(cursor.pos.x, if width == 2 { cell.widened() } else { cell });
+            if cursor.protected {
+                row.protect(cursor.pos.x..cursor.pos.x + width);
+            }
             self.step(width, edge);
         }
     }
@@ -127,6 +130,9 @@ impl Terminal {
             } else {
                 let cell = Cell::new(c, row.intern(&cursor.pen)).widened();
                 (0..now).for_each(|n| row.put(x + 2 * n, cell));
+            }
+            if cursor.protected {
+                row.protect(x..x + now * width);
             }
             self.step(now * width, edge);
             self.effort += now * width;
@@ -193,7 +199,7 @@ impl Terminal {
     }
 
     #[inline]
-    fn wrap_if_pending(&mut self) {
+    pub(super) fn wrap_if_pending(&mut self) {
         if self.screen.state.cursor.pending_wrap && self.screen.state.modes.has(Mode::AUTOWRAP) {
             self.wrap();
         }
@@ -250,6 +256,7 @@ impl Terminal {
         let width_before = text[..text.len() - c.len_utf8()].width();
         if !cell.is_wide() && text.width() > width_before.max(1) {
             let style = row.style(row.cell(at.x));
+            let is_protected = row.protected().contains(at.x);
             let before = self.screen.state.cursor.clone();
             let cursor = &mut self.screen.state.cursor;
             (cursor.pos, cursor.pending_wrap) = (at, false);
@@ -258,6 +265,9 @@ impl Terminal {
                     let (row, cursor) = self.screen.cursor_row();
                     let cell = row.cell_of(&text, &style);
                     row.put(cursor.pos.x, cell.widened());
+                    if is_protected {
+                        row.protect(cursor.pos.x..cursor.pos.x + 2);
+                    }
                     self.step(2, edge);
                 }
                 None => self.screen.state.cursor = before,

@@ -4,7 +4,6 @@ use std::fmt::Arguments;
 use std::io::Write;
 
 use super::Terminal;
-use super::modes::ansi_mode;
 use super::parser::Csi;
 use crate::screen::{Size, Style, push_sgr};
 
@@ -45,12 +44,27 @@ impl Terminal {
         }
     }
 
-    pub(super) fn report_mode(&mut self, number: u16, private: bool) {
-        let modes = &self.screen.state.modes;
-        let on =
-            if private { self.private_mode(number) } else { ansi_mode(number).map(|mode| modes.has(mode)) };
-        let (mark, value) = (if private { "?" } else { "" }, on.map_or(0, |on| 2 - u8::from(on)));
-        self.reply(format_args!("\x1b[{mark}{number};{value}$y"));
+    /// The DECDSR requests about a VT420's equipment, of which there is none but the keyboard.
+    pub(super) fn report_equipment(&mut self, request: usize, id: usize) {
+        match request {
+            // No printer.
+            15 => self.reply(format_args!("\x1b[?13n")),
+            // Keys cannot be defined.
+            25 => self.reply(format_args!("\x1b[?21n")),
+            // The keyboard is ready, and its language is not known.
+            26 => self.reply(format_args!("\x1b[?27;0;0;0n")),
+            // No DEC locator, and so no type of one.
+            53 | 55 => self.reply(format_args!("\x1b[?50n")),
+            56 => self.reply(format_args!("\x1b[?57;0n")),
+            // No room for macros, and so nothing in their checksum.
+            62 => self.reply(format_args!("\x1b[0*{{")),
+            63 => self.reply(format_args!("\x1bP{id}!~0000\x1b\\")),
+            // No errors on the line.
+            75 => self.reply(format_args!("\x1b[?70n")),
+            // The line carries one session.
+            85 => self.reply(format_args!("\x1b[?83n")),
+            _ => {}
+        }
     }
 
     pub(super) fn report_feature(&mut self, private: u8, parameter: usize, last: u8) {
@@ -93,6 +107,15 @@ impl Terminal {
             b"r" => format!("{};{}r", state.margins.top + 1, state.margins.bottom),
             b"s" => format!("{};{}s", state.margins.left + 1, state.margins.right),
             b" q" => format!("{} q", state.modes.cursor_shape),
+            b"\"p" => format!("{};1\"p", state.conformance as u8),
+            b"\"q" => format!("{}\"q", u8::from(state.cursor.protected)),
+            b"*x" => format!("{}*x", state.attribute_extent),
+            b"t" => format!("{}t", state.size.rows),
+            b"*|" => format!("{}*|", state.size.rows),
+            b"$|" => format!("{}$|", state.size.cols),
+            // Output goes to the main display, and there is no status line.
+            b"$}" => "0$}".into(),
+            b"$~" => "0$~".into(),
             _ => return self.reply(format_args!("\x1bP0$r\x1b\\")),
         };
         self.reply(format_args!("\x1bP1$r{value}\x1b\\"));

@@ -186,9 +186,11 @@ impl Terminal {
         (cursor.pos.x, cursor.pos.y + 1, cursor.pending_wrap) == (0, state.margins.bottom, false)
             && (state.margins.left, state.margins.right) == (0, state.size.cols)
             && state.size.cols > 1
-            && state.modes.flags & (Mode::AUTOWRAP | Mode::INSERT | Mode::PRINTER) == Mode::AUTOWRAP
-            && cursor.prints_ascii()
+            && state.modes.flags & (Mode::AUTOWRAP | Mode::INSERT | Mode::PRINTER | Mode::TAB_WRAPS)
+                == Mode::AUTOWRAP
+            && cursor.prints_plainly()
             && row.content().is_empty()
+            && row.protected().is_empty()
             && row.marks().is_empty()
     }
 

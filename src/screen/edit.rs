@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::rectangle::CELL_BY_CELL;
 use super::{Color, Margins, Screen, unpack_all};
 
 impl Screen {
@@ -113,6 +114,16 @@ impl Screen {
         }
         row.fill(span.start..span.end.min(cols), ' ', &pen);
         row.cells().len().saturating_sub(span.start)
+    }
+
+    pub(crate) fn erase_unprotected(&mut self, y: usize, span: Range<usize>) -> usize {
+        let span = span.start..span.end.min(self.size().cols);
+        let gaps = self.grid()[y].protected().gaps_in(span.clone());
+        let effort = span.end + CELL_BY_CELL * gaps.len();
+        for gap in gaps {
+            self.erase(y, gap);
+        }
+        effort
     }
 
     pub(crate) fn erase_rows(&mut self, span: Range<usize>) -> usize {

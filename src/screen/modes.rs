@@ -22,9 +22,17 @@ bitflags::bitflags! {
         const BRACKETED_PASTE = 1 << 12;
         const SYNCHRONIZED = 1 << 13;
         const GRAPHEMES = 1 << 14;
-        const META = 1 << 15;
+        // Bit 15 is not free: stored screens may have it set, for a mode that had no effect.
         /// Output goes to a printer, of which there is none.
         const PRINTER = 1 << 16;
+        /// Mode 1045, which newer versions of xterm have for what mode 45 does in older ones.
+        const EXTENDED_REVERSE_WRAP = 1 << 24;
+        /// A tab wraps as a character would, which old versions of more(1) count on.
+        const TAB_WRAPS = 1 << 25;
+        /// These three are only kept and reported. No program can tell whether they have an effect.
+        const SMOOTH_SCROLL = 1 << 26;
+        const PRINT_FORM_FEED = 1 << 27;
+        const PRINT_WHOLE_SCREEN = 1 << 28;
     }
 }
 

@@ -5,7 +5,9 @@
 
 use std::sync::Arc;
 
-use super::{Attrs, Cell, Color, Link, MAX_GRAPHEME, Marks, Row, Run, Size, Span, Style, StyleId};
+use super::{
+    Attrs, Cell, Color, Link, MAX_GRAPHEME, Marks, ProtectedColumns, Row, Run, Size, Span, Style, StyleId,
+};
 
 const PLAIN: u8 = 0;
 const FOREGROUND: u8 = 1;
@@ -14,6 +16,8 @@ const FULL_STYLE: u8 = 3;
 const TOGGLE_WIDE: u8 = 4;
 const CLUSTER: u8 = 5;
 const GAP: u8 = 6;
+/// Comes last in a row, so a reader that stops at a code that it does not know has all the cells.
+const PROTECTED: u8 = 7;
 
 /// In place of a link's length, with the index of one that the row has had. Else a long link under
 /// many colours would take thousands of times the bytes that made it.
@@ -189,6 +193,10 @@ pub(crate) fn pack(row: &Row, out: &mut Vec<u8>) {
     } else {
         packer.cells(row, cells);
     }
+    if !row.protected().is_empty() {
+        packer.out.push(PROTECTED);
+        row.protected().pack(packer.out);
+    }
     let end = packer.end_row(row.marks());
     out.truncate(end);
 }
@@ -297,6 +305,10 @@ impl<'a> Reader<'a> {
                     TOGGLE_WIDE => {
                         wide = !wide;
                         continue;
+                    }
+                    PROTECTED => {
+                        ProtectedColumns::unpack(self.0).for_each(|x| row.protect(x..x + 1));
+                        return Some(());
                     }
                     code => {
                         style = match code {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{Cell, MAX_GRAPHEME, Run, Span, Style, StyleId, char_width};
+use super::{Cell, MAX_GRAPHEME, ProtectedColumns, Run, Span, Style, StyleId, char_width};
 
 bitflags::bitflags! {
     /// The values are stored in snapshots.
@@ -39,6 +39,8 @@ struct Tables {
     /// Ranges of `text`.
     clusters: Vec<Range<usize>>,
     text: String,
+    /// Each of these columns has a cell. Writing a cell ends its protection.
+    protected: ProtectedColumns,
 }
 
 #[derive(Debug)]
@@ -75,7 +77,10 @@ impl PartialEq for Row {
                 && self.text_of(a, &mut [0; 4]) == other.text_of(b, &mut [0; 4])
         };
         let (ours, theirs) = (self.content(), other.content());
-        self.marks == other.marks && ours.len() == theirs.len() && ours.iter().zip(theirs).all(same)
+        self.marks == other.marks
+            && self.protected() == other.protected()
+            && ours.len() == theirs.len()
+            && ours.iter().zip(theirs).all(same)
     }
 }
 
@@ -116,6 +121,11 @@ impl Row {
     #[inline]
     pub(crate) fn is_wrapped(&self) -> bool {
         self.marks.contains(Marks::WRAPPED)
+    }
+
+    #[inline]
+    pub(crate) fn protected(&self) -> &ProtectedColumns {
+        self.tables.as_ref().map_or(ProtectedColumns::NONE, |tables| &tables.protected)
     }
 
     #[inline]
@@ -208,6 +218,7 @@ impl Row {
         let tables = self.tables.get_or_insert_default();
         if tables.styles.len().max(tables.clusters.len()) > 2 * self.cells.len() + 16 {
             let old = std::mem::take(&mut **tables);
+            tables.protected = old.protected;
             let mut renumbered = vec![None; old.styles.len()];
             for cell in &mut self.cells {
                 if let Some(index) = cell.style().index() {
@@ -231,8 +242,33 @@ impl Row {
         if span.start < self.cells.len() {
             self.split_at(span.start);
             self.split_at(span.end);
+            self.unprotect(span);
         } else if span.start > self.cells.len() {
             self.cells.resize(span.start, Cell::BLANK);
+        }
+    }
+
+    /// Protects the cells that were just written in `span`, which is not empty.
+    #[cold]
+    pub(crate) fn protect(&mut self, span: Range<usize>) {
+        self.touch();
+        self.cells.resize(self.cells.len().max(span.end), Cell::BLANK);
+        self.tables.get_or_insert_default().protected.insert(span);
+    }
+
+    #[inline]
+    fn unprotect(&mut self, span: Range<usize>) {
+        if let Some(tables) = &mut self.tables {
+            tables.protected.remove(span);
+        }
+    }
+
+    /// Stores a changed form of the cell at `x`, which stays protected if it was.
+    pub(crate) fn replace(&mut self, x: usize, cell: Cell) {
+        let was_protected = self.protected().contains(x);
+        self.put(x, cell);
+        if was_protected {
+            self.protect(x..x + cell.width());
         }
     }
 
@@ -313,7 +349,7 @@ impl Row {
         let length = text.len() + mark.encode_utf8(&mut buffer[text.len()..]).len();
         if let (Ok(text), ..=MAX_GRAPHEME) = (str::from_utf8(&buffer[..length]), length) {
             let cell = self.cell_of(text, &self.style(old));
-            self.put(x, if old.is_wide() { cell.widened() } else { cell });
+            self.replace(x, if old.is_wide() { cell.widened() } else { cell });
         }
     }
 
@@ -353,6 +389,7 @@ impl Row {
     pub(crate) fn truncate(&mut self, x: usize) {
         self.touch();
         self.split_at(x);
+        self.unprotect(x..usize::MAX);
         self.cells.truncate(x);
         self.marks -= Marks::WRAPPED;
     }
@@ -367,6 +404,7 @@ impl Row {
             tables.styles.clear();
             tables.clusters.clear();
             tables.text.clear();
+            tables.protected.remove(0..usize::MAX);
         }
         if style.bg != super::Color::Default {
             self.fill(0..cols, ' ', &style.background());
@@ -377,12 +415,22 @@ impl Row {
     pub(crate) fn shift(&mut self, span: Range<usize>, by: isize, style: &Style) {
         let count = by.unsigned_abs().min(span.len());
         let space = Cell::new(' ', self.intern(style));
+        // Protection moves with the cells, so it is set aside while they are opened.
+        let mut protected = self.protected().clone();
+        protected.shift(span.clone(), by);
         self.open(span.clone());
         self.cells.resize(self.cells.len().max(span.end), Cell::BLANK);
         let lost = if by > 0 { span.end - count..span.end } else { span.start..span.start + count };
         self.open(lost.clone());
         self.cells[lost].fill(space);
-        if by > 0 { self.cells[span].rotate_right(count) } else { self.cells[span].rotate_left(count) }
+        if by > 0 {
+            self.cells[span].rotate_right(count)
+        } else {
+            self.cells[span].rotate_left(count)
+        }
+        if let Some(tables) = &mut self.tables {
+            tables.protected = protected;
+        }
     }
 
     /// Copies `span` of another row to column `x`. Half a wide character becomes a space.
@@ -404,6 +452,11 @@ impl Row {
             self.put(to, copy);
         }
         self.fill(x + held.len()..x + span.len(), ' ', &Style::default());
+        if !other.protected().is_empty() {
+            for (_, to) in held.zip(x..).filter(|&(from, _)| other.protected().contains(from)) {
+                self.protect(to..to + 1);
+            }
+        }
     }
 
     /// Takes away the cells from `x` on, as the row that this one wraps into.
@@ -424,7 +477,7 @@ impl Row {
                 let mut style = self.style(self.cell(x));
                 change(&mut style);
                 let style = self.intern(&style);
-                self.put(x, self.cell(x).styled(style));
+                self.replace(x, self.cell(x).styled(style));
             }
         }
     }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Link, Modes, Pos, Rgb, Size, Style};
+use super::{Link, Modes, Pos, Protection, Rgb, Size, Style};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Charset {
@@ -22,6 +22,8 @@ pub(crate) struct Cursor {
     /// The cell under the cursor was just written, and the next character wraps first.
     pub pending_wrap: bool,
     pub pen: Style,
+    /// What is written is protected from some erases.
+    pub protected: bool,
     pub origin_mode: bool,
     /// G0 to G3, and which of them is in use.
     pub charsets: [Charset; 4],
@@ -31,10 +33,12 @@ pub(crate) struct Cursor {
 }
 
 impl Cursor {
-    /// Whether ASCII stands for itself.
+    /// Whether ASCII stands for itself and is not protected, so that text can be written in runs.
     #[inline]
-    pub(crate) fn prints_ascii(&self) -> bool {
-        self.charsets[usize::from(self.shift & 3)] == Charset::Ascii && self.single_shift.is_none()
+    pub(crate) fn prints_plainly(&self) -> bool {
+        self.charsets[usize::from(self.shift & 3)] == Charset::Ascii
+            && self.single_shift.is_none()
+            && !self.protected
     }
 }
 
@@ -53,11 +57,27 @@ impl Margins {
     }
 }
 
+/// The terminal that DECSCL has asked for. A lower one ignores the reports and the editing of a higher.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum ConformanceLevel {
+    Vt100 = 61,
+    Vt200 = 62,
+    Vt300 = 63,
+    #[default]
+    Vt400 = 64,
+}
+
 /// Numbers for the colours that a program may change: the palette's 256, then these.
 pub(crate) mod slot {
     pub(crate) const FOREGROUND: u16 = 256;
     pub(crate) const BACKGROUND: u16 = 257;
     pub(crate) const CURSOR: u16 = 258;
+    /// The slots of OSC 13 to 19 follow. These are the backgrounds of the pointer and of xterm's Tektronix
+    /// window, and selected text.
+    pub(crate) const LIKE_BACKGROUND: [u16; 3] = [260, 262, 265];
+    /// The first of the five of OSC 5.
+    pub(crate) const SPECIAL: u16 = 266;
 
     /// How OSC names a slot.
     pub(crate) fn osc(slot: u16) -> String {
@@ -85,6 +105,16 @@ pub(crate) struct State {
     pub title_stack: Vec<String>,
     /// The colours that the program changed, by [`slot`].
     pub colors: BTreeMap<u16, Rgb>,
+    /// Those after [`slot::CURSOR`], which no terminal is told of.
+    #[serde(default)]
+    pub unshown_colors: BTreeMap<u16, Rgb>,
+    #[serde(default)]
+    pub protection: Protection,
+    /// As in DECSACE.
+    #[serde(default)]
+    pub attribute_extent: u8,
+    #[serde(default)]
+    pub conformance: ConformanceLevel,
     /// The URL of OSC 7.
     pub directory: String,
 }
@@ -111,6 +141,10 @@ impl State {
             title: String::new(),
             title_stack: Vec::new(),
             colors: BTreeMap::new(),
+            unshown_colors: BTreeMap::new(),
+            protection: Protection::Off,
+            attribute_extent: 0,
+            conformance: ConformanceLevel::Vt400,
             directory: String::new(),
         }
     }

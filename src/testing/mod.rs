@@ -11,7 +11,7 @@ use proptest::test_runner::{Config, RngSeed};
 use crate::emulator::Emulator;
 use crate::screen::{Attrs, Color, Link, Row, Size, Style, Underline};
 pub(crate) use oracle::Oracle;
-pub(crate) use output::{hostile, lines, operation, size};
+pub(crate) use output::{hostile, lines, operation, size, vt420_operation};
 
 /// Seeded and quick. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` widen the search.
 pub(crate) fn cases(count: u32) -> Config {

@@ -104,6 +104,23 @@ pub(crate) fn operation() -> impl Strategy<Value = String> {
     ]
 }
 
+/// One sequence of protection, or of the editing of rectangles and columns, which Alacritty lacks.
+pub(crate) fn vt420_operation() -> impl Strategy<Value = String> {
+    let fixed =
+        ["\x1b[1\"q", "\x1b[1\"q", "\x1b[0\"q", "\x1bV", "\x1bW", "\x1b6", "\x1b9", "\x1b[2*x", "\x1b[*x"];
+    let area = || "[0-3];[0-6];[0-7];([0-9]|12)";
+    prop_oneof![
+        6 => select(fixed.to_vec()).prop_map(String::from),
+        3 => "\x1b\\[\\?[0-2][JK]",
+        2 => "\x1b\\[[0-4]('[}~]| [@A])",
+        2 => ("32|42|120", area()).prop_map(|(c, area)| format!("\x1b[{c};{area}$x")),
+        2 => (area(), "[z{]").prop_map(|(area, last)| format!("\x1b[{area}${last}")),
+        2 => (area(), 0..6, 0..11).prop_map(|(area, y, x)| format!("\x1b[{area};1;{y};{x};1$v")),
+        1 => (area(), "0|1|4|7|22|24|27").prop_map(|(area, code)| format!("\x1b[{area};{code}$r")),
+        1 => (area(), "[147]").prop_map(|(area, code)| format!("\x1b[{area};{code}$t")),
+    ]
+}
+
 /// A line, as a shell or a compiler prints them.
 pub(crate) fn lines() -> impl Strategy<Value = String> {
     prop::collection::vec(
@@ -120,6 +137,13 @@ pub(crate) fn hostile() -> impl Strategy<Value = Vec<u8>> {
         "\x1b[?69h\x1b[2;5s",
         "\x1b[?69l",
         "\x1b[?45h",
+        "\x1b[?1045h\x1b[65535D",
+        "\x1b[?41h",
+        "\x1b[63\"p",
+        "\x1b[65535;65535;65535;65535;1;65535;65535$v",
+        "\x1b[65535'}",
+        "\x1b]5;1;red\x07",
+        "\u{9be}",
         "\x1b[?47h",
         "\x1b[?1047l",
         "\x1b[?1048h",
@@ -160,6 +184,7 @@ pub(crate) fn hostile() -> impl Strategy<Value = Vec<u8>> {
     ];
     let piece = prop_oneof![
         6 => operation().prop_map(String::into_bytes),
+        2 => vt420_operation().prop_map(String::into_bytes),
         3 => select(rare.to_vec()).prop_map(Vec::from),
         1 => prop::collection::vec(any::<u8>(), 1..5),
         1 => "\x1b?[\\[\\]P_(#]?[?>]?[0-9;:]{0,6}[ $!]?[\x07\x18\n]?".prop_map(String::into_bytes),

@@ -1,4 +1,6 @@
 mod properties;
+mod reports;
+mod vt420;
 mod xterm;
 
 use super::{Effect, Emulator, MAX_STRING};
@@ -157,9 +159,7 @@ fn only_rows_that_leave_the_top_of_the_primary_screen_enter_history() {
     };
     assert_eq!(history("a\r\nb\r\nc\r\nd\x1b[S"), "ab");
     assert_eq!(history("\x1b[1;2ra\r\nb\r\nc"), "a");
-    for output in
-        ["\x1b[2;3r\x1b[2Ha\n\n\n", "\x1b[?1049ha\n\n\n\n", "a\x1b[M", "a\x1b[2J", "a\n\n\n\n\x1b[3J"]
-    {
+    for output in ["\x1b[2;3r\x1b[2Ha\n\n\n", "\x1b[?1049ha\n\n\n\n", "a\x1b[M", "a\n\n\n\n\x1b[3J"] {
         assert_eq!(history(output), "", "{output:?}");
     }
 }
@@ -229,6 +229,17 @@ fn feeding_stops_after_a_turn_of_output_that_costs_much_more_than_its_bytes() {
         ("", "\x1b#8"),
         ("", "\x1bc"),
         ("", "\x1b[@"),
+        ("", "\x1b[88$x"),
+        ("", "\x1b[88;1;400$x\x1b[2J"),
+        ("\x1b[44m", "\x1b[$z"),
+        ("\x1b#8", "\x1b[${"),
+        ("\x1b#8", "\x1b[$v"),
+        ("", "\x1b[$r"),
+        ("", "\x1b[$t"),
+        ("", "\x1b['}"),
+        ("", "\x1b6"),
+        ("\x1b[1\"q\x1b[88$x", "\x1b[?2J"),
+        ("\x1b[1\"q\x1b[88$x", "\x1b[?K"),
         ("x", "\x1b[65535b"),
     ] {
         let taken = emulate(400, 200, setting).feed_frame(piece.repeat(5000).as_bytes());

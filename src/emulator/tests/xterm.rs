@@ -1,13 +1,15 @@
 //! Where emulators differ, a real xterm decides.
 
 use std::io::{BufRead, BufReader, Read, Write};
+use std::path::Path;
 use std::process::{Command, Stdio};
 
 use proptest::prelude::*;
 use proptest::strategy::ValueTree;
 use proptest::test_runner::TestRunner;
 
-use super::CASES;
+use super::{CASES, reports, vt420};
+use crate::screen::all_color_names;
 use crate::testing::{self, emulate, shown};
 
 /// Plays each case in a reset terminal, and keeps its cursor report and a print of its screen.
@@ -25,12 +27,8 @@ for case in case-*; do
 done
 "#;
 
-/// The rows and the cursor's address after each output.
-fn ask_xterm(cols: usize, rows: usize, outputs: &[String]) -> Vec<(String, (usize, usize))> {
-    let folder = tempfile::tempdir().unwrap();
-    for (number, output) in outputs.iter().enumerate() {
-        std::fs::write(folder.path().join(format!("case-{number:05}")), output).unwrap();
-    }
+/// Runs a bash script in an xterm, with the number of rows as its argument.
+fn run_in_xterm(folder: &Path, cols: usize, rows: usize, script: &str) {
     let mut server = Command::new("Xvfb")
         .args(["-displayfd", "1", "-nolisten", "tcp", "-terminate"])
         .stdout(Stdio::piped())
@@ -47,7 +45,7 @@ fn ask_xterm(cols: usize, rows: usize, outputs: &[String]) -> Vec<(String, (usiz
         "printerExtent: false",
     ];
     let mut xterm = Command::new("xterm");
-    xterm.current_dir(&folder).env("DISPLAY", format!(":{}", display.trim())).env("LC_ALL", "C.UTF-8");
+    xterm.current_dir(folder).env("DISPLAY", format!(":{}", display.trim())).env("LC_ALL", "C.UTF-8");
     xterm.args(resources.iter().flat_map(|resource| ["-xrm".to_owned(), format!("*{resource}")]));
     let finished = xterm
         .args([
@@ -56,7 +54,7 @@ fn ask_xterm(cols: usize, rows: usize, outputs: &[String]) -> Vec<(String, (usiz
             "-e",
             "bash",
             "-c",
-            PLAYER,
+            script,
             "player",
             &rows.to_string(),
         ])
@@ -64,7 +62,15 @@ fn ask_xterm(cols: usize, rows: usize, outputs: &[String]) -> Vec<(String, (usiz
     _ = server.kill();
     server.wait().unwrap();
     assert!(finished.unwrap().status.success());
+}
 
+/// The rows and the cursor's address after each output.
+fn ask_xterm(cols: usize, rows: usize, outputs: &[String]) -> Vec<(String, (usize, usize))> {
+    let folder = tempfile::tempdir().unwrap();
+    for (number, output) in outputs.iter().enumerate() {
+        std::fs::write(folder.path().join(format!("case-{number:05}")), output).unwrap();
+    }
+    run_in_xterm(folder.path(), cols, rows, PLAYER);
     let read = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
     let (screens, cursors) = (read("screens").replace('\u{ffff}', ""), read("cursors"));
     let lines: Vec<&str> = screens.lines().map(|line| line.trim_end()).collect();
@@ -107,6 +113,70 @@ fn assert_agreement(cols: usize, rows: usize, outputs: &[String]) {
 #[ignore = "needs xterm and Xvfb"]
 fn the_listed_cases_hold_in_a_real_xterm() {
     assert_agreement(6, 4, &CASES.map(|(output, ..)| output.to_owned()));
+    assert_agreement(6, 4, &vt420::listed_outputs());
+}
+
+/// What a real xterm of 6x4 answers to these queries.
+fn xterm_replies(queries: &str) -> String {
+    const ASKER: &str = r#"
+stty raw -echo
+{ cat queries; printf '\033[6n'; } &
+IFS= read -r -t 60 -d R replies || exit
+printf '%s' "${replies%$'\033'*}" > replies
+"#;
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("queries"), queries).unwrap();
+    run_in_xterm(folder.path(), 6, 4, ASKER);
+    std::fs::read_to_string(folder.path().join("replies")).unwrap()
+}
+
+#[test]
+#[ignore = "needs xterm and Xvfb"]
+fn rectangles_get_the_styles_that_they_do_in_a_real_xterm() {
+    let cells = || (0..4).flat_map(|y| (0..6).map(move |x| (y, x)));
+    // XTREPORTSGR, for one cell at a time.
+    let questions: String = cells().map(|(y, x)| format!("\x1b[{0};{1};{0};{1}#|", y + 1, x + 1)).collect();
+    let outputs = vt420::styling_outputs();
+    let queries: String = outputs.iter().map(|output| format!("\x1bc\x1b[*x{output}{questions}")).collect();
+    let replies = xterm_replies(&queries);
+    let mut reports = replies.split_inclusive('m');
+    for output in outputs {
+        let emulator = emulate(6, 4, &output);
+        for (y, x) in cells() {
+            let theirs = emulate(1, 1, reports.next().unwrap()).screen().state.cursor.pen.clone();
+            let row = &emulator.screen().grid()[y];
+            let ours = row.style(row.cell(x));
+            // xterm reports a colour of text for blanks too, and a bright one for bold text.
+            assert_eq!((ours.attrs, ours.bg), (theirs.attrs, theirs.bg), "{output:?}, row {y}, column {x}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs xterm and Xvfb"]
+fn we_know_every_mode_that_a_real_xterm_knows() {
+    let ansi = (1..100).map(|mode| format!("\x1b[{mode}$p"));
+    let queries: String = ansi.chain((1..2100).chain([8452]).map(|mode| format!("\x1b[?{mode}$p"))).collect();
+    let (ours, theirs) = (reports::replies(&queries), xterm_replies(&queries));
+    let unknown_to_us = |report: &&str| {
+        report
+            .split_once(';')
+            .is_some_and(|(mode, status)| status != "0" && ours.contains(&format!("{mode};0$y")))
+    };
+    assert!(theirs.contains("\x1b[?2004;2$y"));
+    assert_eq!(theirs.split("$y").filter(unknown_to_us).collect::<Vec<_>>(), [""; 0]);
+}
+
+#[test]
+#[ignore = "needs xterm and Xvfb"]
+fn colour_names_mean_what_they_do_in_a_real_xterm() {
+    let names = all_color_names();
+    let queries: String = names.iter().map(|name| format!("\x1b]4;200;{name};200;?\x07")).collect();
+    let (ours, theirs) = (reports::replies(&queries), xterm_replies(&queries));
+    assert_eq!(theirs.matches('\x07').count(), names.len());
+    for (name, (ours, theirs)) in names.iter().zip(ours.split('\x07').zip(theirs.split('\x07'))) {
+        assert_eq!(ours, theirs, "{name}");
+    }
 }
 
 #[test]
@@ -117,8 +187,11 @@ fn random_output_looks_the_same_in_a_real_xterm() {
         operation.is_ascii() && !operation.ends_with('b') && operation != "\x1b[8m"
     });
     let margins = (1..6, 2..12).prop_map(|(left, right)| format!("\x1b[?69h\x1b[{left};{right}s"));
-    let output = prop::collection::vec(prop_oneof![40 => operation, 1 => margins], 1..16)
-        .prop_map(|operations| operations.concat());
+    let output = prop::collection::vec(
+        prop_oneof![40 => operation, 12 => testing::vt420_operation(), 1 => margins],
+        1..20,
+    )
+    .prop_map(|operations| operations.concat());
     let config = testing::cases(500);
     let (count, mut runner) = (config.cases, TestRunner::new(config));
     let outputs: Vec<String> = (0..count).map(|_| output.new_tree(&mut runner).unwrap().current()).collect();

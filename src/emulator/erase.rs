@@ -1,0 +1,112 @@
+//! Erasing in a row or on the screen, and protecting cells from it.
+
+use std::ops::Range;
+
+use super::Terminal;
+use crate::screen::{Pos, Protection};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Erase {
+    /// ED, EL and ECH.
+    Plain,
+    /// DECSED and DECSEL.
+    Selective,
+}
+
+impl Terminal {
+    /// DECSCA.
+    pub(super) fn select_protection(&mut self, attribute: usize) {
+        let state = &mut self.screen.state;
+        state.protection = Protection::Dec;
+        match attribute {
+            0 | 2 => state.cursor.protected = false,
+            1 => state.cursor.protected = true,
+            _ => {}
+        }
+    }
+
+    /// SPA.
+    pub(super) fn start_protected_area(&mut self) {
+        self.screen.state.protection = Protection::Iso;
+        self.screen.state.cursor.protected = true;
+    }
+
+    #[inline]
+    fn spares_protected(&self, erase: Erase) -> bool {
+        match self.screen.state.protection {
+            Protection::Off => false,
+            Protection::Dec => erase == Erase::Selective,
+            Protection::Iso => true,
+        }
+    }
+
+    /// Erases columns of the cursor's row.
+    #[inline]
+    pub(super) fn erase_columns(&mut self, span: Range<usize>, erase: Erase) {
+        let pos = self.pos();
+        self.effort += if self.spares_protected(erase) {
+            self.screen.erase_unprotected(pos.y, span)
+        } else {
+            self.screen.erase(pos.y, span)
+        };
+        self.place(pos);
+    }
+
+    #[inline]
+    pub(super) fn erase_in_line(&mut self, part: usize, erase: Erase) {
+        let (x, cols) = (self.pos().x, self.screen.size().cols);
+        match part {
+            0 => self.erase_columns(x..cols, erase),
+            1 => self.erase_columns(0..x + 1, erase),
+            2 => self.erase_columns(0..cols, erase),
+            _ => {}
+        }
+    }
+
+    pub(super) fn erase_in_display(&mut self, part: usize, erase: Erase) {
+        let (pos, rows) = (self.pos(), self.screen.size().rows);
+        let whole_rows = match part {
+            0 if pos == Pos::default() => return self.erase_all(erase),
+            0 => pos.y + usize::from(pos.x > 0)..rows,
+            1 => 0..pos.y,
+            2 => return self.erase_all(erase),
+            3 => return self.screen.history.clear(),
+            _ => return,
+        };
+        self.erase_whole_rows(whole_rows, erase);
+        self.erase_in_line(part, erase);
+    }
+
+    fn erase_whole_rows(&mut self, rows: Range<usize>, erase: Erase) {
+        if !self.spares_protected(erase) {
+            self.effort += self.screen.erase_rows(rows);
+            return;
+        }
+        for y in rows {
+            self.effort += if self.screen.grid()[y].protected().is_empty() {
+                self.screen.erase_rows(y..y + 1)
+            } else {
+                self.screen.erase_unprotected(y, 0..self.screen.size().cols)
+            };
+        }
+    }
+
+    fn erase_all(&mut self, erase: Erase) {
+        if !self.spares_protected(erase) {
+            self.clear_screen();
+        } else if self.screen.grid().iter().all(|row| row.protected().is_empty()) {
+            // Finding nothing to spare, xterm ends protection until it is selected again.
+            self.screen.state.protection = Protection::Off;
+            self.clear_screen();
+        } else {
+            self.erase_whole_rows(0..self.screen.size().rows, erase);
+            self.place(self.pos());
+        }
+    }
+
+    /// Erases every cell, protected or not.
+    pub(super) fn clear_screen(&mut self) {
+        self.effort += self.screen.erase_rows(0..self.screen.size().rows);
+        self.place(self.pos());
+    }
+}
