@@ -70,7 +70,7 @@ impl Terminal {
             0 => pos.y + usize::from(pos.x > 0)..rows,
             1 => 0..pos.y,
             2 => return self.erase_all(erase),
-            3 => return self.screen.history.clear(),
+            3 => return self.erase_history(),
             _ => return,
         };
         self.erase_whole_rows(whole_rows, erase);
@@ -104,9 +104,24 @@ impl Terminal {
         }
     }
 
-    /// Erases every cell, protected or not.
+    /// Erases every cell, protected or not. The primary screen's text moves to history, so that Ctrl-L
+    /// loses no line.
+    ///
+    /// Some versions of clear(1) erase the history first and the screen second, and mean both to go.
+    /// So the text is not kept if nothing was printed since the history was erased.
     pub(super) fn clear_screen(&mut self) {
+        let state = &self.screen.state;
+        let printed_since_history_was_erased = state.last_char.is_some();
+        if !state.on_alternate && printed_since_history_was_erased {
+            self.effort += self.screen.copy_text_to_history();
+        }
         self.effort += self.screen.erase_rows(0..self.screen.size().rows);
         self.place(self.pos());
+    }
+
+    fn erase_history(&mut self) {
+        self.screen.history.clear();
+        // This is how `clear_screen` knows. Being part of the state, it holds across a checkpoint.
+        self.screen.state.last_char = None;
     }
 }

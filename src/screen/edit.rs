@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::rectangle::CELL_BY_CELL;
-use super::{Color, Margins, Screen, unpack_all};
+use super::{Color, Margins, Row, Screen, pack, unpack_all};
 
 impl Screen {
     #[inline]
@@ -124,6 +124,24 @@ impl Screen {
             self.erase(y, gap);
         }
         effort
+    }
+
+    /// Adds the primary grid's rows to history, down to the last that has text. They are about to be erased.
+    pub(crate) fn copy_text_to_history(&mut self) -> usize {
+        let has_text = |row: &Row| row.cells().iter().any(|cell| cell.ascii() != Some(b' '));
+        let used = self.primary.iter().rposition(has_text).map_or(0, |last| last + 1);
+        let (mut packed, mut ends) = (Vec::new(), Vec::new());
+        for (y, row) in self.primary.rows_mut(0..used).enumerate() {
+            if y + 1 == used {
+                // What is printed next does not go on from this row.
+                row.unwrap();
+            }
+            pack(row, &mut packed);
+            ends.push(packed.len());
+        }
+        self.history.push_packed(&packed, &ends);
+        // A long link can make a row's bytes many more than its cells.
+        packed.len() + self.primary.iter().map(|row| row.cells().len()).sum::<usize>()
     }
 
     pub(crate) fn erase_rows(&mut self, span: Range<usize>) -> usize {

@@ -99,7 +99,7 @@ pub(crate) struct State {
     pub modes: Modes,
     /// Private modes kept by XTSAVE.
     pub saved_modes: BTreeMap<u16, bool>,
-    /// What REP repeats.
+    /// What REP repeats: the last character printed since the history was erased.
     pub last_char: Option<char>,
     pub title: String,
     pub title_stack: Vec<String>,

@@ -1,3 +1,4 @@
+mod clearing;
 mod properties;
 mod reports;
 mod vt420;
