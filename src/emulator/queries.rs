@@ -19,6 +19,11 @@ const CAPABILITIES: [(&str, &str); 8] = [
     ("indn", "\x1b[%p1%dS"),
 ];
 
+/// The version in the answer to DA2, which editors read as xterm's. Emacs asks for the background
+/// colour only from 242 on; vim uses SGR mouse reports from 277, and asks for the cursor's shape from 279.
+/// This is the version that the emulator is tested against.
+const XTERM_VERSION: u16 = 379;
+
 fn hex(text: &str) -> String {
     text.bytes().map(|byte| format!("{byte:02X}")).collect()
 }
@@ -29,9 +34,9 @@ impl Terminal {
         _ = self.replies.write_fmt(text);
     }
 
-    /// A VT220 with colour and a clipboard.
+    /// A VT420 with selective erase, horizontal scrolling, colour, rectangles and a clipboard.
     pub(super) fn identify(&mut self) {
-        self.reply(format_args!("\x1b[?62;22;52c"));
+        self.reply(format_args!("\x1b[?64;6;21;22;28;52c"));
     }
 
     pub(super) fn report_status(&mut self, request: usize, private: bool) {
@@ -70,7 +75,7 @@ impl Terminal {
     pub(super) fn report_feature(&mut self, private: u8, parameter: usize, last: u8) {
         let (flags, level) = (self.screen.state.keyboard_flags(), self.screen.state.modes.modify_other_keys);
         match (private, parameter, last) {
-            (b'>', 0, b'c') => self.reply(format_args!("\x1b[>1;10;0c")),
+            (b'>', 0, b'c') => self.reply(format_args!("\x1b[>41;{XTERM_VERSION};0c")),
             (b'=', 0, b'c') => self.reply(format_args!("\x1bP!|00000000\x1b\\")),
             (b'>', 0, b'q') => self.reply(format_args!("\x1bP>|scrmux {}\x1b\\", crate::VERSION)),
             (b'?', 0, b'u') if !self.host.lacks_kitty_keys => self.reply(format_args!("\x1b[?{flags}u")),

@@ -131,7 +131,8 @@ fn styles_and_background_colour_erase() {
 fn queries_are_answered() {
     let version = format!("\x1bP>|scrmux {}\x1b\\", crate::VERSION);
     for (query, answer) in [
-        ("\x1b[c", "\x1b[?62;22;52c"),
+        ("\x1b[c", "\x1b[?64;6;21;22;28;52c"),
+        ("\x1b[>c", "\x1b[>41;379;0c"),
         ("\x1b[5n", "\x1b[0n"),
         ("\x1b[2;3r\x1b[?6h\x1b[2;4H\x1b[6n", "\x1b[2;4R"),
         (
