@@ -17,6 +17,9 @@ const PLAYER: &str = r#"
 stty raw -echo
 mkfifo printer
 exec 3<>printer
+# Printing a line leaves the printer open. Otherwise each print of the screen would open and close it.
+printf '\033[?1i'
+read -r -t 5 _ <&3 || exit
 for case in case-*; do
     printf '\033c\033[?1049h\033[?1049l\033[!p\033[?45l\033[?69l\033[?47h\033[2J\033[?47l'
     cat "$case"
@@ -58,10 +61,11 @@ fn run_in_xterm(folder: &Path, cols: usize, rows: usize, script: &str) {
             "player",
             &rows.to_string(),
         ])
-        .output();
+        .stderr(Stdio::null())
+        .status();
     _ = server.kill();
     server.wait().unwrap();
-    assert!(finished.unwrap().status.success());
+    assert!(finished.unwrap().success());
 }
 
 /// The rows and the cursor's address after each output.
