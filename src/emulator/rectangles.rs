@@ -94,11 +94,11 @@ impl Terminal {
         }
     }
 
-    /// The rectangle with these edges, which count as the cursor's address does. An edge of 0, or one
-    /// that lies too far out, is that of the addressable area.
+    /// As much of the rectangle with these edges as can be addressed. They count as the cursor's address
+    /// does, and an edge of 0 is that of the addressable area.
     fn rectangle(&self, [top, left, bottom, right]: [usize; 4]) -> Option<Rectangle> {
         let span = |first: usize, last: usize, start: usize, end: usize| {
-            let from = (start + first.saturating_sub(1)).min(end - 1);
+            let from = start + first.saturating_sub(1);
             let to = if last == 0 { end } else { (start + last).min(end) };
             (from < to).then_some(from..to)
         };

@@ -264,3 +264,15 @@ fn a_terminal_without_utf8_gets_line_drawing_and_stand_ins() {
     assert!(sent(modern()).ends_with("\x1b(0q\x1b(B???"));
     assert!(sent(Caps { flags: Cap::empty(), ..modern() }).ends_with("-???"));
 }
+
+/// Alacritty gives the Bengali vowel sign and the Hangul filler no column, and the trigram two.
+#[test]
+fn text_after_a_character_of_disputed_width_lands_in_its_columns() {
+    for text in ["ক\u{9be}", "\u{3164}", "☰ "] {
+        let mut bench = Bench::new(modern(), Size { cols: 8, rows: 1 });
+        bench.emulator.feed(format!("a{text}xy").as_bytes());
+        bench.display.update(&[&bench.emulator.screen().primary[0]], None);
+        bench.oracle.feed(&bench.display.out);
+        assert_eq!(bench.oracle.cells(0).skip(3).map(|cell| cell.c).collect::<String>(), "xy   ", "{text}");
+    }
+}

@@ -108,14 +108,15 @@ pub(crate) fn operation() -> impl Strategy<Value = String> {
 pub(crate) fn vt420_operation() -> impl Strategy<Value = String> {
     let fixed =
         ["\x1b[1\"q", "\x1b[1\"q", "\x1b[0\"q", "\x1bV", "\x1bW", "\x1b6", "\x1b9", "\x1b[2*x", "\x1b[*x"];
-    let area = || "[0-3];[0-6];[0-7];([0-9]|12)";
+    // In origin mode xterm adds the origin twice to a top or left edge that is left out, so none is.
+    let area = || "[1-6];([1-6]|11);[0-7];([0-9]|12)";
     prop_oneof![
         6 => select(fixed.to_vec()).prop_map(String::from),
         3 => "\x1b\\[\\?[0-2][JK]",
         2 => "\x1b\\[[0-4]('[}~]| [@A])",
         2 => ("32|42|120", area()).prop_map(|(c, area)| format!("\x1b[{c};{area}$x")),
         2 => (area(), "[z{]").prop_map(|(area, last)| format!("\x1b[{area}${last}")),
-        2 => (area(), 0..6, 0..11).prop_map(|(area, y, x)| format!("\x1b[{area};1;{y};{x};1$v")),
+        2 => (area(), 1..7, 1..12).prop_map(|(area, y, x)| format!("\x1b[{area};1;{y};{x};1$v")),
         1 => (area(), "0|1|4|7|22|24|27").prop_map(|(area, code)| format!("\x1b[{area};{code}$r")),
         1 => (area(), "[147]").prop_map(|(area, code)| format!("\x1b[{area};{code}$t")),
     ]
@@ -142,6 +143,8 @@ pub(crate) fn hostile() -> impl Strategy<Value = Vec<u8>> {
         "\x1b[63\"p",
         "\x1b[65535;65535;65535;65535;1;65535;65535$v",
         "\x1b[65535'}",
+        "\x1b[42$x",
+        "\x1b[$v",
         "\x1b]5;1;red\x07",
         "\u{9be}",
         "\x1b[?47h",

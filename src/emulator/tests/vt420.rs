@@ -32,6 +32,7 @@ const EDITS: &[(&str, &str, (usize, usize))] = &[
     ("\x1b[42;2;2;3;4$x", "abcdef|g***kl|m***qr|stuvwx", (0, 0)),
     ("\x1b[233;4;5;99;99$x", "abcdef|ghijkl|mnopqr|stuvéé", (0, 0)),
     ("\x1b[10$x\x1b[155$x\x1b[42;3;3;2;2$x", "abcdef|ghijkl|mnopqr|stuvwx", (0, 0)),
+    ("\x1b[42;5;1;9;9$x\x1b[1;1;2;2;1;2;7;1$v", "abcdef|ghijkl|mnopqr|stuvwx", (0, 0)),
     ("\x1b[1\"q\x1b[42;2;2;2;3$x\x1b[?2J", "| **||", (0, 0)),
     ("\x1b[2;3r\x1b[?69h\x1b[2;4s\x1b[?6h\x1b[42;1;2;9;9$x\x1b[?6l", "abcdef|gh**kl|mn**qr|stuvwx", (0, 0)),
     ("\x1b[2;3r\x1b[;5$z", "abcd|ghij|mnop|stuv", (0, 0)),

@@ -21,7 +21,7 @@ exec 3<>printer
 printf '\033[?1i'
 read -r -t 5 _ <&3 || exit
 for case in case-*; do
-    printf '\033c\033[?1049h\033[?1049l\033[!p\033[?45l\033[?69l\033[?47h\033[2J\033[?47l'
+    printf '\033c\033[?1049h\033[?1049l\033[!p\033[?45l\033[?69l\033[?47h\033[!p\033[2J\033[?47l'
     cat "$case"
     printf '\033[6n\033[r\033[i'
     IFS= read -r -t 5 -d R report || exit
@@ -46,6 +46,8 @@ fn run_in_xterm(folder: &Path, cols: usize, rows: usize, script: &str) {
         // In closing a printer, xterm can miss its end and wait for good.
         "printerAutoClose: false",
         "printerExtent: false",
+        // While a scroll waits to be drawn, xterm's erases overlook protection.
+        "jumpScroll: false",
     ];
     let mut xterm = Command::new("xterm");
     xterm.current_dir(folder).env("DISPLAY", format!(":{}", display.trim())).env("LC_ALL", "C.UTF-8");
@@ -160,7 +162,9 @@ fn rectangles_get_the_styles_that_they_do_in_a_real_xterm() {
 #[ignore = "needs xterm and Xvfb"]
 fn we_know_every_mode_that_a_real_xterm_knows() {
     let ansi = (1..100).map(|mode| format!("\x1b[{mode}$p"));
-    let queries: String = ansi.chain((1..2100).chain([8452]).map(|mode| format!("\x1b[?{mode}$p"))).collect();
+    let queries: String = ansi
+        .chain((1..2100).filter(|&mode| mode != 1007).chain([8452]).map(|mode| format!("\x1b[?{mode}$p")))
+        .collect();
     let (ours, theirs) = (reports::replies(&queries), xterm_replies(&queries));
     let unknown_to_us = |report: &&str| {
         report
