@@ -106,13 +106,13 @@ impl Terminal {
         self.up(1);
     }
 
-    /// A tab in the last column leaves a pending wrap pending, as in xterm.
+    /// As in xterm, a tab never ends beyond the right margin, even if it begins there, and it leaves a
+    /// pending wrap pending.
     pub(super) fn tab(&mut self, count: usize) {
-        let (pos, last) = (self.pos(), self.right_edge() - 1);
-        if pos.x < last {
-            let stop = self.screen.state.tabs.range(pos.x + 1..).nth(count - 1);
-            self.place(Pos { x: stop.map_or(last, |&stop| stop.min(last)), ..pos });
-        }
+        let state = &mut self.screen.state;
+        let last = state.margins.right - 1;
+        let stop = state.tabs.range(state.cursor.pos.x + 1..).nth(count - 1);
+        state.cursor.pos.x = stop.map_or(last, |&stop| stop.min(last));
     }
 
     /// The control HT, which unlike CHT may wrap first.

@@ -212,8 +212,9 @@ impl Terminal {
         if margins.left == 0 && margins.right == cols && has_next_row {
             self.screen.grid_mut()[y].wrap(cols);
         }
-        self.screen.state.cursor.pos.x = margins.left;
+        // In this order, text that wraps from beyond the right margin scrolls nothing, as in xterm.
         self.index();
+        self.screen.state.cursor.pos.x = margins.left;
     }
 
     /// Adds `c` to the cell before the cursor if it belongs there. Only the screen is consulted,

@@ -51,6 +51,9 @@ const EDITS: &[(&str, &str, (usize, usize))] = &[
     ("\x1b[5G\x1b9\x1b9", "bcdef|hijkl|nopqr|tuvwx", (0, 5)),
     ("\x1b[?69h\x1b[2;4s\x1b6\x1b[5G\x1b9\x1b9", "abcdef|ghijkl|mnopqr|stuvwx", (0, 5)),
     ("\x1b[2 @\x1b[ A", " cdef| ijkl| opqr| uvwx", (0, 0)),
+    // Beyond the right margin.
+    ("\x1b[?69h\x1b[2;4s\x1b[6G\t", "abcdef|ghijkl|mnopqr|stuvwx", (0, 3)),
+    ("\x1b[?69h\x1b[2;4s\x1b[4;6HAB", "abcdef|ghijkl|mnopqr|sBuvwA", (3, 2)),
     // Reverse wrap, and the tab that wraps.
     ("\x1b[?45h\x1b[2;3r\x1b[2H\x08", "abcdef|ghijkl|mnopqr|stuvwx", (2, 5)),
     ("\x1b[?45h\x08", "abcdef|ghijkl|mnopqr|stuvwx", (3, 5)),
