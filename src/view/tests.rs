@@ -403,6 +403,19 @@ fn clearing_the_history_clears_the_scrollback() {
 }
 
 #[test]
+fn clearing_the_screen_moves_its_rows_to_the_scrollback_unless_that_was_just_cleared() {
+    let mut stage = Stage::new(Size { cols: 20, rows: 5 }, 100);
+    stage.print(&numbered(0..50));
+    stage.print("\x1b[H\x1b[2J$ ");
+    stage.check(true).unwrap();
+    assert_eq!(stage.oracle.scrollback(), 50);
+    stage.print("\x1b[3J");
+    stage.print("\x1b[H\x1b[2J$ ");
+    stage.check(true).unwrap();
+    assert_eq!(stage.oracle.scrollback(), 0);
+}
+
+#[test]
 fn a_smaller_terminal_follows_the_cursor_and_a_larger_one_has_a_border() {
     let sized = |cols: usize, rows: usize| {
         let mut stage = Stage {

@@ -51,6 +51,16 @@ fn vim_looks_as_it_does_on_a_bare_terminal() {
     compare("vim -u DEFAULTS -n -i NONE --cmd 'set t_RV= t_u7= t_RB= t_RF= t_RK=' sample.c", &steps);
 }
 
+/// Emacs asks for the background only if DA2 gives a recent version of xterm, and else takes it for light.
+#[test]
+#[ignore = "needs Emacs"]
+fn emacs_finds_that_the_background_is_dark() {
+    let home = Home::new();
+    let report = r#"(insert (format "the background is %s" (frame-parameter nil 'background-mode)))"#;
+    let mut terminal = home.open(&["new", "s", "--", "emacs", "-nw", "-Q", "--eval", report]);
+    terminal.expect("the background is dark");
+}
+
 #[test]
 #[ignore = "needs less"]
 fn less_looks_as_it_does_on_a_bare_terminal() {
