@@ -464,6 +464,9 @@ impl Row {
         let mut rest = self.clone();
         let x = (x - usize::from(self.cell(x).is_tail())).min(self.cells.len());
         rest.cells.drain(..x);
+        if let Some(tables) = &mut rest.tables {
+            tables.protected.shift(0..self.cells.len(), -(x as isize));
+        }
         rest.marks -= Marks::PROMPT;
         self.truncate(x);
         self.wrap(x);

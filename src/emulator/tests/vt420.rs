@@ -185,3 +185,11 @@ fn protection_is_packed_after_all_that_an_older_reader_knows() {
     });
     assert_eq!(protected, [&plain[..], &[7, 0b0110_1110]].concat());
 }
+
+#[test]
+fn protection_goes_with_the_cells_that_are_split_off_a_row() {
+    let mut row = emulate(9, 2, "a\x1b[1\"qbc\x1b[0\"qd").screen().primary[0].clone();
+    let rest = row.split_off(2);
+    let protected = [&row, &rest].map(|row| [0, 1, 2].map(|x| row.protected().contains(x)));
+    assert_eq!(protected, [[false, true, false], [true, false, false]]);
+}
