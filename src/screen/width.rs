@@ -17,7 +17,7 @@ pub(crate) fn text_width(text: &str) -> usize {
 }
 
 /// The width in glibc, where the crate has another. Where versions of glibc differ, it is that of
-/// versions 2.36 to 2.39, which most systems in use have.
+/// 2.36, from before Unicode 16, as in most systems in use.
 #[inline]
 fn corrected_width(c: char) -> Option<usize> {
     Some(match u32::from(c) {
