@@ -62,7 +62,9 @@ impl Terminal {
     /// With reverse wrap, the cursor goes on at the end of the row above. From the top of the scrolling
     /// region it goes to the bottom, so once it is in the region it stays there.
     pub(super) fn back(&mut self, count: usize) {
-        let (Pos { x, y }, left, state) = (self.pos(), self.left_edge(), &self.screen.state);
+        let Pos { x, y } = self.pos();
+        let left = self.left_edge();
+        let state = &self.screen.state;
         let wraps = state.modes.has(Mode::AUTOWRAP)
             && state.modes.flags.intersects(Mode::REVERSE_WRAP | Mode::EXTENDED_REVERSE_WRAP);
         // A pending wrap counts as a column.

@@ -54,7 +54,8 @@ impl Terminal {
 
     #[inline]
     pub(super) fn erase_in_line(&mut self, part: usize, erase: Erase) {
-        let (x, cols) = (self.pos().x, self.screen.size().cols);
+        let x = self.pos().x;
+        let cols = self.screen.size().cols;
         match part {
             0 => self.erase_columns(x..cols, erase),
             1 => self.erase_columns(0..x + 1, erase),
@@ -64,7 +65,8 @@ impl Terminal {
     }
 
     pub(super) fn erase_in_display(&mut self, part: usize, erase: Erase) {
-        let (pos, rows) = (self.pos(), self.screen.size().rows);
+        let pos = self.pos();
+        let rows = self.screen.size().rows;
         let whole_rows = match part {
             0 if pos == Pos::default() => return self.erase_all(erase),
             0 => pos.y + usize::from(pos.x > 0)..rows,

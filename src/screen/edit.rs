@@ -130,7 +130,8 @@ impl Screen {
     pub(crate) fn copy_text_to_history(&mut self) -> usize {
         let has_text = |row: &Row| row.cells().iter().any(|cell| cell.ascii() != Some(b' '));
         let used = self.primary.iter().rposition(has_text).map_or(0, |last| last + 1);
-        let (mut packed, mut ends) = (Vec::new(), Vec::new());
+        let mut packed = Vec::new();
+        let mut ends = Vec::new();
         for (y, row) in self.primary.rows_mut(0..used).enumerate() {
             if y + 1 == used {
                 // What is printed next does not go on from this row.

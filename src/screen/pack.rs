@@ -307,7 +307,9 @@ impl<'a> Reader<'a> {
                         continue;
                     }
                     PROTECTED => {
-                        ProtectedColumns::unpack(self.0).for_each(|x| row.protect(x..x + 1));
+                        for x in ProtectedColumns::unpack(self.0) {
+                            row.protect(x..x + 1);
+                        }
                         return Some(());
                     }
                     code => {

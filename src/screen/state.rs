@@ -73,8 +73,8 @@ pub(crate) mod slot {
     pub(crate) const FOREGROUND: u16 = 256;
     pub(crate) const BACKGROUND: u16 = 257;
     pub(crate) const CURSOR: u16 = 258;
-    /// The slots of OSC 13 to 19 follow. These are the backgrounds of the pointer and of xterm's Tektronix
-    /// window, and selected text.
+    /// The slots of OSC 13 to 19 follow. These three default to the background's colour: the
+    /// backgrounds of the pointer and of xterm's Tektronix window, and the text of a selection.
     pub(crate) const LIKE_BACKGROUND: [u16; 3] = [260, 262, 265];
     /// The first of the five of OSC 5.
     pub(crate) const SPECIAL: u16 = 266;

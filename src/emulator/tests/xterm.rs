@@ -165,7 +165,8 @@ fn we_know_every_mode_that_a_real_xterm_knows() {
     let queries: String = ansi
         .chain((1..2100).filter(|&mode| mode != 1007).chain([8452]).map(|mode| format!("\x1b[?{mode}$p")))
         .collect();
-    let (ours, theirs) = (reports::replies(&queries), xterm_replies(&queries));
+    let ours = reports::replies(&queries);
+    let theirs = xterm_replies(&queries);
     let unknown_to_us = |report: &&str| {
         report
             .split_once(';')
@@ -180,7 +181,8 @@ fn we_know_every_mode_that_a_real_xterm_knows() {
 fn colour_names_mean_what_they_do_in_a_real_xterm() {
     let names = all_color_names();
     let queries: String = names.iter().map(|name| format!("\x1b]4;200;{name};200;?\x07")).collect();
-    let (ours, theirs) = (reports::replies(&queries), xterm_replies(&queries));
+    let ours = reports::replies(&queries);
+    let theirs = xterm_replies(&queries);
     assert_eq!(theirs.matches('\x07').count(), names.len());
     for (name, (ours, theirs)) in names.iter().zip(ours.split('\x07').zip(theirs.split('\x07'))) {
         assert_eq!(ours, theirs, "{name}");
