@@ -43,7 +43,7 @@ pub(crate) enum Effect {
     ClipboardQuery {
         selections: String,
     },
-    /// The body of an OSC 9 or 777, without control characters.
+    /// A whole OSC 9, 99 or 777, with no control character in its body.
     Notification(String),
     CommandFinished(Option<i32>),
 }

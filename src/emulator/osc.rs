@@ -7,6 +7,16 @@ fn label(text: &str) -> String {
     text.chars().filter(|c| !c.is_control()).take(State::MAX_LABEL).collect()
 }
 
+/// Whether the arguments of an OSC 99 can be passed on as they are. A query cannot, since the answer
+/// of one terminal would not hold for the next.
+fn is_kitty_notification(arguments: &str) -> bool {
+    /// A piece of a notification has at most 4,096 bytes, after its metadata.
+    const MAX_LENGTH: usize = 8 << 10;
+    let Some((metadata, _)) = arguments.split_once(';') else { return false };
+    let is_query = metadata.split(':').any(|pair| matches!(pair, "p=?" | "p=alive"));
+    !is_query && arguments.len() <= MAX_LENGTH && !arguments.contains(char::is_control)
+}
+
 impl Terminal {
     pub(super) fn operating_system_command(&mut self, body: &str, terminator: &str) {
         let (number, rest) = body.split_once(';').unwrap_or((body, ""));
@@ -21,13 +31,11 @@ impl Terminal {
                 let id = parameters.split(':').find_map(|parameter| parameter.strip_prefix("id="));
                 state.cursor.pen.link = Link::new(id.unwrap_or(""), uri);
             }
-            // Other numbers after a 9 are ConEmu's commands, some of which run programs; 4 is progress.
-            9 if rest
-                .split(';')
-                .next()
-                .is_some_and(|text| text.parse::<u8>().is_ok_and(|command| command != 4)) => {}
-            9 => self.raise(Effect::Notification(label(body))),
-            777 if rest.starts_with("notify;") => self.raise(Effect::Notification(label(body))),
+            // A number after a 9 is one of ConEmu's commands, some of which run programs.
+            9 if rest.split(';').next().is_some_and(|first| first.parse::<u8>().is_ok_and(|n| n != 4)) => {}
+            9 => self.notify(&label(body), terminator),
+            99 if is_kitty_notification(rest) => self.notify(body, terminator),
+            777 if rest.starts_with("notify;") => self.notify(&label(body), terminator),
             52 => self.clipboard(rest),
             133 => {
                 let mut parts = rest.split(';');
@@ -41,6 +49,10 @@ impl Terminal {
             }
             _ => {}
         }
+    }
+
+    fn notify(&mut self, body: &str, terminator: &str) {
+        self.raise(Effect::Notification(format!("\x1b]{body}{terminator}")));
     }
 
     fn set_title(&mut self, title: String) {

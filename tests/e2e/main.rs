@@ -14,6 +14,7 @@ mod programs;
 mod protocol;
 mod recovery;
 mod remote;
+mod requests;
 mod resizing;
 mod screens;
 mod scripting;

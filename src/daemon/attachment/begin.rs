@@ -169,7 +169,7 @@ pub(in crate::daemon) async fn serve(
         prefix: Prefix::new(keymap),
         resizes: Default::default(),
         notice: None,
-        clipboard_asked: false,
+        clipboard_queries: 0,
         dirty: true,
         left_standing: None,
     };

@@ -7,10 +7,8 @@ use scrmux_proto::{CodecError, Position, Reason, Reply};
 use super::begin::GREETING_TIME;
 use super::resize::Step;
 use super::{Attachment, Phase};
-use crate::daemon::session::Mail;
 use crate::emulator::Effect;
 use crate::input::Expected;
-use crate::refresh::Cap;
 use crate::screen::{MouseTracking, Pos, Size};
 use crate::view::{Action, Overlay, Scene};
 
@@ -32,10 +30,7 @@ impl Attachment<'_> {
             self.view.follower.restart(end, clears);
         }
         mail.renumberings.drain(..).for_each(|renumbering| self.view.renumber(&renumbering));
-        self.dirty |= mail.bell
-            || mail.clipboard.is_some()
-            || mail.clipboard_query.is_some()
-            || !mail.notifications.is_empty();
+        self.dirty |= mail.bell || !mail.effects.is_empty();
         let greeting = matches!(self.phase, Phase::Greeting { .. });
         let (notice, end) = (mail.notice.take(), mail.end.take_if(|_| !greeting));
         drop(mail);
@@ -267,24 +262,27 @@ impl Attachment<'_> {
 
     fn pass_effects(&mut self) {
         let mut mail = self.seat.mail.borrow_mut();
-        let Mail { bell, clipboard, clipboard_query, notifications, .. } = &mut *mail;
         let display = &mut self.view.display;
-        display.out.extend(std::mem::take(bell).then_some(0x07));
-        let effects =
-            clipboard.take().into_iter().chain(clipboard_query.take()).chain(notifications.drain(..));
+        display.out.extend(std::mem::take(&mut mail.bell).then_some(0x07));
+        let (effects, dropped) = mail.effects.take();
+        drop(mail);
+        let may_write = self.preferences.clipboard_write && display.caps.has_clipboard();
+        let may_read = self.preferences.clipboard_read && display.caps.has_clipboard();
         for effect in effects {
             match &*effect {
-                _ if !display.caps.has(Cap::XTERM) => {}
-                Effect::Clipboard { selections, base64 } if self.preferences.clipboard_write => {
+                Effect::Clipboard { selections, base64 } if may_write => {
                     display.emit(format_args!("\x1b]52;{selections};{base64}\x07"));
                 }
-                Effect::ClipboardQuery { selections } if self.preferences.clipboard_read => {
+                Effect::ClipboardQuery { selections } if may_read => {
                     display.emit(format_args!("\x1b]52;{selections};?\x07"));
-                    self.clipboard_asked = true;
+                    self.clipboard_queries += 1;
                 }
-                Effect::Notification(body) => display.emit(format_args!("\x1b]{body}\x07")),
+                Effect::Notification(sequence) => display.send_string(sequence),
                 _ => {}
             }
+        }
+        if dropped > 0 {
+            self.say(format!("notifications or clipboard writes came too fast; {dropped} left out"));
         }
     }
 

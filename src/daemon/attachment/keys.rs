@@ -141,8 +141,9 @@ impl Attachment<'_> {
                     self.share_answers();
                 }
             }
-            Reply::Clipboard if std::mem::take(&mut self.clipboard_asked) => {
-                self.pass(Piece::Keys(raw), None)
+            Reply::Clipboard if self.clipboard_queries > 0 => {
+                self.clipboard_queries -= 1;
+                self.pass(Piece::Keys(raw), None);
             }
             reply => {
                 let caps = self.view.display.caps;

@@ -89,8 +89,8 @@ struct Attachment<'a> {
     prefix: Prefix,
     resizes: Resizes,
     notice: Option<(String, Instant)>,
-    /// The program has asked for the clipboard, and the terminal has not answered.
-    clipboard_asked: bool,
+    /// How often the program has asked for the clipboard, and the terminal has not answered.
+    clipboard_queries: usize,
     /// A frame is owed.
     dirty: bool,
     /// What the terminal was left showing, for `dump`.

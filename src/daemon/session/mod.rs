@@ -1,6 +1,7 @@
 //! A session: one screen, at most one program, and the terminals that show it.
 
 mod drawing;
+mod effects;
 mod ending;
 mod feeding;
 mod input;
@@ -35,7 +36,7 @@ use crate::window::Window;
 pub(super) use input::{Piece, Source};
 pub(super) use persistence::Record;
 pub(super) use program::Program;
-pub(super) use seats::{Mail, Seat};
+pub(super) use seats::Seat;
 pub(super) use tap::Tap;
 
 /// What a session is, besides its screen. Recovery data stores it by its field names.

@@ -7,6 +7,7 @@ use std::time::Instant;
 use scrmux_proto::{ClientInfo, EventKind, Reason, SizePolicy};
 use tokio::sync::Notify;
 
+use super::effects::EffectQueue;
 use super::{Core, Meta, Piece, Session};
 use crate::daemon::access::Peer;
 use crate::daemon::environment::{AGENT, Followed};
@@ -14,17 +15,11 @@ use crate::daemon::{Daemon, now_ms};
 use crate::emulator::{Effect, Host};
 use crate::screen::{Anchor, Renumbering, Size};
 
-/// Notifications that a stalled terminal gets when it comes back.
-const MAX_NOTIFICATIONS: usize = 8;
-
 /// What a terminal has yet to act on. It is bounded, however long the terminal stalls.
 #[derive(Default)]
 pub(in crate::daemon) struct Mail {
     pub bell: bool,
-    /// The latest write and the latest query.
-    pub clipboard: Option<Rc<Effect>>,
-    pub clipboard_query: Option<Rc<Effect>>,
-    pub notifications: Vec<Rc<Effect>>,
+    pub effects: EffectQueue,
     pub notice: Option<String>,
     pub renumberings: Vec<Rc<Renumbering>>,
     /// The screen and its history were replaced by a dump's, whose history ended at this line and
@@ -109,21 +104,20 @@ impl Core {
     /// The clipboard is the owner's alone.
     pub(super) fn pass_to_seats(&self, effect: Effect) {
         let effect = Rc::new(effect);
-        let copy = || Some(Rc::clone(&effect));
         for seat in &self.seats {
-            let owners = seat.peer.is_owner() && !seat.watching;
-            let asked = self.owners_leader().is_some_and(|leader| leader.id == seat.id);
-            seat.post(|mail| match *effect {
-                Effect::Bell => mail.bell = true,
-                Effect::Clipboard { .. } if owners => mail.clipboard = copy(),
-                Effect::ClipboardQuery { .. } if asked => mail.clipboard_query = copy(),
-                Effect::Notification(_)
-                    if seat.peer.is_owner() && mail.notifications.len() < MAX_NOTIFICATIONS =>
-                {
-                    mail.notifications.extend(copy());
+            let is_meant = match *effect {
+                Effect::Clipboard { .. } => seat.peer.is_owner() && !seat.watching,
+                Effect::ClipboardQuery { .. } => {
+                    self.owners_leader().is_some_and(|leader| leader.id == seat.id)
                 }
-                _ => {}
-            });
+                Effect::Notification(_) => seat.peer.is_owner(),
+                _ => false,
+            };
+            if is_meant {
+                seat.post(|mail| mail.effects.push(Rc::clone(&effect)));
+            } else if *effect == Effect::Bell {
+                seat.post(|mail| mail.bell = true);
+            }
         }
     }
 }

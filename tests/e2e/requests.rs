@@ -1,0 +1,25 @@
+//! What programs ask of their terminal, besides drawing.
+
+use alacritty_terminal::term::TermMode;
+
+use crate::support::*;
+
+/// A session that prints `output` once it is attached, and then saves its input to the file `s`.
+fn play(home: &Home, output: &str) -> Terminal {
+    home.write("out", format!("{output}ready"));
+    let mut terminal =
+        home.open(&["new", "s", "--", "sh", "-c", "stty raw -echo; : >s; cat out; exec cat >>s"]);
+    terminal.expect("ready");
+    terminal
+}
+
+#[test]
+fn every_clipboard_write_and_notification_of_a_frame_arrives_in_order() {
+    let home = Home::new();
+    let notifications: String = (0..20).map(|n| format!("\x1b]9;number {n}\x07")).collect();
+    let kitty = "\x1b]99;i=1:d=0;title\x1b\\\x1b]99;i=1:p=body;body\x1b\\";
+    let passed = format!("\x1b]52;c;b25l\x07\x1b]52;p;dHdv\x07{notifications}{kitty}");
+    let mut terminal = play(&home, &format!("\x1b]99;i=0:p=?;\x1b\\{passed}"));
+    terminal.until("all has come", |terminal| terminal.was_sent(&passed));
+    assert!(!terminal.was_sent("p=?"));
+}
