@@ -31,7 +31,7 @@ impl Stage {
     fn showing(emulator: Emulator) -> Stage {
         let mut caps = Caps::from(&Caps::describe_fullest());
         caps.flags |= Cap::MODERN | Cap::IDENTIFIED;
-        let layout = Layout { status_bar: false, native_scrollback: true, directory: true };
+        let layout = Layout { status_bar: false, native_scrollback: true, is_owners: true };
         Stage {
             view: View::new(caps, emulator.screen().size(), layout, Follower::new(String::new())),
             emulator,

@@ -14,6 +14,7 @@ enum Private {
     Encoding(MouseEncoding),
     Alternate,
     SavedCursor,
+    AlternateScroll,
 }
 
 fn private(number: u16) -> Option<Private> {
@@ -41,6 +42,7 @@ fn private(number: u16) -> Option<Private> {
         1004 => Private::Flag(Mode::FOCUS),
         1005 => Private::Encoding(MouseEncoding::Utf8),
         1006 => Private::Encoding(MouseEncoding::Sgr),
+        1007 => Private::AlternateScroll,
         1015 => Private::Encoding(MouseEncoding::Urxvt),
         1045 => Private::Flag(Mode::EXTENDED_REVERSE_WRAP),
         1048 => Private::SavedCursor,
@@ -75,6 +77,7 @@ impl Terminal {
             Private::Tracking(tracking) => state.modes.mouse == tracking,
             Private::Encoding(encoding) => state.modes.mouse_encoding == encoding,
             Private::Alternate => state.on_alternate,
+            Private::AlternateScroll => state.modes.alternate_scroll == Some(true),
             Private::SavedCursor => state.saved[usize::from(state.on_alternate)].is_some(),
         })
     }
@@ -110,6 +113,7 @@ impl Terminal {
             }
             Private::Encoding(_) => {}
             Private::Alternate => self.switch_screen(number, on),
+            Private::AlternateScroll => state.modes.alternate_scroll = Some(on),
             Private::SavedCursor if on => self.save_cursor(),
             Private::SavedCursor => self.restore_cursor(),
         }

@@ -1,7 +1,7 @@
 //! Operating System Commands: titles, colours, links, the clipboard and shell marks.
 
 use super::{Effect, Terminal};
-use crate::screen::{Link, State};
+use crate::screen::{Link, Progress, State};
 
 fn label(text: &str) -> String {
     text.chars().filter(|c| !c.is_control()).take(State::MAX_LABEL).collect()
@@ -15,6 +15,26 @@ fn is_kitty_notification(arguments: &str) -> bool {
     let Some((metadata, _)) = arguments.split_once(';') else { return false };
     let is_query = metadata.split(':').any(|pair| matches!(pair, "p=?" | "p=alive"));
     !is_query && arguments.len() <= MAX_LENGTH && !arguments.contains(char::is_control)
+}
+
+/// OSC 22 names a shape, as in xterm, or after `>` and `<` pushes and pops, as in kitty.
+fn change_pointer(shapes: &mut Vec<String>, request: &str) {
+    /// The least that kitty's protocol asks for.
+    const DEPTH: usize = 16;
+    const MAX_NAME: usize = 64;
+    let is_name = |name: &&str| {
+        name.len() <= MAX_NAME
+            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_".contains(&byte))
+    };
+    if request.starts_with('<') {
+        shapes.pop();
+    } else if let Some(names) = request.strip_prefix('>') {
+        shapes.extend(names.split(',').take(DEPTH).filter(is_name).map(String::from));
+        shapes.drain(..shapes.len().saturating_sub(DEPTH));
+    } else if let Some(name) = Some(request.trim_start_matches('=')).filter(is_name) {
+        shapes.pop();
+        shapes.push(name.into());
+    }
 }
 
 impl Terminal {
@@ -31,9 +51,13 @@ impl Terminal {
                 let id = parameters.split(':').find_map(|parameter| parameter.strip_prefix("id="));
                 state.cursor.pen.link = Link::new(id.unwrap_or(""), uri);
             }
-            // A number after a 9 is one of ConEmu's commands, some of which run programs.
-            9 if rest.split(';').next().is_some_and(|first| first.parse::<u8>().is_ok_and(|n| n != 4)) => {}
-            9 => self.notify(&label(body), terminator),
+            9 => match rest.split_once(';').unwrap_or((rest, "")) {
+                ("4", arguments) => state.progress = Progress::after(state.progress, arguments),
+                // Other numbers are ConEmu's commands, some of which run programs.
+                (command, _) if command.parse::<u8>().is_ok() => {}
+                _ => self.notify(&label(body), terminator),
+            },
+            22 => change_pointer(&mut state.pointer_shapes, rest),
             99 if is_kitty_notification(rest) => self.notify(body, terminator),
             777 if rest.starts_with("notify;") => self.notify(&label(body), terminator),
             52 => self.clipboard(rest),

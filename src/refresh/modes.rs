@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 
 use super::{Cap, Display};
-use crate::screen::{Mode, MouseTracking, Rgb, State, slot};
+use crate::screen::{Mode, MouseTracking, Progress, Rgb, State, slot};
 
 /// The modes that are mirrored, with their DEC numbers and what they need. Those that only
 /// change what a terminal sends need nothing: one that lacks them passes over them.
@@ -26,6 +26,9 @@ pub(crate) struct Settings {
     pub cursor_shape: u8,
     pub keyboard_flags: u8,
     pub modify_other_keys: u8,
+    pub alternate_scroll: Option<bool>,
+    pub pointer_shape: String,
+    pub progress: Option<Progress>,
     pub title: String,
     pub directory: String,
     pub colors: BTreeMap<u16, Rgb>,
@@ -45,6 +48,9 @@ impl From<&State> for Settings {
             cursor_shape: state.modes.cursor_shape,
             keyboard_flags: state.keyboard_flags(),
             modify_other_keys: state.modes.modify_other_keys,
+            alternate_scroll: state.modes.alternate_scroll,
+            pointer_shape: state.pointer_shapes.last().cloned().unwrap_or_default(),
+            progress: state.progress,
             title: state.title.clone(),
             directory: state.directory.clone(),
             colors: state.colors.clone(),
@@ -126,6 +132,12 @@ impl Display {
                 }
             }
         }
+        if std::mem::replace(&mut self.settings.alternate_scroll, wanted.alternate_scroll)
+            != wanted.alternate_scroll
+        {
+            let its_own = !self.caps.has(Cap::ALTERNATE_SCROLL_IS_OFF);
+            self.private_mode(1007, wanted.alternate_scroll.unwrap_or(its_own));
+        }
     }
 
     fn apply_modify_other_keys(&mut self, wanted: &Settings) {
@@ -151,6 +163,13 @@ impl Display {
                 self.out.extend(b"\x1b[23;2t");
             }
             self.settings.title.clone_from(&wanted.title);
+        }
+        if self.settings.pointer_shape != wanted.pointer_shape {
+            self.send_string(&format!("\x1b]22;{}\x1b\\", wanted.pointer_shape));
+            self.settings.pointer_shape.clone_from(&wanted.pointer_shape);
+        }
+        if std::mem::replace(&mut self.settings.progress, wanted.progress) != wanted.progress {
+            self.send_string(&Progress::sequence(wanted.progress));
         }
         if self.settings.directory != wanted.directory && !wanted.directory.is_empty() {
             self.send_string(&format!("\x1b]7;{}\x07", wanted.directory));

@@ -103,6 +103,8 @@ pub(crate) struct Modes {
     /// As in DECSCUSR; 0 is the terminal's own.
     pub cursor_shape: u8,
     pub modify_other_keys: u8,
+    /// Mode 1007: the wheel sends arrows on the alternate screen. `None` leaves it to the terminal.
+    pub alternate_scroll: Option<bool>,
     /// The primary screen's and the alternate's.
     pub keyboard: [KeyboardStack; 2],
 }
@@ -115,6 +117,7 @@ impl Default for Modes {
             mouse_encoding: MouseEncoding::Bytes,
             cursor_shape: 0,
             modify_other_keys: 0,
+            alternate_scroll: None,
             keyboard: Default::default(),
         }
     }

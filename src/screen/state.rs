@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Link, Modes, Pos, Protection, Rgb, Size, Style};
+use super::{Link, Modes, Pos, Progress, Protection, Rgb, Size, Style};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Charset {
@@ -115,6 +115,11 @@ pub(crate) struct State {
     pub attribute_extent: u8,
     #[serde(default)]
     pub conformance: ConformanceLevel,
+    #[serde(default)]
+    pub progress: Option<Progress>,
+    /// The names of the mouse pointer's shapes, as a stack whose last is shown.
+    #[serde(default)]
+    pub pointer_shapes: Vec<String>,
     /// The URL of OSC 7.
     pub directory: String,
 }
@@ -145,6 +150,8 @@ impl State {
             protection: Protection::Off,
             attribute_extent: 0,
             conformance: ConformanceLevel::Vt400,
+            progress: None,
+            pointer_shapes: Vec::new(),
             directory: String::new(),
         }
     }
@@ -172,7 +179,8 @@ impl State {
                 && cursor.shift.max(cursor.single_shift.unwrap_or(0)) < 4
                 && cursor.pen.link.as_ref().is_none_or(|link| Link::new(&link.id, &link.uri).is_some())
         };
-        let mut texts = self.title_stack.iter().chain([&self.title, &self.directory]);
+        let mut texts =
+            self.title_stack.iter().chain([&self.title, &self.directory]).chain(&self.pointer_shapes);
         let fault = if !self.saved.iter().flatten().chain([&self.cursor]).all(sound) {
             "a cursor is not valid"
         } else if top >= bottom || bottom > size.rows || left >= right || right > size.cols {

@@ -56,8 +56,9 @@ pub(crate) struct Layout {
     pub status_bar: bool,
     /// Use the terminal's primary screen and feed its scrollback; else stay on its alternate.
     pub native_scrollback: bool,
-    /// Tell the terminal the program's directory.
-    pub directory: bool,
+    /// It is the owner's. Only then is it told the program's directory, and its progress, which an
+    /// old terminal would show as notifications.
+    pub is_owners: bool,
 }
 
 pub(crate) struct View {
@@ -171,15 +172,17 @@ impl View {
         if scene.shared {
             settings.modes |= Mode::BRACKETED_PASTE;
         }
-        if !self.layout.directory {
+        if !self.layout.is_owners {
             settings.directory.clear();
+            settings.progress = None;
         }
         if area != size {
             rows.push(Cow::Owned(compose::bar(scene.status, size.cols)));
         }
         if let Some(overlay) = &mut self.overlay {
             let place = overlay.draw(&mut rows, size, scene.preview);
-            settings = Settings { title: settings.title, colors: settings.colors, ..Settings::default() };
+            let Settings { title, colors, progress, .. } = settings;
+            settings = Settings { title, colors, progress, ..Settings::default() };
             settings.modes.set(Mode::CURSOR_VISIBLE, place.is_some());
             (settings.mouse, cursor) = (MouseTracking::Click, place.unwrap_or_default());
         }

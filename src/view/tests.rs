@@ -28,7 +28,7 @@ fn view(size: Size) -> View {
     View::new(
         caps,
         size,
-        Layout { status_bar: false, native_scrollback: true, directory: true },
+        Layout { status_bar: false, native_scrollback: true, is_owners: true },
         Follower::new("Ctrl-\\ [".into()),
     )
 }

@@ -23,3 +23,23 @@ fn every_clipboard_write_and_notification_of_a_frame_arrives_in_order() {
     terminal.until("all has come", |terminal| terminal.was_sent(&passed));
     assert!(!terminal.was_sent("p=?"));
 }
+
+#[test]
+fn progress_the_pointer_and_alternate_scroll_go_with_a_detach_and_come_back() {
+    let home = Home::new();
+    let output =
+        "\x1b]9;4;1;30\x07\x1b]9;4;2\x07\x1b]22;text\x07\x1b]22;>wait,help\x07\x1b]22;<\x07\x1b[?1007l";
+    let mut terminal = play(&home, output);
+    for _ in 0..2 {
+        terminal.until("all is set", |terminal| {
+            terminal.was_sent("\x1b]9;4;2;30\x07")
+                && terminal.was_sent("\x1b]22;wait\x1b\\")
+                && !terminal.oracle.modes().contains(TermMode::ALTERNATE_SCROLL)
+        });
+        terminal.press(DETACH);
+        terminal.finish();
+        assert!(terminal.was_sent("\x1b]9;4;0\x07") && terminal.was_sent("\x1b]22;\x1b\\"));
+        assert_eq!(terminal.oracle.modes(), Oracle::new(80, 24).modes());
+        terminal = home.open(&["attach", "s"]);
+    }
+}

@@ -118,7 +118,7 @@ pub(in crate::daemon) async fn serve(
     let layout = Layout {
         status_bar: settings.status_bar.unwrap_or(defaults.status_bar),
         native_scrollback: settings.native_scrollback.unwrap_or(defaults.native_scrollback),
-        directory: peer.is_owner(),
+        is_owners: peer.is_owner(),
     };
     let preferences = Preferences {
         replay: settings.replay.unwrap_or(defaults.replay) as usize,
