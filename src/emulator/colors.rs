@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Terminal;
+use super::{Effect, Terminal};
 use crate::screen::{Rgb, palette_rgb, slot};
 
 /// OSC 4 numbers xterm's special colours from here, after the palette.
@@ -93,6 +93,7 @@ impl Terminal {
         terminator: &str,
     ) {
         if spec == "?" {
+            self.raise(Effect::ColorQuery);
             let Rgb(r, g, b) = self.color(slot);
             self.reply(format_args!(
                 "\x1b]{name};rgb:{r:02x}{r:02x}/{g:02x}{g:02x}/{b:02x}{b:02x}{terminator}"

@@ -20,7 +20,7 @@ mod tests;
 
 use std::collections::BTreeMap;
 
-use crate::screen::{Rgb, Screen, Size, Theme};
+use crate::screen::{Mode, Rgb, Screen, Size, Theme, slot};
 pub(crate) use parser::MAX_STRING;
 use parser::{Parser, Perform};
 
@@ -46,6 +46,8 @@ pub(crate) enum Effect {
     /// A whole OSC 9, 99 or 777, with no control character in its body.
     Notification(String),
     CommandFinished(Option<i32>),
+    /// It has asked for a colour, and has been told the last that the terminal reported.
+    ColorQuery,
 }
 
 /// What is known of the terminal that the person uses, for answering the program truthfully.
@@ -60,6 +62,14 @@ pub(crate) struct Host {
     pub lacks_modify_other_keys: bool,
     /// A cell's width and height in pixels.
     pub cell_pixels: Option<(u16, u16)>,
+}
+
+impl Host {
+    /// A terminal that has told nothing is taken to be white on black.
+    fn theme(&self) -> Theme {
+        let by_background = self.colors.get(&slot::BACKGROUND).copied().map(Theme::of_background);
+        self.theme.or(by_background).unwrap_or(Theme::Dark)
+    }
 }
 
 /// What the parser acts on.
@@ -134,6 +144,15 @@ impl Emulator {
 
     pub(crate) fn set_host(&mut self, host: Host) {
         self.terminal.host = host;
+    }
+
+    /// As [`Self::set_host`], and tells a program that wants to know if the colours have changed.
+    pub(crate) fn change_host(&mut self, host: Host) {
+        let old = std::mem::replace(&mut self.terminal.host, host);
+        let recolored = old.colors != self.host().colors || old.theme() != self.host().theme();
+        if recolored && self.screen().state.modes.has(Mode::THEME_REPORTS) {
+            self.terminal.report_theme();
+        }
     }
 
     /// Bytes that stand for the sequence or character that is half read.
@@ -227,9 +246,11 @@ impl Emulator {
 }
 
 impl Terminal {
-    /// A flood of bells or titles is one.
+    /// A flood of bells, titles or colour queries is one.
     fn raise(&mut self, effect: Effect) {
-        if !matches!(effect, Effect::Bell | Effect::Title) || !self.effects.contains(&effect) {
+        if !matches!(effect, Effect::Bell | Effect::Title | Effect::ColorQuery)
+            || !self.effects.contains(&effect)
+        {
             self.effects.push(effect);
         }
     }

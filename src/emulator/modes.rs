@@ -49,6 +49,7 @@ fn private(number: u16) -> Option<Private> {
         2004 => Private::Flag(Mode::BRACKETED_PASTE),
         2026 => Private::Flag(Mode::SYNCHRONIZED),
         2027 => Private::Flag(Mode::GRAPHEMES),
+        2031 => Private::Flag(Mode::THEME_REPORTS),
         _ => return None,
     })
 }

@@ -3,8 +3,8 @@
 use std::fmt::Arguments;
 use std::io::Write;
 
-use super::Terminal;
 use super::parser::Csi;
+use super::{Effect, Terminal};
 use crate::screen::{Size, Style, push_sgr};
 
 /// What XTGETTCAP tells of, beyond the terminfo entry that programs can read for themselves.
@@ -45,8 +45,16 @@ impl Terminal {
             (5, false) => self.reply(format_args!("\x1b[0n")),
             (6, false) => self.reply(format_args!("\x1b[{};{}R", at.y + 1, at.x + 1)),
             (6, true) => self.reply(format_args!("\x1b[?{};{};1R", at.y + 1, at.x + 1)),
+            (996, true) => {
+                self.raise(Effect::ColorQuery);
+                self.report_theme();
+            }
             _ => {}
         }
+    }
+
+    pub(super) fn report_theme(&mut self) {
+        self.reply(format_args!("\x1b[?997;{}n", self.host.theme() as u8));
     }
 
     /// The DECDSR requests about a VT420's equipment, of which there is none but the keyboard.

@@ -8,12 +8,13 @@ use crate::screen::{Mode, MouseTracking, Progress, Rgb, State, slot};
 
 /// The modes that are mirrored, with their DEC numbers and what they need. Those that only
 /// change what a terminal sends need nothing: one that lacks them passes over them.
-const MIRRORED: [(Mode, u16, Cap); 6] = [
+const MIRRORED: [(Mode, u16, Cap); 7] = [
     (Mode::APPLICATION_CURSOR, 1, Cap::KEYPAD),
     (Mode::REVERSE_VIDEO, 5, Cap::REVERSE),
     (Mode::CURSOR_BLINK, 12, Cap::XTERM),
     (Mode::FOCUS, 1004, Cap::empty()),
     (Mode::BRACKETED_PASTE, 2004, Cap::empty()),
+    (Mode::THEME_REPORTS, 2031, Cap::REPORTS),
     (Mode::CURSOR_VISIBLE, 25, Cap::HIDE_CURSOR),
 ];
 

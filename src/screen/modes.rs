@@ -25,6 +25,8 @@ bitflags::bitflags! {
         // Bit 15 is not free: stored screens may have it set, for a mode that had no effect.
         /// Output goes to a printer, of which there is none.
         const PRINTER = 1 << 16;
+        /// Mode 2031: tell the program when the terminal's colours change.
+        const THEME_REPORTS = 1 << 17;
         /// Mode 1045, which newer versions of xterm have for what mode 45 does in older ones.
         const EXTENDED_REVERSE_WRAP = 1 << 24;
         /// A tab wraps as a character would, which old versions of more(1) count on.

@@ -186,6 +186,8 @@ impl View {
             settings.modes.set(Mode::CURSOR_VISIBLE, place.is_some());
             (settings.mouse, cursor) = (MouseTracking::Click, place.unwrap_or_default());
         }
+        // A program may ask for the colours at any time, so they are always followed.
+        settings.modes |= Mode::THEME_REPORTS;
         if let Some(notice) = scene.notice {
             compose::lay_notice(&mut rows, cursor, notice, size.cols);
         }

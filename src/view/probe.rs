@@ -1,5 +1,7 @@
 //! Asking a terminal what terminfo cannot tell. Its answers count for more than its entry.
 
+use std::time::{Duration, Instant};
+
 use super::family::{self, Family};
 use crate::emulator::Host;
 use crate::input::{Expected, Reply};
@@ -8,6 +10,7 @@ use crate::screen::{Pos, Size, slot};
 
 /// The last entry of a full palette.
 const LAST_COLOR: u16 = 255;
+const COLOR_QUERY_INTERVAL: Duration = Duration::from_secs(1);
 const SIZE_QUERY: &[u8] = b"\x1b[18t";
 /// A longer way to learn the size, which any terminal has.
 const CORNER_QUERY: &[u8] = b"\x1b7\x1b[9999;9999H\x1b[6n\x1b8";
@@ -27,6 +30,7 @@ pub(crate) struct Probe {
     answers_size_query: bool,
     asked_for_features: bool,
     asked_for_colors: bool,
+    colors_suspected_at: Option<Instant>,
     asked_for_cell_size: bool,
     /// It tells the size of a cell, which is surer than a share of the window's.
     tells_cell_size: bool,
@@ -76,9 +80,13 @@ impl Probe {
         (display.out.len() > start).then_some(Expected { size: true, details: true, ..Expected::default() })
     }
 
-    /// The terminal's colours may have changed.
-    pub(crate) fn doubt_colors(&mut self) {
-        self.asked_for_colors = false;
+    /// Has the colours asked for again, unless that was done a moment ago. Most terminals do not report a
+    /// change, so this is done whenever a program shows an interest in them.
+    pub(crate) fn suspect_colors(&mut self, now: Instant) {
+        if self.colors_suspected_at.is_none_or(|last| now - last >= COLOR_QUERY_INTERVAL) {
+            self.colors_suspected_at = Some(now);
+            self.asked_for_colors = false;
+        }
     }
 
     /// The terminal's font may have changed.
@@ -139,7 +147,7 @@ impl Probe {
             }
             Reply::Theme(theme) => {
                 self.host.theme = Some(theme);
-                self.doubt_colors();
+                self.asked_for_colors = false;
             }
             Reply::CellPixels(width @ 1.., height @ 1..) => {
                 self.tells_cell_size = true;

@@ -43,3 +43,20 @@ fn progress_the_pointer_and_alternate_scroll_go_with_a_detach_and_come_back() {
         terminal = home.open(&["attach", "s"]);
     }
 }
+
+#[test]
+fn a_change_of_theme_reaches_a_program_after_the_new_colours() {
+    let home = Home::new();
+    let mut terminal = play(&home, "\x1b[?2031h");
+    terminal.until("reports are on", |terminal| terminal.was_sent("\x1b[?2031h"));
+    terminal.answers = false;
+    terminal.press("\x1b[?997;2n");
+    terminal.until("the colours are asked for", |terminal| terminal.unanswered.ends_with(b"\x1b[0n"));
+    assert_eq!(home.read("s"), b"");
+    let light = String::from_utf8_lossy(&terminal.unanswered).replace("1212/3434/5656", "ffff/ffff/ffff");
+    terminal.press(light);
+    home.expect_file("s", "\x1b[?997;2n");
+
+    // A terminal that reports no theme has that of its background.
+    home.open(&["attach", "s"]).until("it is told", |_| home.read("s").ends_with(b"\x1b[?997;1n"));
+}

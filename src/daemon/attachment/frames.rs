@@ -31,6 +31,9 @@ impl Attachment<'_> {
         }
         mail.renumberings.drain(..).for_each(|renumbering| self.view.renumber(&renumbering));
         self.dirty |= mail.bell || !mail.effects.is_empty();
+        if std::mem::take(&mut mail.color_query) {
+            self.probe.suspect_colors(now);
+        }
         let greeting = matches!(self.phase, Phase::Greeting { .. });
         let (notice, end) = (mail.notice.take(), mail.end.take_if(|_| !greeting));
         drop(mail);

@@ -20,6 +20,8 @@ use crate::screen::{Anchor, Renumbering, Size};
 pub(in crate::daemon) struct Mail {
     pub bell: bool,
     pub effects: EffectQueue,
+    /// The program has asked for a colour.
+    pub color_query: bool,
     pub notice: Option<String>,
     pub renumberings: Vec<Rc<Renumbering>>,
     /// The screen and its history were replaced by a dump's, whose history ended at this line and
@@ -117,6 +119,8 @@ impl Core {
                 seat.post(|mail| mail.effects.push(Rc::clone(&effect)));
             } else if *effect == Effect::Bell {
                 seat.post(|mail| mail.bell = true);
+            } else if *effect == Effect::ColorQuery {
+                seat.post(|mail| mail.color_query = true);
             }
         }
     }
@@ -202,8 +206,12 @@ impl Session {
     /// Has the program's queries answered as the leading terminal would.
     pub(in crate::daemon) fn review_host(&self) {
         let mut core = self.core_mut();
-        if let Some(host) = core.leader().and_then(|leader| leader.host.borrow().clone()) {
-            core.emulator.set_host(host);
+        let Some(host) = core.leader().and_then(|leader| leader.host.borrow().clone()) else { return };
+        core.emulator.change_host(host);
+        let report = core.emulator.take_replies();
+        drop(core);
+        if !report.is_empty() {
+            self.answer(&report);
         }
     }
 
