@@ -60,3 +60,23 @@ fn a_change_of_theme_reaches_a_program_after_the_new_colours() {
     // A terminal that reports no theme has that of its background.
     home.open(&["attach", "s"]).until("it is told", |_| home.read("s").ends_with(b"\x1b[?997;1n"));
 }
+
+#[test]
+fn a_program_has_the_focus_while_any_terminal_that_can_type_does() {
+    let home = Home::new();
+    home.start_recorder("s", "\x1b[?1004h");
+    let attach = |line: &str| {
+        let mut terminal = home.open(&words(line));
+        terminal.expect("ready");
+        terminal
+    };
+    let _watcher = attach("attach s --read-only");
+    let mut first = attach("attach s");
+    first.press("\x1b[O\x1b[Ia");
+    home.expect_file("s", "\x1b[I\x1b[O\x1b[Ia");
+    let mut second = attach("attach s");
+    first.press(format!("b\x1b[O{DETACH}"));
+    first.finish();
+    second.press(format!("c{DETACH}"));
+    home.expect_file("s", "\x1b[I\x1b[O\x1b[Iabc\x1b[O");
+}

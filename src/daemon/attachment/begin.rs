@@ -145,6 +145,7 @@ pub(in crate::daemon) async fn serve(
         area: Cell::new(view.area_of(size)),
         host: Default::default(),
         typed_at: Cell::new(None),
+        focused: Cell::new(true),
         mail: Default::default(),
         wake: Default::default(),
     });

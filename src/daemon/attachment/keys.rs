@@ -65,16 +65,13 @@ impl Attachment<'_> {
                 }
                 Routed::Swallowed => {}
             },
+            Input::Focus(focused) => self.session.note_focus(&self.seat, focused),
             Input::Mouse(mouse) => self.mouse(mouse, now),
             Input::Pasted if self.view.overlay.as_ref().is_some_and(|overlay| overlay.takes_text()) => {
                 let text = String::from_utf8_lossy(&raw[..raw.len().min(1024)]).replace(char::is_control, "");
                 text.chars().for_each(|c| self.overlay_key(Key::new(Code::Char(c), Mods::empty())));
             }
             _ if self.view.overlay.is_some() => {}
-            Input::Focus(_) if self.session.core().screen().state.modes.has(Mode::FOCUS) => {
-                self.pass(Piece::Keys(raw), None)
-            }
-            Input::Focus(_) => {}
             Input::PasteStart => {
                 self.prefix.disarm();
                 self.pass(Piece::PasteStart, Some(now));

@@ -13,7 +13,7 @@ use crate::daemon::access::Peer;
 use crate::daemon::environment::{AGENT, Followed};
 use crate::daemon::{Daemon, now_ms};
 use crate::emulator::{Effect, Host};
-use crate::screen::{Anchor, Renumbering, Size};
+use crate::screen::{Anchor, Mode, Renumbering, Size};
 
 /// What a terminal has yet to act on. It is bounded, however long the terminal stalls.
 #[derive(Default)]
@@ -47,6 +47,8 @@ pub(in crate::daemon) struct Seat {
     pub area: Cell<Size>,
     pub host: RefCell<Option<Host>>,
     pub typed_at: Cell<Option<Instant>>,
+    /// A terminal has the focus until it says otherwise.
+    pub focused: Cell<bool>,
     pub mail: RefCell<Mail>,
     pub wake: Notify,
 }
@@ -88,6 +90,10 @@ impl Core {
 
     pub(in crate::daemon) fn has_several_writers(&self) -> bool {
         self.writers().nth(1).is_some()
+    }
+
+    fn has_focus(&self) -> bool {
+        self.writers().any(|seat| seat.focused.get())
     }
 
     fn wanted_size(&self) -> Option<Size> {
@@ -138,7 +144,9 @@ impl Session {
             other.post(|mail| mail.end = Some(Reason::Detached));
             self.unseat(daemon, &other);
         }
+        let had_focus = self.core().has_focus();
         self.core_mut().seats.push(Rc::clone(seat));
+        self.report_change_of_focus(seat, had_focus);
         self.follow(daemon, seat);
         self.greet(daemon, seat, "joined", EventKind::Attached { client: seat.id, user: seat.user.clone() });
     }
@@ -146,10 +154,12 @@ impl Session {
     pub(in crate::daemon) fn unseat(&self, daemon: &Daemon, seat: &Seat) {
         let mut core = self.core_mut();
         let Some(index) = core.seats.iter().position(|other| other.id == seat.id) else { return };
+        let had_focus = core.has_focus();
         core.seats.remove(index);
         let next = core.owners_leader().cloned();
         drop(core);
         self.type_in(seat.id, Piece::PasteEnd);
+        self.report_change_of_focus(seat, had_focus);
         self.flush_input();
         next.inspect(|next| self.follow(daemon, next));
         self.greet(daemon, seat, "left", EventKind::Detached { client: seat.id, user: seat.user.clone() });
@@ -158,6 +168,32 @@ impl Session {
             self.save_now(daemon);
         }
         daemon.freed.notify_one();
+    }
+
+    /// A terminal has gained or lost the focus. The program has it while any that can type does.
+    pub(in crate::daemon) fn note_focus(&self, seat: &Seat, focused: bool) {
+        seat.focused.set(focused);
+        let core = self.core();
+        // One that says again what is known is passed on too: many answer so when reports are turned on.
+        let decides = seat.may_write(&core.meta) && core.has_focus() == focused;
+        drop(core);
+        if decides {
+            self.report_focus(seat);
+        }
+    }
+
+    fn report_change_of_focus(&self, seat: &Seat, had_focus: bool) {
+        if self.core().has_focus() != had_focus {
+            self.report_focus(seat);
+            self.flush_input();
+        }
+    }
+
+    fn report_focus(&self, seat: &Seat) {
+        if self.core().screen().state.modes.has(Mode::FOCUS) {
+            let report = if self.core().has_focus() { b"\x1b[I" } else { b"\x1b[O" };
+            self.type_in(seat.id, Piece::Keys(report));
+        }
     }
 
     fn greet(&self, daemon: &Daemon, seat: &Seat, verb: &str, event: EventKind) {
@@ -192,6 +228,8 @@ impl Session {
     pub(in crate::daemon) fn touch(&self, daemon: &Daemon, seat: &Seat, now: Instant) {
         let led = self.core().leader().is_some_and(|leader| leader.id == seat.id);
         seat.typed_at.set(Some(now));
+        // Its report of that is missed while the program wants none.
+        seat.focused.set(true);
         daemon.last_key.set(Some((self.id, now)));
         if !led {
             self.follow(daemon, seat);
