@@ -12,6 +12,12 @@ pub(crate) fn size(tty: impl AsFd) -> Option<Size> {
     Some(Size { cols: size.ws_col, rows: size.ws_row })
 }
 
+/// A cell's width and height in pixels; `None` for a terminal that does not tell its tty.
+pub(crate) fn cell_pixels(tty: impl AsFd) -> Option<(u16, u16)> {
+    let window = rustix::termios::tcgetwinsize(&tty).ok()?;
+    crate::screen::Size::from(size(&tty)?).cell_of((window.ws_xpixel, window.ws_ypixel))
+}
+
 /// Waits until a tty may take more. It is watched only meanwhile, since every read at its other end
 /// wakes whoever watches it for room, and that would delay each key.
 pub(crate) async fn writable(tty: impl AsFd) {

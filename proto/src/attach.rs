@@ -57,6 +57,9 @@ record! {
         /// Its tty's erase character.
         #[serde(skip_serializing_if = "Option::is_none")]
         erase: Option<u8>,
+        /// A cell's width and height in pixels, if its tty tells them.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        cell_pixels: Option<(u16, u16)>,
     }
 }
 

@@ -154,6 +154,9 @@ record! {
         size: Option<Size>,
         /// How the size follows the terminals.
         size_policy: Option<SizePolicy>,
+        /// A cell's width and height in pixels, until a terminal gives others; without them, 8 and 16.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        cell_pixels: Option<(u16, u16)>,
         /// Lines of history to keep.
         history: Option<u32>,
         /// Keep the screen and the status after the program ends.

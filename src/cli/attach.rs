@@ -95,6 +95,7 @@ pub(super) struct Attach {
 fn session_request(address: &Address, config: Option<&Config>, attaching: bool) -> NewSession {
     let mut request = NewSession::default().hold(attaching);
     if attaching {
+        request.cell_pixels = crate::tty::cell_pixels(std::io::stdin());
         let Size { cols, rows } = crate::screen::Size::from(terminal_size()).clamped().into();
         request.size = Some(Size {
             cols,

@@ -58,7 +58,7 @@ pub(super) fn describe() -> Result<scrmux_proto::Terminal> {
     let terminal =
         Caps::describe(&variable("TERM").unwrap_or_default(), direct_color, utf8).map_err(Error::Other)?;
     let erase = tcgetattr(io::stdin()).ok().map(|settings| settings.control_chars[VERASE]);
-    Ok(terminal.erase(erase))
+    Ok(terminal.erase(erase).cell_pixels(crate::tty::cell_pixels(io::stdin())))
 }
 
 /// The terminal in raw mode. Dropping it, also in a panic, leaves the terminal as it was found.

@@ -10,7 +10,7 @@ use super::environment::Origin;
 use super::recovery::Ledger;
 use super::session::{Meta, Program, Session};
 use super::{Daemon, Outcome, failed, invalid, now_ms, random_id, saved};
-use crate::emulator::Emulator;
+use crate::emulator::{Emulator, Host};
 use crate::screen::{MAX_HISTORY, Screen, Size};
 use crate::snapshot::Snapshot;
 
@@ -40,7 +40,8 @@ fn build(
     if request.blank && !request.command.is_empty() {
         return Err(invalid("a blank session runs no program; leave out the command"));
     }
-    let emulator = first_screen(&request, from)?;
+    let mut emulator = first_screen(&request, from)?;
+    emulator.set_host(Host { cell_pixels: request.cell_pixels, ..Host::default() });
 
     let mut command: Vec<OsString> =
         request.command.iter().map(|word| OsStr::from_bytes(word).into()).collect();
@@ -65,8 +66,8 @@ fn build(
         ..Meta::default()
     };
     super::environment::link_agent(&daemon.socket, id, &meta.followed);
-    let program =
-        (!request.blank).then(|| Program::spawn(&command, variables, &origin, emulator.screen().size()));
+    let (size, cell_size) = (emulator.screen().size(), emulator.host().cell_size());
+    let program = (!request.blank).then(|| Program::spawn(&command, variables, &origin, size, cell_size));
     let program = program.transpose().inspect_err(|_| {
         _ = std::fs::remove_file(super::environment::agent_link(&daemon.socket, id));
     })?;

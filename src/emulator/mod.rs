@@ -65,6 +65,11 @@ pub(crate) struct Host {
 }
 
 impl Host {
+    /// A cell's width and height in pixels, as programs are told them.
+    pub(crate) fn cell_size(&self) -> (u16, u16) {
+        self.cell_pixels.unwrap_or((8, 16))
+    }
+
     /// A terminal that has told nothing is taken to be white on black.
     fn theme(&self) -> Theme {
         let by_background = self.colors.get(&slot::BACKGROUND).copied().map(Theme::of_background);

@@ -96,8 +96,8 @@ impl Terminal {
 
     pub(super) fn window_operation(&mut self, csi: &Csi) {
         let Size { cols, rows } = self.screen.size();
-        let (width, height) =
-            self.host.cell_pixels.map_or((8, 16), |(w, h)| (usize::from(w), usize::from(h)));
+        let (width, height) = self.host.cell_size();
+        let (width, height) = (usize::from(width), usize::from(height));
         match (csi.get(0), csi.get(1)) {
             (14, _) => self.reply(format_args!("\x1b[4;{};{}t", rows * height, cols * width)),
             (16, _) => self.reply(format_args!("\x1b[6;{height};{width}t")),

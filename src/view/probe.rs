@@ -89,8 +89,11 @@ impl Probe {
         }
     }
 
-    /// The terminal's font may have changed.
-    pub(crate) fn doubt_cell_size(&mut self) {
+    /// The terminal's font may have changed. `cell_pixels` is what its tty tells now.
+    pub(crate) fn doubt_cell_size(&mut self, cell_pixels: Option<(u16, u16)>) {
+        if !self.tells_cell_size {
+            self.host.cell_pixels = cell_pixels.or(self.host.cell_pixels);
+        }
         self.asked_for_cell_size = false;
     }
 

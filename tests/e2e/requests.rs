@@ -1,6 +1,7 @@
 //! What programs ask of their terminal, besides drawing.
 
 use alacritty_terminal::term::TermMode;
+use rustix::termios::{Winsize, tcgetwinsize, tcsetwinsize};
 
 use crate::support::*;
 
@@ -79,4 +80,28 @@ fn a_program_has_the_focus_while_any_terminal_that_can_type_does() {
     first.finish();
     second.press(format!("c{DETACH}"));
     home.expect_file("s", "\x1b[I\x1b[O\x1b[Iabc\x1b[O");
+}
+
+#[test]
+fn a_programs_tty_has_the_terminals_pixels_from_the_start() {
+    let home = Home::new();
+    let window = |name: &str| {
+        let tty = std::fs::File::open(format!("/proc/{}/fd/0", home.info(name)["pid"])).unwrap();
+        let size = tcgetwinsize(tty).unwrap();
+        (size.ws_xpixel, size.ws_ypixel)
+    };
+    home.start("detached", "exec cat");
+    assert_eq!(window("detached"), (640, 384));
+
+    let mut terminal = home.open_shell("read go; exec scrmux new s -- cat");
+    let set_window = |terminal: &Terminal, ws_xpixel, ws_ypixel| {
+        tcsetwinsize(&terminal.master, Winsize { ws_col: 80, ws_row: 24, ws_xpixel, ws_ypixel }).unwrap();
+    };
+    set_window(&terminal, 800, 480);
+    terminal.press("\r");
+    eventually("it has started", || !home.info("s").is_null());
+    assert_eq!(window("s"), (800, 480));
+    terminal.until("it is attached", |_| home.info("s")["clients"] == 1);
+    set_window(&terminal, 960, 600);
+    terminal.until("the larger font is told", |_| window("s") == (960, 600));
 }

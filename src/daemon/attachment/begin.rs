@@ -165,7 +165,7 @@ pub(in crate::daemon) async fn serve(
         preferences,
         view,
         link,
-        probe: Probe::new(None),
+        probe: Probe::new(request.terminal.cell_pixels),
         reader: Reader::new(KeyTable::of(&request.terminal), now),
         prefix: Prefix::new(keymap),
         resizes: Default::default(),

@@ -53,7 +53,9 @@ impl Attachment<'_> {
                 if cwd.is_dir() {
                     origin.cwd = cwd;
                 }
-                let request = NewSession::default().size(Some(self.seat.area.get().clamped().into()));
+                let request = NewSession::default()
+                    .size(Some(self.seat.area.get().clamped().into()))
+                    .cell_pixels(self.probe.host.cell_pixels);
                 self.switch(create::create(&self.daemon, request, &origin, None)?)?;
             }
         }

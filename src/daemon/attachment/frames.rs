@@ -176,7 +176,8 @@ impl Attachment<'_> {
         let Some(change) = self.resizes.finish() else { return Ok(()) };
         let anchor = self.view.resize(self.session.core().screen(), &change, self.probe.family, cursor);
         self.probe.compare_size(change.new);
-        self.probe.doubt_cell_size();
+        self.probe.doubt_cell_size(self.link.cell_pixels());
+        self.share_answers();
         self.seat.size.set(change.new);
         self.seat.area.set(self.view.area_of(change.new));
         self.session.fit(&self.daemon, Some((&self.seat, anchor)));

@@ -59,6 +59,10 @@ impl Link {
         crate::tty::size(self.tty.as_ref()?.get_ref()).map(Size::from)
     }
 
+    pub(super) fn cell_pixels(&self) -> Option<(u16, u16)> {
+        crate::tty::cell_pixels(self.tty.as_ref()?.get_ref())
+    }
+
     pub(super) fn close(&mut self) {
         self.tty = None;
     }

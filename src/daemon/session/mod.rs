@@ -274,7 +274,7 @@ impl Session {
         core.checkpoint();
         match &core.program {
             Some(program) if same_size => program.signal(Signal::SIGWINCH),
-            Some(program) => program.set_size(size, core.emulator.host().cell_pixels),
+            Some(program) => program.set_size(size, core.emulator.host().cell_size()),
             None => {}
         }
         drop(core);

@@ -90,14 +90,14 @@ impl Session {
         };
         let Record { mut meta, unfinished, host, window, input } = record;
         meta.name = daemon.sessions.borrow().free_name(&meta.name);
-        let (size, cell_pixels) = (screen.size(), host.cell_pixels);
+        let (size, cell_size) = (screen.size(), host.cell_size());
         let mut emulator = Emulator::resume(screen, &unfinished);
         emulator.set_host(host);
         let replies = replay(&mut emulator, &mut ledger, answered);
         let program =
             pty.filter(|_| meta.exit.is_none()).map(|pty| Program::adopt(pty, meta.process)).transpose()?;
         // The last daemon may have died between resizing the screen and the pty.
-        program.iter().for_each(|program| program.set_size(size, cell_pixels));
+        program.iter().for_each(|program| program.set_size(size, cell_size));
         let over = program.is_none() && !meta.command.is_empty() && !(meta.keep && meta.exit.is_some());
 
         let session = Session::new(id, meta, emulator, program, ledger);

@@ -71,6 +71,7 @@ impl Program {
         variables: BTreeMap<OsString, OsString>,
         origin: &Origin,
         size: Size,
+        cell_size: (u16, u16),
     ) -> Outcome<Program> {
         if let Err(error) = nix::unistd::access(&origin.cwd.join("."), nix::unistd::AccessFlags::X_OK) {
             return Err(invalid(format!(
@@ -91,7 +92,7 @@ impl Program {
         };
         let (mut program, [stdin, stdout, stderr]) =
             open().map_err(|error| Self::explain("cannot open a pty", &error))?;
-        program.set_size(size, None);
+        program.set_size(size, cell_size);
 
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).env_clear().envs(variables).current_dir(&origin.cwd);
@@ -125,9 +126,8 @@ impl Program {
         Ok(Program { pid, started, master: register(master)?, slave, pidfd })
     }
 
-    pub(super) fn set_size(&self, size: Size, cell_pixels: Option<(u16, u16)>) {
-        let (ws_col, ws_row, (width, height)) =
-            (size.cols as u16, size.rows as u16, cell_pixels.unwrap_or_default());
+    pub(super) fn set_size(&self, size: Size, (width, height): (u16, u16)) {
+        let (ws_col, ws_row) = (size.cols as u16, size.rows as u16);
         _ = tcsetwinsize(
             self,
             Winsize {

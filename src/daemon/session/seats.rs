@@ -245,6 +245,11 @@ impl Session {
     pub(in crate::daemon) fn review_host(&self) {
         let mut core = self.core_mut();
         let Some(host) = core.leader().and_then(|leader| leader.host.borrow().clone()) else { return };
+        let cell_size = host.cell_size();
+        if let Some(program) = core.program.as_ref().filter(|_| cell_size != core.emulator.host().cell_size())
+        {
+            program.set_size(core.screen().size(), cell_size);
+        }
         core.emulator.change_host(host);
         let report = core.emulator.take_replies();
         drop(core);
