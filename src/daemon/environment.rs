@@ -27,21 +27,84 @@ const FOLLOWED: [&str; 9] = [
     "KRB5CCNAME",
 ];
 
-/// What would mislead a program: it describes the client's terminal, or the daemon's own service.
-const DROPPED: [&str; 12] = [
-    "COLUMNS",
-    "LINES",
-    "TERMCAP",
-    "TERM_PROGRAM",
-    "TERM_PROGRAM_VERSION",
-    "TMUX",
-    "TMUX_PANE",
-    "STY",
-    "KITTY_WINDOW_ID",
+/// What would mislead a program: it describes the client's terminal, or the daemon's own service. A name
+/// that ends in `*` stands for all that begin so.
+const DROPPED: &[&str] = &[
     "NOTIFY_SOCKET",
     "LISTEN_FDS",
     crate::sys::INHERITED,
+    // Those that many terminals set.
+    "COLUMNS",
+    "LINES",
+    "TERMCAP",
+    "COLORFGBG",
+    "WINDOWID",
+    "TERM_PROGRAM*",
+    "TERM_SESSION_ID",
+    "TERM_FEATURES",
+    "TERMINAL_EMULATOR",
+    "TERMINAL_NAME",
+    "TERMINAL_VERSION_*",
+    "LC_TERMINAL*",
+    // Multiplexers, and editors with a terminal inside.
+    "TMUX",
+    "TMUX_PANE",
+    "STY",
+    "WINDOW",
+    "ZELLIJ",
+    "ZELLIJ_PANE_ID",
+    "ZELLIJ_SESSION_NAME",
+    "BYOBU_*",
+    "SHPOOL_SESSION_*",
+    "ZMX_SESSION",
+    "INSIDE_EMACS",
+    "EMACS_VTERM_PATH",
+    "EAT_SHELL_INTEGRATION_DIR",
+    "VIM_TERMINAL",
+    "VSCODE_INJECTION",
+    "VSCODE_SHELL_INTEGRATION",
+    "VSCODE_NONCE",
+    "ZED_TERM",
+    // Terminals.
+    "ALACRITTY_*",
+    "ConEmu*",
+    "CONTOUR_*",
+    "DOMTERM",
+    "FOOT_*",
+    "GHOSTTY_*",
+    "GNOME_TERMINAL_*",
+    "GUAKE_TAB_UUID",
+    "ITERM_*",
+    "ITERM2_*",
+    "KITTY_*",
+    "KONSOLE_*",
+    "MINTTY_*",
+    "MLTERM",
+    "PTYXIS_*",
+    "ROXTERM_*",
+    "RXVT_SOCKET",
+    "TABBY_*",
+    "TERMINATOR_*",
+    "TERMINOLOGY",
+    "TILIX_ID",
+    "VTE_VERSION",
+    "WARP_*",
+    "WEZTERM_*",
+    "WT_SESSION",
+    "WT_PROFILE_ID",
+    "XTERM_*",
 ];
+
+/// Settings that a person makes for a terminal, which say nothing of the one in use.
+const KEPT: [&str; 3] = ["KITTY_CONFIG_DIRECTORY", "KITTY_CACHE_DIRECTORY", "KITTY_DISABLE_WAYLAND"];
+
+fn is_dropped(name: &OsStr) -> bool {
+    let matches = |pattern: &&str| match pattern.strip_suffix('*') {
+        Some(prefix) => name.as_bytes().starts_with(prefix.as_bytes()),
+        None => name == *pattern,
+    };
+    DROPPED.iter().any(matches) && !KEPT.iter().any(matches)
+}
 
 /// The followed variables that a terminal brought.
 pub(super) type Followed = BTreeMap<String, Bytes>;
@@ -105,7 +168,7 @@ impl Origin {
     /// The variables of the program of a session.
     pub(super) fn for_program(&self, socket: &Path, id: u64, name: &str) -> BTreeMap<OsString, OsString> {
         let mut variables = self.variables.clone();
-        variables.retain(|name, _| !DROPPED.iter().any(|dropped| name == dropped));
+        variables.retain(|name, _| !is_dropped(name));
         let ours: [(&str, OsString); 5] = [
             ("TERM", "xterm-256color".into()),
             ("COLORTERM", "truecolor".into()),

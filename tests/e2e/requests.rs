@@ -105,3 +105,18 @@ fn a_programs_tty_has_the_terminals_pixels_from_the_start() {
     set_window(&terminal, 960, 600);
     terminal.until("the larger font is told", |_| window("s") == (960, 600));
 }
+
+#[test]
+fn variables_that_name_the_outer_terminal_are_left_out() {
+    let home = Home::new();
+    let dropped =
+        "KITTY_PID VTE_VERSION WEZTERM_PANE ITERM_SESSION_ID LC_TERMINAL ZELLIJ WT_SESSION COLORFGBG";
+    let kept = "KITTY_CONFIG_DIRECTORY TMUX_TMPDIR WINDOWPATH ZELLIJ_CONFIG_DIR";
+    let mut new = home.command(&["new", "s", "-d", "--", "sh", "-c", "env >s; echo ready; exec cat"]);
+    succeed(new.envs(words(dropped).into_iter().chain(words(kept)).map(|name| (name, "outer"))));
+    home.wait_for("s", "ready");
+    let variables = String::from_utf8(home.read("s")).unwrap();
+    let mut passed: Vec<&str> = variables.lines().filter_map(|line| line.strip_suffix("=outer")).collect();
+    passed.sort_unstable();
+    assert_eq!(passed, words(kept));
+}
