@@ -25,38 +25,73 @@ pub(super) struct Record {
 
 impl Record {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        let (mut interrupted, mut terminated) =
-            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        let mut interrupted = signal(SignalKind::interrupt())?;
+        let mut terminated = signal(SignalKind::terminate())?;
+        let mut hung_up = signal(SignalKind::hangup())?;
         let mut recording = globals.connect().await?.record(&self.name).await?;
-        let mut out: Box<dyn Write> = if self.file == Path::new("-") {
-            Box::new(io::stdout())
-        } else {
-            let file = File::options().write(true).create(true).truncate(true).mode(0o600).open(&self.file);
-            Box::new(file.with_context(|| format!("cannot write {}", self.file.display()))?)
-        };
-        let mut began = None;
-        loop {
+        let mut cast = Cast::create(self)?;
+        let ending = loop {
+            let has_header = cast.began.is_some();
             let frame = tokio::select! {
                 biased;
-                _ = interrupted.recv(), if began.is_some() => return Ok(0),
-                _ = terminated.recv(), if began.is_some() => return Ok(0),
-                frame = recording.next() => frame?,
+                _ = interrupted.recv(), if has_header => Ok(None),
+                _ = terminated.recv(), if has_header => Ok(None),
+                _ = hung_up.recv(), if has_header => Ok(None),
+                frame = recording.next() => frame,
             };
-            let time = began.map_or(0.0, |began: Instant| began.elapsed().as_micros() as f64 / 1e6);
-            let line = match frame {
-                None => return Ok(0),
-                Some(Frame::Size(size)) if began.is_none() => {
-                    began = Some(Instant::now());
-                    let (timestamp, env) =
-                        (SystemTime::UNIX_EPOCH.elapsed()?.as_secs(), json!({"TERM": "xterm-256color"}));
-                    json!({"version": 2, "width": size.cols, "height": size.rows, "timestamp": timestamp, "title": self.name, "env": env})
-                }
-                Some(Frame::Size(size)) => json!([time, "r", format!("{}x{}", size.cols, size.rows)]),
-                Some(Frame::Output(text)) => json!([time, "o", text]),
-            };
-            // One write a line, so that the file is whole wherever the recording stops.
-            out.write_all(format!("{line}\n").as_bytes())
-                .with_context(|| format!("cannot write {}", self.file.display()))?;
+            match frame {
+                Ok(Some(frame)) => cast.write(frame)?,
+                ending => break ending,
+            }
+        };
+        // However the recording ends, playing it must leave a terminal as it was.
+        let reset = recording.take_reset();
+        if !reset.is_empty() {
+            cast.write(Frame::Output(reset))?;
         }
+        Ok(ending.map(|_| 0)?)
+    }
+}
+
+struct Cast {
+    options: Record,
+    out: Box<dyn Write>,
+    /// When the header was written.
+    began: Option<Instant>,
+}
+
+impl Cast {
+    fn create(options: Record) -> anyhow::Result<Cast> {
+        let out: Box<dyn Write> = if options.file == Path::new("-") {
+            Box::new(io::stdout())
+        } else {
+            let file =
+                File::options().write(true).create(true).truncate(true).mode(0o600).open(&options.file);
+            Box::new(file.with_context(|| format!("cannot write {}", options.file.display()))?)
+        };
+        Ok(Cast { options, out, began: None })
+    }
+
+    fn write(&mut self, frame: Frame) -> anyhow::Result<()> {
+        let time = self.began.map_or(0.0, |began| began.elapsed().as_micros() as f64 / 1e6);
+        let line = match frame {
+            Frame::Size(size) if self.began.is_none() => {
+                self.began = Some(Instant::now());
+                json!({
+                    "version": 2,
+                    "width": size.cols,
+                    "height": size.rows,
+                    "timestamp": SystemTime::UNIX_EPOCH.elapsed()?.as_secs(),
+                    "title": self.options.name,
+                    "env": {"TERM": "xterm-256color"},
+                })
+            }
+            Frame::Size(size) => json!([time, "r", format!("{}x{}", size.cols, size.rows)]),
+            Frame::Output(text) => json!([time, "o", text]),
+        };
+        // One write a line, so that the file is whole wherever the recording stops.
+        self.out
+            .write_all(format!("{line}\n").as_bytes())
+            .with_context(|| format!("cannot write {}", self.options.file.display()))
     }
 }

@@ -86,7 +86,7 @@ impl Client {
             Attach::default().name(name).follow(true).label("recorder").terminal(Caps::describe_fullest());
         let attach = attach.settings(settings);
         self.call(Request::Attach(Box::new(attach.clone()))).await?;
-        Ok(Recording { client: self, attach, position: None })
+        Ok(Recording { client: self, attach, position: None, undo: Vec::new(), on_alternate: false })
     }
 }
 
@@ -138,9 +138,18 @@ pub struct Recording {
     client: Client,
     attach: Attach,
     position: Option<Position>,
+    /// What resets the modes that the frames so far have set.
+    undo: Vec<u8>,
+    on_alternate: bool,
 }
 
 impl Recording {
+    /// What returns a terminal that has shown the frames so far to its primary screen and its own modes.
+    pub(crate) fn take_reset(&mut self) -> String {
+        let undo = String::from_utf8_lossy(&std::mem::take(&mut self.undo)).into_owned();
+        if std::mem::take(&mut self.on_alternate) { undo + "\x1b[?1049l" } else { undo }
+    }
+
     /// The next frame; `None` once the session has ended. Cancelling this loses nothing.
     pub async fn next(&mut self) -> Result<Option<Frame>> {
         loop {
@@ -149,6 +158,10 @@ impl Recording {
                 Ok(Reply::Output(output)) => {
                     self.client.wire.queue(Request::Ack)?;
                     self.position = output.position.or(self.position.take());
+                    self.on_alternate = output.alternate.unwrap_or(self.on_alternate);
+                    if let Some(undo) = output.undo {
+                        self.undo = undo.into_vec();
+                    }
                     return Ok(Some(Frame::Output(String::from_utf8_lossy(&output.bytes).into())));
                 }
                 Ok(Reply::Ended(_)) => return Ok(None),
@@ -157,8 +170,8 @@ impl Recording {
                     self.client.reconnect().await?;
                     let attach = self.attach.clone().resume(self.position.clone());
                     self.client.wire.queue(Request::Attach(Box::new(attach)))?;
-                    // The next daemon takes the terminal to be on its primary screen, with a plain pen.
-                    return Ok(Some(Frame::Output("\x1b[m\x1b[r\x1b[?1049l\x1b[?25h".into())));
+                    // The next daemon takes the terminal to be on its primary screen, in its own modes.
+                    return Ok(Some(Frame::Output(self.take_reset())));
                 }
                 Err(error) => return Err(error),
             }

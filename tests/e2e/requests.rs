@@ -1,6 +1,7 @@
 //! What programs ask of their terminal, besides drawing.
 
 use alacritty_terminal::term::TermMode;
+use nix::sys::signal::Signal;
 use rustix::termios::{Winsize, tcgetwinsize, tcsetwinsize};
 
 use crate::support::*;
@@ -119,4 +120,23 @@ fn variables_that_name_the_outer_terminal_are_left_out() {
     let mut passed: Vec<&str> = variables.lines().filter_map(|line| line.strip_suffix("=outer")).collect();
     passed.sort_unstable();
     assert_eq!(passed, words(kept));
+}
+
+#[test]
+fn a_recording_that_is_stopped_leaves_its_player_as_it_was() {
+    let home = Home::new();
+    home.start_recorder("s", "\x1b[?1049h\x1b[?1002;1006;2004h\x1b[?25l\x1b]2;app\x07");
+    for stop in [Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP] {
+        let file = format!("{stop}.cast");
+        let mut recorder = Guarded(home.command(&["record", "s", &file]).spawn().unwrap());
+        eventually("the screen is recorded", || String::from_utf8_lossy(&home.read(&file)).contains("ready"));
+        signal(recorder.0.id().into(), stop);
+        assert!(recorder.0.wait().unwrap().success());
+        let mut player = Oracle::new(80, 24);
+        for line in String::from_utf8(home.read(&file)).unwrap().lines().skip(1) {
+            let (_, _, text): (f64, String, String) = serde_json::from_str(line).unwrap();
+            player.feed(text.as_bytes());
+        }
+        assert_eq!((player.modes(), player.seen().title.as_str()), (Oracle::new(80, 24).modes(), ""));
+    }
 }
