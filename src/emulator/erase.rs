@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Terminal;
-use crate::screen::{Pos, Protection};
+use crate::screen::Protection;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Erase {
@@ -68,8 +68,8 @@ impl Terminal {
         let pos = self.pos();
         let rows = self.screen.size().rows;
         let whole_rows = match part {
-            0 if pos == Pos::default() => return self.erase_all(erase),
-            0 => pos.y + usize::from(pos.x > 0)..rows,
+            0 if pos.x == 0 => return self.erase_from_cursor_row(erase),
+            0 => pos.y + 1..rows,
             1 => 0..pos.y,
             2 => return self.erase_all(erase),
             3 => return self.erase_history(),
@@ -77,6 +77,22 @@ impl Terminal {
         };
         self.erase_whole_rows(whole_rows, erase);
         self.erase_in_line(part, erase);
+    }
+
+    /// zsh and fish do this between their marks and their prompt, so the marks of a blank row stay.
+    fn erase_from_cursor_row(&mut self, erase: Erase) {
+        let pos = self.pos();
+        let row = &self.screen.grid()[pos.y];
+        let marks = if row.text().is_empty() { row.shell_marks().to_vec() } else { Vec::new() };
+        if pos.y == 0 {
+            self.erase_all(erase);
+        } else {
+            self.erase_whole_rows(pos.y..self.screen.size().rows, erase);
+            self.place(pos);
+        }
+        for mark in marks {
+            self.screen.grid_mut()[pos.y].add_shell_mark(mark);
+        }
     }
 
     fn erase_whole_rows(&mut self, rows: Range<usize>, erase: Erase) {

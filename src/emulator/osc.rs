@@ -1,7 +1,7 @@
 //! Operating System Commands: titles, colours, links, the clipboard and shell marks.
 
 use super::{Effect, Terminal};
-use crate::screen::{Link, Progress, State};
+use crate::screen::{Link, Progress, ShellEvent, ShellMark, State};
 
 fn label(text: &str) -> String {
     text.chars().filter(|c| !c.is_control()).take(State::MAX_LABEL).collect()
@@ -61,17 +61,18 @@ impl Terminal {
             99 if is_kitty_notification(rest) => self.notify(body, terminator),
             777 if rest.starts_with("notify;") => self.notify(&label(body), terminator),
             52 => self.clipboard(rest),
-            133 => {
-                let mut parts = rest.split(';');
-                match parts.next() {
-                    Some("A") => self.screen.cursor_row().0.set_prompt(true),
-                    Some("D") => {
-                        self.raise(Effect::CommandFinished(parts.next().and_then(|s| s.parse().ok())))
-                    }
-                    _ => {}
-                }
-            }
+            133 => self.shell_mark(rest),
             _ => {}
+        }
+    }
+
+    fn shell_mark(&mut self, arguments: &str) {
+        let Some(event) = ShellEvent::parse(arguments) else { return };
+        let (row, cursor) = self.screen.cursor_row();
+        // Some terminals begin a new line for a prompt that is marked anywhere but in the first column.
+        row.add_shell_mark(ShellMark { x: if event.is_prompt() { 0 } else { cursor.pos.x }, event });
+        if let ShellEvent::Finished(status) = event {
+            self.raise(Effect::CommandFinished(status));
         }
     }
 

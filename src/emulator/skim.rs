@@ -192,6 +192,7 @@ impl Terminal {
             && row.content().is_empty()
             && row.protected().is_empty()
             && row.marks().is_empty()
+            && row.shell_marks().is_empty()
     }
 
     /// Takes as many whole lines as it can, from between sequences, and returns their length. The

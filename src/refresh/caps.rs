@@ -68,6 +68,8 @@ bitflags::bitflags! {
         const ERASE_KEEPS_WRAPS = 1 << 55;
         /// A soft wrap is lost when the row that it goes on in is erased, or entered by a line feed.
         const MARKS_CONTINUATIONS = 1 << 56;
+        /// In a resize it erases all from the last prompt on, unless the prompt's mark says not to.
+        const ERASES_PROMPTS = 1 << 57;
     }
 }
 

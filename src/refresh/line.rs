@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxBuildHasher;
 
-use crate::screen::{Cell, Marks, Row, Stamp, StyleId};
+use crate::screen::{Cell, Marks, Row, ShellMark, Stamp, StyleId};
 
 /// Equal to no cell of any row.
 pub(super) const UNKNOWN: Cell = Cell::new('\0', StyleId::DEFAULT);
@@ -81,6 +81,7 @@ pub(super) struct Line {
     pub stamp: Option<Stamp>,
     /// The marks that the terminal has put on it.
     pub marks: Marks,
+    pub shell_marks: Vec<ShellMark>,
 }
 
 impl Line {
@@ -97,11 +98,17 @@ impl Line {
     }
 
     pub(super) fn of_cells(cells: Vec<Cell>, marks: Marks) -> Line {
-        Line { look: Rc::new(Look::new(cells)), stamp: None, marks }
+        Line { look: Rc::new(Look::new(cells)), stamp: None, marks, shell_marks: Vec::new() }
     }
 
     pub(super) fn showing(target: &Target<'_>) -> Line {
-        Line { look: Rc::clone(&target.look), stamp: Some(target.row.stamp()), marks: target.row.marks() }
+        let row = target.row;
+        Line {
+            look: Rc::clone(&target.look),
+            stamp: Some(row.stamp()),
+            marks: row.marks(),
+            shell_marks: row.shell_marks().to_vec(),
+        }
     }
 }
 

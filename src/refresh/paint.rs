@@ -4,7 +4,7 @@ use super::line::{Line, Target, UNKNOWN, at, estimate, same};
 use super::motion::Cursor;
 use super::{Cap, Display, csi_cost};
 use crate::screen::{
-    Cell, Color, Marks, Pos, Row, Style, StyleId, has_disputed_width, is_emoji_part, text_width,
+    Cell, Color, Marks, Pos, Row, ShellMark, Style, StyleId, has_disputed_width, is_emoji_part, text_width,
 };
 
 /// The farthest that text is looked for when it may have been pushed sideways.
@@ -101,10 +101,12 @@ impl Display {
             next.filter(|_| target.row.is_wrapped() && self.caps.has(Cap::AUTOWRAP | Cap::DEFERRED_WRAP));
         let line = &mut self.lines[y];
         let mut wrapped = line.marks.contains(Marks::WRAPPED);
-        let prompt = target.row.marks() & Marks::PROMPT;
-        let new_prompt = !line.marks.contains(prompt) && self.caps.has(Cap::MODERN);
+        let mut new_marks = Vec::new();
+        if self.caps.has(Cap::MODERN) {
+            new_marks.extend(target.row.shell_marks().iter().filter(|mark| !line.shell_marks.contains(mark)));
+        }
         if same(&line.look, &target.look)
-            && !new_prompt
+            && new_marks.is_empty()
             && (wrapped == target.row.is_wrapped() || next.is_none() && !wrapped)
         {
             line.stamp = Some(target.row.stamp());
@@ -120,11 +122,7 @@ impl Display {
         if !wrapped {
             self.shift_text(&mut job);
         }
-        if new_prompt {
-            self.move_over(Pos { x: 0, y }, &[]);
-            self.out.extend(b"\x1b]133;A\x07");
-        }
-        self.paint_cells(&mut job);
+        self.paint_cells(&mut job, &new_marks);
         self.lines[y] = Line::showing(target);
         self.lines[y].marks.set(Marks::WRAPPED, wrapped && !job.touched_edge);
         match next {
@@ -133,7 +131,7 @@ impl Display {
         }
     }
 
-    fn paint_cells(&mut self, job: &mut Job<'_>) {
+    fn paint_cells(&mut self, job: &mut Job<'_>, new_marks: &[ShellMark]) {
         let cols = self.size.cols;
         // The row ends in a run of one blank, which an erase can make.
         let filler = at(job.new, cols - 1);
@@ -144,9 +142,12 @@ impl Display {
             None => cols,
         };
         let mut x = 0;
-        while x < text_end {
-            x = if at(&job.old, x) == at(job.new, x) { x + 1 } else { self.paint_run(job, x, text_end) };
+        // Some terminals give a mark's meaning to the text that is printed after it.
+        for mark in new_marks {
+            x = self.paint_span(job, x, mark.x.min(text_end));
+            self.send_shell_mark(*mark, job);
         }
+        self.paint_span(job, x, text_end);
         let Some(color) = filler_color else { return };
         let extent = job.old.len().max(job.new.len()).min(cols);
         let mut stale = (text_end..extent).filter(|&x| at(&job.old, x) != filler);
@@ -162,6 +163,23 @@ impl Display {
         } else {
             self.erase_to_edge(job, start, color);
         }
+    }
+
+    /// Paints what differs from column `x` up to `end`, and returns the next column.
+    #[inline]
+    fn paint_span(&mut self, job: &mut Job<'_>, mut x: usize, end: usize) -> usize {
+        while x < end {
+            x = if at(&job.old, x) == at(job.new, x) { x + 1 } else { self.paint_run(job, x, end) };
+        }
+        x
+    }
+
+    #[cold]
+    fn send_shell_mark(&mut self, mark: ShellMark, job: &Job<'_>) {
+        self.move_over(Pos { x: mark.x.min(self.size.cols - 1), y: job.y }, job.new);
+        let keeps_prompt = mark.event.is_prompt() && self.caps.has(Cap::ERASES_PROMPTS);
+        let options = if keeps_prompt { ";redraw=0" } else { "" };
+        self.emit(format_args!("\x1b]133;{}{options}\x07", mark.event.arguments()));
     }
 
     /// The background of the wanted cell, if erasing can make it.
@@ -367,6 +385,7 @@ impl Display {
             self.shift_lines(self.region.clone(), 1, fill);
         }
         let y = y + usize::from(!scrolled);
+        let shell_marks = std::mem::take(&mut self.lines[y].shell_marks);
         let Line { look, marks, .. } = &self.lines[y];
         let mut job = Job { y, row: next, new: &[], old: look.cells.clone(), touched_edge: false };
         let marks = *marks;
@@ -379,7 +398,7 @@ impl Display {
         if job.touched_edge && marks.contains(Marks::WRAPPED) {
             job.spoil(0..cols);
         }
-        self.lines[y] = Line::of_cells(job.old, marks);
+        self.lines[y] = Line { shell_marks, ..Line::of_cells(job.old, marks) };
         scrolled
     }
 

@@ -6,7 +6,8 @@
 use std::sync::Arc;
 
 use super::{
-    Attrs, Cell, Color, Link, MAX_GRAPHEME, Marks, ProtectedColumns, Row, Run, Size, Span, Style, StyleId,
+    Attrs, Cell, Color, Link, MAX_GRAPHEME, Marks, ProtectedColumns, Row, Run, ShellEvent, ShellMark, Size,
+    Span, Style, StyleId,
 };
 
 const PLAIN: u8 = 0;
@@ -18,6 +19,8 @@ const CLUSTER: u8 = 5;
 const GAP: u8 = 6;
 /// Comes last in a row, so a reader that stops at a code that it does not know has all the cells.
 const PROTECTED: u8 = 7;
+/// Likewise comes after the cells.
+const SHELL_MARK: u8 = 8;
 
 /// In place of a link's length, with the index of one that the row has had. Else a long link under
 /// many colours would take thousands of times the bytes that made it.
@@ -193,6 +196,13 @@ pub(crate) fn pack(row: &Row, out: &mut Vec<u8>) {
     } else {
         packer.cells(row, cells);
     }
+    for mark in row.shell_marks() {
+        let arguments = mark.event.arguments();
+        packer.out.push(SHELL_MARK);
+        packer.out.extend((mark.x as u16).to_le_bytes());
+        packer.out.push(arguments.len() as u8);
+        packer.out.extend(arguments.as_bytes());
+    }
     if !row.protected().is_empty() {
         packer.out.push(PROTECTED);
         row.protected().pack(packer.out);
@@ -234,7 +244,10 @@ pub(super) fn split_row<'a>(bytes: &mut &'a [u8]) -> Option<(Marks, &'a [u8])> {
 pub(super) fn unpack(marks: Marks, body: &[u8]) -> Row {
     let mut row = Row::with_capacity(body.len().min(Size::MAX.cols));
     Reader(body).cells(&mut row);
-    row.set_prompt(marks.contains(Marks::PROMPT));
+    // The first release stored no more of a shell's marks than this.
+    if marks.contains(Marks::PROMPT) && !row.marks().contains(Marks::PROMPT) {
+        row.add_shell_mark(ShellMark { x: 0, event: ShellEvent::Prompt });
+    }
     if marks.contains(Marks::WRAPPED) {
         row.wrap(row.cells().len());
     }
@@ -304,6 +317,12 @@ impl<'a> Reader<'a> {
                     }
                     TOGGLE_WIDE => {
                         wide = !wide;
+                        continue;
+                    }
+                    SHELL_MARK => {
+                        let (x, length) = (u16::from_le_bytes(self.array()?), self.byte()?);
+                        let event = ShellEvent::parse(self.text(length.into())?)?;
+                        row.add_shell_mark(ShellMark { x: x.into(), event });
                         continue;
                     }
                     PROTECTED => {

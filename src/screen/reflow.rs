@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Cell, Marks, Pos, Row, StyleId};
+use super::{Cell, Pos, Row, ShellMark, StyleId};
 
 /// Takes rows of any width and gives rows of one, following some places through the change.
 pub(super) struct Wrapper {
@@ -38,9 +38,6 @@ impl Wrapper {
         let (mut from, mut x) = (0, open.cells().len());
         // A place on a gap goes with the text before it, and the row may have none.
         places.iter_mut().for_each(|place| **place = Pos { x, y: self.done.len() });
-        if row.marks().contains(Marks::PROMPT) {
-            open.set_prompt(true);
-        }
         while from < length {
             let cell = row.cell(from);
             if !cell.is_gap() || !row.is_wrapped() {
@@ -61,12 +58,20 @@ impl Wrapper {
                 for (place, _) in places.iter_mut().zip(&wanted).filter(|(_, wanted)| **wanted >= from) {
                     **place = Pos { x, y: self.done.len() };
                 }
+                for mark in
+                    row.shell_marks().iter().filter(|mark| (from..from + cell.width()).contains(&mark.x))
+                {
+                    open.add_shell_mark(ShellMark { x, ..*mark });
+                }
                 x += width;
             }
             from += cell.width();
         }
         for (place, _) in places.iter_mut().zip(&wanted).filter(|(_, wanted)| **wanted >= length) {
             **place = Pos { x, y: self.done.len() };
+        }
+        for mark in row.shell_marks().iter().filter(|mark| mark.x >= length) {
+            open.add_shell_mark(ShellMark { x: (x + mark.x - length).min(self.cols), ..*mark });
         }
         if row.is_wrapped() { self.open = Some(open) } else { self.done.push_back(open) }
     }

@@ -3,7 +3,9 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{Cell, MAX_GRAPHEME, ProtectedColumns, Run, Span, Style, StyleId, char_width};
+use super::{
+    Cell, MAX_GRAPHEME, ProtectedColumns, Run, ShellEvent, ShellMark, Span, Style, StyleId, char_width,
+};
 
 bitflags::bitflags! {
     /// The values are stored in snapshots.
@@ -41,6 +43,8 @@ struct Tables {
     text: String,
     /// Each of these columns has a cell. Writing a cell ends its protection.
     protected: ProtectedColumns,
+    /// In the order in which they came.
+    shell_marks: Vec<ShellMark>,
 }
 
 #[derive(Debug)]
@@ -79,6 +83,7 @@ impl PartialEq for Row {
         let (ours, theirs) = (self.content(), other.content());
         self.marks == other.marks
             && self.protected() == other.protected()
+            && self.shell_marks() == other.shell_marks()
             && ours.len() == theirs.len()
             && ours.iter().zip(theirs).all(same)
     }
@@ -121,6 +126,11 @@ impl Row {
     #[inline]
     pub(crate) fn is_wrapped(&self) -> bool {
         self.marks.contains(Marks::WRAPPED)
+    }
+
+    #[inline]
+    pub(crate) fn shell_marks(&self) -> &[ShellMark] {
+        self.tables.as_ref().map_or(&[], |tables| &tables.shell_marks)
     }
 
     #[inline]
@@ -219,6 +229,7 @@ impl Row {
         if tables.styles.len().max(tables.clusters.len()) > 2 * self.cells.len() + 16 {
             let old = std::mem::take(&mut **tables);
             tables.protected = old.protected;
+            tables.shell_marks = old.shell_marks;
             let mut renumbered = vec![None; old.styles.len()];
             for cell in &mut self.cells {
                 if let Some(index) = cell.style().index() {
@@ -404,6 +415,7 @@ impl Row {
             tables.styles.clear();
             tables.clusters.clear();
             tables.text.clear();
+            tables.shell_marks.clear();
             tables.protected.remove(0..usize::MAX);
         }
         if style.bg != super::Color::Default {
@@ -466,8 +478,13 @@ impl Row {
         rest.cells.drain(..x);
         if let Some(tables) = &mut rest.tables {
             tables.protected.shift(0..self.cells.len(), -(x as isize));
+            tables.shell_marks.retain(|mark| mark.x >= x);
+            tables.shell_marks.iter_mut().for_each(|mark| mark.x -= x);
         }
         rest.marks -= Marks::PROMPT;
+        if let Some(tables) = &mut self.tables {
+            tables.shell_marks.retain(|mark| mark.x < x);
+        }
         self.truncate(x);
         self.wrap(x);
         rest
@@ -485,9 +502,14 @@ impl Row {
         }
     }
 
-    pub(crate) fn set_prompt(&mut self, prompt: bool) {
+    pub(crate) fn add_shell_mark(&mut self, mark: ShellMark) {
         self.touch();
-        self.marks.set(Marks::PROMPT, prompt);
+        if mark.event == ShellEvent::Prompt {
+            self.marks |= Marks::PROMPT;
+        }
+        let marks = &mut self.tables.get_or_insert_default().shell_marks;
+        marks.retain(|&old| !mark.replaces(old));
+        marks.push(mark);
     }
 
     /// Records that the text goes on in the next row.

@@ -57,12 +57,16 @@ impl Family {
                 caps.colors = caps.colors.min(256);
             }
             Family::Vte | Family::Alacritty => make_modern(caps),
-            Family::Kitty | Family::XtermJs | Family::Tmux => {
+            Family::Kitty => {
+                make_modern(caps);
+                caps.flags |= Cap::MARKS_CONTINUATIONS | Cap::ERASES_PROMPTS;
+            }
+            Family::XtermJs | Family::Tmux => {
                 make_modern(caps);
                 caps.flags |= Cap::MARKS_CONTINUATIONS;
             }
-            // A name alone does not show how new a terminal is.
-            Family::Recent => caps.flags |= Cap::IDENTIFIED,
+            // A name alone does not show how new a terminal is. Ghostty treats prompts as kitty does.
+            Family::Recent => caps.flags |= Cap::IDENTIFIED | Cap::ERASES_PROMPTS,
         }
     }
 }

@@ -460,6 +460,24 @@ fn the_browser_searches_jumps_between_prompts_and_copies() {
 }
 
 #[test]
+fn all_of_a_shells_marks_reach_the_terminal_in_place_live_and_from_history() {
+    let mark = |arguments: &str| format!("\x1b]133;{arguments}\x07");
+    let (prompt, output) = (format!("{}${}", mark("A"), mark("B")), mark("C"));
+    let first = format!("{prompt}ls\r\n{output}file\r\n{}", mark("D;0"));
+    let rest = format!("{prompt}false\r\n{output}{}{prompt}", mark("D;1"));
+    for rows in [10, 2] {
+        let size = Size { cols: 20, rows };
+        let mut emulator = Emulator::new(Size { cols: 4, rows }, 100);
+        emulator.feed(format!("{first}\r\x1b[J{rest}").as_bytes());
+        emulator.screen_mut().resize(size, Anchor::Natural);
+        let mut view = view(size);
+        view.draw(Scene::of(emulator.screen()), AMPLE, Instant::now());
+        let sent = String::from_utf8(view.display.out).unwrap();
+        assert!(sent.ends_with(&(first.clone() + &rest)), "{sent:?}");
+    }
+}
+
+#[test]
 fn the_prefix_is_not_confused_by_releases_or_modifiers() {
     let mut prefix = Prefix::new(Keymap::default());
     let mut routes = Vec::new();
