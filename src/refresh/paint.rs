@@ -39,9 +39,10 @@ impl Job<'_> {
     }
 }
 
-/// Whether terminals differ on the width of this text.
-fn is_doubtful(text: &str) -> bool {
-    text.chars().any(|c| is_emoji_part(c) || has_disputed_width(c))
+/// Whether a terminal may give the text at `x` another width than its cell has.
+fn is_doubtful(row: &Row, x: usize) -> bool {
+    let is_disputed = |c: char| is_emoji_part(c) || has_disputed_width(c);
+    row.text_of(row.cell(x), &mut [0; 4]).chars().any(is_disputed) || x == 0 && row.begins_squeezed()
 }
 
 impl Display {
@@ -287,7 +288,7 @@ impl Display {
         self.move_over(Pos { x, y: job.y }, job.new);
         let mut buffer = [0; 4];
         let text = job.row.text_of(cell, &mut buffer);
-        if cell.ascii().is_some() || !self.caps.utf8 || !is_doubtful(text) {
+        if cell.ascii().is_some() || !self.caps.utf8 || !is_doubtful(job.row, x) {
             self.push_cell(job.row, cell);
             return self.advance(job, end);
         }
@@ -356,13 +357,13 @@ impl Display {
         let (y, cols) = (job.y, self.size.cols);
         let (last, mut first) = (job.row.cell(cols - 1), next.cell(0));
         let last_x = cols - 1 - usize::from(last.is_tail());
-        if is_doubtful(job.row.text_of(job.row.cell(last_x), &mut [0; 4])) {
+        if is_doubtful(job.row, last_x) {
             return false;
         }
         if y + 1 == self.region.end && !may_scroll {
             self.set_region(0..self.size.rows);
         }
-        let plain = !is_doubtful(next.text_of(first, &mut [0; 4]));
+        let plain = !is_doubtful(next, 0);
         if !plain {
             first = Cell::BLANK;
         }

@@ -19,12 +19,15 @@ impl Wrapper {
 
     /// Adds a row. Each of `places` holds a column of it, and gets the cell's new place, with `y`
     /// an index in `done`. A column past the end of the text may come back as `cols`.
-    pub(super) fn add(&mut self, row: Row, places: &mut [&mut Pos]) {
+    pub(super) fn add(&mut self, mut row: Row, places: &mut [&mut Pos]) {
+        if self.cols > 1 && row.cells().len() == 1 && row.begins_squeezed() {
+            row.replace(0, row.cell(0).widened());
+            places.iter_mut().filter(|place| place.x > 0).for_each(|place| place.x += 1);
+        }
         let length = row.content().len();
         let fits = if row.is_wrapped() { length == self.cols } else { length <= self.cols };
         if fits && self.open.is_none() && places.iter().all(|place| place.x < self.cols) {
             places.iter_mut().for_each(|place| place.y = self.done.len());
-            let mut row = row;
             if row.cells().len() > self.cols {
                 row.truncate(self.cols);
             }
@@ -51,7 +54,12 @@ impl Wrapper {
                     self.done.push_back(std::mem::take(&mut open));
                     x = 0;
                 }
-                open.copy_from(x, &row, from..from + width);
+                if width < cell.width() {
+                    let squeezed = open.cell_of(row.text_of(cell, &mut [0; 4]), &row.style(cell));
+                    open.put(x, squeezed);
+                } else {
+                    open.copy_from(x, &row, from..from + width);
+                }
                 if open.cells().len() < x + width {
                     open.put(x, Cell::BLANK);
                 }

@@ -3,6 +3,8 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use unicode_width::UnicodeWidthStr;
+
 use super::{
     Cell, MAX_GRAPHEME, ProtectedColumns, Run, ShellEvent, ShellMark, Span, Style, StyleId, char_width,
 };
@@ -152,6 +154,12 @@ impl Row {
             (Some(index), Some(tables)) => &tables.text[tables.clusters[index].clone()],
             _ => cell.char().encode_utf8(buffer),
         }
+    }
+
+    /// Whether the first cell is a narrow one with a wide character, as a screen of one column keeps it.
+    pub(crate) fn begins_squeezed(&self) -> bool {
+        let (first, mut buffer) = (self.cell(0), [0; 4]);
+        first.ascii().is_none() && !first.is_wide() && self.text_of(first, &mut buffer).width() > 1
     }
 
     /// Appends the text of `cells`, which are this row's.

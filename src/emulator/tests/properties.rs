@@ -219,3 +219,21 @@ fn narrow_then_wide_restores_the_screen_with_its_links() {
     assert!(emulator.screen().primary == before.screen().primary);
     assert_eq!(emulator.screen().state.cursor, before.screen().state.cursor);
 }
+
+#[test]
+fn a_screen_of_one_column_loses_no_wide_character() {
+    let long = "画x".repeat(2000);
+    for output in ["a画b", "画", "a画\r\n\x1b[31m👩\u{200d}🚀❤\u{fe0f}\x1b[m\r\n$ ", &long] {
+        for rows in [1, 60] {
+            let (mut emulator, before) =
+                (testing::emulate(200, 40, output), testing::emulate(200, 40, output));
+            emulator.screen_mut().resize(Size { cols: 1, rows }, Anchor::Natural);
+            assert_eq!(emulator.screen().check(), Ok(()));
+            emulator.screen_mut().resize(Size { cols: 200, rows: 40 }, Anchor::Natural);
+            let all = |emulator: &Emulator| -> Vec<_> {
+                emulator.screen().rows_from(0).filter(|row| !row.content().is_empty()).collect()
+            };
+            assert!(all(&emulator) == all(&before), "{output:.20} through {rows} rows");
+        }
+    }
+}
