@@ -196,9 +196,9 @@ fn random_output_looks_the_same_in_a_real_xterm() {
     let operation = testing::operation().prop_filter("plain", |operation| {
         operation.is_ascii() && !operation.ends_with('b') && operation != "\x1b[8m"
     });
-    // Without jump scrolling, it clears the whole screen for a scroll of more rows than the region has.
-    let operation =
-        operation.prop_filter("short", |operation| !matches!(operation.as_str(), "\x1b[3S" | "\x1b[4S"));
+    // Without jump scrolling, it clears the whole screen for a scroll of all the rows of a region.
+    let operation = operation
+        .prop_filter("short", |operation| !matches!(operation.as_str(), "\x1b[2S" | "\x1b[3S" | "\x1b[4S"));
     let margins = (1..6, 2..12).prop_map(|(left, right)| format!("\x1b[?69h\x1b[{left};{right}s"));
     let output = prop::collection::vec(
         prop_oneof![40 => operation, 12 => testing::vt420_operation(), 1 => margins],
