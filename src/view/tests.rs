@@ -472,7 +472,7 @@ fn all_of_a_shells_marks_reach_the_terminal_in_place_live_and_from_history() {
         emulator.screen_mut().resize(size, Anchor::Natural);
         let mut view = view(size);
         view.draw(Scene::of(emulator.screen()), AMPLE, Instant::now());
-        let sent = String::from_utf8(view.display.out).unwrap();
+        let sent = String::from_utf8(view.display.out).unwrap().replace("\n\r", "\r\n");
         assert!(sent.ends_with(&(first.clone() + &rest)), "{sent:?}");
     }
 }

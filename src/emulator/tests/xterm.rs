@@ -162,9 +162,7 @@ fn rectangles_get_the_styles_that_they_do_in_a_real_xterm() {
 #[ignore = "needs xterm and Xvfb"]
 fn we_know_every_mode_that_a_real_xterm_knows() {
     let ansi = (1..100).map(|mode| format!("\x1b[{mode}$p"));
-    let queries: String = ansi
-        .chain((1..2100).filter(|&mode| mode != 1007).chain([8452]).map(|mode| format!("\x1b[?{mode}$p")))
-        .collect();
+    let queries: String = ansi.chain((1..2100).chain([8452]).map(|mode| format!("\x1b[?{mode}$p"))).collect();
     let ours = reports::replies(&queries);
     let theirs = xterm_replies(&queries);
     let unknown_to_us = |report: &&str| {
