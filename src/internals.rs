@@ -140,7 +140,7 @@ pub fn use_input(bytes: &[u8], step: usize) {
             _ => {}
         }
     };
-    reader.expect(Expected { cursor: step % 2 == 1, corner: true, size: true, details: step % 4 < 2 }, now);
+    reader.expect(Expected { cursor: step % 2 == 1, details: step % 4 < 2, ..Expected::GREETING }, now);
     for piece in bytes.chunks(step.max(1)) {
         reader.feed(piece, now, &mut take);
         now += Duration::from_millis(step as u64 % 8);

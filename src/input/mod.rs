@@ -44,6 +44,8 @@ pub(crate) enum Input {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Reply {
     Status,
+    /// The answer to DA1.
+    Attributes,
     Cursor(Pos),
     /// Where the cursor stopped when it was sent as far down and right as it goes.
     Corner(Pos),

@@ -26,6 +26,8 @@ const MAX_OWED: usize = 1024;
 /// What may come before the answer to the status query that ends a batch of queries.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Expected {
+    /// The answer to DA1, first of all. What comes before it was asked for before the attach was cut.
+    pub attributes: bool,
     /// The cursor's position, whose report looks like F3.
     pub cursor: bool,
     /// Its position in the far corner, after that.
@@ -38,6 +40,12 @@ pub(crate) struct Expected {
 struct Batch {
     expected: Expected,
     asked_at: Instant,
+}
+
+impl Expected {
+    /// What the first queries of an attach ask for.
+    pub(crate) const GREETING: Expected =
+        Expected { attributes: false, cursor: true, corner: true, size: true, details: true };
 }
 
 impl Batch {
@@ -118,7 +126,7 @@ impl Reader {
             let taken = match self.examine(bytes) {
                 Finding::Answer(reply, length) => {
                     self.before_pause = None;
-                    emit(Input::Reply(self.match_to_query(reply)), &bytes[..length]);
+                    emit(Input::Reply(self.match_to_query(reply, now)), &bytes[..length]);
                     length
                 }
                 Finding::Undecided => {
@@ -144,8 +152,8 @@ impl Reader {
 
     fn examine(&self, bytes: &[u8]) -> Finding {
         let in_paste = self.decoder.in_paste();
-        // With nothing owed only a report of a new theme can come, which the decoder finds outside a paste.
-        if bytes[0] != ESC || self.owed.is_empty() && !in_paste {
+        // With nothing owed, no key is held up for the few answers that come unasked.
+        if bytes[0] != ESC || self.owed.is_empty() && !in_paste && !bytes.starts_with(b"\x1b[?") {
             return Finding::NoAnswer;
         }
         let cursor = self.owed.iter().any(Batch::awaits_position);
@@ -177,9 +185,14 @@ impl Reader {
     }
 
     /// Strikes an answer off those owed. Only its place among them tells what a position means.
-    fn match_to_query(&mut self, reply: Reply) -> Reply {
+    fn match_to_query(&mut self, reply: Reply, now: Instant) -> Reply {
         self.has_answered = true;
+        let awaits_attributes = self.owed.front().is_some_and(|batch| batch.expected.attributes);
         match reply {
+            Reply::Attributes if awaits_attributes => self.owed[0].expected.attributes = false,
+            // The attach was cut twice, and the answers that were taken for ours were the last daemon's.
+            Reply::Attributes => self.owed.push_front(Batch { expected: Expected::GREETING, asked_at: now }),
+            _ if awaits_attributes => return Reply::Other,
             Reply::Status => _ = self.owed.pop_front(),
             Reply::Cursor(pos) => {
                 let batch = self.owed.iter_mut().find(|batch| batch.awaits_position());
@@ -272,7 +285,7 @@ mod tests {
     use super::*;
     use crate::testing::cases;
 
-    const ALL: Expected = Expected { cursor: true, corner: false, size: true, details: true };
+    const ALL: Expected = Expected { corner: false, ..Expected::GREETING };
 
     /// A reader on a simulated clock.
     struct Link {
@@ -437,6 +450,17 @@ mod tests {
                 link.wait(wait);
                 assert_eq!(link.passed().len(), count);
             }
+        }
+    }
+
+    #[test]
+    fn answers_that_earlier_daemons_asked_for_are_no_keys() {
+        let greeting = "\x1b[?6c\x1b[1;3R\x1b[24;80R\x1b[0n";
+        for earlier in ["\x1b[0n", "\x1b[1;5R\x1b[0n", greeting] {
+            let mut link = Link::new();
+            link.reader.expect(Expected { attributes: true, ..Expected::GREETING }, link.now);
+            link.receive(format!("{earlier}{greeting}\x1b[1;2R").as_bytes());
+            assert_eq!(link.passed(), [b"\x1b[1;2R"], "{earlier:?}");
         }
     }
 

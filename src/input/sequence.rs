@@ -25,6 +25,7 @@ pub(super) fn csi(body: &str, last: u8, awaits_cursor: bool) -> Input {
     let character = |field: usize, sub: usize| part(field, sub).and_then(char::from_u32);
     match (private, last) {
         (Some(b'<'), b'M' | b'm') => Input::Mouse(Mouse::new(number(0), number(1), number(2), last == b'm')),
+        (Some(b'?'), b'c') => Input::Reply(Reply::Attributes),
         (Some(b'>'), b'c') => Input::Reply(Reply::Model([0, 1, 2].map(number))),
         (Some(b'?'), b'u') => Input::Reply(Reply::KeyboardFlags),
         (Some(b'?'), b'y') => {

@@ -45,15 +45,18 @@ impl Probe {
     }
 
     /// Adds the first queries to the display's output, unless the client relays no answers. Any terminal
-    /// may be asked for its cursor and its model.
-    pub(crate) fn greet(&mut self, display: &mut Display) -> Option<Expected> {
+    /// may be asked for its cursor and its model. One that is `resumed` may still owe answers from before.
+    pub(crate) fn greet(&mut self, display: &mut Display, resumed: bool) -> Option<Expected> {
         if !display.caps.has(Cap::REPORTS) {
             return None;
+        }
+        if resumed {
+            display.out.extend(b"\x1b[c");
         }
         display.out.extend(b"\x1b[6n\x1b[>c");
         display.out.extend(CORNER_QUERY);
         self.follow_up(display);
-        Some(Expected { cursor: true, corner: true, size: true, details: true })
+        Some(Expected { attributes: resumed, ..Expected::GREETING })
     }
 
     /// Adds the queries that are due, of those that a terminal unlike xterm might print.
@@ -105,7 +108,7 @@ impl Probe {
         }
         let size = self.answers_size_query;
         display.out.extend(if size { SIZE_QUERY } else { CORNER_QUERY });
-        Expected { cursor, corner: !size, size, details: false }
+        Expected { cursor, corner: !size, size, ..Expected::default() }
     }
 
     /// Compares the size that the terminal has reported with that of its tty, now that both are at rest.

@@ -190,7 +190,7 @@ impl Attachment<'_> {
         if !resumed {
             self.view.follower.replay(&self.session.core().screen().history, self.preferences.replay);
         }
-        if let Some(expected) = self.probe.greet(&mut self.view.display) {
+        if let Some(expected) = self.probe.greet(&mut self.view.display, resumed) {
             self.send(Some(expected), now)?;
         }
         Ok(())
