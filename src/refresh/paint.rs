@@ -31,6 +31,21 @@ impl Job<'_> {
         }
     }
 
+    /// A terminal that gives a vowel sign no column has put it in the cell before, so that cell is painted
+    /// again if the sign is to go.
+    fn spoil_cells_before_stale_signs(&mut self) {
+        for x in 1..self.old.len() {
+            let old = self.old[x];
+            let is_sign = old.ascii().is_none()
+                && !old.is_cluster()
+                && !old.is_wide()
+                && has_disputed_width(old.char());
+            if is_sign && old != at(self.new, x) {
+                self.spoil(x - 1 - usize::from(self.old[x - 1].is_tail())..x);
+            }
+        }
+    }
+
     /// How many cells from `x` on equal the one there, up to the last that is not shown yet.
     fn run(&self, x: usize, end: usize) -> usize {
         let cell = at(self.new, x);
@@ -123,6 +138,7 @@ impl Display {
         if !wrapped {
             self.shift_text(&mut job);
         }
+        job.spoil_cells_before_stale_signs();
         self.paint_cells(&mut job, &new_marks);
         self.lines[y] = Line::showing(target);
         self.lines[y].marks.set(Marks::WRAPPED, wrapped && !job.touched_edge);

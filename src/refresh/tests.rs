@@ -276,3 +276,16 @@ fn text_after_a_character_of_disputed_width_lands_in_its_columns() {
         assert_eq!(bench.oracle.cells(0).skip(3).map(|cell| cell.c).collect::<String>(), "xy   ", "{text}");
     }
 }
+
+#[test]
+fn a_vowel_sign_that_is_erased_leaves_a_terminal_that_gave_it_no_column() {
+    let size = Size { cols: 10, rows: 1 };
+    let (mut emulator, mut display, mut oracle) =
+        (Emulator::new(size, 0), Display::new(modern(), size), Oracle::new(size.cols, size.rows));
+    for (output, shown) in [("\u{995}\u{9be}x", "\u{995}\u{9be} x\n"), ("\x1b[2G ", "\u{995} x\n")] {
+        emulator.feed(output.as_bytes());
+        display.update(&[&emulator.screen().primary[0]], None);
+        oracle.feed(&std::mem::take(&mut display.out));
+        assert_eq!(oracle.text(), shown);
+    }
+}
