@@ -114,6 +114,9 @@ record! {
         line: u64,
         /// How often the history had been cleared.
         clears: u64,
+        /// The size that the terminal was drawn at.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        size: Option<Size>,
     }
 }
 

@@ -16,6 +16,8 @@ mod tests;
 use std::borrow::Cow;
 use std::time::Instant;
 
+use scrmux_proto::Position;
+
 use crate::refresh::{Cap, Caps, Display, Settings};
 use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Row, Screen, Size};
 use compose::Viewport;
@@ -120,6 +122,23 @@ impl View {
             .assume(&borrowed(&rows), shown.state.on_alternate && self.display.caps.has(Cap::ALTERNATE));
         self.owns_primary = !self.display.on_alternate();
         cursor.into_iter().for_each(|pos| self.display.found_cursor(pos));
+    }
+
+    /// Goes on from where the terminal had got to. If it has been resized since, it may have taken rows back
+    /// from its scrollback, which the next frame will paint over; those are sent again.
+    pub(crate) fn resume(&mut self, screen: &Screen, position: &Position) {
+        let new = self.display.size();
+        let old = position.size.map_or(new, Size::from);
+        let mut taken_back = new.rows.saturating_sub(old.rows);
+        if new.cols > old.cols {
+            taken_back +=
+                screen.stored_rows_from(position.line).take(old.rows).filter(Row::is_wrapped).count();
+        }
+        let mut line = position.line.min(screen.history.end() + screen.size().rows as u64);
+        if taken_back > 0 {
+            line = resize::line_above(screen, line, taken_back, new.cols);
+        }
+        self.follower.resume(&screen.history, line, position.clears);
     }
 
     /// The cell of the session's screen at a place on the terminal.

@@ -1,5 +1,7 @@
 //! Finding how much of a session's text a resized terminal has in its scrollback.
 
+use std::ops::Range;
+
 use super::rewrap::{Habits, Held, HeldRow, SizeChange, Top};
 use super::{Family, Follower};
 use crate::refresh::Display;
@@ -56,7 +58,7 @@ impl Drawn<'_> {
 
     /// What the terminal held, if its scrollback ended with the lines from `floor` to `end`.
     fn held(&self, floor: u64, end: u64, habits: Habits, change: &SizeChange) -> Held {
-        let mut rows = self.newest_in_scrollback(floor, end, change);
+        let mut rows = lines_before(self.screen, floor..end, change.tallest(), change.widest());
         // Such a terminal's scrollback stays in rows of the old width, which not all of the history's are.
         if !habits.rewraps {
             let is_one_row = |row: &HeldRow| {
@@ -76,29 +78,37 @@ impl Drawn<'_> {
         }
         Held { rows, top, cursor: self.cursor }
     }
+}
 
-    /// Enough of the lines before `end` to fill the terminal.
-    fn newest_in_scrollback(&self, floor: u64, end: u64, change: &SizeChange) -> Vec<HeldRow> {
-        let floor = floor.max(self.screen.history.span().start).min(end);
-        let mut count = change.tallest() as u64 + 1;
-        loop {
-            let first = end.saturating_sub(count).max(floor);
-            let rows: Vec<Row> = self.screen.stored_rows_from(first).take((end - first) as usize).collect();
-            // The first may be the rest of a line, and a line is rewrapped from its start.
-            let partial = match first > floor {
-                true => rows.iter().position(|row| !row.is_wrapped()).map_or(rows.len(), |last| last + 1),
-                false => 0,
+/// The line in which a terminal `cols` wide has the row that is `rows` above line `end`.
+pub(super) fn line_above(screen: &Screen, end: u64, rows: usize, cols: usize) -> u64 {
+    let mut held = lines_before(screen, 0..end, rows, cols);
+    let top = held.len();
+    held.push(HeldRow { line: end, cells: Vec::new(), wrapped: false });
+    Held { rows: held, top, cursor: Pos::default() }.rows_above_top(rows, cols).line
+}
+
+/// Enough of the newest of `lines` to fill `rows` rows of `cols` columns.
+fn lines_before(screen: &Screen, lines: Range<u64>, rows: usize, cols: usize) -> Vec<HeldRow> {
+    let floor = lines.start.max(screen.history.span().start).min(lines.end);
+    let mut count = rows as u64 + 1;
+    loop {
+        let first = lines.end.saturating_sub(count).max(floor);
+        let stored: Vec<Row> = screen.stored_rows_from(first).take((lines.end - first) as usize).collect();
+        // The first may be the rest of a line, and a line is rewrapped from its start.
+        let partial = match first > floor {
+            true => stored.iter().position(|row| !row.is_wrapped()).map_or(stored.len(), |last| last + 1),
+            false => 0,
+        };
+        let filled = Rewrap::new(stored[partial..].iter().cloned(), cols).count();
+        if first == floor || filled >= rows || count >= MAX_LINES_READ {
+            let held = |(row, line): (Row, u64)| HeldRow {
+                line,
+                cells: row.content().to_vec(),
+                wrapped: row.is_wrapped(),
             };
-            let filled = Rewrap::new(rows[partial..].iter().cloned(), change.widest()).count();
-            if first == floor || filled >= change.tallest() || count >= MAX_LINES_READ {
-                let held = |(row, line): (Row, u64)| HeldRow {
-                    line,
-                    cells: row.content().to_vec(),
-                    wrapped: row.is_wrapped(),
-                };
-                return rows.into_iter().zip(first..).skip(partial).map(held).collect();
-            }
-            count *= 4;
+            return stored.into_iter().zip(first..).skip(partial).map(held).collect();
         }
+        count *= 4;
     }
 }

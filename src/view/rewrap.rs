@@ -164,6 +164,12 @@ impl Held {
         top_at(top, &starts)
     }
 
+    /// Where the row begins that is `count` above the old top, in a terminal that rewraps to `cols`.
+    pub(super) fn rows_above_top(&self, count: usize, cols: usize) -> TextPos {
+        let starts = self.row_starts(Habits::REWRAPS, cols, false);
+        top_at(self.count_through(0, &starts) as isize - count as isize, &starts).text
+    }
+
     /// A terminal that keeps its rows cuts off those on its screen while it is narrow. Of the rows before
     /// `top`, returns the first that this may have happened to.
     fn first_cut_off(&self, top: isize, change: &SizeChange) -> Option<isize> {

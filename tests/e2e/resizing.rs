@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use nix::sys::signal::Signal;
+
 use crate::support::*;
 
 /// Resizes by up to 4 columns and 2 rows, 16 to 100 ms apart, as a hand on a window's corner does. The
@@ -73,5 +75,20 @@ fn a_detach_just_after_a_resize_loses_no_line() {
     terminal.resize(80, 40);
     terminal.press(DETACH);
     terminal.finish();
+    terminal.expect_lines(1..=100);
+}
+
+#[test]
+fn a_terminal_that_grows_while_the_daemon_is_away_loses_no_line() {
+    let home = Home::new();
+    home.start_recorder("s", &numbered(1..=100).replace('\n', "\r\n"));
+    let mut terminal = home.open(&["attach", "s"]);
+    terminal.expect_lines(1..=100);
+    let daemon = home.daemon();
+    signal(daemon, Signal::SIGSTOP);
+    terminal.resize(80, 40);
+    terminal.received.clear();
+    signal(daemon, Signal::SIGKILL);
+    terminal.until("it is painted again", |terminal| terminal.was_sent("ready"));
     terminal.expect_lines(1..=100);
 }

@@ -98,7 +98,8 @@ pub(in crate::daemon) async fn serve(
         Some(init) => {
             let mut shown = Box::new(connection.uploaded().await?);
             Start::Init {
-                position: request.resume.clone().or(shown.notes.position.take()),
+                position: shown.notes.position.take(),
+                resumed: request.resume.is_some(),
                 shown,
                 cursor: init.cursor,
             }
@@ -130,7 +131,7 @@ pub(in crate::daemon) async fn serve(
     let browse_keys = keymap.keys_for(Action::History).unwrap_or_else(|| "`scrmux capture --history`".into());
     let mut view = View::new(caps, size, layout, Follower::new(browse_keys));
     if let Some(position) = &request.resume {
-        view.follower.resume(&session.core().screen().history, position.line, position.clears);
+        view.resume(session.core().screen(), position);
     }
     let seat = Rc::new(Seat {
         id: connection.source,
@@ -203,14 +204,15 @@ impl Attachment<'_> {
         match start {
             Start::Fresh => self.view.make_room(reported),
             Start::Resume => {}
-            Start::Init { shown, cursor, position }
+            Start::Init { shown, cursor, position, resumed }
                 if cursor.is_none_or(|cursor| reported.map(|pos| pos.to_yx()) == Some(cursor)) =>
             {
                 self.view.scr_init(&shown.screen, reported);
                 let core = self.session.core();
                 let history = &core.screen().history;
                 match position.filter(|position| position.session == self.session.id) {
-                    Some(position) => self.view.follower.resume(history, position.line, position.clears),
+                    _ if resumed => {}
+                    Some(position) => self.view.resume(core.screen(), &position),
                     None => self.view.follower.replay(history, 0),
                 }
             }

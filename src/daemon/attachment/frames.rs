@@ -57,7 +57,11 @@ impl Attachment<'_> {
 
     fn position(&self) -> Position {
         let follower = &self.view.follower;
-        Position::default().session(self.session.id).line(follower.line).clears(follower.clears)
+        Position::default()
+            .session(self.session.id)
+            .line(follower.line)
+            .clears(follower.clears)
+            .size(Some(self.view.display.size().into()))
     }
 
     /// Sends what the display has to send. With `expected`, a status query follows in any case.

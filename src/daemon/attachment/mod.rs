@@ -39,7 +39,7 @@ enum Start {
     /// It showed this session until an attach was cut.
     Resume,
     /// `scr_init`: it shows this dump, provided that its cursor is where it was left.
-    Init { shown: Box<Snapshot>, cursor: Option<(u16, u16)>, position: Option<Position> },
+    Init { shown: Box<Snapshot>, cursor: Option<(u16, u16)>, position: Option<Position>, resumed: bool },
 }
 
 enum Phase {
