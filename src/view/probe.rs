@@ -83,6 +83,11 @@ impl Probe {
         (display.out.len() > start).then_some(Expected { size: true, details: true, ..Expected::default() })
     }
 
+    /// Whether the terminal has been asked for no more than its model.
+    pub(crate) fn is_new(&self) -> bool {
+        !self.asked_for_features
+    }
+
     /// Has the colours asked for again, unless that was done a moment ago. Most terminals do not report a
     /// change, so this is done whenever a program shows an interest in them.
     pub(crate) fn suspect_colors(&mut self, now: Instant) {

@@ -3,7 +3,7 @@
 use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 
-use scrmux::proto::{ErrorCode, Reply};
+use scrmux::proto::{ErrorCode, Reason, Reply};
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -181,4 +181,28 @@ fn as_root_guests_cannot_use_up_connections_or_enter_by_the_owners_socket() {
 
     std::os::unix::fs::chown(home.socket().parent().unwrap(), Some(WRITER), None).unwrap();
     assert!(home.fails(&["list"]).contains("owned by another user"));
+}
+
+#[test]
+#[ignore = "needs root and socat"]
+fn as_root_a_guest_who_keeps_resizing_or_answering_is_cut_off_at_once() {
+    let home = shared_home();
+    let address = format!("ABSTRACT-CONNECT:{}", door(&home).unwrap());
+    for resizes in [true, false] {
+        home.run(&format!("share work {VIEWER}"));
+        let mut guest = connect(&home, VIEWER, &address).greeted();
+        guest.call(json!({"type": "attach", "name": "work", "terminal": {"capabilities": ["u7", "XT"]}}));
+        let mut unshare = Guarded(home.command(&["unshare", "work", &VIEWER.to_string()]).spawn().unwrap());
+        let mut cols = 40;
+        eventually("the guest is cut off", || {
+            cols = 81 - cols;
+            guest.send(match resizes {
+                true => json!({"type": "resized", "size": {"cols": cols, "rows": 9}}),
+                false => json!({"type": "input", "bytes": "\x1b[?997;1n\x1b[0n"}),
+            });
+            let reply = guest.call(json!({"type": "ping"}));
+            matches!(reply, Some(Reply::Ended(ended)) if ended.reason == Reason::Revoked)
+        });
+        assert!(unshare.0.wait().unwrap().success());
+    }
 }

@@ -44,7 +44,9 @@ impl Attachment<'_> {
 
     pub(super) fn leave(&mut self, reason: Reason) {
         match self.phase {
-            Phase::Greeting { .. } => self.seat.post(|mail| mail.end = Some(reason)),
+            Phase::Greeting { .. } => self.seat.post(|mail| _ = mail.end.get_or_insert(reason)),
+            // A guest who is cut off must be shown nothing more, whatever else ends the attach.
+            Phase::Finishing(Reason::Revoked) => {}
             Phase::Showing | Phase::Finishing(_) => {
                 let now = Instant::now();
                 self.check_size(now);
@@ -86,7 +88,9 @@ impl Attachment<'_> {
         loop {
             let answered = self.link.pacer.answers() && !self.link.pacer.awaits_answer();
             self.phase = match std::mem::replace(&mut self.phase, Phase::Showing) {
-                Phase::Greeting { start, .. } if answered && self.follow_up(now)? => {
+                Phase::Greeting { start, .. }
+                    if answered && self.probe.is_new() && self.follow_up(now)? =>
+                {
                     Phase::Greeting { start, give_up: now + GREETING_TIME }
                 }
                 Phase::Greeting { start, give_up } if answered || now >= give_up => {
@@ -99,6 +103,7 @@ impl Attachment<'_> {
                 {
                     Phase::Done(reason)
                 }
+                Phase::Finishing(Reason::Revoked) => self.part(Reason::Revoked, now)?,
                 phase @ (Phase::Showing | Phase::Finishing(_)) if self.resizes.is_under_way() => {
                     self.phase = phase;
                     match self.follow_resize(answered, now)? {
@@ -132,7 +137,10 @@ impl Attachment<'_> {
     }
 
     pub(super) fn notice_size(&mut self, size: Size, now: Instant) {
-        self.resizes.notice(self.view.display.size(), size, now);
+        // A drag that goes on must not put off the end.
+        if matches!(self.phase, Phase::Greeting { .. } | Phase::Showing) {
+            self.resizes.notice(self.view.display.size(), size, now);
+        }
     }
 
     /// What is read directly can outrun the client's word of a resize.
