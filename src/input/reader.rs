@@ -21,7 +21,7 @@ const ANSWER_TIME: Duration = Duration::from_secs(5);
 /// No answer to our queries is longer.
 const MAX_ANSWER: usize = 256;
 /// A terminal that never answers is still asked now and then, and must not fill memory.
-const MAX_OWED: usize = 1024;
+const MAX_OWED: usize = 256;
 
 /// What may come before the answer to the status query that ends a batch of queries.
 #[derive(Clone, Copy, Debug, Default)]
@@ -70,6 +70,7 @@ pub(crate) struct Reader {
     /// The batches whose last answer has not come, oldest first.
     owed: VecDeque<Batch>,
     has_answered: bool,
+    is_resumed: bool,
     /// Bytes that may be the start of an answer, and when the last of them came.
     undecided: Vec<u8>,
     undecided_at: Instant,
@@ -84,6 +85,7 @@ impl Reader {
             decoded_at: now,
             owed: VecDeque::new(),
             has_answered: false,
+            is_resumed: false,
             undecided: Vec::new(),
             undecided_at: now,
             before_pause: None,
@@ -97,7 +99,8 @@ impl Reader {
 
     /// Notes that a status query was sent, after queries that have the answers `expected`.
     pub(crate) fn expect(&mut self, expected: Expected, now: Instant) {
-        if self.owed.len() == MAX_OWED {
+        self.is_resumed |= expected.attributes;
+        if self.owed.len() >= MAX_OWED {
             self.owed.pop_front();
         }
         self.owed.push_back(Batch { expected, asked_at: now });
@@ -191,7 +194,9 @@ impl Reader {
         match reply {
             Reply::Attributes if awaits_attributes => self.owed[0].expected.attributes = false,
             // The attach was cut twice, and the answers that were taken for ours were the last daemon's.
-            Reply::Attributes => self.owed.push_front(Batch { expected: Expected::GREETING, asked_at: now }),
+            Reply::Attributes if self.is_resumed && self.owed.len() < MAX_OWED => {
+                self.owed.push_front(Batch { expected: Expected::GREETING, asked_at: now });
+            }
             _ if awaits_attributes => return Reply::Other,
             Reply::Status => _ = self.owed.pop_front(),
             Reply::Cursor(pos) => {
@@ -437,6 +442,20 @@ mod tests {
         assert_eq!(link.passed(), [b"\x1b"]);
         link.receive(b"j");
         assert_eq!(link.passed(), [b"\x1b", b"\x1b", b"j"]);
+    }
+
+    #[test]
+    fn keys_that_begin_as_an_answer_does_pass_while_one_is_owed() {
+        for keys in ["\x1b[t", "\x1b[n", "\x1b[R", "\x1b[c", "\x1b]p", "\x1b]2]", "\x1bP1"] {
+            let mut link = Link::new();
+            link.reader.expect(ALL, link.now);
+            for key in keys.as_bytes().chunks(1) {
+                link.receive(key);
+                link.wait(100);
+            }
+            link.receive(b"\x1b[0n");
+            assert_eq!(link.passed(), keys.as_bytes().chunks(1).collect::<Vec<_>>(), "{keys:?}");
+        }
     }
 
     #[test]

@@ -50,7 +50,7 @@ pub(super) fn csi(body: &str, last: u8, awaits_cursor: bool) -> Input {
         (None, b't') if number(0) == 8 => {
             Input::Reply(Reply::Size(Size { cols: number(2) as usize, rows: number(1) as usize }))
         }
-        (None, b'n' | b't') => Input::Reply(Reply::Other),
+        (None, b'n' | b't') if !body.is_empty() => Input::Reply(Reply::Other),
         (None, b'I' | b'O') if body.is_empty() => Input::Focus(last == b'I'),
         (None, b'A'..=b'F' | b'H' | b'P'..=b'S') => key(Code::Letter(last), None, None),
         (None, b'Z') => pressed(Code::TAB, Mods::SHIFT),

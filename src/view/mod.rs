@@ -128,8 +128,8 @@ impl View {
     /// from its scrollback, which the next frame will paint over; those are sent again.
     pub(crate) fn resume(&mut self, screen: &Screen, position: &Position) {
         let new = self.display.size();
-        let old = position.size.map_or(new, Size::from);
-        let mut taken_back = new.rows.saturating_sub(old.rows);
+        let old = position.size.map_or(new, |size| Size::from(size).clamped());
+        let mut taken_back = new.clamped().rows.saturating_sub(old.rows);
         if new.cols > old.cols {
             taken_back +=
                 screen.stored_rows_from(position.line).take(old.rows).filter(Row::is_wrapped).count();
@@ -323,8 +323,8 @@ impl View {
             self.display.resize(change.new);
             return Anchor::Natural;
         }
-        let follower = &self.follower;
-        let drawn = Drawn { display: &self.display, cursor: self.primary_cursor, follower, screen };
+        let (follower, old_cursor) = (&self.follower, self.primary_cursor.within(self.display.size()));
+        let drawn = Drawn { display: &self.display, cursor: old_cursor, follower, screen };
         let doubtful_from = follower.doubtful_from();
         let cursor = cursor.filter(|_| doubtful_from.is_none() && self.display.is_known());
         let top = match cursor {
