@@ -16,6 +16,8 @@ const MAX_TYPED: usize = 4096;
 
 /// A terminal or a connection.
 pub(in crate::daemon) type Source = u64;
+/// No terminal or connection has this number.
+pub(super) const DAEMON: Source = 0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::daemon) enum Piece<'a> {

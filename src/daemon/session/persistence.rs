@@ -9,6 +9,7 @@ use scrmux_proto::{Bytes, Reason};
 use serde::{Deserialize, Serialize};
 
 use super::feeding::replay;
+use super::input::DAEMON;
 use super::{Core, Meta, Piece, Program, Session};
 use crate::daemon::Daemon;
 use crate::daemon::recovery::{Ledger, Recovered};
@@ -104,7 +105,7 @@ impl Session {
         session.core_mut().window = window.and_then(|image| Window::from_image(image).ok());
         session.start(daemon, intact);
         session.core_mut().ledger.shrink();
-        session.type_in(0, Piece::Keys(&[input.into_vec(), replies].concat()));
+        session.type_in(DAEMON, Piece::Keys(&[input.into_vec(), replies].concat()));
         session.flush_input();
         if over {
             session.close(daemon, Reason::Exited);

@@ -8,6 +8,7 @@ use scrmux_proto::{ClientInfo, EventKind, Reason, SizePolicy};
 use tokio::sync::Notify;
 
 use super::effects::EffectQueue;
+use super::input::DAEMON;
 use super::{Core, Meta, Piece, Session};
 use crate::daemon::access::Peer;
 use crate::daemon::environment::{AGENT, Followed};
@@ -254,7 +255,9 @@ impl Session {
         let report = core.emulator.take_replies();
         drop(core);
         if !report.is_empty() {
-            self.answer(&report);
+            // Nobody has asked for it, so it waits for the end of a paste as a key would.
+            self.type_in(DAEMON, Piece::Keys(&report));
+            self.flush_input();
         }
     }
 
