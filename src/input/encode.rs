@@ -13,7 +13,7 @@ const WITH_TEXT: u8 = 16;
 /// pass as they are where they can, since their bytes may tell more than a [`Key`] holds.
 pub(crate) fn needs_encoding(event: &KeyEvent, raw: &[u8], state: &State, has_kitty_keys: bool) -> bool {
     match event.key.code {
-        _ if state.keyboard_flags() != 0 => !has_kitty_keys && !raw.ends_with(b"u"),
+        _ if state.keyboard_flags() != 0 => !has_kitty_keys && !matches!(raw, [0x1b, b'[', .., b'u']),
         _ if event.is_foreign => true,
         Code::Letter(_) | Code::Tilde(_) => true,
         Code::ENTER => state.modes.has(Mode::NEWLINE),

@@ -145,6 +145,7 @@ fn keys_that_entries_leave_out_arrive_as_xterm_sends_them() {
     ] {
         assert_eq!(as_xterm(terminal, "", sent.as_bytes()), wanted, "{sent:?}");
     }
+    assert_eq!(as_xterm(&unknown, "\x1b[>1u", b"\x1bu\x1b[13;2u"), "\x1b[117;3u\x1b[13;2u");
 }
 
 #[test]
