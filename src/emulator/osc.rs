@@ -7,6 +7,10 @@ fn label(text: &str) -> String {
     text.chars().filter(|c| !c.is_control()).take(State::MAX_LABEL).collect()
 }
 
+fn split_command(text: &str) -> (&str, &str) {
+    text.split_once(';').unwrap_or((text, ""))
+}
+
 /// Whether the arguments of an OSC 99 can be passed on as they are. A query cannot, since the answer
 /// of one terminal would not hold for the next.
 fn is_kitty_notification(arguments: &str) -> bool {
@@ -39,7 +43,7 @@ fn change_pointer(shapes: &mut Vec<String>, request: &str) {
 
 impl Terminal {
     pub(super) fn operating_system_command(&mut self, body: &str, terminator: &str) {
-        let (number, rest) = body.split_once(';').unwrap_or((body, ""));
+        let (number, rest) = split_command(body);
         let Ok(number) = number.parse::<u16>() else { return };
         let state = &mut self.screen.state;
         match number {
@@ -51,7 +55,8 @@ impl Terminal {
                 let id = parameters.split(':').find_map(|parameter| parameter.strip_prefix("id="));
                 state.cursor.pen.link = Link::new(id.unwrap_or(""), uri);
             }
-            9 => match rest.split_once(';').unwrap_or((rest, "")) {
+            // It is judged as it would be passed on, without its control characters.
+            9 => match split_command(&label(rest)) {
                 ("4", arguments) => state.progress = Progress::after(state.progress, arguments),
                 // Other numbers are ConEmu's commands, some of which run programs.
                 (command, _) if command.parse::<u8>().is_ok() => {}

@@ -149,7 +149,10 @@ fn notifications_marks_colours_and_the_clipboard_reach_the_terminal() {
         "\x1b]133;A\x07",
         "\x1b]4;1;rgb:01/02/03\x07",
     ];
-    home.write("out", passed.concat() + "\x1b]52;c;aGk=\x07\x07\x1b]52;c;?\x07\x1b]9;7;run\x07ready");
+    home.write(
+        "out",
+        passed.concat() + "\x1b]52;c;aGk=\x07\x07\x1b]52;c;?\x07\x1b]9;7;run\x07\x1b]9;\u{80}7;run\x07ready",
+    );
     let player = |file: &str| format!("stty raw -echo; cat out; exec cat >{file}");
     let mut terminal = home.open(&["new", "--", "sh", "-c", &player("off")]);
     terminal.until("all has come", |terminal| passed.iter().all(|sequence| terminal.was_sent(sequence)));
