@@ -10,7 +10,7 @@ use std::process::Command;
 use memmap2::{MmapMut, MmapOptions};
 use nix::libc;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
-use nix::sys::signal::{SigSet, SigmaskHow, sigprocmask};
+use nix::sys::signal::{SigSet, SigmaskHow, Signal, sigprocmask};
 use nix::sys::stat::{Mode, umask};
 use nix::unistd::{ForkResult, fork, setsid};
 use tokio::io::Interest;
@@ -37,6 +37,16 @@ fn reset_inheritance() -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+/// Whether this process ignores a signal.
+pub(crate) fn is_ignored(signal: Signal) -> bool {
+    // SAFETY: all zeros are a valid `sigaction`, and without a new action the call only fills in the old.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal as i32, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 /// Makes `command` lead a session whose controlling terminal is its standard input, with nothing

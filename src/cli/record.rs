@@ -27,6 +27,8 @@ impl Record {
     pub(super) async fn run(self, globals: &Globals) -> Status {
         let mut interrupted = signal(SignalKind::interrupt())?;
         let mut terminated = signal(SignalKind::terminate())?;
+        // Under nohup, a handler would let the logout end the recording.
+        let ignores_hangups = crate::sys::is_ignored(nix::sys::signal::Signal::SIGHUP);
         let mut hung_up = signal(SignalKind::hangup())?;
         let mut recording = globals.connect().await?.record(&self.name).await?;
         let mut cast = Cast::create(self)?;
@@ -36,7 +38,7 @@ impl Record {
                 biased;
                 _ = interrupted.recv(), if has_header => Ok(None),
                 _ = terminated.recv(), if has_header => Ok(None),
-                _ = hung_up.recv(), if has_header => Ok(None),
+                _ = hung_up.recv(), if has_header && !ignores_hangups => Ok(None),
                 frame = recording.next() => frame,
             };
             match frame {
