@@ -50,7 +50,6 @@ const DROPPED: &[&str] = &[
     "TMUX",
     "TMUX_PANE",
     "STY",
-    "WINDOW",
     "ZELLIJ",
     "ZELLIJ_PANE_ID",
     "ZELLIJ_SESSION_NAME",
@@ -83,12 +82,15 @@ const DROPPED: &[&str] = &[
     "PTYXIS_*",
     "ROXTERM_*",
     "RXVT_SOCKET",
-    "TABBY_*",
+    "TABBY_CONFIG_DIRECTORY",
+    "TABBY_PLUGINS",
     "TERMINATOR_*",
     "TERMINOLOGY",
     "TILIX_ID",
     "VTE_VERSION",
-    "WARP_*",
+    "WARP_IS_LOCAL_SHELL_SESSION",
+    "WARP_HONOR_PS1",
+    "WARP_USE_SSH_WRAPPER",
     "WEZTERM_*",
     "WT_SESSION",
     "WT_PROFILE_ID",
@@ -169,6 +171,10 @@ impl Origin {
     pub(super) fn for_program(&self, socket: &Path, id: u64, name: &str) -> BTreeMap<OsString, OsString> {
         let mut variables = self.variables.clone();
         variables.retain(|name, _| !is_dropped(name));
+        // The name is too common to drop unless GNU screen has set it.
+        if self.get("STY").is_some() {
+            variables.remove(OsStr::new("WINDOW"));
+        }
         let ours: [(&str, OsString); 5] = [
             ("TERM", "xterm-256color".into()),
             ("COLORTERM", "truecolor".into()),

@@ -112,7 +112,7 @@ fn variables_that_name_the_outer_terminal_are_left_out() {
     let home = Home::new();
     let dropped =
         "KITTY_PID VTE_VERSION WEZTERM_PANE ITERM_SESSION_ID LC_TERMINAL ZELLIJ WT_SESSION COLORFGBG";
-    let kept = "KITTY_CONFIG_DIRECTORY TMUX_TMPDIR WINDOWPATH ZELLIJ_CONFIG_DIR";
+    let kept = "KITTY_CONFIG_DIRECTORY TMUX_TMPDIR WINDOW WINDOWPATH ZELLIJ_CONFIG_DIR";
     let mut new = home.command(&["new", "s", "-d", "--", "sh", "-c", "env >s; echo ready; exec cat"]);
     succeed(new.envs(words(dropped).into_iter().chain(words(kept)).map(|name| (name, "outer"))));
     home.wait_for("s", "ready");
