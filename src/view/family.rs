@@ -7,6 +7,7 @@ pub(crate) enum Family {
     #[default]
     Unknown,
     Xterm,
+    /// Before version 0.40, which rewraps in a new way.
     Kitty,
     /// GNOME Terminal, Tilix, Terminator and others.
     Vte,
@@ -23,9 +24,13 @@ pub(crate) enum Family {
 impl Family {
     /// From the answer to XTVERSION.
     pub(super) fn named(version: &str) -> Family {
-        match version.split(['(', ' ']).next().unwrap_or_default() {
+        let mut parts = version.split(['(', ' ']);
+        let name = parts.next().unwrap_or_default();
+        let numbers: Vec<u32> =
+            parts.next().unwrap_or_default().split('.').map_while(|n| n.parse().ok()).collect();
+        match name {
             "XTerm" => Family::Xterm,
-            "kitty" => Family::Kitty,
+            "kitty" if numbers[..] < [0, 40][..] => Family::Kitty,
             "VTE" => Family::Vte,
             "xterm.js" => Family::XtermJs,
             "tmux" => Family::Tmux,

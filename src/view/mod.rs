@@ -75,6 +75,7 @@ pub(crate) struct View {
     primary_cursor: Pos,
     /// It has been resized since, and is drawn even if it is then covered.
     primary_is_stale: bool,
+    resized_while_hidden: bool,
     primary_size_mattered: bool,
 }
 
@@ -90,6 +91,7 @@ impl View {
             owns_primary: false,
             primary_cursor,
             primary_is_stale: false,
+            resized_while_hidden: false,
             primary_size_mattered: false,
         }
     }
@@ -136,7 +138,7 @@ impl View {
         }
         let mut line = position.line.min(screen.history.end() + screen.size().rows as u64);
         if taken_back > 0 {
-            line = resize::line_above(screen, line, taken_back, new.cols);
+            line = resize::top_above(screen, 0..line, taken_back, new.cols).text.line;
         }
         self.follower.resume(&screen.history, line, position.clears);
     }
@@ -175,7 +177,9 @@ impl View {
         let switches = self.display.caps.has(Cap::ALTERNATE);
         let covered = self.is_covered();
         let alternate = switches && (covered || screen.state.on_alternate);
-        let mut leaving = if covered { Vec::new() } else { self.leaving_rows(screen, allowance, now) };
+        // After a resize the scrollback catches up even under an overlay, or the next could not be followed.
+        let follows = !covered || self.primary_is_stale;
+        let mut leaving = if follows { self.leaving_rows(screen, allowance, now) } else { Vec::new() };
         // The primary screen is brought up to date before it is hidden, so that no line is lost.
         let is_behind = !covered && (!self.display.on_alternate() || !leaving.is_empty());
         if alternate && (is_behind || self.primary_is_stale) {
@@ -304,8 +308,9 @@ impl View {
     /// Puts the terminal's primary screen in front if it is ours, so that its cursor can be asked for
     /// after a resize. Returns whether it is ours.
     pub(crate) fn uncover_primary(&mut self) -> bool {
-        if self.owns_primary {
+        if self.owns_primary && self.display.on_alternate() {
             self.display.set_alternate(false);
+            self.resized_while_hidden = true;
         }
         self.owns_primary
     }
@@ -324,7 +329,8 @@ impl View {
             return Anchor::Natural;
         }
         let (follower, old_cursor) = (&self.follower, self.primary_cursor.within(self.display.size()));
-        let drawn = Drawn { display: &self.display, cursor: old_cursor, follower, screen };
+        let was_hidden = std::mem::take(&mut self.resized_while_hidden);
+        let drawn = Drawn { display: &self.display, cursor: old_cursor, was_hidden, follower, screen };
         let doubtful_from = follower.doubtful_from();
         let cursor = cursor.filter(|_| doubtful_from.is_none() && self.display.is_known());
         let top = match cursor {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::rewrap::{Habits, Held, HeldRow, SizeChange, Top};
+use super::rewrap::{Habits, Held, HeldRow, SizeChange, Top, WhenHidden};
 use super::{Family, Follower};
 use crate::refresh::Display;
 use crate::screen::{Pos, Rewrap, Row, Screen, TextPos};
@@ -15,6 +15,8 @@ const MAX_LINES_READ: u64 = 4096;
 pub(super) struct Drawn<'a> {
     pub display: &'a Display,
     pub cursor: Pos,
+    /// The alternate screen was shown during the resize.
+    pub was_hidden: bool,
     pub follower: &'a Follower,
     pub screen: &'a Screen,
 }
@@ -23,10 +25,16 @@ impl Drawn<'_> {
     /// The top of the terminal's screen now, given where it has reported its cursor.
     pub(super) fn top_by_cursor(&self, family: Family, change: &SizeChange, reported: Pos) -> Top {
         let top_with = |&habits: &Habits| {
+            let line = self.follower.line;
             // Rows that were sent at another width are no longer the rows of the history.
             let floor = if habits.rewraps { self.follower.floor } else { self.follower.same_width_from };
-            let held = self.held(floor, self.follower.line, habits, change);
-            held.top_by_cursor(habits, change, reported)
+            let held = self.held(floor, line, habits, change);
+            match if self.was_hidden { habits.when_hidden } else { WhenHidden::Same } {
+                WhenHidden::Same => held.top_by_cursor(habits, change, reported),
+                WhenHidden::Overflows => held.top_by_overflow(habits, change),
+                WhenHidden::MayDropRows => held.top_by_cursor(habits, change, reported).safer(self.old_top()),
+                WhenHidden::LosesRows => self.earliest_top_with(habits, change, line).safer(self.old_top()),
+            }
         };
         let mut top = Habits::of(family).iter().map(top_with).reduce(Top::safer).unwrap_or(self.old_top());
         top.text = top.text.min(self.end_of_agreement());
@@ -35,11 +43,19 @@ impl Drawn<'_> {
 
     /// The earliest that the top can be, if the scrollback is known to have reached `line` before the resize.
     pub(super) fn earliest_top(&self, family: Family, change: &SizeChange, line: u64) -> Top {
-        let top_with = |&habits: &Habits| {
-            self.held(self.follower.floor, line, habits, change).earliest_top(habits, change)
-        };
         let known = Top { text: TextPos { line, x: 0 }, foreign_rows: 0 };
-        Habits::of(family).iter().map(top_with).fold(known, Top::safer)
+        Habits::of(family)
+            .iter()
+            .map(|&habits| self.earliest_top_with(habits, change, line))
+            .fold(known, Top::safer)
+    }
+
+    fn earliest_top_with(&self, habits: Habits, change: &SizeChange, line: u64) -> Top {
+        let floor = self.follower.floor;
+        if habits.rewraps {
+            return self.held(floor, line, habits, change).earliest_top(habits, change);
+        }
+        top_above(self.screen, floor..line, change.tallest() - change.old.rows, change.old.cols)
     }
 
     fn old_top(&self) -> Top {
@@ -80,12 +96,16 @@ impl Drawn<'_> {
     }
 }
 
-/// The line in which a terminal `cols` wide has the row that is `rows` above line `end`.
-pub(super) fn line_above(screen: &Screen, end: u64, rows: usize, cols: usize) -> u64 {
-    let mut held = lines_before(screen, 0..end, rows, cols);
+/// Where the row begins that is `rows` above the end of `lines`, in a terminal `cols` wide.
+pub(super) fn top_above(screen: &Screen, lines: Range<u64>, rows: usize, cols: usize) -> Top {
+    let mut held = lines_before(screen, lines.clone(), rows, cols);
     let top = held.len();
-    held.push(HeldRow { line: end, cells: Vec::new(), wrapped: false });
-    Held { rows: held, top, cursor: Pos::default() }.rows_above_top(rows, cols).line
+    // The last row ends here, whatever goes on from it.
+    if let Some(last) = held.last_mut() {
+        last.wrapped = false;
+    }
+    held.push(HeldRow { line: lines.end, cells: Vec::new(), wrapped: false });
+    Held { rows: held, top, cursor: Pos::default() }.rows_above_top(rows, cols)
 }
 
 /// Enough of the newest of `lines` to fill `rows` rows of `cols` columns.

@@ -22,6 +22,20 @@ pub(super) struct Habits {
     keeps_bottom: bool,
     /// Spaces with a background count as text.
     wraps_colored_blanks: bool,
+    pub when_hidden: WhenHidden,
+}
+
+/// What becomes of the primary screen in a resize while the alternate is shown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum WhenHidden {
+    /// The same as when it is shown.
+    Same,
+    /// Text that no longer fits goes to the scrollback, and the cursor does not follow its text.
+    Overflows,
+    /// Rows that leave it may not reach the scrollback.
+    MayDropRows,
+    /// The scrollback trades rows with the alternate screen instead.
+    LosesRows,
 }
 
 impl Habits {
@@ -32,9 +46,12 @@ impl Habits {
         cursor_follows_bottom: false,
         keeps_bottom: false,
         wraps_colored_blanks: false,
+        when_hidden: WhenHidden::Same,
     };
-    const REWRAPS_APART: Habits = Habits { joins_at_top: false, ..Habits::REWRAPS };
-    const KEEPS_ROWS: Habits = Habits { rewraps: false, ..Habits::REWRAPS };
+    const REWRAPS_APART: Habits =
+        Habits { joins_at_top: false, when_hidden: WhenHidden::MayDropRows, ..Habits::REWRAPS };
+    const KEEPS_ROWS: Habits =
+        Habits { rewraps: false, when_hidden: WhenHidden::LosesRows, ..Habits::REWRAPS };
 
     /// All that a terminal of this family may have.
     pub(super) fn of(family: Family) -> &'static [Habits] {
@@ -48,7 +65,7 @@ impl Habits {
             Family::Alacritty => {
                 &[Habits { keeps_bottom: true, wraps_colored_blanks: true, ..Habits::REWRAPS }]
             }
-            Family::Kitty => &[Habits::REWRAPS_APART],
+            Family::Kitty => &[Habits { when_hidden: WhenHidden::Overflows, ..Habits::REWRAPS_APART }],
             Family::Recent => &[Habits::REWRAPS, Habits::REWRAPS_APART],
             Family::Unknown => &[Habits::REWRAPS, Habits::REWRAPS_APART, Habits::KEEPS_ROWS],
         }
@@ -157,6 +174,15 @@ impl Held {
         top_at(top, &starts)
     }
 
+    /// The top of a terminal that has moved up only the text that no longer fits.
+    pub(super) fn top_by_overflow(&self, habits: Habits, change: &SizeChange) -> Top {
+        let starts = self.row_starts(habits, change.new.cols, false);
+        let used =
+            self.rows[self.top..].iter().rposition(|row| row.text_length(habits) > 0).map_or(0, |y| y + 1);
+        let filling = self.count_through(used, &starts).saturating_sub(change.new.rows);
+        top_at(filling.max(self.count_through(0, &starts)) as isize, &starts)
+    }
+
     /// The earliest that the top can be, for a terminal that cannot tell.
     pub(super) fn earliest_top(&self, habits: Habits, change: &SizeChange) -> Top {
         let starts = self.row_starts(habits, change.widest(), false);
@@ -165,9 +191,9 @@ impl Held {
     }
 
     /// Where the row begins that is `count` above the old top, in a terminal that rewraps to `cols`.
-    pub(super) fn rows_above_top(&self, count: usize, cols: usize) -> TextPos {
+    pub(super) fn rows_above_top(&self, count: usize, cols: usize) -> Top {
         let starts = self.row_starts(Habits::REWRAPS, cols, false);
-        top_at(self.count_through(0, &starts) as isize - count as isize, &starts).text
+        top_at(self.count_through(0, &starts) as isize - count as isize, &starts)
     }
 
     /// A terminal that keeps its rows cuts off those on its screen while it is narrow. Of the rows before

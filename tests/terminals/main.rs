@@ -55,6 +55,7 @@ macro_rules! terminal {
                     resize_width,
                     resize_width_and_height,
                     resize_below_the_cursor,
+                    resize_under_the_alternate_screen,
                     resize_in_a_burst,
                     attach,
                     detach

@@ -107,6 +107,26 @@ pub(crate) fn resize_width_and_height(stage: &mut Stage) {
     resize_with(stage, &mixed_lines(0..80), &sizes);
 }
 
+/// Some terminals lose rows of the primary screen when it is hidden, so only scrmux is held to keep them all.
+pub(crate) fn resize_under_the_alternate_screen(stage: &mut Stage) {
+    let lines = mixed_lines(0..80);
+    let program = stage.start_program();
+    program.print_lines(&lines);
+    stage.catch_up(&program);
+    expect_lines(stage, &lines);
+    for (cols, rows) in [(90, 18), (90, 30), (120, 24), (70, 26)] {
+        println!("resizing to {cols}x{rows}");
+        program.print("\x1b[?1049h");
+        stage.catch_up(&program);
+        stage.resize(&program, Size { cols, rows });
+        program.print("\x1b[?1049l");
+        stage.catch_up(&program);
+        if stage.route == Route::Scrmux {
+            expect_resized_lines(stage, &lines);
+        }
+    }
+}
+
 /// Some terminals make room for a row that wraps below the cursor by scrolling the top row off, and the
 /// cursor's position then says nothing of it.
 pub(crate) fn resize_below_the_cursor(stage: &mut Stage) {

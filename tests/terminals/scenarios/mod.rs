@@ -9,5 +9,6 @@ pub(crate) use attaching::{attach, detach};
 pub(crate) use input::{keys, large_paste_during_output, mouse, paste};
 pub(crate) use labels::{clipboard, title};
 pub(crate) use lines::{
-    resize_below_the_cursor, resize_in_a_burst, resize_width, resize_width_and_height, scrollback,
+    resize_below_the_cursor, resize_in_a_burst, resize_under_the_alternate_screen, resize_width,
+    resize_width_and_height, scrollback,
 };
