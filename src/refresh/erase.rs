@@ -4,7 +4,7 @@
 //! wrapped into, and GNU screen keeps a mark until its row is replaced.
 
 use super::motion::Cursor;
-use super::{Cap, Display};
+use super::{Cap, Display, SizeReliance};
 use crate::screen::{Color, Marks, Pos};
 
 impl Display {
@@ -25,6 +25,7 @@ impl Display {
 
     /// Blanks a wrapped row so that its line ends there. Rows below it may be blanked too.
     pub(super) fn end_line_at(&mut self, mut y: usize) {
+        self.reliance = SizeReliance::Positions;
         self.set_background(Color::Default);
         let is_whole = self.region == (0..self.size.rows);
         if is_whole && self.caps.has(Cap::ERASE_KEEPS_WRAPS | Cap::INSERT_LINES) {

@@ -25,6 +25,18 @@ use line::{Line, Look, Target};
 pub(crate) use modes::Settings;
 use motion::Cursor;
 
+/// How far output counts on the size of the terminal, which may have changed by the time that it arrives.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum SizeReliance {
+    /// Short lines and line feeds come out right at any size.
+    #[default]
+    None,
+    /// Text that wraps comes out whole, but in other rows.
+    Wraps,
+    /// Anything may be painted over.
+    Positions,
+}
+
 /// One terminal's physical screen, and the bytes that are to be sent to it.
 pub(crate) struct Display {
     pub caps: Caps,
@@ -42,9 +54,10 @@ pub(crate) struct Display {
     last_scrolled: Range<usize>,
     settings: Settings,
     blank: Line,
-    /// Since this was last taken, output has counted on the terminal's size. Text and line feeds do not:
-    /// they come out right even if the terminal has been resized before they arrive.
-    size_mattered: bool,
+    /// That of the output since it was last taken.
+    reliance: SizeReliance,
+    /// Counts the moves to a column of a row.
+    sideways_moves: usize,
 }
 
 impl Display {
@@ -62,7 +75,8 @@ impl Display {
             last_scrolled: 0..0,
             settings: Settings::default(),
             blank: Line::blank(),
-            size_mattered: false,
+            reliance: SizeReliance::None,
+            sideways_moves: 0,
         }
     }
 
@@ -81,8 +95,8 @@ impl Display {
         }
     }
 
-    pub(crate) fn take_size_mattered(&mut self) -> bool {
-        std::mem::take(&mut self.size_mattered)
+    pub(crate) fn take_reliance(&mut self) -> SizeReliance {
+        std::mem::take(&mut self.reliance)
     }
 
     /// Whether the terminal's row `y` looks like `row`.

@@ -1,7 +1,7 @@
 //! The cheapest way to move the cursor.
 
 use super::line::at;
-use super::{Cap, Display, csi_cost, digits};
+use super::{Cap, Display, SizeReliance, csi_cost, digits};
 use crate::screen::{Cell, Marks, Pos, push_number};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -143,8 +143,12 @@ impl Display {
 
     fn travel(&mut self, to: Pos, shown: &[Cell]) {
         let route = self.route(to, shown).1;
-        self.size_mattered |=
-            !matches!(route, Route::Relative { vertical: Step::Stay | Step::Repeat(b"\n", _), .. });
+        match route {
+            Route::Relative { vertical: Step::Stay | Step::Repeat(b"\n", _), horizontal, .. } => {
+                self.sideways_moves += usize::from(matches!(horizontal, Step::Csi(..) | Step::Repeat(..)));
+            }
+            _ => self.reliance = SizeReliance::Positions,
+        }
         match route {
             Route::Absolute if to.x == 0 => self.csi(to.y + 1, b'H'),
             Route::Absolute => {

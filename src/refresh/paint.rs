@@ -2,7 +2,7 @@
 
 use super::line::{Line, Target, UNKNOWN, at, estimate, same};
 use super::motion::Cursor;
-use super::{Cap, Display, csi_cost};
+use super::{Cap, Display, SizeReliance, csi_cost};
 use crate::screen::{
     Cell, Color, Marks, Pos, Row, ShellMark, Style, StyleId, has_disputed_width, is_emoji_part, text_width,
 };
@@ -128,7 +128,7 @@ impl Display {
             line.stamp = Some(target.row.stamp());
             return false;
         }
-        self.size_mattered |= wrapped || target.row.is_wrapped();
+        let moves_before = self.sideways_moves;
         if wrapped && !target.row.is_wrapped() {
             self.end_line_at(y);
             wrapped = false;
@@ -142,10 +142,19 @@ impl Display {
         self.paint_cells(&mut job, &new_marks);
         self.lines[y] = Line::showing(target);
         self.lines[y].marks.set(Marks::WRAPPED, wrapped && !job.touched_edge);
-        match next {
+        let is_part_of_a_line =
+            target.row.is_wrapped() || y > 0 && self.lines[y - 1].marks.contains(Marks::WRAPPED);
+        let scrolled = match next {
             Some(next) if !wrapped || job.touched_edge => self.wrap_into(&mut job, next.row, may_scroll),
             _ => false,
+        };
+        if is_part_of_a_line {
+            // At another width, a column of this row is another place in the line.
+            let moved = self.sideways_moves > moves_before;
+            self.reliance =
+                self.reliance.max(if moved { SizeReliance::Positions } else { SizeReliance::Wraps });
         }
+        scrolled
     }
 
     fn paint_cells(&mut self, job: &mut Job<'_>, new_marks: &[ShellMark]) {

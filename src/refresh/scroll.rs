@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::line::{Line, Target};
 use super::motion::Cursor;
 use super::plan::Scroll;
-use super::{Cap, Display, csi_cost, digits};
+use super::{Cap, Display, SizeReliance, csi_cost, digits};
 use crate::screen::{Color, Pos, push_number};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -64,7 +64,7 @@ impl Display {
     pub(super) fn scroll(&mut self, scroll: &Scroll) {
         let Some((_, method)) = self.method(scroll) else { return };
         let (region, count, up) = (scroll.region.clone(), scroll.up.unsigned_abs(), scroll.up > 0);
-        self.size_mattered = true;
+        self.reliance = SizeReliance::Positions;
         self.set_background(Color::Default);
         if method == Method::Lines {
             if !self.region_holds(&region) {

@@ -18,7 +18,7 @@ use std::time::Instant;
 
 use scrmux_proto::Position;
 
-use crate::refresh::{Cap, Caps, Display, Settings};
+use crate::refresh::{Cap, Caps, Display, Settings, SizeReliance};
 use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Row, Screen, Size};
 use compose::Viewport;
 pub(crate) use family::Family;
@@ -28,7 +28,7 @@ pub(crate) use pace::Pacer;
 pub(crate) use probe::Probe;
 use resize::Drawn;
 pub(crate) use rewrap::SizeChange;
-pub(crate) use scrollback::{Allowance, Follower};
+pub(crate) use scrollback::{Allowance, Doubt, Follower};
 
 /// Frames larger than one read of a pty could be shown half done, unless they are synchronized.
 const SYNCHRONIZE_FROM: usize = 4096;
@@ -76,7 +76,7 @@ pub(crate) struct View {
     /// It has been resized since, and is drawn even if it is then covered.
     primary_is_stale: bool,
     resized_while_hidden: bool,
-    primary_size_mattered: bool,
+    primary_reliance: SizeReliance,
 }
 
 impl View {
@@ -92,7 +92,7 @@ impl View {
             primary_cursor,
             primary_is_stale: false,
             resized_while_hidden: false,
-            primary_size_mattered: false,
+            primary_reliance: SizeReliance::None,
         }
     }
 
@@ -246,18 +246,18 @@ impl View {
     fn update(&mut self, leaving: Vec<Row>, rows: Vec<Cow<'_, Row>>, cursor: Option<Pos>) {
         let all: Vec<&Row> = leaving.iter().chain(borrowed(&rows)).collect();
         self.display.update(&all, cursor);
-        let size_mattered = self.display.take_size_mattered();
+        let reliance = self.display.take_reliance();
         if !self.display.on_alternate() {
             (self.owns_primary, self.primary_cursor) =
                 (true, cursor.unwrap_or_default().within(self.display.size()));
             self.primary_is_stale = false;
-            self.primary_size_mattered |= size_mattered;
+            self.primary_reliance = self.primary_reliance.max(reliance);
         }
     }
 
-    /// Whether what was drawn since the last call would spoil the scrollback of a terminal of another size.
-    pub(crate) fn take_size_mattered(&mut self) -> bool {
-        std::mem::take(&mut self.primary_size_mattered)
+    /// How far what was drawn on the primary screen since the last call relies on the terminal's size.
+    pub(crate) fn take_reliance(&mut self) -> SizeReliance {
+        std::mem::take(&mut self.primary_reliance)
     }
 
     fn synchronize(&mut self, start: usize) {
@@ -331,11 +331,10 @@ impl View {
         let (follower, old_cursor) = (&self.follower, self.primary_cursor.within(self.display.size()));
         let was_hidden = std::mem::take(&mut self.resized_while_hidden);
         let drawn = Drawn { display: &self.display, cursor: old_cursor, was_hidden, follower, screen };
-        let doubtful_from = follower.doubtful_from();
-        let cursor = cursor.filter(|_| doubtful_from.is_none() && self.display.is_known());
+        let cursor = cursor.filter(|_| drawn.cursor_is_with_its_text(family));
         let top = match cursor {
             Some(cursor) => drawn.top_by_cursor(family, change, cursor),
-            None => drawn.earliest_top(family, change, doubtful_from.unwrap_or(follower.line)),
+            None => drawn.earliest_top(family, change),
         };
         // Lines that the terminal has yet to get must not come back to fill a screen that was cleared.
         let would_refill = follower.line < screen.history.end() && !screen.is_full();

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::rewrap::{Habits, Held, HeldRow, SizeChange, Top, WhenHidden};
-use super::{Family, Follower};
-use crate::refresh::Display;
+use super::{Doubt, Family, Follower};
+use crate::refresh::{Display, SizeReliance};
 use crate::screen::{Pos, Rewrap, Row, Screen, TextPos};
 
 /// The most lines that are read to fill a terminal. They are fewer than a screenful only if each holds a
@@ -22,6 +22,13 @@ pub(super) struct Drawn<'a> {
 }
 
 impl Drawn<'_> {
+    /// Whether the terminal holds what was drawn, even if some of it arrived after the resize.
+    pub(super) fn cursor_is_with_its_text(&self, family: Family) -> bool {
+        let rewraps = Habits::of(family).iter().all(|habits| habits.rewraps);
+        let is_whole = |doubt: Doubt| doubt.reliance == SizeReliance::Wraps && rewraps && !self.was_hidden;
+        self.display.is_known() && self.follower.doubt().is_none_or(is_whole)
+    }
+
     /// The top of the terminal's screen now, given where it has reported its cursor.
     pub(super) fn top_by_cursor(&self, family: Family, change: &SizeChange, reported: Pos) -> Top {
         let top_with = |&habits: &Habits| {
@@ -30,6 +37,10 @@ impl Drawn<'_> {
             let floor = if habits.rewraps { self.follower.floor } else { self.follower.same_width_from };
             let held = self.held(floor, line, habits, change);
             match if self.was_hidden { habits.when_hidden } else { WhenHidden::Same } {
+                // Which row was the top at the time is not known, and so neither is how its line was cut.
+                WhenHidden::Same if !habits.joins_at_top && self.follower.doubt().is_some() => {
+                    held.start_of_line(held.top_by_cursor(Habits::REWRAPS, change, reported))
+                }
                 WhenHidden::Same => held.top_by_cursor(habits, change, reported),
                 WhenHidden::Overflows => held.top_by_overflow(habits, change),
                 WhenHidden::MayDropRows => held.top_by_cursor(habits, change, reported).safer(self.old_top()),
@@ -41,8 +52,9 @@ impl Drawn<'_> {
         top
     }
 
-    /// The earliest that the top can be, if the scrollback is known to have reached `line` before the resize.
-    pub(super) fn earliest_top(&self, family: Family, change: &SizeChange, line: u64) -> Top {
+    /// The earliest that the top can be, whatever the frames in doubt have done.
+    pub(super) fn earliest_top(&self, family: Family, change: &SizeChange) -> Top {
+        let line = self.follower.doubt().map_or(self.follower.line, |doubt| doubt.line);
         let known = Top { text: TextPos { line, x: 0 }, foreign_rows: 0 };
         Habits::of(family)
             .iter()

@@ -13,7 +13,7 @@ use crate::screen::{Cell, Pos, Size, TextPos};
 pub(super) struct Habits {
     pub rewraps: bool,
     /// A line that begins in the scrollback is rewrapped as one with its rest on the screen.
-    joins_at_top: bool,
+    pub joins_at_top: bool,
     /// The cursor's line is left for the program to redraw.
     keeps_cursor_line: bool,
     /// The cursor stays as far from the last row as it was, though rows between them are rewrapped.
@@ -39,7 +39,7 @@ pub(super) enum WhenHidden {
 }
 
 impl Habits {
-    const REWRAPS: Habits = Habits {
+    pub(super) const REWRAPS: Habits = Habits {
         rewraps: true,
         joins_at_top: true,
         keeps_cursor_line: false,
@@ -172,6 +172,12 @@ impl Held {
             top = self.first_cut_off(top, change).unwrap_or(top);
         }
         top_at(top, &starts)
+    }
+
+    pub(super) fn start_of_line(&self, top: Top) -> Top {
+        let before = self.rows.iter().rev().skip_while(|row| row.line >= top.text.line);
+        let line = top.text.line - before.take_while(|row| row.wrapped).count() as u64;
+        Top { text: TextPos { line, x: 0 }, ..top }
     }
 
     /// The top of a terminal that has moved up only the text that no longer fits.

@@ -7,6 +7,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use crate::refresh::SizeReliance;
 use crate::screen::{Attrs, History, Renumbering, Rewrap, Row, Style, TextPos};
 
 /// A flood is over when the output of this long could be sent as it came.
@@ -38,6 +39,20 @@ pub(crate) struct Allowance {
     pub last: bool,
 }
 
+/// Frames that may have met a resize.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Doubt {
+    /// The first line that was not in the terminal's scrollback before them.
+    pub line: u64,
+    pub reliance: SizeReliance,
+}
+
+impl Doubt {
+    fn and(self, other: Doubt) -> Doubt {
+        Doubt { line: self.line.min(other.line), reliance: self.reliance.max(other.reliance) }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Follower {
     /// The first line that is not in the terminal's scrollback.
@@ -50,11 +65,11 @@ pub(crate) struct Follower {
     pub(super) floor: u64,
     /// The first of those that it got at the width that it has now.
     pub(super) same_width_from: u64,
-    /// Frames that counted on the terminal's size, and are not known to have found it so: where each
-    /// ends in the output, and `line` before it.
-    unconfirmed: VecDeque<(u64, u64)>,
-    /// `line` before the first frame that found the terminal at another size.
-    spoilt_from: Option<u64>,
+    /// Frames that relied on the terminal's size, and are not known to have found it so, by where each
+    /// ends in the output.
+    unconfirmed: VecDeque<(u64, Doubt)>,
+    /// Those that found the terminal at another size.
+    spoilt: Option<Doubt>,
     /// In a flood: when the history was last looked at, and where it ended.
     flood: Option<(Instant, u64)>,
     /// When the last frame was made, and where the history ended.
@@ -76,7 +91,7 @@ impl Follower {
             floor: 0,
             same_width_from: 0,
             unconfirmed: VecDeque::new(),
-            spoilt_from: None,
+            spoilt: None,
             flood: None,
             last_frame: None,
             replay_is_new: false,
@@ -106,10 +121,9 @@ impl Follower {
         (self.cells_sent, self.clears) = (0, clears);
         (self.flood, self.last_frame) = (None, None);
         // Nothing before the new floor can be sent again.
-        for (_, before) in &mut self.unconfirmed {
-            *before = line;
+        for doubt in self.doubts_mut() {
+            doubt.line = line;
         }
-        self.spoilt_from = self.spoilt_from.and(Some(line));
     }
 
     /// The first text that is not in the terminal's scrollback.
@@ -122,12 +136,12 @@ impl Follower {
         (self.line, self.cells_sent) = (end.line, end.x);
         self.same_width_from = if width_changed { end.line } else { self.same_width_from.min(end.line) };
         self.unconfirmed.clear();
-        self.spoilt_from = None;
+        self.spoilt = None;
     }
 
-    /// A frame that counts on the terminal's size ends at byte `end` of the output, and began at `line`.
-    pub(crate) fn expect_confirmation(&mut self, end: u64, line: u64) {
-        self.unconfirmed.push_back((end, line.max(self.floor)));
+    /// A frame that relies on the terminal's size ends at byte `end` of the output.
+    pub(crate) fn expect_confirmation(&mut self, end: u64, doubt: Doubt) {
+        self.unconfirmed.push_back((end, Doubt { line: doubt.line.max(self.floor), ..doubt }));
     }
 
     pub(crate) fn awaits_confirmation(&self) -> bool {
@@ -137,27 +151,31 @@ impl Follower {
     /// The terminal has taken the output up to byte `end`. Returns whether a frame was spoilt, since the
     /// terminal did not have the size that it was drawn for.
     pub(crate) fn confirm(&mut self, end: u64, size_was_right: bool) -> bool {
-        while let Some((_, line)) = self.unconfirmed.pop_front_if(|(frame_end, _)| *frame_end <= end) {
+        while let Some((_, doubt)) = self.unconfirmed.pop_front_if(|(frame_end, _)| *frame_end <= end) {
             if !size_was_right {
-                self.spoilt_from.get_or_insert(line);
+                self.spoilt = Some(self.spoilt.map_or(doubt, |earlier| earlier.and(doubt)));
             }
         }
-        self.spoilt_from.is_some()
+        self.spoilt.is_some()
     }
 
-    /// The line from which the terminal's scrollback is in doubt, since a frame may have met a resize.
-    pub(super) fn doubtful_from(&self) -> Option<u64> {
-        self.spoilt_from.or(self.unconfirmed.front().map(|&(_, line)| line))
+    pub(crate) fn doubt(&self) -> Option<Doubt> {
+        self.unconfirmed.iter().map(|&(_, doubt)| doubt).chain(self.spoilt).reduce(Doubt::and)
+    }
+
+    fn doubts_mut(&mut self) -> impl Iterator<Item = &mut Doubt> {
+        self.unconfirmed.iter_mut().map(|(_, doubt)| doubt).chain(&mut self.spoilt)
     }
 
     pub(super) fn renumber(&mut self, renumbering: &Renumbering) {
         if !renumbering.leaves(self.line) {
             self.cells_sent = 0;
         }
-        let unconfirmed = self.unconfirmed.iter_mut().map(|(_, line)| line);
-        let lines = [&mut self.line, &mut self.floor, &mut self.same_width_from];
-        for line in unconfirmed.chain(lines).chain(&mut self.spoilt_from) {
+        for line in [&mut self.line, &mut self.floor, &mut self.same_width_from] {
             *line = renumbering.apply(*line);
+        }
+        for doubt in self.doubts_mut() {
+            doubt.line = renumbering.apply(doubt.line);
         }
     }
 

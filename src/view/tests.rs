@@ -250,11 +250,12 @@ proptest! {
             printed += count;
             stage.emulator.feed(output.as_bytes());
             let (line, change) = (stage.view.follower.line, SizeChange::new(stage.view.display.size(), wide_enough(size)));
-            stage.view.take_size_mattered();
+            stage.view.take_reliance();
             stage.oracle.resize(change.new.cols, change.new.rows);
             stage.draw(AMPLE);
-            if stage.view.take_size_mattered() {
-                stage.view.follower.expect_confirmation(0, line);
+            let reliance = stage.view.take_reliance();
+            if reliance != SizeReliance::None {
+                stage.view.follower.expect_confirmation(0, Doubt { line, reliance });
             }
             stage.follow(&change, answers);
         }

@@ -9,8 +9,9 @@ use super::resize::Step;
 use super::{Attachment, Phase};
 use crate::emulator::Effect;
 use crate::input::Expected;
+use crate::refresh::SizeReliance;
 use crate::screen::{MouseTracking, Pos, Size};
-use crate::view::{Action, Overlay, Scene};
+use crate::view::{Action, Doubt, Overlay, Scene};
 
 const NOTICE_TIME: Duration = Duration::from_secs(3);
 /// How long after a query a detach still waits for the answer, which would otherwise be typed at the
@@ -250,10 +251,11 @@ impl Attachment<'_> {
         drop((core, preview));
         self.pass_effects();
         // If the terminal is being resized just now, its answer will show that this frame went wrong.
-        if self.view.take_size_mattered() && self.link.pacer.answers() && self.probe.can_confirm_size() {
+        let reliance = self.view.take_reliance();
+        if reliance != SizeReliance::None && self.link.pacer.answers() && self.probe.can_confirm_size() {
             let expected = self.probe.ask_for_size(&mut self.view.display, false);
             self.send(Some(expected), now)?;
-            self.view.follower.expect_confirmation(self.link.pacer.bytes_sent(), line);
+            self.view.follower.expect_confirmation(self.link.pacer.bytes_sent(), Doubt { line, reliance });
         } else {
             self.send(None, now)?;
         }
