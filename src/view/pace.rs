@@ -125,6 +125,11 @@ impl Pacer {
         self.busy_until = self.busy_until.min(now);
     }
 
+    /// The shortest that has been seen, or nothing before any.
+    pub(crate) fn round_trip(&self) -> Duration {
+        if self.round_trip == Duration::MAX { Duration::ZERO } else { self.round_trip.min(ANSWER_TIMEOUT) }
+    }
+
     /// How many bytes have been sent.
     pub(crate) fn bytes_sent(&self) -> u64 {
         self.sent

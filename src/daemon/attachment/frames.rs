@@ -140,7 +140,7 @@ impl Attachment<'_> {
     pub(super) fn notice_size(&mut self, size: Size, now: Instant) {
         // A drag that goes on must not put off the end.
         if matches!(self.phase, Phase::Greeting { .. } | Phase::Showing) {
-            self.resizes.notice(self.view.display.size(), size, now);
+            self.resizes.notice(self.view.display.size(), size, self.link.pacer.round_trip(), now);
         }
     }
 
@@ -187,6 +187,9 @@ impl Attachment<'_> {
 
     fn finish_resize(&mut self, cursor: Option<Pos>, now: Instant) -> Result<(), CodecError> {
         let Some(change) = self.resizes.finish() else { return Ok(()) };
+        if self.view.follower.doubt().is_some() {
+            self.resizes.back_off();
+        }
         let anchor = self.view.resize(self.session.core().screen(), &change, self.probe.family, cursor);
         self.probe.compare_size(change.new);
         self.probe.doubt_cell_size(self.link.cell_pixels());

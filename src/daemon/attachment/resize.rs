@@ -9,8 +9,10 @@ use crate::view::SizeChange;
 /// the next. One resize is acted on after this long; and one of several after the longer time.
 const PAUSE: Duration = Duration::from_millis(40);
 const DRAG_PAUSE: Duration = Duration::from_millis(150);
+/// Each time that a frame meets a resize all the same, the pause doubles, up to this.
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 /// Resizes that are no further apart than this are one drag.
-const DRAG_GAP: Duration = Duration::from_millis(300);
+const DRAG_GAP: Duration = Duration::from_secs(1);
 /// How long a terminal may take to tell where its cursor is.
 const ANSWER_TIME: Duration = Duration::from_secs(2);
 /// How long a tty's size may lag behind its terminal's. tmux sets it at most every 250 ms.
@@ -37,6 +39,10 @@ enum Stage {
 pub(super) struct Resizes {
     under_way: Option<(SizeChange, Stage)>,
     noticed_at: Option<Instant>,
+    /// When the terminal first told another size than the last noticed.
+    differed_at: Option<Instant>,
+    /// The pause for the rest of this drag, less what the link adds.
+    drag_pause: Duration,
 }
 
 impl Resizes {
@@ -50,7 +56,7 @@ impl Resizes {
     }
 
     /// The terminal that was drawn at size `drawn` now has `size`.
-    pub(super) fn notice(&mut self, drawn: Size, size: Size, now: Instant) {
+    pub(super) fn notice(&mut self, drawn: Size, size: Size, round_trip: Duration, now: Instant) {
         // The client and the tty may each tell of the same resize.
         if self.new_size() == Some(size) {
             return;
@@ -58,8 +64,18 @@ impl Resizes {
         let is_drag = self.noticed_at.replace(now).is_some_and(|last| now - last < DRAG_GAP);
         let mut change = self.finish().unwrap_or(SizeChange::new(drawn, size));
         change.go_on_to(size);
-        let until = now + if is_drag { DRAG_PAUSE } else { PAUSE };
+        self.differed_at = None;
+        if !is_drag {
+            self.drag_pause = DRAG_PAUSE;
+        }
+        // The longer the link, the longer a frame is in danger, and the surer the drag must be over.
+        let until = now + if is_drag { self.drag_pause + 3 * round_trip } else { PAUSE + round_trip };
         self.under_way = Some((change, Stage::Pausing { until }));
+    }
+
+    /// A frame has met a resize.
+    pub(super) fn back_off(&mut self) {
+        self.drag_pause = (2 * self.drag_pause).min(LONGEST_PAUSE);
     }
 
     /// The terminal has told its size, which its tty may never get to have.
@@ -90,7 +106,7 @@ impl Resizes {
             Stage::Asking { .. } if told.is_none_or(|told| told == change.new) => {
                 Step::Finish { answered: true }
             }
-            Stage::Asking { .. } if self.noticed_at.is_some_and(|noticed| now - noticed < TTY_LAG) => {
+            Stage::Asking { .. } if now - *self.differed_at.get_or_insert(now) < TTY_LAG => {
                 *stage = Stage::Pausing { until: now + PAUSE };
                 Step::Wait(now + PAUSE)
             }
@@ -107,18 +123,25 @@ impl Resizes {
 fn an_answer_counts_only_for_the_size_that_the_tty_has() {
     let size = |cols: usize| Size { cols, rows: 24 };
     let (mut resizes, mut now) = (Resizes::default(), Instant::now());
-    resizes.notice(size(80), size(70), now);
+    resizes.notice(size(80), size(70), Duration::ZERO, now);
     assert_eq!(resizes.step(true, None, now), Some(Step::Wait(now + PAUSE)));
     now += PAUSE;
     assert_eq!(resizes.step(true, None, now), Some(Step::Ask));
     assert_eq!(resizes.step(true, Some(size(60)), now), Some(Step::Wait(now + PAUSE)));
 
-    resizes.notice(size(80), size(60), now);
+    resizes.notice(size(80), size(60), Duration::ZERO, now);
     assert_eq!(resizes.step(true, Some(size(60)), now), Some(Step::Wait(now + DRAG_PAUSE)));
     resizes.end_pause(now);
     assert_eq!(resizes.step(true, Some(size(60)), now), Some(Step::Ask));
     assert_eq!(resizes.step(false, Some(size(60)), now), Some(Step::Wait(now + ANSWER_TIME)));
-    assert_eq!(resizes.step(true, Some(size(50)), now + TTY_LAG), Some(Step::Finish { answered: false }));
+    assert_eq!(resizes.step(true, Some(size(50)), now), Some(Step::Wait(now + PAUSE)));
+    now += TTY_LAG;
+    assert_eq!(resizes.step(true, Some(size(50)), now), Some(Step::Ask));
+    assert_eq!(resizes.step(true, Some(size(50)), now), Some(Step::Finish { answered: false }));
     assert_eq!(resizes.step(true, Some(size(60)), now), Some(Step::Finish { answered: true }));
     assert_eq!(resizes.finish().map(|change| (change.old, change.new)), Some((size(80), size(60))));
+
+    resizes.back_off();
+    resizes.notice(size(60), size(70), PAUSE, now);
+    assert_eq!(resizes.step(true, None, now), Some(Step::Wait(now + 2 * DRAG_PAUSE + 3 * PAUSE)));
 }
