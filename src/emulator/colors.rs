@@ -94,6 +94,11 @@ impl Terminal {
     ) {
         if spec == "?" {
             self.raise(Effect::ColorQuery);
+            let is_terminals = matches!(slot, slot::FOREGROUND | slot::BACKGROUND)
+                && !self.screen.state.colors.contains_key(&slot);
+            if is_terminals && self.host.hides_colors {
+                return;
+            }
             let Rgb(r, g, b) = self.color(slot);
             self.reply(format_args!(
                 "\x1b]{name};rgb:{r:02x}{r:02x}/{g:02x}{g:02x}/{b:02x}{b:02x}{terminator}"

@@ -58,6 +58,8 @@ pub(crate) struct Host {
     pub colors: BTreeMap<u16, Rgb>,
     /// What it last reported, if it reports any.
     pub theme: Option<Theme>,
+    /// It answers queries, but none for its colours.
+    pub hides_colors: bool,
     pub lacks_kitty_keys: bool,
     pub lacks_modify_other_keys: bool,
     /// A cell's width and height in pixels.
@@ -70,10 +72,11 @@ impl Host {
         self.cell_pixels.unwrap_or((8, 16))
     }
 
-    /// A terminal that has told nothing is taken to be white on black.
-    fn theme(&self) -> Theme {
+    /// Without a terminal that answers, a session is white on black. But of one that hides its colours
+    /// nothing is said, since a program's own guess is better than a wrong answer.
+    fn theme(&self) -> Option<Theme> {
         let by_background = self.colors.get(&slot::BACKGROUND).copied().map(Theme::of_background);
-        self.theme.or(by_background).unwrap_or(Theme::Dark)
+        self.theme.or(by_background).or((!self.hides_colors).then_some(Theme::Dark))
     }
 }
 

@@ -54,7 +54,9 @@ impl Terminal {
     }
 
     pub(super) fn report_theme(&mut self) {
-        self.reply(format_args!("\x1b[?997;{}n", self.host.theme() as u8));
+        if let Some(theme) = self.host.theme() {
+            self.reply(format_args!("\x1b[?997;{}n", theme as u8));
+        }
     }
 
     /// The DECDSR requests about a VT420's equipment, of which there is none but the keyboard.

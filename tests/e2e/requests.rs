@@ -140,3 +140,14 @@ fn a_recording_that_is_stopped_leaves_its_player_as_it_was() {
         assert_eq!((player.modes(), player.seen().title.as_str()), (Oracle::new(80, 24).modes(), ""));
     }
 }
+
+#[test]
+fn no_background_is_made_up_for_a_terminal_that_hides_its_own() {
+    let home = Home::new();
+    let ask = "stty raw -echo; printf ready; head -c1 >/dev/null; printf '\\033]11;?\\007\\033[?996n\\033[5n'; exec cat >s";
+    let mut terminal = home.open(&["new", "s", "--", "sh", "-c", ask]);
+    terminal.answers = false;
+    terminal.expect("ready");
+    terminal.press("\x1b[0nx");
+    home.expect_file("s", "\x1b[0n");
+}

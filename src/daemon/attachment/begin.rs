@@ -16,7 +16,7 @@ use crate::daemon::session::{Seat, Session};
 use crate::daemon::{Daemon, Outcome, create, invalid};
 use crate::input::{KeyTable, Reader};
 use crate::refresh::{Cap, Caps};
-use crate::screen::{Size, printable};
+use crate::screen::{Size, printable, slot};
 use crate::view::{Action, Follower, Keymap, Layout, Prefix, Probe, View};
 
 /// How long the first frame waits for the terminal's answers. Later ones still count.
@@ -231,6 +231,8 @@ impl Attachment<'_> {
 
     /// Lets the program's queries be answered as this terminal would.
     pub(super) fn share_answers(&mut self) {
+        let host = &mut self.probe.host;
+        host.hides_colors = self.link.pacer.answers() && !host.colors.contains_key(&slot::BACKGROUND);
         if self.seat.host.borrow().as_ref() != Some(&self.probe.host) {
             self.seat.host.replace(Some(self.probe.host.clone()));
             self.session.review_host();
