@@ -19,7 +19,7 @@ pub(crate) enum Patience {
 
 #[derive(Debug, Default)]
 pub(crate) struct Decoder {
-    pub keys: KeyTable,
+    pub(super) keys: KeyTable,
     held: Vec<u8>,
     in_paste: bool,
 }

@@ -92,9 +92,8 @@ impl Reader {
         }
     }
 
-    /// The terminal has been told to send its arrows with SS3, or not to.
-    pub(crate) fn set_application_cursor(&mut self, on: bool) {
-        self.decoder.keys.application_cursor = on;
+    pub(crate) fn keys_mut(&mut self) -> &mut KeyTable {
+        &mut self.decoder.keys
     }
 
     /// Notes that a status query was sent, after queries that have the answers `expected`.

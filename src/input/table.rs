@@ -56,6 +56,7 @@ pub(crate) struct KeyTable {
     keys: Vec<(Vec<u8>, Key)>,
     /// Alt puts an Escape before a key's whole sequence.
     pub(super) alt_is_a_prefix: bool,
+    is_recognized: bool,
     /// The terminal has been told to send its arrows with SS3.
     pub(crate) application_cursor: bool,
 }
@@ -83,7 +84,29 @@ impl KeyTable {
         }
         // This F1 is the sign of rxvt and of PuTTY, which follows it.
         let alt_is_a_prefix = terminal.keys.get("kf1").is_some_and(|bytes| bytes[..] == *b"\x1b[11~");
-        KeyTable { keys, alt_is_a_prefix, application_cursor: false }
+        KeyTable { keys, alt_is_a_prefix, ..KeyTable::default() }
+    }
+
+    /// The terminal has said that it is rxvt, or `putty`. Both are often run with another's entry, and
+    /// their own entries number keys that are really modified ones, so these go before any.
+    pub(crate) fn add_rxvt_keys(&mut self, putty: bool) {
+        if self.is_recognized {
+            return;
+        }
+        (self.is_recognized, self.alt_is_a_prefix) = (true, true);
+        let shifted = [25, 26, 28, 29, 31, 32, 33, 34].into_iter().zip(3..);
+        let mut keys: Vec<(String, String)> =
+            shifted.map(|(code, function)| (format!("\x1b[{code}~"), format!("S-F{function}"))).collect();
+        if putty {
+            for (letter, arrow) in ["A", "B", "C", "D"].into_iter().zip(["Up", "Down", "Right", "Left"]) {
+                keys.extend(
+                    ["[", "O"].map(|introducer| (format!("\x1b{introducer}{letter}"), format!("C-{arrow}"))),
+                );
+            }
+        }
+        let keys =
+            keys.into_iter().filter_map(|(bytes, name)| Some((bytes.into_bytes(), name.parse().ok()?)));
+        self.keys.splice(0..0, keys);
     }
 
     #[inline]

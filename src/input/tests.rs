@@ -149,6 +149,23 @@ fn keys_that_entries_leave_out_arrive_as_xterm_sends_them() {
 }
 
 #[test]
+fn a_putty_that_calls_itself_xterm_has_its_modified_keys() {
+    for (application_cursor, plain, with_control) in [(false, "\x1b[D", "\x1bOD"), (true, "\x1bOD", "\x1b[D")]
+    {
+        let mut keys = KeyTable::default();
+        keys.add_rxvt_keys(true);
+        keys.application_cursor = application_cursor;
+        let sent = format!("{plain}{with_control}\x1b{plain}\x1b[25~\x1b[34~");
+        let name = |(input, _)| {
+            if let Input::Key(event) = input { event.key.to_string() } else { panic!("{input:?}") }
+        };
+        let names: Vec<String> =
+            decode_with(Decoder::new(keys), &[sent.as_bytes()]).into_iter().map(name).collect();
+        assert_eq!(names, ["Left", "C-Left", "M-Left", "S-F3", "S-F10"]);
+    }
+}
+
+#[test]
 fn letters_of_other_scripts_stand_for_the_us_keys_that_they_are_on() {
     for (bytes, latin) in [
         ("в", "d"),

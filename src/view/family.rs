@@ -17,6 +17,8 @@ pub(crate) enum Family {
     Alacritty,
     Tmux,
     GnuScreen,
+    Rxvt,
+    Putty,
     /// Any other that is recent enough to tell its name, or to have kitty keys or synchronized output.
     Recent,
 }
@@ -44,6 +46,8 @@ impl Family {
             [0, 276, 0] => Family::XtermJs,
             [0, version, 1] if version >= 500 => Family::Alacritty,
             [61 | 65, version, _] if version >= 5200 => Family::Vte,
+            [0, 136, 0] => Family::Putty,
+            [82 | 85, ..] => Family::Rxvt,
             [83, ..] => Family::GnuScreen,
             [84, ..] => Family::Tmux,
             _ => Family::Unknown,
@@ -53,7 +57,7 @@ impl Family {
     /// Corrects what the terminfo entry said, which may be old, missing or another terminal's.
     pub(super) fn correct(self, caps: &mut Caps) {
         match self {
-            Family::Unknown => {}
+            Family::Unknown | Family::Rxvt | Family::Putty => {}
             Family::Xterm => caps.flags |= Cap::common() | Cap::IDENTIFIED,
             Family::GnuScreen => {
                 // The first two are settings that are off by default, whatever the entry says.

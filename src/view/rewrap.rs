@@ -56,7 +56,7 @@ impl Habits {
     /// All that a terminal of this family may have.
     pub(super) fn of(family: Family) -> &'static [Habits] {
         match family {
-            Family::Xterm => &[Habits::KEEPS_ROWS],
+            Family::Xterm | Family::Putty => &[Habits::KEEPS_ROWS],
             Family::Vte | Family::GnuScreen => &[Habits::REWRAPS],
             Family::XtermJs => {
                 &[Habits { keeps_cursor_line: true, cursor_follows_bottom: true, ..Habits::REWRAPS }]
@@ -67,7 +67,7 @@ impl Habits {
             }
             Family::Kitty => &[Habits { when_hidden: WhenHidden::Overflows, ..Habits::REWRAPS_APART }],
             Family::Recent => &[Habits::REWRAPS, Habits::REWRAPS_APART],
-            Family::Unknown => &[Habits::REWRAPS, Habits::REWRAPS_APART, Habits::KEEPS_ROWS],
+            Family::Unknown | Family::Rxvt => &[Habits::REWRAPS, Habits::REWRAPS_APART, Habits::KEEPS_ROWS],
         }
     }
 }

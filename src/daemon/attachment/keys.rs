@@ -9,7 +9,7 @@ use crate::input::{
 };
 use crate::refresh::Cap;
 use crate::screen::Mode;
-use crate::view::{Action, Routed};
+use crate::view::{Action, Family, Routed};
 
 impl Attachment<'_> {
     pub(super) fn may_write(&self) -> bool {
@@ -19,7 +19,11 @@ impl Attachment<'_> {
     pub(super) fn take_input(&mut self, bytes: &[u8]) {
         let now = Instant::now();
         let modes = self.view.display.settings().modes;
-        self.reader.set_application_cursor(modes.contains(Mode::APPLICATION_CURSOR));
+        let keys = self.reader.keys_mut();
+        keys.application_cursor = modes.contains(Mode::APPLICATION_CURSOR);
+        if let family @ (Family::Rxvt | Family::Putty) = self.probe.family {
+            keys.add_rxvt_keys(family == Family::Putty);
+        }
         // Routing needs all of `self`, and sends no query.
         let mut reader = std::mem::replace(&mut self.reader, Reader::new(KeyTable::default(), now));
         reader.feed(bytes, now, &mut |input, raw| self.route(input, raw, now));
