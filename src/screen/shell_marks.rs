@@ -18,10 +18,12 @@ impl ShellEvent {
     pub(crate) fn parse(arguments: &str) -> Option<ShellEvent> {
         let mut parts = arguments.split(';');
         match parts.next()? {
-            "A" | "N" if parts.any(|option| matches!(option, "k=s" | "k=c")) => {
-                Some(ShellEvent::SecondaryPrompt)
-            }
-            "A" | "N" => Some(ShellEvent::Prompt),
+            "A" | "N" | "P" => match parts.find_map(|option| option.strip_prefix("k=")) {
+                Some("s" | "c") => Some(ShellEvent::SecondaryPrompt),
+                // A prompt on the right begins nothing.
+                Some("r") => None,
+                _ => Some(ShellEvent::Prompt),
+            },
             "B" | "I" => Some(ShellEvent::Input),
             "C" => Some(ShellEvent::Output),
             "D" => Some(ShellEvent::Finished(parts.next().and_then(|status| status.parse().ok()))),
