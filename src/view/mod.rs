@@ -332,13 +332,13 @@ impl View {
         let was_hidden = std::mem::take(&mut self.resized_while_hidden);
         let drawn = Drawn { display: &self.display, cursor: old_cursor, was_hidden, follower, screen };
         let cursor = cursor.filter(|_| drawn.cursor_is_with_its_text(family));
-        let top = match cursor {
+        let (top, is_exact) = match cursor {
             Some(cursor) => drawn.top_by_cursor(family, change, cursor),
-            None => drawn.earliest_top(family, change),
+            None => (drawn.earliest_top(family, change), false),
         };
         // Lines that the terminal has yet to get must not come back to fill a screen that was cleared.
         let would_refill = follower.line < screen.history.end() && !screen.is_full();
-        self.follower.move_to(top.text, change.old.cols != change.new.cols);
+        self.follower.move_to(&screen.history, top.text, is_exact);
         self.display.resize(change.new);
         self.display.scroll_away(top.foreign_rows.min(change.new.rows));
         self.primary_is_stale = true;

@@ -29,13 +29,12 @@ impl Drawn<'_> {
         self.display.is_known() && self.follower.doubt().is_none_or(is_whole)
     }
 
-    /// The top of the terminal's screen now, given where it has reported its cursor.
-    pub(super) fn top_by_cursor(&self, family: Family, change: &SizeChange, reported: Pos) -> Top {
+    /// The top of the terminal's screen now, given where it has reported its cursor, and whether the
+    /// rows above it are still just the history's.
+    pub(super) fn top_by_cursor(&self, family: Family, change: &SizeChange, reported: Pos) -> (Top, bool) {
         let top_with = |&habits: &Habits| {
             let line = self.follower.line;
-            // Rows that were sent at another width are no longer the rows of the history.
-            let floor = if habits.rewraps { self.follower.floor } else { self.follower.same_width_from };
-            let held = self.held(floor, line, habits, change);
+            let held = self.held(self.follower.exact_from, line, habits, change);
             match if self.was_hidden { habits.when_hidden } else { WhenHidden::Same } {
                 // Which row was the top at the time is not known, and so neither is how its line was cut.
                 WhenHidden::Same if !habits.joins_at_top && self.follower.doubt().is_some() => {
@@ -48,8 +47,15 @@ impl Drawn<'_> {
             }
         };
         let mut top = Habits::of(family).iter().map(top_with).reduce(Top::safer).unwrap_or(self.old_top());
-        top.text = top.text.min(self.end_of_agreement());
-        top
+        let agreed = self.end_of_agreement();
+        let keeps_step = |habits: &Habits| {
+            (habits.rewraps || change.new.cols == change.old.cols)
+                && !(self.was_hidden
+                    && matches!(habits.when_hidden, WhenHidden::MayDropRows | WhenHidden::LosesRows))
+        };
+        let is_exact = top.text <= agreed && Habits::of(family).iter().all(keeps_step);
+        top.text = top.text.min(agreed);
+        (top, is_exact)
     }
 
     /// The earliest that the top can be, whatever the frames in doubt have done.

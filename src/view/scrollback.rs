@@ -63,8 +63,8 @@ pub(crate) struct Follower {
     pub clears: u64,
     /// The first of the lines that the terminal has without a gap up to `line`.
     pub(super) floor: u64,
-    /// The first of those that it got at the width that it has now.
-    pub(super) same_width_from: u64,
+    /// The first of those from which its rows are just the history's: none twice, and none between.
+    pub(super) exact_from: u64,
     /// Frames that relied on the terminal's size, and are not known to have found it so, by where each
     /// ends in the output.
     unconfirmed: VecDeque<(u64, Doubt)>,
@@ -89,7 +89,7 @@ impl Follower {
             cells_sent: 0,
             clears: 0,
             floor: 0,
-            same_width_from: 0,
+            exact_from: 0,
             unconfirmed: VecDeque::new(),
             spoilt: None,
             flood: None,
@@ -110,14 +110,13 @@ impl Follower {
     pub(crate) fn resume(&mut self, history: &History, line: u64, clears: u64) {
         self.restart(line.min(history.end() + crate::screen::Size::MAX.rows as u64), clears);
         // It has at least the start of the line that goes on there, which it may rewrap with the rest.
-        let first = self.line.saturating_sub(MAX_LINE_ROWS).max(history.span().start).min(self.line);
-        let before: Vec<Row> = history.rows_from(first).take((self.line - first) as usize).collect();
-        self.floor -= before.iter().rev().take_while(|row| row.is_wrapped()).count() as u64;
+        self.floor = start_of_line(history, self.line);
+        self.exact_from = self.floor;
     }
 
     /// Goes on from a line of this or another history.
     pub(crate) fn restart(&mut self, line: u64, clears: u64) {
-        (self.line, self.floor, self.same_width_from) = (line, line, line);
+        (self.line, self.floor, self.exact_from) = (line, line, line);
         (self.cells_sent, self.clears) = (0, clears);
         (self.flood, self.last_frame) = (None, None);
         // Nothing before the new floor can be sent again.
@@ -132,9 +131,10 @@ impl Follower {
     }
 
     /// A resize has left the terminal's scrollback ending at `end`.
-    pub(super) fn move_to(&mut self, end: TextPos, width_changed: bool) {
+    pub(super) fn move_to(&mut self, history: &History, end: TextPos, is_exact: bool) {
         (self.line, self.cells_sent) = (end.line, end.x);
-        self.same_width_from = if width_changed { end.line } else { self.same_width_from.min(end.line) };
+        let start = start_of_line(history, end.line).max(self.floor);
+        self.exact_from = if is_exact { self.exact_from.min(start) } else { start };
         self.unconfirmed.clear();
         self.spoilt = None;
     }
@@ -171,7 +171,7 @@ impl Follower {
         if !renumbering.leaves(self.line) {
             self.cells_sent = 0;
         }
-        for line in [&mut self.line, &mut self.floor, &mut self.same_width_from] {
+        for line in [&mut self.line, &mut self.floor, &mut self.exact_from] {
             *line = renumbering.apply(*line);
         }
         for doubt in self.doubts_mut() {
@@ -280,4 +280,11 @@ impl Follower {
         row.write_str(0, cols, &text, &Style::with_attrs(Attrs::REVERSE));
         row
     }
+}
+
+/// The first of the rows that wrap into `line`.
+fn start_of_line(history: &History, line: u64) -> u64 {
+    let first = line.saturating_sub(MAX_LINE_ROWS).max(history.span().start).min(line);
+    let before: Vec<Row> = history.rows_from(first).take((line - first) as usize).collect();
+    line - before.iter().rev().take_while(|row| row.is_wrapped()).count() as u64
 }
