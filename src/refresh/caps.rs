@@ -70,6 +70,8 @@ bitflags::bitflags! {
         const MARKS_CONTINUATIONS = 1 << 56;
         /// In a resize it erases all from the last prompt on, unless the prompt's mark says not to.
         const ERASES_PROMPTS = 1 << 57;
+        /// It counts scrolled rows later, and forgets those that it has not when it switches screens.
+        const COUNTS_SCROLLS_LATE = 1 << 58;
     }
 }
 

@@ -182,6 +182,10 @@ impl Display {
             self.out.extend(b"\x1b[?1049l");
             (self.lines, self.cursor) = (lines, cursor);
         } else {
+            // Setting the region makes xterm count them. Else as many of its oldest rows would be lost.
+            if self.caps.has(Cap::COUNTS_SCROLLS_LATE) {
+                self.out.extend(b"\x1b7\x1b[r\x1b8");
+            }
             self.out.extend(b"\x1b[?1049h");
             let lines = std::mem::replace(&mut self.lines, vec![self.blank.clone(); self.size.rows]);
             self.hidden = Some((lines, std::mem::replace(&mut self.cursor, Cursor::Unknown)));

@@ -58,7 +58,7 @@ impl Family {
     pub(super) fn correct(self, caps: &mut Caps) {
         match self {
             Family::Unknown | Family::Rxvt | Family::Putty => {}
-            Family::Xterm => caps.flags |= Cap::common() | Cap::IDENTIFIED,
+            Family::Xterm => caps.flags |= Cap::common() | Cap::IDENTIFIED | Cap::COUNTS_SCROLLS_LATE,
             Family::GnuScreen => {
                 // The first two are settings that are off by default, whatever the entry says.
                 caps.flags -= Cap::ALTERNATE | Cap::COLOR_ERASE | Cap::REPEAT | Cap::INVISIBLE;
