@@ -40,6 +40,12 @@ impl Drawn<'_> {
                 WhenHidden::Same if !habits.joins_at_top && self.follower.doubt().is_some() => {
                     held.start_of_line(held.top_by_cursor(Habits::REWRAPS, change, reported))
                 }
+                // Its cursor does not go up with its text when rows below that overflow.
+                WhenHidden::Same if habits.when_hidden == WhenHidden::Overflows => {
+                    let (top, overflow) =
+                        (held.top_by_cursor(habits, change, reported), held.top_by_overflow(habits, change));
+                    if overflow.text > top.text.max(self.old_top().text) { overflow } else { top }
+                }
                 WhenHidden::Same => held.top_by_cursor(habits, change, reported),
                 WhenHidden::Overflows => held.top_by_overflow(habits, change),
                 WhenHidden::MayDropRows => held.top_by_cursor(habits, change, reported).safer(self.old_top()),
