@@ -19,7 +19,7 @@ use std::time::Instant;
 use scrmux_proto::Position;
 
 use crate::refresh::{Cap, Caps, Display, Settings, SizeReliance};
-use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Row, Screen, Size};
+use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Rewrap, Row, Screen, Size};
 use compose::Viewport;
 pub(crate) use family::Family;
 pub(crate) use keymap::{Action, Keymap, Prefix, Routed};
@@ -221,6 +221,26 @@ impl View {
         self.update(leaving, rows, needed.then_some(cursor));
         self.display.apply(&settings);
         self.synchronize(start);
+    }
+
+    /// After a resize, shows the lines that come next in the terminal's scrollback, if the session has gone
+    /// on past them. Returns whether it did. They can then leave by line feeds, which no further resize
+    /// spoils; if they left in this frame, one would have them all sent again.
+    pub(crate) fn draw_unsent(&mut self, screen: &Screen) -> bool {
+        let start = self.follower.position();
+        let is_held =
+            screen.history.span().contains(&start.line) && self.follower.clears == screen.history.clears;
+        if !is_held || self.is_covered() || screen.state.on_alternate {
+            return false;
+        }
+        let mut stored = screen.stored_rows_from(start.line);
+        let first = stored.next().map(|mut row| if start.x > 0 { row.split_off(start.x) } else { row });
+        let size = self.display.size();
+        let mut rows: Vec<Cow<'_, Row>> =
+            Rewrap::new(first.into_iter().chain(stored), size.cols).take(size.rows).map(Cow::Owned).collect();
+        rows.resize_with(size.rows, Default::default);
+        self.update(Vec::new(), rows, Some(Pos { x: 0, y: size.rows - 1 }));
+        true
     }
 
     /// The rows to put into the terminal's scrollback now.

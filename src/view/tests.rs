@@ -80,6 +80,9 @@ impl Stage {
         let cursor = answers.then_some(Pos { x, y });
         let anchor = self.view.resize(self.emulator.screen(), change, Family::Alacritty, cursor);
         self.view.renumber(&self.emulator.screen_mut().resize(change.new, anchor));
+        if answers && self.view.draw_unsent(self.emulator.screen()) {
+            self.flush();
+        }
         self.draw(AMPLE);
     }
 
@@ -298,6 +301,24 @@ fn rows_that_narrowing_pushes_past_the_cursor_are_not_doubled() {
     stage.print(&format!("{}\x1b[H", text.replace('\n', "\r\n")));
     stage.resize(Size { cols: 20, rows: 10 });
     assert_eq!(stage.texts(), (text.clone(), text));
+}
+
+#[test]
+fn lines_that_came_during_a_drag_leave_by_line_feeds_after_the_repaint() {
+    let mut stage = Stage::new(Size { cols: 20, rows: 5 }, 100);
+    stage.print(&numbered(0..10));
+    stage.emulator.feed(numbered(10..30).as_bytes());
+    let change = SizeChange::new(Size { cols: 20, rows: 5 }, Size { cols: 18, rows: 5 });
+    stage.oracle.resize(18, 5);
+    let anchor =
+        stage.view.resize(stage.emulator.screen(), &change, Family::Alacritty, Some(Pos { x: 0, y: 4 }));
+    stage.view.renumber(&stage.emulator.screen_mut().resize(change.new, anchor));
+    assert!(stage.view.draw_unsent(stage.emulator.screen()));
+    stage.flush();
+    assert_eq!((stage.oracle.scrollback(), stage.view.take_reliance()), (6, SizeReliance::Positions));
+    stage.draw(AMPLE);
+    assert_eq!(stage.view.take_reliance(), SizeReliance::None);
+    stage.check(true).unwrap();
 }
 
 #[test]

@@ -200,6 +200,11 @@ impl Attachment<'_> {
         self.read_mail(now);
         self.session.flush_input();
         // Until it is drawn, another resize could not be followed.
+        if self.can_confirm_frames() && self.view.draw_unsent(self.session.core().screen()) {
+            self.resizes.await_repaint(now);
+            self.dirty = true;
+            return self.send_frame(self.view.follower.line, now);
+        }
         self.draw(now)
     }
 
@@ -209,6 +214,9 @@ impl Attachment<'_> {
         {
             browser.work();
             self.dirty |= !browser.is_busy();
+        }
+        if let Some(until) = self.resizes.repaint_due(self.view.follower.awaits_confirmation(), now) {
+            return Ok(Some(until));
         }
         let working = self.view.overlay.as_ref().is_some_and(Overlay::is_busy).then_some(now);
         let soonest = |other: Option<Instant>| Ok(working.or(other));
@@ -253,19 +261,28 @@ impl Attachment<'_> {
         self.view.draw(scene, self.link.pacer.allowance(core.meta.exit.is_some()), now);
         drop((core, preview));
         self.pass_effects();
-        // If the terminal is being resized just now, its answer will show that this frame went wrong.
-        let reliance = self.view.take_reliance();
-        if reliance != SizeReliance::None && self.link.pacer.answers() && self.probe.can_confirm_size() {
-            let expected = self.probe.ask_for_size(&mut self.view.display, false);
-            self.send(Some(expected), now)?;
-            self.view.follower.expect_confirmation(self.link.pacer.bytes_sent(), Doubt { line, reliance });
-        } else {
-            self.send(None, now)?;
-        }
+        self.send_frame(line, now)?;
         if std::mem::take(&mut self.view.follower.hurrying) {
             self.link.pacer.hurry(now);
         }
         Ok(())
+    }
+
+    /// Sends a frame that began with the terminal's scrollback at `line`. If the terminal is being resized
+    /// just now, its answer will show that the frame went wrong.
+    fn send_frame(&mut self, line: u64, now: Instant) -> Result<(), CodecError> {
+        let reliance = self.view.take_reliance();
+        if reliance == SizeReliance::None || !self.can_confirm_frames() {
+            return self.send(None, now);
+        }
+        let expected = self.probe.ask_for_size(&mut self.view.display, false);
+        self.send(Some(expected), now)?;
+        self.view.follower.expect_confirmation(self.link.pacer.bytes_sent(), Doubt { line, reliance });
+        Ok(())
+    }
+
+    fn can_confirm_frames(&self) -> bool {
+        self.link.pacer.answers() && self.probe.can_confirm_size()
     }
 
     fn status_line(&self) -> String {

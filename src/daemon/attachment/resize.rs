@@ -43,6 +43,8 @@ pub(super) struct Resizes {
     differed_at: Option<Instant>,
     /// The pause for the rest of this drag, less what the link adds.
     drag_pause: Duration,
+    /// Until when frames wait for the terminal to confirm the first after a resize.
+    repaint_give_up: Option<Instant>,
 }
 
 impl Resizes {
@@ -112,6 +114,16 @@ impl Resizes {
             }
             Stage::Asking { .. } => Step::Finish { answered: false },
         })
+    }
+
+    pub(super) fn await_repaint(&mut self, now: Instant) {
+        self.repaint_give_up = Some(now + ANSWER_TIME);
+    }
+
+    /// Until when no frame may be drawn, given whether the last is still `unconfirmed`.
+    pub(super) fn repaint_due(&mut self, unconfirmed: bool, now: Instant) -> Option<Instant> {
+        self.repaint_give_up = self.repaint_give_up.filter(|&give_up| unconfirmed && now < give_up);
+        self.repaint_give_up
     }
 
     pub(super) fn finish(&mut self) -> Option<SizeChange> {
