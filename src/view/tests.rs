@@ -230,9 +230,12 @@ proptest! {
         size in testing::size(),
         rounds in prop::collection::vec((some_lines(), prop::collection::vec(testing::size(), 1..4)), 1..8),
     ) {
-        let mut stage = Stage::new(size, 10_000);
+        // At two columns a wide character is printed twice, and Alacritty then takes its gap for a space.
+        let widened = |size: Size| Size { cols: size.cols + 1, ..size };
+        let mut stage = Stage::new(widened(size), 10_000);
         stage.print("");
         for (output, sizes) in rounds {
+            let sizes: Vec<Size> = sizes.into_iter().map(widened).collect();
             stage.emulator.feed(output.as_bytes());
             stage.drag(&sizes, true);
         }

@@ -18,6 +18,8 @@ pub(crate) enum Lack {
     TitleStack,
     /// Rows are cut off, and not wrapped, when the terminal becomes narrower.
     Rewrap,
+    /// In a resize under the alternate screen, the scrollback trades rows with that screen, and says nothing.
+    HiddenRows,
     /// Home and End send what a VT220's Find and Select do, and not what xterm sends.
     XtermHomeAndEnd,
 }
@@ -25,7 +27,7 @@ pub(crate) enum Lack {
 pub(crate) fn of(kind: Kind) -> &'static [Lack] {
     match kind {
         Kind::Kitty => &[Lack::ReturnsInPaste],
-        Kind::Xterm => &[Lack::Rewrap],
+        Kind::Xterm => &[Lack::Rewrap, Lack::HiddenRows],
         Kind::Vte => &[Lack::Clipboard],
         Kind::XtermJs => &[Lack::TitleStack],
         Kind::Alacritty => &[Lack::ReturnsInPaste, Lack::SingleWheelReport],

@@ -107,7 +107,7 @@ pub(crate) fn resize_width_and_height(stage: &mut Stage) {
     resize_with(stage, &mixed_lines(0..80), &sizes);
 }
 
-/// Some terminals lose rows of the primary screen when it is hidden, so only scrmux is held to keep them all.
+/// Some terminals lose rows of the primary screen when it is hidden, so only scrmux is held to keep them.
 pub(crate) fn resize_under_the_alternate_screen(stage: &mut Stage) {
     let lines = mixed_lines(0..80);
     let program = stage.start_program();
@@ -121,8 +121,11 @@ pub(crate) fn resize_under_the_alternate_screen(stage: &mut Stage) {
         stage.resize(&program, Size { cols, rows });
         program.print("\x1b[?1049l");
         stage.catch_up(&program);
-        if stage.route == Route::Scrmux {
-            expect_resized_lines(stage, &lines);
+        match (stage.route, stage.lacks(Lack::HiddenRows)) {
+            (Route::Bare, false) => {}
+            (Route::Bare, true) => assert_ne!(labels(&stage.lines()), labels(&lines)),
+            (Route::Scrmux, false) => expect_resized_lines(stage, &lines),
+            (Route::Scrmux, true) => expect_no_line_lost(stage, &lines),
         }
     }
 }
@@ -164,8 +167,13 @@ pub(crate) fn resize_in_a_burst(stage: &mut Stage) {
         program.print_lines(output);
     }
     stage.resize(&program, FIRST_SIZE);
-    expect_lines_that(stage, &lines, |seen| {
+    expect_no_line_lost(stage, &lines);
+}
+
+#[track_caller]
+fn expect_no_line_lost(stage: &mut Stage, wanted: &[String]) {
+    expect_lines_that(stage, wanted, |seen| {
         let mut seen = labels(seen).into_iter();
-        labels(&lines).iter().all(|wanted| seen.any(|label| label == *wanted))
+        labels(wanted).iter().all(|wanted| seen.any(|label| label == *wanted))
     });
 }
