@@ -72,8 +72,12 @@ record! {
         device: u64,
         /// Its `st_ino`.
         inode: u64,
-        /// The daemon may open it, to read it and to write small frames without a hop.
+        /// As `may_reset`. A daemon of the first release also reads and draws on it, even while the
+        /// client is stopped.
         direct: bool,
+        /// The daemon may open it, to reset it if the client is killed.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        may_reset: bool,
     }
 }
 
@@ -127,7 +131,7 @@ record! {
         name: String,
         /// The terminal's id.
         client: u64,
-        /// The daemon reads the terminal itself, so the client must not.
+        /// The daemon reads the terminal itself, so the client must not. Only the first release does.
         direct: bool,
     }
 }

@@ -64,8 +64,8 @@ pub(super) fn describe() -> Result<scrmux_proto::Terminal> {
 /// The terminal in raw mode. Dropping it, also in a panic, leaves the terminal as it was found.
 pub(super) struct Terminal {
     file: File,
-    /// A copy, while this process reads the terminal. Otherwise no key must wake it.
-    reader: Option<AsyncFd<File>>,
+    /// A copy that is watched for input alone.
+    reader: AsyncFd<File>,
     path: Option<PathBuf>,
     found: Termios,
     /// The flags to give back, if the open file is shared with the caller.
@@ -87,14 +87,13 @@ impl Terminal {
             Some(file) => (file, None),
             None => {
                 let flags = OFlag::from_bits_retain(fcntl(&stdin, FcntlArg::F_GETFL)?);
-                fcntl(&stdin, FcntlArg::F_SETFL(flags | OFlag::O_NONBLOCK))?;
                 (File::from(stdin.as_fd().try_clone_to_owned()?), Some(flags))
             }
         };
         let terminal = Terminal {
             found: tcgetattr(&file)?,
+            reader: crate::sys::watch(file.try_clone()?, Interest::READABLE)?,
             file,
-            reader: None,
             path,
             shared_flags,
             pending: Vec::new(),
@@ -108,7 +107,26 @@ impl Terminal {
     pub(super) fn make_raw(&self) -> io::Result<()> {
         let mut raw = self.found.clone();
         cfmakeraw(&mut raw);
-        Ok(tcsetattr(&self.file, SetArg::TCSANOW, &raw)?)
+        tcsetattr(&self.file, SetArg::TCSANOW, &raw)?;
+        if let Some(flags) = self.shared_flags {
+            fcntl(&self.file, FcntlArg::F_SETFL(flags | OFlag::O_NONBLOCK))?;
+        }
+        Ok(())
+    }
+
+    /// Leaves the terminal as it was found.
+    pub(super) fn release(&mut self) {
+        self.queue_undo(true);
+        self.flush();
+        _ = tcsetattr(&self.file, SetArg::TCSANOW, &self.found);
+        if let Some(flags) = self.shared_flags {
+            _ = fcntl(&self.file, FcntlArg::F_SETFL(flags));
+        }
+    }
+
+    /// Whether this process is a job of a shell, which takes the terminal while the job is stopped.
+    pub(super) fn is_under_job_control(&self) -> bool {
+        nix::unistd::getsid(None).is_ok_and(|leader| leader != nix::unistd::getpgrp())
     }
 
     pub(super) fn label(&self) -> String {
@@ -122,21 +140,13 @@ impl Terminal {
                 .path(path.into_os_string().into_vec())
                 .device(meta.dev())
                 .inode(meta.ino())
-                .direct(self.shared_flags.is_none()),
+                .may_reset(self.shared_flags.is_none()),
         )
     }
 
-    /// Begins or stops reading the terminal.
-    pub(super) fn listen(&mut self, on: bool) -> io::Result<()> {
-        self.reader =
-            on.then(|| crate::sys::watch(self.file.try_clone()?, Interest::READABLE)).transpose()?;
-        Ok(())
-    }
-
-    /// `None` if the terminal has hung up. It never returns while the terminal is not listened to.
+    /// `None` if the terminal has hung up.
     pub(super) async fn read(&self, buffer: &mut [u8]) -> Option<usize> {
-        let Some(reader) = &self.reader else { return std::future::pending().await };
-        let read = reader.async_io(Interest::READABLE, |mut file| file.read(buffer)).await;
+        let read = self.reader.async_io(Interest::READABLE, |mut file| file.read(buffer)).await;
         read.ok().filter(|&length| length > 0)
     }
 
@@ -248,9 +258,6 @@ impl Terminal {
 
 impl Drop for Terminal {
     fn drop(&mut self) {
-        self.queue_undo(true);
-        self.flush();
-        _ = tcsetattr(&self.file, SetArg::TCSANOW, &self.found);
-        self.shared_flags.inspect(|&flags| _ = fcntl(&self.file, FcntlArg::F_SETFL(flags)));
+        self.release();
     }
 }

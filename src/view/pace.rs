@@ -109,15 +109,11 @@ impl Pacer {
         is_due
     }
 
-    /// Records a frame. Only one that was `relayed` by the client will be acknowledged.
-    pub(crate) fn sent(&mut self, bytes: usize, relayed: bool, now: Instant) {
+    /// Records a frame, which the client will acknowledge.
+    pub(crate) fn sent(&mut self, bytes: usize, now: Instant) {
         self.sent += bytes as u64;
         self.busy_until = self.busy_until.max(now) + self.interval;
-        if relayed {
-            self.relayed.push_back(Marker { sent: self.sent, behind: self.sent - self.confirmed, at: now });
-        } else if !self.answers {
-            self.confirmed = self.sent;
-        }
+        self.relayed.push_back(Marker { sent: self.sent, behind: self.sent - self.confirmed, at: now });
     }
 
     /// Lets the next frame go as soon as the link has room.
@@ -138,11 +134,6 @@ impl Pacer {
     /// How many of them the terminal has taken.
     pub(crate) fn bytes_confirmed(&self) -> u64 {
         self.confirmed
-    }
-
-    /// Whether the client has written all that it was given.
-    pub(crate) fn is_written(&self) -> bool {
-        self.relayed.is_empty()
     }
 
     pub(crate) fn awaits_answer(&self) -> bool {

@@ -530,7 +530,7 @@ fn flood_link(bytes_a_second: f64, round_trip: Duration, answers: bool) -> (Dura
         (Pacer::new(start), start, std::collections::VecDeque::new());
     let (mut worst, mut total) = (Duration::ZERO, 0);
     pacer.add_query(&mut Vec::new(), true, start);
-    pacer.sent(4, true, start);
+    pacer.sent(4, start);
     arrivals.push_back((start + round_trip, true));
     for now in (0..8000).map(|ms| start + Duration::from_millis(ms)) {
         while let Some((_, query)) = arrivals.pop_front_if(|(at, _)| *at <= now) {
@@ -542,7 +542,7 @@ fn flood_link(bytes_a_second: f64, round_trip: Duration, answers: bool) -> (Dura
         if now >= start + round_trip && pacer.next_frame(now) == Some(now) {
             let mut frame = vec![b'x'; pacer.allowance(false).bytes];
             pacer.add_query(&mut frame, false, now);
-            pacer.sent(frame.len(), true, now);
+            pacer.sent(frame.len(), now);
             if now > start + Duration::from_secs(7) {
                 worst = worst.max(free_at.saturating_duration_since(now));
             }
@@ -573,7 +573,7 @@ fn the_answer_to_the_first_screen_makes_room_for_a_replay_only_on_a_fast_link() 
         let mut pacer = Pacer::new(now);
         for (bytes, ms) in [(200, 1), (5000, took_ms)] {
             pacer.add_query(&mut vec![b'x'; bytes - 4], true, now);
-            pacer.sent(bytes, true, now);
+            pacer.sent(bytes, now);
             now += Duration::from_millis(ms);
             pacer.answered(now);
         }

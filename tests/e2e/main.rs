@@ -7,6 +7,7 @@ mod attach;
 mod curses;
 mod daemon;
 mod guests;
+mod job_control;
 mod keys;
 mod limits;
 mod native;

@@ -14,6 +14,7 @@ use super::{Client, Error, Result, require_terminal, terminal_size};
 use crate::emulator::Emulator;
 use crate::screen::Size;
 use crate::snapshot::Snapshot;
+use relay::Stop;
 
 /// How to attach.
 #[derive(Clone, Debug, Default)]
@@ -79,12 +80,14 @@ pub struct Outcome {
 struct Signals {
     resized: Signal,
     continued: Signal,
+    suspend: Signal,
     fatal: Vec<(i32, Signal)>,
 }
 
 enum Caught {
     Resized,
     Continued,
+    Suspend,
     Fatal(i32),
 }
 
@@ -95,6 +98,7 @@ impl Signals {
         Ok(Signals {
             resized: signal(SignalKind::window_change())?,
             continued: signal(SignalKind::from_raw(nix::libc::SIGCONT))?,
+            suspend: signal(SignalKind::from_raw(nix::libc::SIGTSTP))?,
             fatal: fatal
                 .into_iter()
                 .map(|kind| Ok((kind.as_raw_value(), signal(kind)?)))
@@ -110,8 +114,9 @@ impl Signals {
                 .iter_mut()
                 .find_map(|(number, signal)| came(signal).then_some(Caught::Fatal(*number)));
             let caught = fatal
-                .or_else(|| came(&mut self.resized).then_some(Caught::Resized))
-                .or_else(|| came(&mut self.continued).then_some(Caught::Continued));
+                .or_else(|| came(&mut self.continued).then_some(Caught::Continued))
+                .or_else(|| came(&mut self.suspend).then_some(Caught::Suspend))
+                .or_else(|| came(&mut self.resized).then_some(Caught::Resized));
             caught.map_or(std::task::Poll::Pending, std::task::Poll::Ready)
         })
         .await
@@ -134,7 +139,7 @@ impl Client {
     /// Shows a session on this process's terminal until it detaches or the session ends. It comes
     /// back by itself after a crash or an upgrade of the daemon, and after a dropped ssh link.
     ///
-    /// From then on this process handles SIGTERM, SIGHUP, SIGINT and SIGQUIT through tokio.
+    /// From then on this process handles SIGTERM, SIGHUP, SIGINT, SIGQUIT and SIGTSTP through tokio.
     pub async fn attach(mut self, name: &str, options: AttachOptions) -> Result<Outcome> {
         require_terminal()?;
         let description = terminal::describe()?;
@@ -173,7 +178,15 @@ impl Client {
         loop {
             let ended = match attached.relay().await {
                 Err(Error::Disconnected) => attached.resume().await?,
-                ended => Some(ended?),
+                Err(error) => return Err(error),
+                Ok(Stop::Ended(ended)) => Some(ended),
+                Ok(stop) => {
+                    if matches!(stop, Stop::Suspending) {
+                        attached.suspend().await;
+                    }
+                    attached.reclaim()?;
+                    attached.resume().await?
+                }
             };
             if let Some(ended) = ended {
                 return attached.finish(ended);
@@ -212,12 +225,10 @@ impl Attached {
         if let Some(shown) = shown {
             self.client.upload(&shown.visible()).await?;
         }
-        let Reply::Attached(attached) =
-            self.client.call(Request::Attach(Box::new(self.request.clone()))).await?
-        else {
-            return Err(Error::unexpected());
-        };
-        self.terminal.listen(!attached.direct).map_err(Error::other)
+        match self.client.call(Request::Attach(Box::new(self.request.clone()))).await? {
+            Reply::Attached(_) => Ok(()),
+            _ => Err(Error::unexpected()),
+        }
     }
 
     /// An end that the daemon has not drawn.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use scrmux_proto::{Ended, Reply, Request};
+use scrmux_proto::{Ended, Reason, Reply, Request};
 use tokio::time::{Instant, sleep_until};
 
 use super::{Attached, Caught, mirror_of};
@@ -13,24 +13,43 @@ const HEARTBEAT: Duration = Duration::from_secs(2);
 const MISSED_BEATS: u32 = 3;
 /// After a signal, how long the daemon gets to draw the last frame.
 const LEAVE_TIME: Duration = Duration::from_secs(1);
+/// After the detach key, how long it gets to show that it is there.
+const DETACH_TIME: Duration = Duration::from_secs(2);
 const READ_SIZE: usize = 16 << 10;
+/// While the daemon takes nothing, the terminal is read for this much more, so that the detach key
+/// is seen behind any paste.
+const MAX_UNSENT: usize = 64 << 20;
+
+/// Why relaying has stopped, when the connection was not cut.
+pub(super) enum Stop {
+    Ended(Ended),
+    /// This process was asked to suspend itself, and has left the session for now.
+    Suspending,
+    /// It was stopped without warning, and a shell has had the terminal since.
+    Interrupted,
+}
 
 impl Attached {
-    pub(super) async fn relay(&mut self) -> Result<Ended> {
+    pub(super) async fn relay(&mut self) -> Result<Stop> {
         let mut buffer = vec![0; READ_SIZE];
         let remote = self.client.address.host().is_some();
         let (mut unacknowledged, mut missed, mut heard_at) = (0, 0, Instant::now());
+        let mut unsent = 0;
         let mut leave_by = None;
-        let mut escape = remote.then(|| self.escape());
-        loop {
+        let mut suspending = false;
+        let mut escape = self.escape();
+        let ended = loop {
             if self.terminal.write().is_err() {
-                return Ok(self.hung_up());
+                break self.hung_up();
             }
             if self.terminal.is_written() {
                 (0..std::mem::take(&mut unacknowledged))
                     .try_for_each(|_| self.client.wire.queue(Request::Ack))?;
             }
             let congested = self.client.wire.is_congested();
+            if !congested {
+                unsent = 0;
+            }
             tokio::select! {
                 biased;
                 caught = self.signals.next() => match caught {
@@ -39,19 +58,27 @@ impl Attached {
                         leave_by.get_or_insert(Instant::now() + LEAVE_TIME);
                         self.client.wire.queue(Request::Leave)?;
                     }
-                    Caught::Resized | Caught::Continued => {
-                        _ = self.terminal.make_raw();
-                        self.resize_mirror();
-                        self.client.wire.queue(Request::Resized { size: terminal_size() })?;
+                    Caught::Suspend => {
+                        suspending = true;
+                        leave_by.get_or_insert(Instant::now() + LEAVE_TIME);
+                        self.client.wire.queue(Request::Leave)?;
                     }
+                    Caught::Continued if self.terminal.is_under_job_control() => return Ok(Stop::Interrupted),
+                    Caught::Resized | Caught::Continued => self.report_size()?,
                 },
-                read = self.terminal.read(&mut buffer), if !congested => {
-                    let Some(length) = read else { return Ok(self.hung_up()) };
-                    // The link may be dead without our knowing, and the key must work all the same.
-                    if escape.as_mut().is_some_and(|escape| escape.sees_detach(&buffer[..length])) {
-                        leave_by.get_or_insert(Instant::now() + LEAVE_TIME * 2);
+                read = self.terminal.read(&mut buffer), if unsent < MAX_UNSENT => {
+                    let Some(length) = read else { break self.hung_up() };
+                    // Keys and answers can outrun the signal of a resize, and must not.
+                    if terminal_size() != self.request.size {
+                        self.report_size()?;
                     }
                     self.client.wire.queue(Request::Input { bytes: buffer[..length].to_vec().into() })?;
+                    unsent += length;
+                    // The daemon may be stopped or the link dead, and the key must work all the same.
+                    if escape.sees_detach(&buffer[..length]) {
+                        leave_by.get_or_insert(Instant::now() + DETACH_TIME);
+                        self.client.wire.queue(Request::Ping)?;
+                    }
                 }
                 () = self.terminal.writable(), if !self.terminal.is_written() => {}
                 reply = self.client.wire.receive() => {
@@ -64,13 +91,15 @@ impl Attached {
                             unacknowledged += 1;
                         }
                         Reply::Data { bytes } => self.dump.extend_from_slice(&bytes),
-                        Reply::Ended(ended) => return Ok(ended),
+                        Reply::Ended(ended) => break ended,
+                        // It has seen the key, and will end the attach if its own keymap says so.
+                        Reply::Pong if self.signal.is_none() && !suspending => leave_by = None,
                         _ => {}
                     }
                     // A dump may take a while, and is no reason to give up.
                     leave_by = leave_by.filter(|_| self.dump.is_empty());
                 }
-                () = sleep_until(leave_by.unwrap_or(heard_at)), if leave_by.is_some() => return Ok(self.cut_short()),
+                () = sleep_until(leave_by.unwrap_or(heard_at)), if leave_by.is_some() => break self.cut_short(),
                 () = sleep_until(heard_at + HEARTBEAT * (missed + 1)), if remote => {
                     missed += 1;
                     if missed >= MISSED_BEATS && !congested {
@@ -78,9 +107,35 @@ impl Attached {
                     }
                     self.client.wire.queue(Request::Ping)?;
                 }
-                () = tokio::time::sleep(Duration::from_millis(2)), if congested => {}
+                () = tokio::time::sleep(Duration::from_millis(2)), if unsent >= MAX_UNSENT => {}
             }
-        }
+        };
+        let suspends = suspending && self.signal.is_none() && ended.reason == Reason::Detached;
+        Ok(if suspends { Stop::Suspending } else { Stop::Ended(ended) })
+    }
+
+    fn report_size(&mut self) -> Result<()> {
+        self.resize_mirror();
+        self.request.size = terminal_size();
+        Ok(self.client.wire.queue(Request::Resized { size: self.request.size })?)
+    }
+
+    /// Gives the terminal back as it was found, and stops this process until it is continued.
+    pub(super) async fn suspend(&mut self) {
+        self.terminal.release();
+        _ = nix::sys::signal::raise(nix::sys::signal::Signal::SIGSTOP);
+        // The signal that has continued it must not be taken for another interruption.
+        self.signals.continued.recv().await;
+    }
+
+    /// Takes the terminal back from a shell, whose lines are scrolled up and not painted over.
+    pub(super) fn reclaim(&mut self) -> Result<()> {
+        // In the background this stops the process again, until `fg`.
+        self.terminal.make_raw().map_err(Error::other)?;
+        self.terminal.queue_undo(true);
+        self.terminal.queue(format!("\r{}", "\n".repeat(usize::from(terminal_size().rows) - 1)).as_bytes());
+        self.resize_mirror();
+        Ok(())
     }
 
     fn hung_up(&mut self) -> Ended {

@@ -136,6 +136,10 @@ impl Attached {
                         return None;
                     }
                     Caught::Resized | Caught::Continued => self.resize_mirror(),
+                    Caught::Suspend => {
+                        self.suspend().await;
+                        self.reclaim().ok()?;
+                    }
                 },
                 read = self.terminal.read(&mut buffer), if escape.is_some() => {
                     if escape.as_mut()?.sees_detach(&buffer[..read?]) {

@@ -151,7 +151,7 @@ pub(in crate::daemon) async fn serve(
         wake: Default::default(),
     });
     let link = Link::new(request.tty.as_ref(), now);
-    let attached = Attached::default().name(session.name()).client(seat.id).direct(link.is_direct());
+    let attached = Attached::default().name(session.name()).client(seat.id);
     let give_up = if caps.has(Cap::REPORTS) { now + GREETING_TIME } else { now };
     let mut attachment = Attachment {
         changes: session.watch(),

@@ -49,9 +49,7 @@ impl Attachment<'_> {
             // A guest who is cut off must be shown nothing more, whatever else ends the attach.
             Phase::Finishing(Reason::Revoked) => {}
             Phase::Showing | Phase::Finishing(_) => {
-                let now = Instant::now();
-                self.check_size(now);
-                self.resizes.end_pause(now);
+                self.resizes.end_pause(Instant::now());
                 (self.phase, self.view.overlay, self.notice) = (Phase::Finishing(reason), None, None);
             }
             Phase::Parting { .. } | Phase::Done(_) => {}
@@ -144,20 +142,11 @@ impl Attachment<'_> {
         }
     }
 
-    /// What is read directly can outrun the client's word of a resize.
-    pub(super) fn check_size(&mut self, now: Instant) {
-        let known = self.resizes.new_size().unwrap_or(self.view.display.size());
-        if let Some(size) = self.link.size().filter(|&size| size != known) {
-            self.notice_size(size, now);
-        }
-    }
-
     /// The terminal has answered a status query, and so has taken the frames before it.
     pub(super) fn confirm_frames(&mut self, now: Instant) {
         if !self.view.follower.awaits_confirmation() && !self.resizes.is_under_way() {
             return;
         }
-        self.check_size(now);
         let drawn = self.view.display.size();
         let size_was_right = self.probe.size == Some(drawn);
         let spoilt = self.view.follower.confirm(self.link.pacer.bytes_confirmed(), size_was_right);
@@ -171,7 +160,6 @@ impl Attachment<'_> {
 
     /// Takes a resize a step on. Returns when the next is due, unless that is at once.
     fn follow_resize(&mut self, answered: bool, now: Instant) -> Result<Option<Instant>, CodecError> {
-        self.check_size(now);
         match self.resizes.step(answered, self.probe.size, now) {
             Some(Step::Wait(until)) => return Ok(Some(until)),
             Some(Step::Ask) if self.link.pacer.answers() && self.view.uncover_primary() => {
@@ -345,6 +333,7 @@ impl Attachment<'_> {
         self.pass_effects();
         self.send((chatty && self.link.pacer.answers()).then(Expected::default), now)?;
         self.session.unseat(&self.daemon, &self.seat);
+        self.link.close();
         let patience = if self.link.pacer.answers() { LAST_ANSWER_TIME } else { FIRST_ANSWER_TIME };
         Ok(Phase::Parting { reason, give_up: self.reader.unanswered_since().unwrap_or(now) + patience })
     }

@@ -31,7 +31,6 @@ impl Attachment<'_> {
         // What is typed after a resize must find the program at its new size, so it ends the drag
         // and waits for that.
         if self.seat.typed_at.get() == Some(now) {
-            self.check_size(now);
             self.resizes.end_pause(now);
         }
         if !self.resizes.is_under_way() {

@@ -112,7 +112,6 @@ impl Drop for Attachment<'_> {
 
 impl Attachment<'_> {
     async fn run(mut self) -> Result<(), CodecError> {
-        let mut buffer = [0; link::READ_SIZE];
         let reason = loop {
             let now = Instant::now();
             self.read_mail(now);
@@ -129,10 +128,6 @@ impl Attachment<'_> {
                 (deadline.is_some_and(|deadline| deadline <= now), self.connection.wire.is_congested());
             tokio::select! {
                 biased;
-                read = self.link.read(&mut buffer), if listening => match read {
-                    Some(length) => self.take_input(&buffer[..length]),
-                    None => return Ok(()),
-                },
                 request = self.connection.wire.exchange(listening && !congested) => match request {
                     Ok(Some(request)) => self.take_request(request)?,
                     gone => {
@@ -177,7 +172,6 @@ impl Attachment<'_> {
     }
 
     async fn finish(mut self, reason: Reason) -> Result<(), CodecError> {
-        self.link.close();
         self.session.unseat(&self.daemon, &self.seat);
         let status = self.session.core().meta.exit.as_ref().and_then(|exit| exit.status);
         let cursor =

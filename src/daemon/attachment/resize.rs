@@ -59,7 +59,7 @@ impl Resizes {
 
     /// The terminal that was drawn at size `drawn` now has `size`.
     pub(super) fn notice(&mut self, drawn: Size, size: Size, round_trip: Duration, now: Instant) {
-        // The client and the tty may each tell of the same resize.
+        // A client may tell of a resize both before a key and after its signal.
         if self.new_size() == Some(size) {
             return;
         }

@@ -1,0 +1,66 @@
+//! The terminal is the person's, whatever becomes of the client or the daemon.
+
+use alacritty_terminal::term::TermMode;
+use nix::sys::signal::Signal;
+
+use crate::support::*;
+
+#[test]
+fn a_stopped_client_leaves_the_terminal_to_the_shell_until_fg() {
+    for stop in [Signal::SIGTSTP, Signal::SIGSTOP] {
+        let home = Home::new();
+        home.write("modes", "\x1b[?1000h");
+        home.start(
+            "s",
+            "stty raw -echo; : >s; mkfifo more; cat modes; printf ready; cat more & exec cat >>s",
+        );
+        let mut terminal = home.open_shell("PS1='outer> ' exec sh -i");
+        terminal.expect("outer>");
+        terminal.press("scrmux attach s\r");
+        terminal.expect("ready");
+        let client = nix::unistd::tcgetpgrp(&terminal.master).unwrap().as_raw() as u64;
+        signal(client, stop);
+        terminal.expect("Stopped");
+        if stop == Signal::SIGTSTP {
+            assert_eq!(terminal.oracle.modes(), Oracle::new(80, 24).modes());
+        }
+
+        std::fs::write(home.path("more"), " meanwhile").unwrap();
+        home.wait_for("s", "meanwhile");
+        // After SIGSTOP this shell finds the tty still raw, so lines end with a line feed.
+        terminal.press("echo for the $((6*7)) shell\n");
+        terminal.expect("for the 42 shell");
+        assert!(!terminal.was_sent("meanwhile"));
+
+        terminal.press("fg\n");
+        terminal.expect_session(&home, "s");
+        terminal.until("the mouse is on", |terminal| {
+            terminal.oracle.modes().contains(TermMode::MOUSE_REPORT_CLICK)
+        });
+        assert!(terminal.oracle.all_text().contains("for the 42 shell"));
+        terminal.press("x");
+        home.expect_file("s", "x");
+    }
+}
+
+#[test]
+fn the_detach_key_works_with_the_daemon_stopped_even_behind_a_paste() {
+    let home = Home::new();
+    home.start_recorder("s", "\x1b[?1049h\x1b[?1000;2004h");
+    let mut terminal = home.open(&["attach", "s"]);
+    terminal.expect("ready");
+    signal(home.daemon(), Signal::SIGSTOP);
+    terminal.press(format!("\x1b[200~{}\x1b[201~{DETACH}", "text ".repeat(1 << 20)));
+    assert_eq!(terminal.finish(), 0);
+    assert_eq!(terminal.oracle.modes(), Oracle::new(80, 24).modes());
+}
+
+#[test]
+fn the_daemon_resets_the_terminal_of_a_client_that_is_killed() {
+    let home = Home::new();
+    home.start_recorder("s", "\x1b[?1049h\x1b[?1000h");
+    let mut terminal = home.open_shell("exec 3<&0; scrmux attach s <&3 & echo $! >pid; exec sleep 999");
+    terminal.expect("ready");
+    signal(String::from_utf8(home.read("pid")).unwrap().trim().parse().unwrap(), Signal::SIGKILL);
+    terminal.until("it is reset", |terminal| terminal.oracle.modes() == Oracle::new(80, 24).modes());
+}
