@@ -70,7 +70,7 @@ impl Stage {
             if let Overlay::Browser(browser) = &mut overlay
                 && browser.is_busy()
             {
-                browser.work();
+                open &= browser.work() == Outcome::Stay;
             }
         });
         self.view.overlay = open.then_some(overlay);

@@ -55,6 +55,11 @@ impl Decoder {
         self.in_paste
     }
 
+    /// In a paste, and not within what could be its end.
+    pub(super) fn is_amid_pasted_text(&self) -> bool {
+        self.in_paste && self.held.is_empty()
+    }
+
     /// Gives up waiting: held bytes are taken as they are, and a paste that never ended ends.
     pub(crate) fn flush(&mut self, emit: &mut impl FnMut(Input, &[u8])) {
         let held = std::mem::take(&mut self.held);

@@ -110,6 +110,15 @@ impl Reader {
         self.owed.back().map(|batch| batch.asked_at)
     }
 
+    /// The start of `bytes`, up to where the caller may want to stop: it holds at most one key.
+    pub(crate) fn first_piece<'a>(&self, bytes: &'a [u8]) -> &'a [u8] {
+        const MAX_PASTED: usize = 64 << 10;
+        let text = &bytes[..bytes.len().min(MAX_PASTED)];
+        let is_pasted = self.undecided.is_empty() && self.decoder.is_amid_pasted_text();
+        let length = if is_pasted { memchr::memchr(ESC, text).unwrap_or(text.len()) } else { 1 };
+        &bytes[..length.max(1)]
+    }
+
     /// Gives `emit` each input and its bytes. Every byte is passed exactly once.
     pub(crate) fn feed(&mut self, bytes: &[u8], now: Instant, emit: &mut impl FnMut(Input, &[u8])) {
         if self.undecided.is_empty() {

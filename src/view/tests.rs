@@ -118,7 +118,7 @@ impl Stage {
             while let Overlay::Browser(browser) = &mut *overlay
                 && browser.is_busy()
             {
-                browser.work();
+                outcome = browser.work();
             }
         });
         self.draw(AMPLE);
@@ -479,6 +479,8 @@ fn the_browser_searches_jumps_between_prompts_and_copies() {
     }
     assert_eq!(stage.press("y"), Outcome::Copy(long.into()));
     assert_eq!(stage.press("gjwvj$y"), Outcome::Copy("0\nline 1".into()));
+    let Outcome::Copy(all) = stage.press("vgVGy") else { panic!("nothing is copied") };
+    assert_eq!(all.lines().count(), 6003);
     stage.view.overlay = None;
     stage.draw(AMPLE);
     stage.check(true).unwrap();

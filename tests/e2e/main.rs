@@ -22,3 +22,4 @@ mod scripting;
 mod sharing;
 mod support;
 mod systemd;
+mod turns;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use scrmux_proto::{Attach, Attached, CodecError, ErrorCode, Failure, Reply};
 
 use super::link::Link;
-use super::{Attachment, Phase, Preferences, Start};
+use super::{Attachment, Phase, Preferences, Start, keys};
 use crate::daemon::access::Peer;
 use crate::daemon::connection::Connection;
 use crate::daemon::environment::Origin;
@@ -168,6 +168,7 @@ pub(in crate::daemon) async fn serve(
         link,
         probe: Probe::new(request.terminal.cell_pixels),
         reader: Reader::new(KeyTable::of(&request.terminal), now),
+        unread: keys::Unread::new(Vec::new(), now),
         prefix: Prefix::new(keymap),
         resizes: Default::default(),
         notice: None,

@@ -102,7 +102,12 @@ impl Attachment<'_> {
             picker.set_choices(choices);
         }
         self.dirty = true;
-        match overlay.key(key) {
+        let outcome = overlay.key(key);
+        self.follow_overlay(outcome);
+    }
+
+    pub(super) fn follow_overlay(&mut self, outcome: view::Outcome) {
+        match outcome {
             view::Outcome::Stay => return,
             view::Outcome::Close => {}
             view::Outcome::Switch(name) => {

@@ -200,8 +200,9 @@ impl Attachment<'_> {
         if let Some(Overlay::Browser(browser)) =
             self.view.overlay.as_mut().filter(|overlay| overlay.is_busy())
         {
-            browser.work();
+            let outcome = browser.work();
             self.dirty |= !browser.is_busy();
+            self.follow_overlay(outcome);
         }
         if let Some(until) = self.resizes.repaint_due(self.view.follower.awaits_confirmation(), now) {
             return Ok(Some(until));

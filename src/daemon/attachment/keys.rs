@@ -1,6 +1,6 @@
 //! Where each thing that a terminal sends goes: to the program, to an overlay, or nowhere.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::{Attachment, Phase};
 use crate::daemon::session::Piece;
@@ -9,15 +9,44 @@ use crate::input::{
 };
 use crate::refresh::Cap;
 use crate::screen::Mode;
-use crate::view::{Action, Family, Routed};
+use crate::view::{Action, Family, Overlay, Routed};
+
+/// Input is taken for this long before others get a turn. One key can start a search or copy a screen.
+const TURN: Duration = Duration::from_millis(1);
+
+/// What a terminal has sent, and has not been taken yet.
+pub(super) struct Unread {
+    bytes: Vec<u8>,
+    taken: usize,
+    arrived: Instant,
+}
+
+impl Unread {
+    pub(super) fn new(bytes: Vec<u8>, arrived: Instant) -> Unread {
+        Unread { bytes, taken: 0, arrived }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.taken == self.bytes.len()
+    }
+}
 
 impl Attachment<'_> {
     pub(super) fn may_write(&self) -> bool {
         self.seat.may_write(&self.session.core().meta)
     }
 
-    pub(super) fn take_input(&mut self, bytes: &[u8]) {
-        let now = Instant::now();
+    /// Whether a key has begun something that the next must wait for.
+    fn is_occupied(&self) -> bool {
+        self.view.overlay.as_ref().is_some_and(Overlay::is_copying)
+    }
+
+    /// Takes a turn's worth of what the terminal has sent.
+    pub(super) fn take_input(&mut self) {
+        if self.unread.is_empty() {
+            return;
+        }
+        let (now, began) = (self.unread.arrived, Instant::now());
         let modes = self.view.display.settings().modes;
         let keys = self.reader.keys_mut();
         keys.application_cursor = modes.contains(Mode::APPLICATION_CURSOR);
@@ -26,7 +55,13 @@ impl Attachment<'_> {
         }
         // Routing needs all of `self`, and sends no query.
         let mut reader = std::mem::replace(&mut self.reader, Reader::new(KeyTable::default(), now));
-        reader.feed(bytes, now, &mut |input, raw| self.route(input, raw, now));
+        let bytes = std::mem::take(&mut self.unread.bytes);
+        while self.unread.taken < bytes.len() && !self.is_occupied() && began.elapsed() < TURN {
+            let piece = reader.first_piece(&bytes[self.unread.taken..]);
+            self.unread.taken += piece.len();
+            reader.feed(piece, now, &mut |input, raw| self.route(input, raw, now));
+        }
+        self.unread.bytes = bytes;
         self.reader = reader;
         // What is typed after a resize must find the program at its new size, so it ends the drag
         // and waits for that.

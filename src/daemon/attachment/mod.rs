@@ -86,6 +86,7 @@ struct Attachment<'a> {
     link: Link,
     probe: Probe,
     reader: Reader,
+    unread: keys::Unread,
     prefix: Prefix,
     resizes: Resizes,
     notice: Option<(String, Instant)>,
@@ -113,6 +114,7 @@ impl Drop for Attachment<'_> {
 impl Attachment<'_> {
     async fn run(mut self) -> Result<(), CodecError> {
         let reason = loop {
+            self.take_input();
             let now = Instant::now();
             self.read_mail(now);
             let deadline = self.advance(now)?;
@@ -120,10 +122,12 @@ impl Attachment<'_> {
                 break reason;
             }
             let most = if self.seat.peer.is_owner() { OWNER_BACKLOG } else { GUEST_BACKLOG };
-            let listening = self.session.input_backlog(self.seat.id) < most;
+            let listening = self.unread.is_empty() && self.session.input_backlog(self.seat.id) < most;
             let key_deadline = self.reader.deadline().filter(|_| listening);
             let notice_deadline = self.notice.as_ref().map(|(_, until)| *until);
-            let deadline = [deadline, key_deadline, notice_deadline].into_iter().flatten().min();
+            let input_deadline = (!self.unread.is_empty()).then_some(now);
+            let deadline =
+                [deadline, key_deadline, notice_deadline, input_deadline].into_iter().flatten().min();
             let (at_once, congested) =
                 (deadline.is_some_and(|deadline| deadline <= now), self.connection.wire.is_congested());
             tokio::select! {
@@ -144,9 +148,9 @@ impl Attachment<'_> {
                 () = until(deadline), if !at_once => {}
                 () = tokio::time::sleep(Duration::from_millis(20)), if congested => {}
             }
-            if listening {
+            if listening && self.unread.is_empty() {
                 self.expire_keys();
-            } else {
+            } else if self.unread.is_empty() {
                 self.reader.restart_timers(Instant::now());
             }
         };
@@ -155,7 +159,7 @@ impl Attachment<'_> {
 
     fn take_request(&mut self, request: Request) -> Result<(), CodecError> {
         match request {
-            Request::Input { bytes } => self.take_input(&bytes),
+            Request::Input { bytes } => self.unread = keys::Unread::new(bytes.into_vec(), Instant::now()),
             Request::Ack => self.link.pacer.acknowledged(Instant::now()),
             Request::Resized { size } => {
                 self.notice_size(begin::terminal_size(size, self.seat.peer), Instant::now())

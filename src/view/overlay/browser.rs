@@ -12,6 +12,8 @@ use crate::view::compose::bar;
 
 /// Pages searched in one turn: about a millisecond, so that other sessions are not held up.
 const PAGES_A_TURN: usize = 2;
+/// Rows copied in one turn, which takes as long.
+const ROWS_A_TURN: usize = 2048;
 /// What an OSC 52 may hold, in bytes before base64.
 const MAX_COPY: usize = 6 << 20;
 
@@ -33,6 +35,13 @@ struct Search {
     done: u64,
 }
 
+/// A selection that is being copied.
+struct Copying {
+    mark: (Point, bool),
+    next: Place,
+    text: String,
+}
+
 pub(crate) struct Browser {
     pages: Pages,
     height: usize,
@@ -46,6 +55,7 @@ pub(crate) struct Browser {
     /// While the query is typed: the top row and the cursor to go back to.
     typing: Option<(Place, Point)>,
     search: Option<Search>,
+    copying: Option<Copying>,
     message: &'static str,
 }
 
@@ -65,6 +75,7 @@ impl Browser {
             forward: false,
             typing: None,
             search: None,
+            copying: None,
             message: "",
         };
         browser.move_view(0);
@@ -102,6 +113,13 @@ impl Browser {
             self.type_query(key, &name, origin);
             return Outcome::Stay;
         }
+        // The same search again would only begin from the same place.
+        let repeats = |search: &Search| {
+            search.quarry == Quarry::Text && search.forward == (self.forward == (name == "n"))
+        };
+        if matches!(name.as_str(), "n" | "N") && self.search.as_ref().is_some_and(repeats) {
+            return Outcome::Stay;
+        }
         (self.search, self.message) = (None, "");
         let (row, x) = (self.pages.row(self.cursor.0), self.cursor.1);
         let is_space = |x: &usize| row.cell(*x).ascii() == Some(b' ');
@@ -110,8 +128,8 @@ impl Browser {
         match name.as_str() {
             "Escape" if self.mark.is_some() => self.mark = None,
             "q" | "Escape" | "C-c" => return Outcome::Close,
-            "y" => return Outcome::Copy(self.selected_text()),
-            "Enter" if self.mark.is_some() => return Outcome::Copy(self.selected_text()),
+            "y" => return self.begin_copy(),
+            "Enter" if self.mark.is_some() => return self.begin_copy(),
             "j" | "Down" | "Enter" | "C-e" | "C-n" => self.scroll(1),
             "k" | "Up" | "C-y" | "C-p" => self.scroll(-1),
             "Space" | "f" | "C-f" | "PageDown" => self.scroll(page),
@@ -173,7 +191,7 @@ impl Browser {
     fn start(&mut self, quarry: Quarry, forward: bool) {
         let possible = quarry == Quarry::Prompt || self.pattern.is_some();
         self.search = possible.then_some(Search { quarry, forward, from: self.cursor, done: 0 });
-        self.work();
+        self.search_on();
     }
 
     pub(super) fn is_typing(&self) -> bool {
@@ -181,11 +199,21 @@ impl Browser {
     }
 
     pub(crate) fn is_busy(&self) -> bool {
-        self.search.is_some()
+        self.search.is_some() || self.is_copying()
     }
 
-    /// Goes on with a search for one turn. One for text wraps round; one for a prompt does not.
-    pub(crate) fn work(&mut self) {
+    pub(super) fn is_copying(&self) -> bool {
+        self.copying.is_some()
+    }
+
+    /// Goes on with a search or a copy for one turn.
+    pub(crate) fn work(&mut self) -> Outcome {
+        self.search_on();
+        self.copy_on()
+    }
+
+    /// A search for text wraps round; one for a prompt does not.
+    fn search_on(&mut self) {
         for _ in 0..PAGES_A_TURN {
             let Some(search) = self.search.take() else { return };
             let Search { quarry, forward, from, done } = search;
@@ -245,30 +273,43 @@ impl Browser {
     }
 
     /// Without a selection, the cursor's line.
-    fn selected_text(&mut self) -> String {
+    fn begin_copy(&mut self) -> Outcome {
         let mark = self.mark.unwrap_or_else(|| {
             let (Place { page, row }, rows) = (self.cursor.0, self.pages.page(self.cursor.0.page));
             let start = rows[..row].iter().rposition(|row| !row.is_wrapped()).map_or(0, |before| before + 1);
             self.cursor.0.row = (row..rows.len()).find(|&y| !rows[y].is_wrapped()).unwrap_or(rows.len() - 1);
             ((Place { page, row: start }, 0), true)
         });
-        let (mut place, last, mut text) =
-            (mark.0.0.min(self.cursor.0), mark.0.0.max(self.cursor.0), String::new());
-        loop {
+        self.copying = Some(Copying { mark, next: mark.0.0.min(self.cursor.0), text: String::new() });
+        self.copy_on()
+    }
+
+    fn copy_on(&mut self) -> Outcome {
+        let Some(Copying { mark, next: mut place, mut text }) = self.copying.take() else {
+            return Outcome::Stay;
+        };
+        let last = mark.0.0.max(self.cursor.0);
+        for _ in 0..ROWS_A_TURN {
             let (row, span) = (self.pages.row(place), self.selection_in(place, mark));
             let cells = row.content();
             row.push_text(&cells[span.start.min(cells.len())..span.end.min(cells.len())], &mut text);
             let next = self.pages.step(place, 1);
             if place >= last || next == place || text.len() > MAX_COPY {
                 text.truncate(text.floor_char_boundary(MAX_COPY));
-                return text;
+                return Outcome::Copy(text);
             }
             text.extend((!row.is_wrapped()).then_some('\n'));
             place = next;
         }
+        self.copying = Some(Copying { mark, next: place, text });
+        Outcome::Stay
     }
 
     pub(super) fn draw(&mut self, size: Size) -> (Vec<Row>, Pos) {
+        // A copy that is under way counts on the rows as they are, whatever the terminal's size.
+        if self.is_copying() {
+            return (vec![bar("copying", size.cols)], Pos::default());
+        }
         if (size.cols, size.rows.max(2) - 1) != (self.pages.cols(), self.height) {
             self.pages.set_cols(size.cols);
             (self.height, self.mark, self.typing, self.search) = (size.rows.max(2) - 1, None, None, None);

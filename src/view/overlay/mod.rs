@@ -61,6 +61,11 @@ impl Overlay {
         matches!(self, Overlay::Browser(browser) if browser.is_busy())
     }
 
+    /// Whether it will close by itself once its work is done, so that the next key is not for it.
+    pub(crate) fn is_copying(&self) -> bool {
+        matches!(self, Overlay::Browser(browser) if browser.is_copying())
+    }
+
     pub(crate) fn wheel(&mut self, down: isize) {
         match self {
             Overlay::Help(_) => {}
