@@ -163,6 +163,8 @@ pub enum Reason {
     Shutdown,
     /// The owner withdrew the grant.
     Revoked,
+    /// The terminal turned out to be the session's own screen, reached through `script` or ssh.
+    Nested,
     /// Somebody detached the terminal.
     #[default]
     #[serde(other)]

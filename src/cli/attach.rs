@@ -133,6 +133,7 @@ async fn show(
         (_, Some(signal)) => Ok(128 + signal as u8),
         (Reason::Exited, _) => pass_on(outcome.ended.status),
         (Reason::Revoked, _) => anyhow::bail!("{name} is no longer shared with you"),
+        (Reason::Nested, _) => anyhow::bail!("cannot attach to {name} from inside itself; detach first"),
         _ if handover.dump.is_some() => Ok(0),
         (Reason::Killed, _) => print(format_args!("[{name} was killed]")),
         (Reason::Shutdown, _) => print("[the daemon was shut down]"),

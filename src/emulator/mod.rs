@@ -85,6 +85,8 @@ impl Host {
 struct Terminal {
     screen: Screen,
     host: Host,
+    /// The answer to DA3.
+    unit_id: u32,
     replies: Vec<u8>,
     effects: Vec<Effect>,
     /// A synchronized update has just ended.
@@ -122,6 +124,7 @@ impl Emulator {
         let terminal = Terminal {
             screen,
             host,
+            unit_id: 0,
             replies,
             effects,
             frame_ended: false,
@@ -148,6 +151,10 @@ impl Emulator {
     /// Grows whenever a line editor shows a prompt.
     pub(crate) fn prompts(&self) -> u64 {
         self.terminal.prompts
+    }
+
+    pub(crate) fn set_unit_id(&mut self, id: u32) {
+        self.terminal.unit_id = id;
     }
 
     pub(crate) fn set_host(&mut self, host: Host) {

@@ -86,7 +86,10 @@ impl Terminal {
         let (flags, level) = (self.screen.state.keyboard_flags(), self.screen.state.modes.modify_other_keys);
         match (private, parameter, last) {
             (b'>', 0, b'c') => self.reply(format_args!("\x1b[>41;{XTERM_VERSION};0c")),
-            (b'=', 0, b'c') => self.reply(format_args!("\x1bP!|00000000\x1b\\")),
+            (b'=', 0, b'c') => {
+                let id = self.unit_id;
+                self.reply(format_args!("\x1bP!|{id:08X}\x1b\\"))
+            }
             (b'>', 0, b'q') => self.reply(format_args!("\x1bP>|scrmux {}\x1b\\", crate::VERSION)),
             (b'?', 0, b'u') if !self.host.lacks_kitty_keys => self.reply(format_args!("\x1b[?{flags}u")),
             (b'?', 4, b'm') if !self.host.lacks_modify_other_keys => {

@@ -53,6 +53,8 @@ pub(crate) enum Reply {
     /// The answer to DA2.
     Model([u32; 3]),
     Version(String),
+    /// The answer to DA3.
+    UnitId(u32),
     /// Whether a private mode is on; `None` if the terminal cannot turn it on.
     Mode {
         number: u32,

@@ -129,5 +129,9 @@ pub(super) fn osc(body: &str) -> Reply {
 }
 
 pub(super) fn dcs(body: &str) -> Reply {
-    body.strip_prefix(">|").map_or(Reply::Other, |name| Reply::Version(name.into()))
+    match body.split_once('|') {
+        Some((">", name)) => Reply::Version(name.into()),
+        Some(("!", digits)) => u32::from_str_radix(digits, 16).map_or(Reply::Other, Reply::UnitId),
+        _ => Reply::Other,
+    }
 }

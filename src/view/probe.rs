@@ -30,6 +30,9 @@ pub(crate) struct Probe {
     answers_size_query: bool,
     asked_for_features: bool,
     asked_for_colors: bool,
+    /// It is a session of scrmux's, and has been asked which. Some other terminals print that query.
+    is_scrmux: bool,
+    asked_for_unit_id: bool,
     colors_suspected_at: Option<Instant>,
     asked_for_cell_size: bool,
     /// It tells the size of a cell, which is surer than a share of the window's.
@@ -72,6 +75,9 @@ impl Probe {
             display.reset_pen();
             display.out.extend(b"\x1b[?4m\x1b[m");
         }
+        if self.is_scrmux && !std::mem::replace(&mut self.asked_for_unit_id, true) {
+            display.out.extend(b"\x1b[=c");
+        }
         if !std::mem::replace(&mut self.asked_for_cell_size, true) {
             display.out.extend(b"\x1b[16t\x1b[14t");
         }
@@ -83,9 +89,9 @@ impl Probe {
         (display.out.len() > start).then_some(Expected { size: true, details: true, ..Expected::default() })
     }
 
-    /// Whether the terminal has been asked for no more than its model.
+    /// Whether the terminal has yet to be asked what must be known before the first frame.
     pub(crate) fn is_new(&self) -> bool {
-        !self.asked_for_features
+        !self.asked_for_features || self.is_scrmux && !self.asked_for_unit_id
     }
 
     /// Has the colours asked for again, unless that was done a moment ago. Most terminals do not report a
@@ -138,7 +144,10 @@ impl Probe {
                 display.caps.flags |= Cap::XTERM;
                 self.recognize(Family::numbered(attributes), display);
             }
-            Reply::Version(name) => self.recognize(Family::named(&name), display),
+            Reply::Version(name) => {
+                self.is_scrmux = name.starts_with("scrmux ");
+                self.recognize(Family::named(&name), display);
+            }
             Reply::Mode { number: 2026, on: Some(_) } => self.note_modern(Cap::SYNCHRONIZED, display),
             Reply::Mode { number: 1007, on: Some(false) } => {
                 display.caps.flags |= Cap::ALTERNATE_SCROLL_IS_OFF

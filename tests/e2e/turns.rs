@@ -16,3 +16,19 @@ fn others_are_served_in_the_middle_of_one_message_of_costly_keys() {
     home.run("send s c");
     home.expect_file("s", "ac");
 }
+
+#[test]
+#[ignore = "needs script"]
+fn a_session_cannot_be_attached_from_inside_itself_through_another_pty() {
+    let home = Home::new();
+    home.start("a", "exec sh");
+    home.start("b", "exec sh");
+    home.enter("a", "script -qec 'scrmux attach a' /dev/null; echo status $?");
+    home.wait_for("a", "status 1");
+    assert!(home.run("capture a --history").contains("from inside itself"));
+
+    home.enter("a", "script -qec 'scrmux attach b' /dev/null");
+    eventually("b is attached", || home.info("b")["clients"] == 1);
+    home.enter("b", "script -qec 'scrmux attach a' /dev/null; echo again $?");
+    home.wait_for("b", "again 1");
+}

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use scrmux_proto::{Attach, Attached, CodecError, ErrorCode, Failure, Reply};
+use scrmux_proto::{Attach, Attached, CodecError, ErrorCode, Failure, Reason, Reply};
 
 use super::link::Link;
 use super::{Attachment, Phase, Preferences, Start, keys};
@@ -12,7 +12,7 @@ use crate::daemon::access::Peer;
 use crate::daemon::connection::Connection;
 use crate::daemon::environment::Origin;
 use crate::daemon::registry::Found;
-use crate::daemon::session::{Seat, Session};
+use crate::daemon::session::{Seat, Session, Whereabouts};
 use crate::daemon::{Daemon, Outcome, create, invalid};
 use crate::input::{KeyTable, Reader};
 use crate::refresh::{Cap, Caps};
@@ -29,16 +29,13 @@ pub(super) fn terminal_size(size: scrmux_proto::Size, peer: Peer) -> Size {
     if peer.is_owner() { size } else { size.clamped() }
 }
 
-/// Fails if a terminal on `tty` that showed `session` would show itself: directly, or through the
+/// Fails if a terminal at `place` that showed `session` would show itself: directly, or through the
 /// terminals of other sessions.
-pub(super) fn check_nesting(daemon: &Daemon, tty: Option<(u64, u64)>, session: &Session) -> Outcome<()> {
+pub(super) fn check_nesting(daemon: &Daemon, place: Whereabouts, session: &Session) -> Outcome<()> {
     let sessions = daemon.sessions.borrow();
-    let (mut ttys, mut seen): (Vec<(u64, u64)>, Vec<u64>) = (tty.into_iter().collect(), Vec::new());
-    while let Some((device, inode)) = ttys.pop() {
-        let hosts = |host: &&Rc<Session>| {
-            host.core().program.as_ref().is_some_and(|program| program.is_on(device, inode))
-        };
-        match sessions.live().find(hosts) {
+    let (mut places, mut seen) = (vec![place], Vec::new());
+    while let Some(place) = places.pop() {
+        match sessions.live().find(|host| host.is_terminal_of(place)) {
             Some(host) if host.id == session.id => {
                 return Err(invalid(format!(
                     "cannot attach to {:?} from inside itself; detach first",
@@ -47,7 +44,7 @@ pub(super) fn check_nesting(daemon: &Daemon, tty: Option<(u64, u64)>, session: &
             }
             Some(host) if !seen.contains(&host.id) => {
                 seen.push(host.id);
-                ttys.extend(host.core().seats.iter().filter_map(|seat| seat.tty));
+                places.extend(host.core().seats.iter().map(|seat| seat.whereabouts.get()));
             }
             _ => {}
         }
@@ -109,8 +106,8 @@ pub(in crate::daemon) async fn serve(
     };
     let origin = Origin::of(peer, request.env.as_deref(), request.cwd.as_ref());
     let session = find(connection, &request, &origin).await?;
-    let tty = request.tty.as_ref().map(|tty| (tty.device, tty.inode));
-    check_nesting(&daemon, tty, &session)?;
+    let place = Whereabouts { tty: request.tty.as_ref().map(|tty| (tty.device, tty.inode)), unit_id: None };
+    check_nesting(&daemon, place, &session)?;
 
     let now = Instant::now();
     let size =
@@ -139,7 +136,7 @@ pub(in crate::daemon) async fn serve(
         user: crate::users::name_of(peer.uid),
         label: printable(&request.label.chars().take(MAX_LABEL).collect::<String>()),
         watching: request.read_only || request.follow,
-        tty,
+        whereabouts: Cell::new(place),
         token: request.token,
         followed: peer.is_owner().then(|| origin.followed()),
         size: Cell::new(size),
@@ -227,6 +224,18 @@ impl Attachment<'_> {
         self.connection.release_hold();
         if self.session.core().meta.exit.is_some() && self.session.core().end.is_none() {
             self.say("the program has ended; `scrmux kill` removes the session".into());
+        }
+    }
+
+    /// The terminal has said that it is a session of scrmux's, and which.
+    pub(super) fn locate(&mut self, unit_id: u32) {
+        // A guest's terminal could say anything, and so keep the owner from attaching.
+        if self.seat.peer.is_owner() {
+            self.seat.whereabouts.update(|place| Whereabouts { unit_id: Some(unit_id), ..place });
+        }
+        let place = Whereabouts { unit_id: Some(unit_id), ..self.seat.whereabouts.get() };
+        if check_nesting(&self.daemon, place, &self.session).is_err() {
+            self.leave(Reason::Nested);
         }
     }
 

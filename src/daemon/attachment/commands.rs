@@ -65,11 +65,11 @@ impl Attachment<'_> {
     /// The live sessions that this terminal is not inside of.
     fn reachable(&self) -> Vec<Rc<Session>> {
         let sessions = self.daemon.sessions.borrow();
-        let on_tty = |session: &&Rc<Session>| {
-            let program = session.core().program.clone();
-            program.zip(self.seat.tty).is_some_and(|(program, (device, inode))| program.is_on(device, inode))
-        };
-        sessions.live().filter(|session| !on_tty(session)).cloned().collect()
+        sessions
+            .live()
+            .filter(|session| !session.is_terminal_of(self.seat.whereabouts.get()))
+            .cloned()
+            .collect()
     }
 
     fn choices(&self) -> Vec<Choice> {
@@ -129,7 +129,7 @@ impl Attachment<'_> {
     /// Shows another session by the difference. None of its history is replayed, but for lines that
     /// came since this terminal last showed it, so nothing is in the scrollback twice.
     fn switch(&mut self, session: Rc<Session>) -> Outcome<()> {
-        begin::check_nesting(&self.daemon, self.seat.tty, &session)?;
+        begin::check_nesting(&self.daemon, self.seat.whereabouts.get(), &session)?;
         self.view.overlay = None;
         if session.id == self.session.id {
             return Ok(());

@@ -321,7 +321,7 @@ impl Attachment<'_> {
             || told.mouse != MouseTracking::Off
             || told.modes.contains(crate::screen::Mode::FOCUS);
         let allowance = self.link.pacer.allowance(true);
-        if reason == Reason::Revoked {
+        if matches!(reason, Reason::Revoked | Reason::Nested) {
             self.view.withdraw();
         } else if self.preferences.dump {
             let mut snapshot = self.session.scr_dump();

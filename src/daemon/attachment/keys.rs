@@ -176,6 +176,7 @@ impl Attachment<'_> {
                     self.share_answers();
                 }
             }
+            Reply::UnitId(id) => self.locate(id),
             Reply::Clipboard if self.clipboard_queries > 0 => {
                 self.clipboard_queries -= 1;
                 self.pass(Piece::Keys(raw), None);

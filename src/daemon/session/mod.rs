@@ -36,7 +36,7 @@ use crate::window::Window;
 pub(super) use input::{Piece, Source};
 pub(super) use persistence::Record;
 pub(super) use program::Program;
-pub(super) use seats::Seat;
+pub(super) use seats::{Seat, Whereabouts};
 pub(super) use tap::Tap;
 
 /// What a session is, besides its screen. Recovery data stores it by its field names.
@@ -103,6 +103,11 @@ pub(super) struct Session {
     pub searchers: Rc<()>,
 }
 
+/// What a session's screen gives as its serial number. It does not give the id away.
+fn unit_id(session: u64) -> u32 {
+    crc32fast::hash(&session.to_le_bytes())
+}
+
 impl Core {
     pub(super) fn screen(&self) -> &Screen {
         self.emulator.screen()
@@ -128,10 +133,11 @@ impl Session {
     pub(super) fn new(
         id: u64,
         mut meta: Meta,
-        emulator: Emulator,
+        mut emulator: Emulator,
         program: Option<Program>,
         ledger: Ledger,
     ) -> Rc<Session> {
+        emulator.set_unit_id(unit_id(id));
         meta.process = program.as_ref().map(|program| (program.pid, program.started)).or(meta.process);
         let core = Core {
             meta,
@@ -191,6 +197,13 @@ impl Session {
         let mut core = self.core.borrow_mut();
         core.land();
         core
+    }
+
+    /// Whether a terminal is this session's screen, so that the session would see what that terminal shows.
+    pub(super) fn is_terminal_of(&self, place: Whereabouts) -> bool {
+        let program = self.core().program.clone();
+        place.unit_id == Some(unit_id(self.id))
+            || program.zip(place.tty).is_some_and(|(program, (device, inode))| program.is_on(device, inode))
     }
 
     pub(super) fn name(&self) -> String {

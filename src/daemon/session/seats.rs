@@ -31,6 +31,15 @@ pub(in crate::daemon) struct Mail {
     pub end: Option<Reason>,
 }
 
+/// What tells whether a terminal is really the screen of a session.
+#[derive(Clone, Copy, Default)]
+pub(in crate::daemon) struct Whereabouts {
+    /// The device that it is on.
+    pub tty: Option<(u64, u64)>,
+    /// Its answer to DA3, which also comes through `script` or ssh.
+    pub unit_id: Option<u32>,
+}
+
 pub(in crate::daemon) struct Seat {
     pub id: u64,
     pub peer: Peer,
@@ -38,8 +47,7 @@ pub(in crate::daemon) struct Seat {
     pub label: String,
     /// It asked only to watch.
     pub watching: bool,
-    /// The device that it is on, which may be the pty of a session.
-    pub tty: Option<(u64, u64)>,
+    pub whereabouts: Cell<Whereabouts>,
     pub token: Option<u64>,
     /// What the owner's terminal brought.
     pub followed: Option<Followed>,
