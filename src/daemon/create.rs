@@ -9,7 +9,7 @@ use scrmux_proto::{EventKind, NewSession};
 use super::environment::Origin;
 use super::recovery::Ledger;
 use super::session::{Meta, Program, Session};
-use super::{Daemon, Outcome, failed, invalid, now_ms, random_id, saved};
+use super::{Daemon, Outcome, agent, failed, invalid, now_ms, random_id, saved};
 use crate::emulator::{Emulator, Host};
 use crate::screen::{MAX_HISTORY, Screen, Size};
 use crate::snapshot::Snapshot;
@@ -65,11 +65,12 @@ fn build(
         followed: origin.followed(),
         ..Meta::default()
     };
-    super::environment::link_agent(&daemon.socket, id, &meta.followed);
+    // The program may want its agent before the session is there to keep the link.
+    let _agent = agent::link(&daemon.socket, id, &meta.followed);
     let (size, cell_size) = (emulator.screen().size(), emulator.host().cell_size());
     let program = (!request.blank).then(|| Program::spawn(&command, variables, &origin, size, cell_size));
     let program = program.transpose().inspect_err(|_| {
-        _ = std::fs::remove_file(super::environment::agent_link(&daemon.socket, id));
+        _ = std::fs::remove_file(agent::link_path(&daemon.socket, id));
     })?;
     let session = Session::new(id, meta, emulator, program, ledger);
     session.hold_output(request.hold);

@@ -9,6 +9,7 @@ use nix::unistd::{Uid, User};
 use scrmux_proto::Bytes;
 
 use super::access::Peer;
+use super::agent;
 use super::process::Process;
 use crate::paths;
 
@@ -177,14 +178,17 @@ impl Origin {
         if self.get("STY").is_some() {
             variables.remove(OsStr::new("WINDOW"));
         }
-        let ours: [(&str, OsString); 5] = [
+        let ours: [(&str, OsString); 4] = [
             ("TERM", "xterm-256color".into()),
             ("COLORTERM", "truecolor".into()),
             ("SCRMUX_SESSION", name.into()),
             ("SCRMUX_SOCKET", socket.into()),
-            (AGENT, agent_link(socket, id).into()),
         ];
         variables.extend(ours.map(|(name, value)| (name.into(), value)));
+        // Without an agent it stays unset, which is how start-up files know to start one.
+        if self.get(AGENT).is_some() {
+            variables.insert(AGENT.into(), agent::link_path(socket, id).into());
+        }
         // A shell keeps the path that it was given, links and all, if that is where it is.
         if self
             .get("PWD")
@@ -196,27 +200,13 @@ impl Origin {
     }
 }
 
-pub(super) fn agent_link(socket: &Path, id: u64) -> PathBuf {
-    paths::private_dir(socket).join(format!("{id:016x}"))
-}
-
-/// Points a session's link at the person's agent, with no moment at which it is missing.
-pub(super) fn link_agent(socket: &Path, id: u64, followed: &Followed) {
-    let Some(agent) = followed.get(AGENT) else { return };
-    let link = agent_link(socket, id);
-    let fresh = link.with_extension("new");
-    _ = std::fs::remove_file(&fresh);
-    let linked = std::os::unix::fs::symlink(OsStr::from_bytes(agent), &fresh)
-        .and_then(|()| std::fs::rename(&fresh, &link));
-    if let Err(error) = linked {
-        tracing::warn!(%error, "cannot link to the SSH agent");
-    }
-}
-
-/// Every followed variable as `scrmux env` prints it; the agent is always the session's link.
+/// Every followed variable as `scrmux env` prints it. The agent is the session's link; without one it is
+/// left out, so that an agent which was started in the session stays.
 pub(super) fn report(socket: &Path, id: u64, followed: &Followed) -> BTreeMap<String, Option<Bytes>> {
     let mut report: BTreeMap<_, _> =
         FOLLOWED.iter().map(|&name| (name.to_owned(), followed.get(name).cloned())).collect();
-    report.insert(AGENT.into(), Some(agent_link(socket, id).into_os_string().into_vec().into()));
+    if report.remove(AGENT).flatten().is_some() {
+        report.insert(AGENT.into(), Some(agent::link_path(socket, id).into_os_string().into_vec().into()));
+    }
     report
 }

@@ -2,6 +2,7 @@
 //! work that grows with the history goes to short-lived threads, on cheap copies.
 
 mod access;
+mod agent;
 mod attachment;
 mod connection;
 mod create;

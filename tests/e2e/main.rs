@@ -4,6 +4,7 @@
 //! Those whose name begins with `as_root` need root too.
 
 mod attach;
+mod creators;
 mod curses;
 mod daemon;
 mod guests;

@@ -171,7 +171,7 @@ fn notifications_marks_colours_and_the_clipboard_reach_the_terminal() {
 #[ignore = "needs OpenSSH's client"]
 fn an_old_shell_reaches_the_agent_of_the_latest_login() {
     let home = Home::new();
-    home.start("s", "exec sh");
+    succeed(home.command(&words("new s -d -- sh")).env("SSH_AUTH_SOCK", home.path("gone.agent")));
     for login in ["first", "second"] {
         let socket = home.path(&format!("{login}.agent"));
         let _agent = Guarded(

@@ -8,7 +8,7 @@ use scrmux_proto::{EventKind, Exit, Reason};
 
 use super::Session;
 use crate::daemon::registry::Departed;
-use crate::daemon::{Daemon, environment, guests, recovery, wait};
+use crate::daemon::{Daemon, agent, guests, recovery, wait};
 
 /// How long a program may take over a hangup before it is killed.
 const GRACE: Duration = Duration::from_secs(2);
@@ -58,7 +58,7 @@ impl Session {
             daemon.saved.remove(self.id);
         }
         recovery::names(self.id).iter().for_each(|name| daemon.holder.release(name));
-        _ = std::fs::remove_file(environment::agent_link(&daemon.socket, self.id));
+        _ = std::fs::remove_file(agent::link_path(&daemon.socket, self.id));
         self.core().seats.iter().for_each(|seat| seat.post(|mail| mail.end = Some(reason)));
         if !self.core().meta.grants.is_empty() {
             _ = guests::update(daemon);

@@ -25,7 +25,8 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
 
 use super::Daemon;
-use super::environment::{self, Followed};
+use super::agent;
+use super::environment::Followed;
 use super::process::Process;
 use super::recovery::{self, Ledger};
 use super::wait::SendLog;
@@ -75,6 +76,7 @@ pub(super) struct Core {
     rest_due: Option<Instant>,
     pub sent: SendLog,
     pub tap: Option<Tap>,
+    agent: Option<agent::Pin>,
     ledger: Ledger,
     /// The emulator's effort since the last checkpoint, which a replay would have to make again.
     effort: usize,
@@ -150,6 +152,7 @@ impl Session {
             rest_due: None,
             sent: SendLog::default(),
             tap: None,
+            agent: None,
             effort: 0,
             ledger,
             input: input::Queue::default(),
@@ -181,6 +184,7 @@ impl Session {
         }
         hold(&daemon.holder, &ledger_name, Rc::new(core.ledger.file()));
         drop(core);
+        self.relink_agent(daemon);
         daemon.sessions.borrow_mut().insert(Rc::clone(self));
         self.changed(daemon);
     }
@@ -253,7 +257,8 @@ impl Session {
     }
 
     pub(super) fn relink_agent(&self, daemon: &Daemon) {
-        environment::link_agent(&daemon.socket, self.id, &self.core().meta.followed);
+        let pin = agent::link(&daemon.socket, self.id, &self.core().meta.followed);
+        self.core_mut().agent = pin;
     }
 
     pub(super) fn rename(self: &Rc<Self>, daemon: &Daemon, to: &str) {

@@ -229,8 +229,9 @@ impl Session {
         }
         if self.core().meta.followed != followed {
             self.change_meta(|meta| meta.followed = followed);
-            self.relink_agent(daemon);
         }
+        // Another agent may have taken the same name.
+        self.relink_agent(daemon);
     }
 
     /// Notes that a terminal is typing, which may make the session its size.
