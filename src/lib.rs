@@ -32,6 +32,7 @@ pub mod internals;
 mod launch;
 mod paths;
 mod refresh;
+mod resources;
 mod screen;
 mod shell;
 mod snapshot;

@@ -9,12 +9,14 @@ use std::process::Command;
 
 use memmap2::{MmapMut, MmapOptions};
 use nix::libc;
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::signal::{SigSet, SigmaskHow, Signal, sigprocmask};
 use nix::sys::stat::{Mode, umask};
 use nix::unistd::{ForkResult, fork, setsid};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
+
+use crate::resources::Resources;
 
 /// Lists the descriptors that one scrmux process hands to the next, as `name=number,...`.
 pub(crate) const INHERITED: &str = "SCRMUX_DESCRIPTORS";
@@ -49,17 +51,50 @@ pub(crate) fn is_ignored(signal: Signal) -> bool {
     }
 }
 
+/// Lets this process wait for its children, which it cannot if its parent left SIGCHLD ignored.
+pub(crate) fn hear_of_children() {
+    // SAFETY: the default action installs no code.
+    unsafe { libc::signal(libc::SIGCHLD, libc::SIG_DFL) };
+}
+
+/// The first argument of the calls for I/O priority, when the second is a pid.
+const IO_PRIORITY_OF_PROCESS: libc::c_int = 1;
+
+pub(crate) fn io_priority(pid: u32) -> Option<i32> {
+    // SAFETY: the call takes and returns only numbers.
+    let priority = unsafe { libc::syscall(libc::SYS_ioprio_get, IO_PRIORITY_OF_PROCESS, pid) };
+    (priority >= 0).then_some(priority as i32)
+}
+
+pub(crate) fn set_io_priority(priority: i32) {
+    // SAFETY: the call takes and returns only numbers.
+    unsafe { libc::syscall(libc::SYS_ioprio_set, IO_PRIORITY_OF_PROCESS, 0, priority) };
+}
+
+pub(crate) fn scheduling_policy(pid: u32) -> Option<i32> {
+    // SAFETY: the call takes and returns only numbers.
+    let policy = unsafe { libc::syscall(libc::SYS_sched_getscheduler, pid) };
+    (policy >= 0).then_some(policy as i32)
+}
+
+/// A real-time policy needs a priority too, and so is not taken.
+pub(crate) fn set_scheduling_policy(policy: i32) {
+    let priority: libc::c_int = 0;
+    // SAFETY: the kernel's `sched_param` is that one number, which it only reads.
+    unsafe { libc::syscall(libc::SYS_sched_setscheduler, 0, policy, &raw const priority) };
+}
+
 /// Makes `command` lead a session whose controlling terminal is its standard input, with nothing
-/// of the daemon's state: no signal settings, no descriptors, and this mask and limit on files.
-pub(crate) fn run_on_terminal(command: &mut Command, mask: u32, open_files: u64) {
+/// of the daemon's state: no signal settings, no descriptors, and this mask and these resources.
+pub(crate) fn run_on_terminal(command: &mut Command, mask: u32, resources: Resources) {
     let prepare = move || {
         setsid()?;
         // SAFETY: descriptor 0 is open in the child for as long as this runs.
         rustix::process::ioctl_tiocsctty(unsafe { BorrowedFd::borrow_raw(0) })?;
         reset_inheritance()?;
         umask(Mode::from_bits_truncate(mask));
-        let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
-        Ok(setrlimit(Resource::RLIMIT_NOFILE, open_files.min(most), most)?)
+        resources.adopt();
+        Ok(())
     };
     // SAFETY: `prepare` only makes system calls; it takes no lock and allocates nothing.
     unsafe { command.pre_exec(prepare) };
@@ -72,7 +107,8 @@ pub(crate) enum Kin {
     Close,
     /// A child in a session of its own, out of reach of a terminal's signals.
     Apart,
-    /// As `Apart`, and nobody's child: what is spawned exits at once, and must be waited for.
+    /// As `Apart`, and nobody's child: what is spawned exits at once, and must be waited for. It sheds
+    /// what it can of this process's limits.
     Orphan,
 }
 
@@ -85,7 +121,9 @@ pub(crate) fn bequeath<'a>(
     let (names, numbers): (Vec<String>, Vec<RawFd>) =
         descriptors.map(|(name, fd)| (format!("{name}={}", fd.as_raw_fd()), fd.as_raw_fd())).unzip();
     command.env(INHERITED, names.join(","));
+    let resources = if kin == Kin::Orphan { Resources::for_a_daemon() } else { Resources::default() };
     let prepare = move || {
+        resources.adopt();
         if kin != Kin::Close {
             setsid()?;
             reset_inheritance()?;

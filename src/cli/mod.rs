@@ -240,6 +240,7 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
 
 /// Runs the command line.
 pub fn main() -> ExitCode {
+    crate::sys::hear_of_children();
     let Cli { globals, command } = Cli::launched().unwrap_or_else(Cli::parse);
     let result = match command {
         Some(Command::Daemon(_)) => crate::daemon::run(globals.socket(), globals.config_file()).map(|()| 0),

@@ -12,6 +12,7 @@ use super::access::Peer;
 use super::agent;
 use super::process::Process;
 use crate::paths;
+use crate::resources::Resources;
 
 pub(super) const AGENT: &str = "SSH_AUTH_SOCK";
 
@@ -120,7 +121,7 @@ pub(super) struct Origin {
     pub variables: BTreeMap<OsString, OsString>,
     pub cwd: PathBuf,
     pub umask: u32,
-    pub open_files: u64,
+    pub resources: Resources,
 }
 
 impl Origin {
@@ -143,7 +144,7 @@ impl Origin {
             variables,
             cwd: cwd.unwrap_or_else(paths::home),
             umask: process.and_then(Process::umask).unwrap_or(0o022),
-            open_files: process.and_then(Process::open_file_limit).unwrap_or(1024),
+            resources: peer.pid.map_or_else(Resources::usual, Resources::of),
         }
     }
 

@@ -58,10 +58,6 @@ impl Process {
         u32::from_str_radix(&self.labelled("status", "Umask:")?, 8).ok()
     }
 
-    pub(super) fn open_file_limit(self) -> Option<u64> {
-        self.labelled("limits", "Max open files")?.parse().ok()
-    }
-
     /// A field of `stat`, numbered as in proc(5). The second is the name, which can hold anything.
     fn stat(self, field: usize) -> Option<String> {
         let text = String::from_utf8_lossy(&self.read("stat")?).into_owned();

@@ -40,3 +40,37 @@ fn the_link_to_an_agent_in_tmp_does_not_lead_to_whoever_takes_its_name() {
     let _impostor = UnixListener::bind(&path).unwrap();
     assert!(UnixStream::connect(&link).is_err());
 }
+
+#[test]
+#[ignore = "needs util-linux"]
+fn limits_and_priorities_are_those_of_the_creator_and_not_of_the_first_client() {
+    let report = "ulimit -Sn; ulimit -Ss; ulimit -Sv; nproc; ionice; chrt -p $$ | grep -o 'SCHED.*'";
+    let confined = "ulimit -Sn 256; ulimit -Ss 1024; ulimit -Sv 4000000; taskset -c 0 ionice -c 3 chrt -b 0";
+    let home = Home::new();
+    let expected = |prefix: &str, report: &str| {
+        succeed(home.program("sh").args(["-c", &format!("{prefix} sh -c \"$0\""), report])).trim().to_owned()
+    };
+    assert_ne!(expected(confined, report), expected("", report));
+    for prefix in [confined, ""] {
+        assert_eq!(printed(&home, &format!("{prefix} scrmux new"), report), expected(prefix, report));
+    }
+    let (humble, report) =
+        ("ulimit -n 99; nice -n 5 choom -n 700 --", "nice; cat /proc/self/oom_score_adj; ulimit -Hn");
+    assert_eq!(printed(&home, &format!("{humble} scrmux new"), report), expected(humble, report));
+}
+
+#[test]
+#[ignore = "needs GNU env"]
+fn a_client_that_ignores_its_children_can_start_the_daemon() {
+    assert_eq!(printed(&Home::new(), "env --ignore-signal=CHLD scrmux new", "echo started"), "started");
+}
+
+#[test]
+#[ignore = "needs root"]
+fn as_root_running_out_of_ptys_is_named() {
+    let home = Home::new();
+    let one_pty = "mount -t devpts -o newinstance,max=1,ptmxmode=666 devpts /dev/pts; mount --bind /dev/pts/ptmx /dev/ptmx";
+    let commands = format!("set -e; {one_pty}; scrmux new a -d; ! scrmux new b -d 2>&1");
+    let said = succeed(home.program("unshare").args(["--mount", "sh", "-c", &commands]));
+    assert!(said.contains("out of ptys"), "{said}");
+}

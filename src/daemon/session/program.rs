@@ -11,6 +11,7 @@ use nix::libc;
 use nix::sys::signal::{Signal, killpg};
 use nix::sys::termios::{InputFlags, LocalFlags, SetArg, tcgetattr, tcsetattr};
 use nix::unistd::Pid;
+use rustix::io::Errno;
 use rustix::process::{PidfdFlags, WaitOptions, pidfd_open, waitpid};
 use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
 use rustix::termios::{Winsize, tcsetwinsize};
@@ -81,7 +82,9 @@ impl Program {
             )));
         }
         let open = || -> io::Result<_> {
-            let master = openpt(PTY_FLAGS)?;
+            // rustix reports the kernel's ENOSPC as POSIX's EAGAIN, which elsewhere means no more processes.
+            let master = openpt(PTY_FLAGS)
+                .map_err(|error| if error == Errno::AGAIN { Errno::NOSPC } else { error })?;
             unlockpt(&master)?;
             let slave = ioctl_tiocgptpeer(&master, PTY_FLAGS)?;
             let mut settings = tcgetattr(&slave)?;
@@ -99,7 +102,7 @@ impl Program {
         crate::sys::run_on_terminal(
             command.stdin(stdin).stdout(stdout).stderr(stderr),
             origin.umask,
-            origin.open_files,
+            origin.resources.clone(),
         );
         let cannot_run = |error: io::Error| Self::explain(&format!("cannot run {:?}", words[0]), &error);
         let mut child = command.spawn().map_err(cannot_run)?;
