@@ -1,29 +1,89 @@
 //! Making sessions: new ones, and saved ones again.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::rc::Rc;
 
 use scrmux_proto::{EventKind, NewSession};
+use tokio::sync::Notify;
 
 use super::environment::Origin;
 use super::recovery::Ledger;
 use super::session::{Meta, Program, Session};
-use super::{Daemon, Outcome, agent, failed, invalid, now_ms, random_id, saved};
+use super::spawn::Launch;
+use super::{Daemon, Outcome, agent, blocking, failed, invalid, now_ms, random_id, saved};
 use crate::emulator::{Emulator, Host};
 use crate::screen::{MAX_HISTORY, Screen, Size};
 use crate::snapshot::Snapshot;
 
-pub(super) fn create(
+/// The names of the sessions whose programs are being started.
+#[derive(Default)]
+pub(super) struct Starting {
+    names: RefCell<BTreeSet<String>>,
+    finished: Notify,
+}
+
+/// Keeps a name from other new sessions until it is dropped.
+struct Reservation<'a> {
+    starting: &'a Starting,
+    name: String,
+}
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        self.starting.names.borrow_mut().remove(&self.name);
+        self.starting.finished.notify_waiters();
+    }
+}
+
+impl Starting {
+    /// Waits until no session of this name is being started.
+    pub(super) async fn settled(&self, name: &str) {
+        while self.names.borrow().contains(name) {
+            self.finished.notified().await;
+        }
+    }
+}
+
+/// `wanted`, or the lowest free number. Whoever is refused a name can attach to its session at once.
+async fn reserve(daemon: &Daemon, wanted: Option<String>) -> Outcome<Reservation<'_>> {
+    let starting = &daemon.starting;
+    let name = match wanted {
+        Some(name) => {
+            starting.settled(&name).await;
+            name
+        }
+        None => {
+            let is_free = |name: &String| {
+                !daemon.sessions.borrow().is_taken(name) && !starting.names.borrow().contains(name)
+            };
+            (1..).map(|number: u64| number.to_string()).find(is_free).unwrap_or_default()
+        }
+    };
+    check_wanted(daemon, &name)?;
+    starting.names.borrow_mut().insert(name.clone());
+    Ok(Reservation { starting, name })
+}
+
+fn check_wanted(daemon: &Daemon, name: &str) -> Outcome<()> {
+    if daemon.stopping.is_cancelled() {
+        return Err(failed("the daemon is shutting down; try again"));
+    }
+    daemon.sessions.borrow().check_free(name)
+}
+
+pub(super) async fn create(
     daemon: &Rc<Daemon>,
     request: NewSession,
     origin: &Origin,
     from: Option<Snapshot>,
 ) -> Outcome<Rc<Session>> {
-    build(daemon, request, origin, from, random_id(), now_ms() / 1000)
+    build(daemon, request, origin, from, random_id(), now_ms() / 1000).await
 }
 
-fn build(
+async fn build(
     daemon: &Rc<Daemon>,
     mut request: NewSession,
     origin: &Origin,
@@ -31,28 +91,37 @@ fn build(
     id: u64,
     created: u64,
 ) -> Outcome<Rc<Session>> {
-    if daemon.stopping.is_cancelled() {
-        return Err(failed("the daemon is shutting down; try again"));
-    }
     daemon.config.borrow().complete(&mut request);
-    let name = request.name.take().unwrap_or_else(|| daemon.sessions.borrow().free_name(""));
-    daemon.sessions.borrow().check_free(&name)?;
+    let reservation = reserve(daemon, request.name.take()).await?;
+    let name = reservation.name.clone();
     if request.blank && !request.command.is_empty() {
         return Err(invalid("a blank session runs no program; leave out the command"));
     }
     let mut emulator = first_screen(&request, from)?;
     emulator.set_host(Host { cell_pixels: request.cell_pixels, ..Host::default() });
 
-    let mut command: Vec<OsString> =
-        request.command.iter().map(|word| OsStr::from_bytes(word).into()).collect();
-    if command.is_empty() && !request.blank {
-        command.push(
-            request.shell.filter(|shell| !shell.is_empty()).map_or_else(|| origin.shell(), OsString::from),
-        );
-    }
     let ledger = Ledger::new().map_err(|error| Program::explain("cannot make room for a session", &error))?;
-    let origin = Origin { umask: request.umask.unwrap_or(origin.umask), ..origin.clone() };
-    let variables = origin.for_program(&daemon.socket, id, &name);
+    // The program may want its agent before the session is there to keep the link.
+    let _agent = agent::link(&daemon.socket, id, &origin.followed);
+    let launch = Launch {
+        command: request.command.iter().map(|word| OsStr::from_bytes(word).into()).collect(),
+        shell: request.shell,
+        origin: Origin { umask: request.umask.unwrap_or(origin.umask), ..origin.clone() },
+        socket: daemon.socket.clone(),
+        id,
+        name: name.clone(),
+        size: emulator.screen().size(),
+        cell_size: emulator.host().cell_size(),
+    };
+    let (program, command) = match request.blank {
+        true => (None, Vec::new()),
+        false => start_program(daemon, launch)
+            .await
+            .map(|(program, command)| (Some(program), command))
+            .inspect_err(|_| {
+                _ = std::fs::remove_file(agent::link_path(&daemon.socket, id));
+            })?,
+    };
     let meta = Meta {
         name,
         command: abridged(&command),
@@ -62,22 +131,26 @@ fn build(
         keep: request.keep,
         save: request.save.unwrap_or(true),
         size_policy: request.size_policy.unwrap_or_default(),
-        followed: origin.followed(),
+        followed: origin.followed.clone(),
         ..Meta::default()
     };
-    // The program may want its agent before the session is there to keep the link.
-    let _agent = agent::link(&daemon.socket, id, &meta.followed);
-    let (size, cell_size) = (emulator.screen().size(), emulator.host().cell_size());
-    let program = (!request.blank).then(|| Program::spawn(&command, variables, &origin, size, cell_size));
-    let program = program.transpose().inspect_err(|_| {
-        _ = std::fs::remove_file(agent::link_path(&daemon.socket, id));
-    })?;
     let session = Session::new(id, meta, emulator, program, ledger);
     session.hold_output(request.hold);
     session.start(daemon, false);
     tracing::info!(session = session.name(), "created");
     session.announce(daemon, EventKind::Created);
     Ok(session)
+}
+
+async fn start_program(daemon: &Daemon, launch: Launch) -> Outcome<(Program, Vec<OsString>)> {
+    let name = launch.name.clone();
+    let (spawned, command) = blocking::run(|| launch.run()).await??;
+    // Meanwhile another session may have been renamed, or a shutdown have begun.
+    if let Err(failure) = check_wanted(daemon, &name) {
+        spawned.end();
+        return Err(failure);
+    }
+    Ok((spawned.watch()?, command))
 }
 
 /// The words of a command as they are remembered. They go into every checkpoint and every `list`,
@@ -122,21 +195,18 @@ pub(super) async fn revive(
     origin: &Origin,
 ) -> Outcome<Rc<Session>> {
     let mut snapshot = saved::load(daemon, id).await?;
+    let saved = snapshot.notes.session.take().unwrap_or_default();
+    let origin = origin.moved_to(OsStr::from_bytes(&saved.cwd).into()).await?;
     // Another attach may have been quicker.
+    daemon.starting.settled(name).await;
     let Some(entry) = daemon.sessions.borrow_mut().saved.remove(name) else {
         return daemon.sessions.borrow().get(name);
     };
-    let saved = snapshot.notes.session.take().unwrap_or_default();
     if !saved.blank {
         snapshot = ready_for_a_shell(snapshot.screen);
     }
-    let mut origin = origin.clone();
-    let last_directory = std::path::Path::new(OsStr::from_bytes(&saved.cwd));
-    if last_directory.is_dir() {
-        origin.cwd = last_directory.into();
-    }
     let request = NewSession::default().name(name.to_owned()).blank(saved.blank).hold(true);
-    build(daemon, request, &origin, Some(snapshot), id, saved.created).inspect_err(|_| {
+    build(daemon, request, &origin, Some(snapshot), id, saved.created).await.inspect_err(|_| {
         daemon.sessions.borrow_mut().saved.insert(name.into(), entry);
     })
 }

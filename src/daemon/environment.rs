@@ -9,8 +9,8 @@ use nix::unistd::{Uid, User};
 use scrmux_proto::Bytes;
 
 use super::access::Peer;
-use super::agent;
 use super::process::Process;
+use super::{Outcome, agent, blocking};
 use crate::paths;
 use crate::resources::Resources;
 
@@ -122,11 +122,18 @@ pub(super) struct Origin {
     pub cwd: PathBuf,
     pub umask: u32,
     pub resources: Resources,
+    pub followed: Followed,
+    /// They are on another machine, and have come through ssh.
+    pub is_remote: bool,
 }
 
 impl Origin {
     /// What a request leaves out is taken from the process that sent it, or else from the daemon.
-    pub(super) fn of(peer: Peer, env: Option<&[Bytes]>, cwd: Option<&Bytes>) -> Origin {
+    pub(super) async fn of(peer: Peer, env: Option<Vec<Bytes>>, cwd: Option<Bytes>) -> Outcome<Origin> {
+        blocking::run(move || Origin::gather(peer, env.as_deref(), cwd.as_ref())).await
+    }
+
+    fn gather(peer: Peer, env: Option<&[Bytes]>, cwd: Option<&Bytes>) -> Origin {
         let process = peer.pid.map(Process);
         let given = env.map(|env| env.iter().map(|entry| entry.to_vec()).collect());
         let split = |mut entry: Vec<u8>| {
@@ -140,16 +147,30 @@ impl Origin {
         let cwd = cwd
             .map(|cwd| OsStr::from_bytes(cwd).into())
             .or_else(|| process?.cwd().filter(|cwd| cwd.exists()));
-        Origin {
+        let mut origin = Origin {
             variables,
             cwd: cwd.unwrap_or_else(paths::home),
             umask: process.and_then(Process::umask).unwrap_or(0o022),
             resources: peer.pid.map_or_else(Resources::usual, Resources::of),
-        }
+            followed: Followed::new(),
+            is_remote: false,
+        };
+        origin.followed = origin.find_followed();
+        let is_proxy = |arguments: Vec<Vec<u8>>| arguments.get(1).is_some_and(|command| command == b"proxy");
+        origin.is_remote = env.is_none()
+            && origin.get("SSH_CONNECTION").is_some()
+            && process.and_then(Process::arguments).is_some_and(is_proxy);
+        origin
     }
 
     fn get(&self, name: &str) -> Option<&OsStr> {
         self.variables.get(OsStr::new(name)).map(OsString::as_os_str).filter(|value| !value.is_empty())
+    }
+
+    /// The same, but in `directory` if that is still there.
+    pub(super) async fn moved_to(&self, directory: PathBuf) -> Outcome<Origin> {
+        let found = blocking::run(move || directory.is_dir().then_some(directory)).await?;
+        Ok(Origin { cwd: found.unwrap_or_else(|| self.cwd.clone()), ..self.clone() })
     }
 
     pub(super) fn shell(&self) -> OsString {
@@ -160,7 +181,7 @@ impl Origin {
         self.get("SHELL").map(OsString::from).or_else(account).unwrap_or_else(|| "/bin/sh".into())
     }
 
-    pub(super) fn followed(&self) -> Followed {
+    fn find_followed(&self) -> Followed {
         let value = |name: &str| {
             let value = self.get(name)?;
             // Inside a session the agent is one of our links, and a link to that could become a loop.

@@ -17,7 +17,7 @@ use tokio::task::{AbortHandle, spawn_local};
 
 use super::access::Peer;
 use super::session::Session;
-use super::{Daemon, Outcome, connection, failed, invalid};
+use super::{Daemon, Outcome, blocking, connection, failed, invalid};
 use crate::{paths, users};
 
 /// Connections that one guest may have at a time.
@@ -85,16 +85,16 @@ async fn admit(daemon: Rc<Daemon>, listener: UnixListener) {
 }
 
 /// A name or a number.
-fn find_user(user: &str) -> Outcome<(u32, String)> {
-    let uid = users::uid_of(user);
-    let uid = uid.ok_or_else(|| {
+async fn find_user(user: &str) -> Outcome<(u32, String)> {
+    let name = user.to_owned();
+    let uid = blocking::run(move || users::uid_of(&name)).await?.ok_or_else(|| {
         Failure::new(ErrorCode::NotFound, format!("there is no user {user:?} on this machine"))
     })?;
-    Ok((uid, users::name_of(uid)))
+    Ok((uid, blocking::user_name(uid).await))
 }
 
-pub(super) fn share(daemon: &Rc<Daemon>, session: &Session, user: &str, write: bool) -> Outcome<()> {
-    let (uid, user) = find_user(user)?;
+pub(super) async fn share(daemon: &Rc<Daemon>, session: &Session, user: &str, write: bool) -> Outcome<()> {
+    let (uid, user) = find_user(user).await?;
     if uid == Uid::current().as_raw() {
         return Err(invalid("the session is yours already; name another user"));
     }
@@ -107,13 +107,15 @@ pub(super) fn share(daemon: &Rc<Daemon>, session: &Session, user: &str, write: b
     update(daemon)
 }
 
-pub(super) fn unshare(daemon: &Rc<Daemon>, session: &Session, user: Option<&str>) -> Outcome<()> {
+pub(super) async fn unshare(daemon: &Rc<Daemon>, session: &Session, user: Option<&str>) -> Outcome<()> {
     let granted = |name: &str| {
         session.core().meta.grants.iter().find(|grant| grant.user == name).map(|grant| grant.uid)
     };
     // The account may be gone by now.
-    let uid =
-        user.map(|name| granted(name).map_or_else(|| find_user(name).map(|(uid, _)| uid), Ok)).transpose()?;
+    let uid = match user.map(|name| (name, granted(name))) {
+        Some((name, None)) => Some(find_user(name).await?.0),
+        known => known.and_then(|(_, uid)| uid),
+    };
     let concerns = |other: u32| uid.is_none_or(|uid| uid == other);
     tracing::info!(session = session.name(), user, "unshared");
     session.change_meta(|meta| meta.grants.retain(|grant| !concerns(grant.uid)));

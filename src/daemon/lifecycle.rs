@@ -51,6 +51,7 @@ pub(super) async fn serve(
         config_file,
         config: RefCell::default(),
         sessions: RefCell::default(),
+        starting: Default::default(),
         holder,
         guests: RefCell::default(),
         events: tokio::sync::broadcast::Sender::new(EVENT_BACKLOG),

@@ -4,6 +4,7 @@
 mod access;
 mod agent;
 mod attachment;
+mod blocking;
 mod connection;
 mod create;
 mod environment;
@@ -17,6 +18,7 @@ mod registry;
 mod requests;
 mod saved;
 mod session;
+mod spawn;
 mod wait;
 
 use std::cell::{Cell, RefCell};
@@ -73,6 +75,7 @@ struct Daemon {
     config_file: ConfigFile,
     config: RefCell<Config>,
     sessions: RefCell<registry::Registry>,
+    starting: create::Starting,
     holder: recovery::Holder,
     saved: saved::Store,
     guests: RefCell<guests::Guests>,

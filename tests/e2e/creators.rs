@@ -74,3 +74,26 @@ fn as_root_running_out_of_ptys_is_named() {
     let said = succeed(home.program("unshare").args(["--mount", "sh", "-c", &commands]));
     assert!(said.contains("out of ptys"), "{said}");
 }
+
+#[test]
+fn the_shell_setting_may_have_arguments_or_a_path_with_spaces() {
+    let home = Home::new();
+    let spaced = home.script("my shell", "echo \"got $*.\"; exec cat");
+    let spaced = spaced.display();
+    for (name, shell, shown) in
+        [("a", format!("{spaced}"), "got ."), ("b", format!("'{spaced}' -l 'x y'"), "got -l x y.")]
+    {
+        home.configure(&format!("shell = \"{shell}\""));
+        home.run(&format!("new {name} -d"));
+        home.wait_for(name, shown);
+    }
+}
+
+#[test]
+fn a_shell_that_is_asked_for_through_ssh_is_a_login_shell() {
+    let home = Home::new();
+    home.write(".profile", "echo from the profile");
+    let mut proxy = Raw::through(home.command(&["proxy"]).env("SSH_CONNECTION", "::1 2 ::1 22")).greeted();
+    proxy.call(serde_json::json!({"type": "new", "name": "s"}));
+    home.wait_for("s", "from the profile");
+}

@@ -13,7 +13,7 @@ use crate::daemon::connection::Connection;
 use crate::daemon::environment::Origin;
 use crate::daemon::registry::Found;
 use crate::daemon::session::{Seat, Session, Whereabouts};
-use crate::daemon::{Daemon, Outcome, create, invalid};
+use crate::daemon::{Daemon, Outcome, blocking, create, invalid};
 use crate::input::{KeyTable, Reader};
 use crate::refresh::{Cap, Caps};
 use crate::screen::{Size, printable, slot};
@@ -104,7 +104,10 @@ pub(in crate::daemon) async fn serve(
         None if request.resume.is_some() => Start::Resume,
         None => Start::Fresh,
     };
-    let origin = Origin::of(peer, request.env.as_deref(), request.cwd.as_ref());
+    let origin = Origin::of(peer, request.env.take(), request.cwd.take());
+    let (origin, user) = tokio::join!(origin, blocking::user_name(peer.uid));
+    let origin = origin?;
+    daemon.starting.settled(&request.name).await;
     let session = find(connection, &request, &origin).await?;
     let place = Whereabouts { tty: request.tty.as_ref().map(|tty| (tty.device, tty.inode)), unit_id: None };
     check_nesting(&daemon, place, &session)?;
@@ -133,12 +136,12 @@ pub(in crate::daemon) async fn serve(
     let seat = Rc::new(Seat {
         id: connection.source,
         peer,
-        user: crate::users::name_of(peer.uid),
+        user,
         label: printable(&request.label.chars().take(MAX_LABEL).collect::<String>()),
         watching: request.read_only || request.follow,
         whereabouts: Cell::new(place),
         token: request.token,
-        followed: peer.is_owner().then(|| origin.followed()),
+        followed: peer.is_owner().then(|| origin.followed.clone()),
         size: Cell::new(size),
         area: Cell::new(view.area_of(size)),
         host: Default::default(),
@@ -170,6 +173,7 @@ pub(in crate::daemon) async fn serve(
         resizes: Default::default(),
         notice: None,
         clipboard_queries: 0,
+        wants_new_session: false,
         dirty: true,
         left_standing: None,
     };

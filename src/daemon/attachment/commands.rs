@@ -48,18 +48,19 @@ impl Attachment<'_> {
                 self.switch(Rc::clone(next.ok_or_else(|| invalid("there is no other session"))?))?;
             }
             Action::New if self.seat.watching => return Err(invalid("this terminal is read-only")),
-            Action::New => {
-                let (mut origin, cwd) = (self.origin.clone(), self.session.core().cwd());
-                if cwd.is_dir() {
-                    origin.cwd = cwd;
-                }
-                let request = NewSession::default()
-                    .size(Some(self.seat.area.get().clamped().into()))
-                    .cell_pixels(self.probe.host.cell_pixels);
-                self.switch(create::create(&self.daemon, request, &origin, None)?)?;
-            }
+            Action::New => self.wants_new_session = true,
         }
         Ok(())
+    }
+
+    /// Starts a session in this one's directory, and shows it.
+    pub(super) async fn start_session(&mut self) -> Outcome<()> {
+        let directory = self.session.core().cwd();
+        let origin = self.origin.moved_to(directory).await?;
+        let size = self.seat.area.get().clamped();
+        let request = NewSession::default().size(Some(size.into())).cell_pixels(self.probe.host.cell_pixels);
+        let session = create::create(&self.daemon, request, &origin, None).await?;
+        self.switch(session)
     }
 
     /// The live sessions that this terminal is not inside of.

@@ -38,7 +38,7 @@ impl Attachment<'_> {
 
     /// Whether a key has begun something that the next must wait for.
     fn is_occupied(&self) -> bool {
-        self.view.overlay.as_ref().is_some_and(Overlay::is_copying)
+        self.wants_new_session || self.view.overlay.as_ref().is_some_and(Overlay::is_copying)
     }
 
     /// Takes a turn's worth of what the terminal has sent.

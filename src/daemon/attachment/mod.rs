@@ -92,6 +92,8 @@ struct Attachment<'a> {
     notice: Option<(String, Instant)>,
     /// How often the program has asked for the clipboard, and the terminal has not answered.
     clipboard_queries: usize,
+    /// The key for a new session was pressed, and the keys after it wait for that session.
+    wants_new_session: bool,
     /// A frame is owed.
     dirty: bool,
     /// What the terminal was left showing, for `dump`.
@@ -115,6 +117,11 @@ impl Attachment<'_> {
     async fn run(mut self) -> Result<(), CodecError> {
         let reason = loop {
             self.take_input();
+            if std::mem::take(&mut self.wants_new_session)
+                && let Err(failure) = Box::pin(self.start_session()).await
+            {
+                self.say(failure.message);
+            }
             let now = Instant::now();
             self.read_mail(now);
             let deadline = self.advance(now)?;

@@ -70,10 +70,10 @@ impl Connection {
             Request::Send(request) => self.type_in(request).await?,
             Request::Events { name } => self.events(name.as_deref()).await?,
             Request::Share { name, user, write } => {
-                guests::share(daemon, &*self.session(&name)?, &user, write)?
+                guests::share(daemon, &*self.session(&name)?, &user, write).await?
             }
             Request::Unshare { name, user } => {
-                guests::unshare(daemon, &*self.session(&name)?, user.as_deref())?
+                guests::unshare(daemon, &*self.session(&name)?, user.as_deref()).await?
             }
             Request::Upgrade { binary, fallback } => return Err(self.upgrade(binary, fallback).await),
             Request::Shutdown => {

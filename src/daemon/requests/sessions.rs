@@ -40,9 +40,9 @@ impl Connection {
 
     pub(super) async fn create(&mut self, request: NewSession) -> Outcome<Reply> {
         let from = if request.from_dump { Some(self.uploaded().await?) } else { None };
-        let (origin, hold) =
-            (Origin::of(self.peer, request.env.as_deref(), request.cwd.as_ref()), request.hold);
-        let session = create::create(&self.daemon, request, &origin, from)?;
+        let origin = Origin::of(self.peer, request.env.clone(), request.cwd.clone()).await?;
+        let hold = request.hold;
+        let session = create::create(&self.daemon, request, &origin, from).await?;
         if hold {
             self.release_hold();
             self.holding = Rc::downgrade(&session);

@@ -36,7 +36,7 @@ use crate::snapshot::Snapshot;
 use crate::window::Window;
 pub(super) use input::{Piece, Source};
 pub(super) use persistence::Record;
-pub(super) use program::Program;
+pub(super) use program::{Program, Spawned};
 pub(super) use seats::{Seat, Whereabouts};
 pub(super) use tap::Tap;
 

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, ExitStatus};
+use std::process::{Child, Command, ExitStatus};
 
 use nix::libc;
 use nix::sys::signal::{Signal, killpg};
@@ -34,6 +34,46 @@ pub(in crate::daemon) struct Program {
     slave: OwnedFd,
     /// Readable once the program has ended; `None` if it had before we could watch it.
     pidfd: Option<AsyncFd<OwnedFd>>,
+}
+
+/// A program that has just been started, on any thread.
+pub(in crate::daemon) struct Spawned {
+    child: Child,
+    master: OwnedFd,
+    slave: OwnedFd,
+}
+
+impl Spawned {
+    /// Has the daemon's thread watch it. If that fails, it is ended.
+    pub(in crate::daemon) fn watch(self) -> Outcome<Program> {
+        let Spawned { child, master, slave } = self;
+        let pid = child.id();
+        match register(master).and_then(|master| Ok((master, watch(pid)?))) {
+            Ok((master, pidfd)) => {
+                let started = Process(pid).start_time().unwrap_or(0);
+                Ok(Program { pid, started, master, slave, pidfd: Some(pidfd) })
+            }
+            Err(error) => {
+                end(child);
+                Err(Program::explain("cannot watch the program", &error))
+            }
+        }
+    }
+
+    pub(in crate::daemon) fn end(self) {
+        end(self.child);
+    }
+}
+
+fn end(mut child: Child) {
+    _ = child.kill();
+    tokio::task::spawn_blocking(move || child.wait());
+}
+
+fn set_size(master: impl AsFd, size: Size, (width, height): (u16, u16)) {
+    let (ws_col, ws_row) = (size.cols as u16, size.rows as u16);
+    let (ws_xpixel, ws_ypixel) = (ws_col.saturating_mul(width), ws_row.saturating_mul(height));
+    _ = tcsetwinsize(master, Winsize { ws_col, ws_row, ws_xpixel, ws_ypixel });
 }
 
 impl AsFd for Program {
@@ -73,7 +113,7 @@ impl Program {
         origin: &Origin,
         size: Size,
         cell_size: (u16, u16),
-    ) -> Outcome<Program> {
+    ) -> Outcome<Spawned> {
         if let Err(error) = nix::unistd::access(&origin.cwd.join("."), nix::unistd::AccessFlags::X_OK) {
             return Err(invalid(format!(
                 "cannot start in {}: {}; choose another directory",
@@ -91,11 +131,11 @@ impl Program {
             settings.input_flags |= InputFlags::IUTF8;
             tcsetattr(&slave, SetArg::TCSANOW, &settings)?;
             let streams = [slave.try_clone()?, slave.try_clone()?, slave.try_clone()?];
-            Ok((Program { pid: 0, started: 0, master: register(master)?, slave, pidfd: None }, streams))
+            Ok((master, slave, streams))
         };
-        let (mut program, [stdin, stdout, stderr]) =
+        let (master, slave, [stdin, stdout, stderr]) =
             open().map_err(|error| Self::explain("cannot open a pty", &error))?;
-        program.set_size(size, cell_size);
+        set_size(&master, size, cell_size);
 
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).env_clear().envs(variables).current_dir(&origin.cwd);
@@ -104,16 +144,9 @@ impl Program {
             origin.umask,
             origin.resources.clone(),
         );
-        let cannot_run = |error: io::Error| Self::explain(&format!("cannot run {:?}", words[0]), &error);
-        let mut child = command.spawn().map_err(cannot_run)?;
-        drop(command);
-        (program.pid, program.started) = (child.id(), Process(child.id()).start_time().unwrap_or(0));
-        program.pidfd = Some(
-            watch(program.pid)
-                .inspect_err(|_| _ = child.kill().and_then(|()| child.wait()))
-                .map_err(cannot_run)?,
-        );
-        Ok(program)
+        let child =
+            command.spawn().map_err(|error| Self::explain(&format!("cannot run {:?}", words[0]), &error))?;
+        Ok(Spawned { child, master, slave })
     }
 
     /// Takes over the program of an earlier daemon; without `process`, whichever leads the pty.
@@ -129,17 +162,8 @@ impl Program {
         Ok(Program { pid, started, master: register(master)?, slave, pidfd })
     }
 
-    pub(super) fn set_size(&self, size: Size, (width, height): (u16, u16)) {
-        let (ws_col, ws_row) = (size.cols as u16, size.rows as u16);
-        _ = tcsetwinsize(
-            self,
-            Winsize {
-                ws_col,
-                ws_row,
-                ws_xpixel: ws_col.saturating_mul(width),
-                ws_ypixel: ws_row.saturating_mul(height),
-            },
-        );
+    pub(super) fn set_size(&self, size: Size, cell_size: (u16, u16)) {
+        set_size(self, size, cell_size);
     }
 
     /// Whether the pty is the device with these numbers.

@@ -1,0 +1,59 @@
+//! Starting a session's program. It looks at the caller's directories and may ask the name service, so it
+//! runs off the daemon's thread.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::environment::Origin;
+use super::session::{Program, Spawned};
+use super::{Outcome, invalid};
+use crate::screen::Size;
+
+pub(super) struct Launch {
+    /// Empty for a shell.
+    pub command: Vec<OsString>,
+    /// The `shell` setting.
+    pub shell: Option<String>,
+    pub origin: Origin,
+    pub socket: PathBuf,
+    pub id: u64,
+    pub name: String,
+    pub size: Size,
+    pub cell_size: (u16, u16),
+}
+
+impl Launch {
+    /// Returns the program, and its words as the person would give them.
+    pub(super) fn run(self) -> Outcome<(Spawned, Vec<OsString>)> {
+        let command = if self.command.is_empty() { self.shell_words()? } else { self.command.clone() };
+        let variables = self.origin.for_program(&self.socket, self.id, &self.name);
+        let spawned = Program::spawn(&command, variables, &self.origin, self.size, self.cell_size)?;
+        Ok((spawned, command))
+    }
+
+    fn shell_words(&self) -> Outcome<Vec<OsString>> {
+        let mut words = match self.shell.as_deref().filter(|shell| !shell.trim().is_empty()) {
+            None => vec![self.origin.shell()],
+            // A path may hold spaces.
+            Some(shell) if Path::new(shell).is_file() => vec![shell.into()],
+            Some(shell) => {
+                let words = shlex::split(shell).filter(|words| !words.is_empty());
+                let fault = || invalid(format!("the shell {shell:?} is no command; check its quotes"));
+                words.ok_or_else(fault)?.into_iter().map(OsString::from).collect()
+            }
+        };
+        // ssh would have given the person a login shell, and its command got none.
+        if self.origin.is_remote && words.len() == 1 && takes_login_option(&words[0]) {
+            words.push("-l".into());
+        }
+        Ok(words)
+    }
+}
+
+fn takes_login_option(shell: &OsStr) -> bool {
+    let name = Path::new(shell).file_name().unwrap_or_default().as_bytes();
+    let known =
+        ["sh", "ash", "bash", "csh", "dash", "fish", "ksh", "mksh", "nu", "tcsh", "xonsh", "yash", "zsh"];
+    known.iter().any(|known| known.as_bytes() == name)
+}
