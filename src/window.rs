@@ -145,15 +145,22 @@ impl Window {
                 let whole = Region { y: 0, x: 0, rows: size.rows as u16, cols: size.cols as u16 };
                 return Snapshot::of_region(&self.canvas, region.unwrap_or(whole)).map(Some);
             }
-            Call::Getwin { ref dump, y, x } => {
-                let part = Snapshot::from_bytes(dump, &ColorPairs::default())
-                    .map_err(|error| format!("getwin: {error}"))?;
-                part.lay_over(&mut self.canvas, Pos::from_yx((y, x)))?;
-            }
+            Call::Getwin { ref dump, y, x } => self.getwin(&Window::decode(dump)?, y, x)?,
             Call::Refresh => self.refresh(screen),
             _ => return Err("this daemon does not know that call".into()),
         }
         Ok(None)
+    }
+
+    /// The first half of `getwin`, whose time grows with the dump and which needs no window.
+    pub(crate) fn decode(dump: &[u8]) -> Result<Snapshot, String> {
+        let whole =
+            Snapshot::from_bytes(dump, &ColorPairs::default()).map_err(|error| format!("getwin: {error}"))?;
+        Ok(whole.visible())
+    }
+
+    pub(crate) fn getwin(&mut self, part: &Snapshot, y: u16, x: u16) -> Result<(), String> {
+        part.lay_over(&mut self.canvas, Pos::from_yx((y, x)))
     }
 
     fn refresh(&self, screen: &mut Screen) {

@@ -1,12 +1,13 @@
 //! Changes to a screen that do not come from its program: curses calls and dumps.
 
 use std::borrow::Cow;
+use std::iter::Peekable;
 use std::time::{Duration, Instant};
 
 use scrmux_proto::Call;
 
 use super::Session;
-use crate::daemon::{Daemon, Outcome, failed, invalid};
+use crate::daemon::{Daemon, Outcome, blocking, failed, invalid};
 use crate::screen::Pos;
 use crate::snapshot::Snapshot;
 use crate::window::Window;
@@ -38,11 +39,20 @@ impl Session {
         calls: &[Call],
         mut put: impl FnMut(Snapshot),
     ) -> Outcome<Pos> {
-        let mut steps =
-            calls.iter().zip(0..).flat_map(|(call, index)| steps(call).map(move |step| (step, index)));
+        let mut steps = calls
+            .iter()
+            .zip(0..)
+            .flat_map(|(call, index)| steps(call).map(move |step| (step, index)))
+            .peekable();
         let mut own = None;
         let drawn = loop {
-            if let Some(drawn) = self.draw_for_a_turn(&mut own, &mut steps, &mut put) {
+            let mut decoded = None;
+            if let Some((Cow::Borrowed(Call::Getwin { dump, .. }), _)) = steps.peek() {
+                let dump = dump.clone();
+                let result = blocking::run(move || Window::decode(&dump)).await;
+                decoded = Some(result.unwrap_or_else(|failure| Err(failure.message)));
+            }
+            if let Some(drawn) = self.draw_for_a_turn(&mut own, &mut steps, decoded, &mut put) {
                 break drawn;
             }
             tokio::task::yield_now().await;
@@ -54,11 +64,13 @@ impl Session {
         drawn
     }
 
-    /// `own` is the request's window on a program's screen. Returns `None` if steps are left.
+    /// `own` is the request's window on a program's screen, and `decoded` the dump of the first step
+    /// if that is a `getwin`. Returns `None` if steps are left.
     fn draw_for_a_turn<'a>(
         &self,
         own: &mut Option<Window>,
-        steps: &mut impl Iterator<Item = (Cow<'a, Call>, u32)>,
+        steps: &mut Peekable<impl Iterator<Item = (Cow<'a, Call>, u32)>>,
+        mut decoded: Option<Result<Snapshot, String>>,
         put: &mut impl FnMut(Snapshot),
     ) -> Option<Outcome<Pos>> {
         let (core, began) = (&mut *self.core_mut(), Instant::now());
@@ -70,9 +82,18 @@ impl Session {
         if window.canvas_mut().size() != screen.size() {
             window.resize(screen.size());
         }
-        while began.elapsed() < TURN && core.end.is_none() {
-            let Some((step, index)) = steps.next() else { return Some(Ok(window.cursor())) };
-            match window.call(&step, screen) {
+        while core.end.is_none() && (decoded.is_some() || began.elapsed() < TURN) {
+            let Some((step, index)) = steps.peek() else { return Some(Ok(window.cursor())) };
+            let index = *index;
+            let made = match (&**step, decoded.take()) {
+                (&Call::Getwin { y, x, .. }, Some(part)) => {
+                    part.and_then(|part| window.getwin(&part, y, x)).map(|()| None)
+                }
+                (Call::Getwin { .. }, None) => return None,
+                (step, _) => window.call(step, screen),
+            };
+            steps.next();
+            match made {
                 Ok(dump) => dump.into_iter().for_each(&mut *put),
                 Err(cause) => return Some(Err(invalid(cause).call(index))),
             }
