@@ -92,9 +92,8 @@ pub(crate) fn start_daemon(binary: &Path, socket: &Path, config: &ConfigFile) ->
     let mut command = command(binary, "daemon", socket, config);
     let descriptors = [(LISTENER.to_owned(), listener.as_fd()), (LOCK.to_owned(), lock.as_fd())];
     sys::bequeath(isolate(&mut command), descriptors.into_iter(), Kin::Orphan);
-    command
-        .spawn()
-        .and_then(|mut parent| parent.wait())
-        .with_context(|| format!("cannot start {}", binary.display()))?;
+    let mut parent = command.spawn().with_context(|| format!("cannot start {}", binary.display()))?;
+    // The wait only reaps. It fails in a program that ignores SIGCHLD, where the kernel has done that.
+    let _ = parent.wait();
     Ok(true)
 }
