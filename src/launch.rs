@@ -4,12 +4,14 @@
 //! race, one starts a daemon, and all can connect before it is even running.
 
 use std::fs::{self, File, TryLockError};
+use std::io::ErrorKind;
 use std::os::fd::AsFd;
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
 
@@ -21,9 +23,13 @@ use crate::sys::{self, Kin};
 pub(crate) const LISTENER: &str = "listener";
 pub(crate) const LOCK: &str = "lock";
 
+/// How long a daemon may take to make its deleted socket again; it tries at least every two seconds.
+const RETURN_TIME: Duration = Duration::from_secs(3);
+const RETURN_CHECK: Duration = Duration::from_millis(10);
+
 /// Checks the folder of a socket, if it is one of ours, and makes it if need be.
 pub(crate) fn prepare_folder(socket: &Path) -> anyhow::Result<()> {
-    socket.parent().filter(|_| paths::is_standard(socket)).map_or(Ok(()), paths::secure_dir)
+    socket.parent().filter(|_| paths::is_usual(socket)).map_or(Ok(()), paths::secure_dir)
 }
 
 /// The lock that a daemon holds for life; `None` if another has it.
@@ -51,15 +57,17 @@ pub(crate) fn is_locked(socket: &Path) -> bool {
 /// Binds a socket whose lock is held, in place of a stale one; `None` if something answers there.
 pub(crate) fn bind(socket: &Path) -> anyhow::Result<Option<UnixListener>> {
     let shown = socket.display();
-    match fs::symlink_metadata(socket) {
-        Ok(_) if UnixStream::connect(socket).is_ok() => return Ok(None),
-        Ok(meta) if !meta.file_type().is_socket() && !paths::is_standard(socket) => {
-            bail!("{shown} exists and is not a socket; choose another path")
+    if let Ok(meta) = fs::symlink_metadata(socket) {
+        match UnixStream::connect(socket) {
+            Ok(_) => return Ok(None),
+            Err(_) if paths::is_usual(socket) => {}
+            Err(_) if !meta.file_type().is_socket() => {
+                bail!("{shown} exists and is not a socket; choose another path")
+            }
+            Err(error) if error.kind() == ErrorKind::ConnectionRefused => {}
+            Err(error) => bail!("{shown} may be another program's socket: {error}; choose another path"),
         }
-        Ok(_) => {
-            fs::remove_file(socket).with_context(|| format!("cannot remove the stale socket {shown}"))?
-        }
-        Err(_) => {}
+        fs::remove_file(socket).with_context(|| format!("cannot remove the stale socket {shown}"))?;
     }
     let listener = UnixListener::bind(socket).with_context(|| format!("cannot listen on {shown}"))?;
     fs::set_permissions(socket, fs::Permissions::from_mode(0o600))?;
@@ -84,8 +92,34 @@ pub(crate) fn isolate(command: &mut Command) -> &mut Command {
     command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null())
 }
 
+/// Waits for a running daemon whose socket was deleted, as at a logout, to make it again: a second
+/// daemon would hide its sessions. Returns whether there is such a daemon.
+pub(crate) fn await_return(socket: &Path) -> anyhow::Result<bool> {
+    let began = Instant::now();
+    let mut awaited = false;
+    while !socket.exists() {
+        let running = paths::announced_daemon();
+        let Some((pid, _)) = running.filter(|(pid, other)| other == socket && *pid != std::process::id())
+        else {
+            return Ok(false);
+        };
+        if began.elapsed() > RETURN_TIME {
+            bail!(
+                "the daemon (pid {pid}) has not made its deleted socket {} again; it may be stopped, or waiting for you to log in",
+                socket.display()
+            );
+        }
+        awaited = true;
+        std::thread::sleep(RETURN_CHECK);
+    }
+    Ok(awaited)
+}
+
 /// Starts a daemon, unless one is there or on its way. Returns whether it did.
 pub(crate) fn start_daemon(binary: &Path, socket: &Path, config: &ConfigFile) -> anyhow::Result<bool> {
+    if await_return(socket)? {
+        return Ok(false);
+    }
     let Some(lock) = lock(socket)? else { return Ok(false) };
     config.load()?;
     let Some(listener) = bind(socket)? else { return Ok(false) };

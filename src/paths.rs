@@ -74,7 +74,14 @@ fn is_own_dir(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|meta| meta.is_dir() && meta.uid() == Uid::current().as_raw())
 }
 
-/// Whether a socket is in one of the places that [`default_socket`] picks by itself.
+/// Whether a socket is in one of the places that [`default_socket`] picks by itself. The folder of such
+/// a socket, and all that is in it, is scrmux's own.
+pub(crate) fn is_usual(socket: &Path) -> bool {
+    let in_runtime_dir = absolute_variable("XDG_RUNTIME_DIR").map(|dir| dir.join("scrmux/socket"));
+    in_runtime_dir.into_iter().chain(fallback_sockets()).any(|usual| usual == socket)
+}
+
+/// Whether a socket is a usual one, or would be under another `XDG_RUNTIME_DIR`.
 pub(crate) fn is_standard(socket: &Path) -> bool {
     socket.ends_with("scrmux/socket") || fallback_sockets().iter().any(|fallback| fallback == socket)
 }
@@ -101,12 +108,22 @@ pub(crate) fn withdraw_announcement(socket: &Path) {
 
 /// The socket of the daemon that announced itself last, if it still runs.
 pub(crate) fn announced() -> Option<PathBuf> {
+    announced_daemon().map(|(_, socket)| socket)
+}
+
+/// The same, with the daemon's pid.
+pub(crate) fn announced_daemon() -> Option<(u32, PathBuf)> {
     let text = fs::read(announcement()).ok()?;
     let (pid, socket) = text.split_at(text.iter().position(|&byte| byte == b'\n')?);
-    let arguments =
-        fs::read(format!("/proc/{}/cmdline", str::from_utf8(pid).ok()?.parse::<u32>().ok()?)).ok()?;
-    let is_daemon = arguments.split(|&byte| byte == 0).any(|argument| argument == b"daemon");
-    is_daemon.then(|| std::ffi::OsStr::from_bytes(&socket[1..]).into())
+    let pid: u32 = str::from_utf8(pid).ok()?.parse().ok()?;
+    let socket = &socket[1..];
+    // After a reboot the pid may be any process's, even that of a daemon on another socket.
+    let process = PathBuf::from(format!("/proc/{pid}"));
+    let command_line = fs::read(process.join("cmdline")).ok()?;
+    let has = |wanted: &[u8]| command_line.split(|&byte| byte == 0).any(|argument| argument == wanted);
+    let is_scrmux = is_own_dir(&process) && fs::read(process.join("comm")).ok()? == b"scrmux\n";
+    let is_that_daemon = is_scrmux && has(b"daemon") && (has(socket) || !has(b"--socket"));
+    is_that_daemon.then(|| (pid, std::ffi::OsStr::from_bytes(socket).into()))
 }
 
 /// The private folder beside a socket, for its daemon's lock, agent links and scripts.

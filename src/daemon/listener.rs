@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::os::fd::AsFd;
+use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixListener;
 use std::path::PathBuf;
 use std::rc::Rc;
@@ -46,6 +47,9 @@ pub(super) fn claim(mut socket: PathBuf, inherited: &mut Inheritance) -> anyhow:
     let lock = match inherited.take(LOCK) {
         Some(lock) => lock.into(),
         None => {
+            if listeners.is_empty() && launch::await_return(&socket)? {
+                return Err(taken());
+            }
             // A client that looks whether the lock is held has it for an instant.
             let mut lock = launch::lock(&socket)?;
             if lock.is_none() {
@@ -61,13 +65,13 @@ pub(super) fn claim(mut socket: PathBuf, inherited: &mut Inheritance) -> anyhow:
     Ok(Claim { socket, lock, listeners })
 }
 
-/// Connections are served once this task yields, which it does not before the sessions are back.
+/// Connections are served once the live sessions are back and the saved ones are listed.
 pub(super) fn start(daemon: &Rc<Daemon>, claim: Claim) -> anyhow::Result<()> {
     daemon.holder.hold(LOCK, Rc::new(claim.lock));
     for (name, listener) in claim.listeners {
         listen(daemon, name, listener)?;
     }
-    if paths::is_standard(&daemon.socket) {
+    if paths::is_usual(&daemon.socket) {
         // Without it, only clients with the same XDG_RUNTIME_DIR find this daemon.
         _ = paths::announce(&daemon.socket);
     }
@@ -127,7 +131,8 @@ impl Reserve {
 }
 
 pub(super) fn close(daemon: &Daemon) {
-    if !daemon.holder.is_systemd() {
+    let is_socket = std::fs::symlink_metadata(&daemon.socket).is_ok_and(|meta| meta.file_type().is_socket());
+    if is_socket && !daemon.holder.is_systemd() {
         _ = std::fs::remove_file(&daemon.socket);
     }
 }
@@ -162,8 +167,27 @@ async fn guard(daemon: Rc<Daemon>) {
             remade.as_ref().err().map(|error| format!("cannot make the deleted socket again: {error:#}")),
         );
         if remade.is_err() {
-            tokio::time::sleep(RETRY_DELAY).await;
+            await_folder(folder).await;
         }
+    }
+}
+
+/// Waits until something is made on the way to `folder`, as at a login, or for a while.
+async fn await_folder(folder: &std::path::Path) {
+    let change = async {
+        let inotify = Inotify::init(InitFlags::IN_NONBLOCK | InitFlags::IN_CLOEXEC)?;
+        let existing = || folder.ancestors().find(|ancestor| ancestor.exists());
+        let nearest = existing();
+        inotify
+            .add_watch(nearest.unwrap_or(folder), AddWatchFlags::IN_CREATE | AddWatchFlags::IN_MOVED_TO)?;
+        if existing() == nearest {
+            let watch = crate::sys::watch(inotify.as_fd().try_clone_to_owned()?, Interest::READABLE)?;
+            _ = watch.readable().await?;
+        }
+        std::io::Result::Ok(())
+    };
+    if let Ok(Err(_)) = tokio::time::timeout(RETRY_DELAY, change).await {
+        tokio::time::sleep(RETRY_DELAY).await;
     }
 }
 

@@ -197,3 +197,40 @@ fn a_broken_configuration_is_named_and_the_last_good_one_holds() {
     home.wait_for("s", "100");
     assert_eq!(home.run("capture s --history").lines().count(), 24 + 5);
 }
+
+#[test]
+fn after_a_logout_the_next_login_finds_the_same_daemon() {
+    let home = Home::new();
+    home.start("s", "exec cat");
+    let pid = home.daemon();
+    fs::remove_dir_all(&home.runtime).unwrap();
+    eventually("the daemon has found its folder gone", || {
+        String::from_utf8_lossy(&home.read(".local/state/scrmux/daemon.log")).contains("its folder is gone")
+    });
+    fs::create_dir(&home.runtime).unwrap();
+    assert_eq!((home.info("s")["state"].as_str(), home.daemon()), (Some("running"), pid));
+
+    signal(pid, nix::sys::signal::Signal::SIGSTOP);
+    fs::remove_dir_all(home.socket().parent().unwrap()).unwrap();
+    for command in ["list", "daemon"] {
+        assert!(home.fails(&[command]).contains(&format!("pid {pid}")));
+    }
+}
+
+#[test]
+fn a_named_socket_that_looks_like_the_usual_one_leaves_its_folder_and_files_alone() {
+    let home = Home::new();
+    let file = home.write("project/scrmux/socket", "precious");
+    let folder = file.parent().unwrap();
+    fs::set_permissions(folder, fs::Permissions::from_mode(0o755)).unwrap();
+    let list = words("list --socket project/scrmux/socket");
+    assert!(home.fails(&list).contains("is not a socket"));
+    assert_eq!(fs::read(&file).unwrap(), b"precious");
+
+    fs::remove_file(&file).unwrap();
+    let in_use = std::os::unix::net::UnixDatagram::bind(&file).unwrap();
+    assert!(home.fails(&words("daemon --socket project/scrmux/socket")).contains("another program's"));
+    drop(in_use);
+    home.ok(&list);
+    assert_eq!(folder.metadata().unwrap().mode() & 0o777, 0o755);
+}
