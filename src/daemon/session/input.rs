@@ -160,6 +160,9 @@ impl Session {
             if let (Some(tap), Piece::Keys(keys)) = (&mut core.tap, piece) {
                 tap.interrupted |= keys.contains(&0x03);
             }
+            if source != DAEMON && !matches!(piece, Piece::PasteEnd | Piece::Keys(b"\x1b[I" | b"\x1b[O")) {
+                core.typed_at = Some(std::time::Instant::now());
+            }
             let bracketed = core.screen().state.modes.has(Mode::BRACKETED_PASTE);
             core.input.push(source, piece, bracketed);
         }

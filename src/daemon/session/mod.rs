@@ -60,6 +60,10 @@ pub(super) struct Meta {
     pub size_policy: SizePolicy,
     pub grants: Vec<Grant>,
     pub followed: Followed,
+    /// The program has ended, perhaps because the machine is going down, so the saved file stays for now.
+    pub undecided: bool,
+    /// What a recovery could not bring back, as the user is told it.
+    pub loss: Option<String>,
 }
 
 pub(super) struct Core {
@@ -89,6 +93,12 @@ pub(super) struct Core {
     /// The program's output is left unread until its first terminal is ready.
     held: bool,
     unsaved: bool,
+    /// When a person or a script last typed.
+    typed_at: Option<Instant>,
+    /// The session ends only because the daemon does, and is to come back as saved.
+    outlives_daemon: bool,
+    /// What to tell the next of the owner's terminals to attach.
+    news: Option<String>,
 }
 
 pub(super) struct Session {
@@ -161,6 +171,9 @@ impl Session {
             pasted: Vec::new(),
             held: false,
             unsaved: false,
+            typed_at: None,
+            outlives_daemon: false,
+            news: None,
         };
         Rc::new(Session {
             id,

@@ -155,6 +155,13 @@ impl Session {
         }
         let had_focus = self.core().has_focus();
         self.core_mut().seats.push(Rc::clone(seat));
+        if let Some(news) = self.core_mut().news.take_if(|_| seat.peer.is_owner()) {
+            seat.post(|mail| mail.notice = Some(news));
+        }
+        if let Some(reason) = self.core().end {
+            // It has come back only for the last lines.
+            return seat.post(|mail| mail.end = Some(reason));
+        }
         self.report_change_of_focus(seat, had_focus);
         self.follow(daemon, seat);
         self.greet(daemon, seat, "joined", EventKind::Attached { client: seat.id, user: seat.user.clone() });
