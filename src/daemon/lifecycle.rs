@@ -9,14 +9,16 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
+use anyhow::Context;
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use scrmux_proto::Reason;
 use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::spawn_local;
 
+use super::recovery::systemd::{self, Job, Unit};
 use super::recovery::{self, Holder, Inheritance};
-use super::{Daemon, EVENT_BACKLOG, guests, listener, log, now_ms, saved};
+use super::{Daemon, EVENT_BACKLOG, disk, guests, listener, log, now_ms, saved};
 use crate::config::{Config, ConfigFile};
 use crate::paths;
 
@@ -26,12 +28,20 @@ const GOOD_CONFIG: &str = "config";
 const FAREWELL: Duration = Duration::from_secs(2);
 /// Memory is given back this long after it was freed, so that a run of frees is one trim.
 const TRIM_DELAY: Duration = Duration::from_millis(100);
+/// How long the daemon waits for the disk to read the configuration, or to tidy up at the end.
+const DISK_TIME: Duration = Duration::from_secs(2);
+
+pub(super) enum Ending {
+    Done,
+    /// The sessions are left with systemd, which has no plan to start another daemon.
+    WantsRestart,
+}
 
 pub(super) async fn serve(
     socket: PathBuf,
     config_file: ConfigFile,
     inherited: Vec<(String, OwnedFd)>,
-) -> anyhow::Result<()> {
+) -> anyhow::Result<Ending> {
     let mut inherited = Inheritance(inherited);
     let [mut terminate, mut interrupt, mut hangup] =
         [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?];
@@ -44,9 +54,10 @@ pub(super) async fn serve(
     let claim = listener::claim(socket, &mut inherited)?;
     log::start();
 
-    let holder = Holder::new(&mut inherited);
+    let unit = Unit::own().await;
+    let holder = Holder::new(&mut inherited, unit.as_ref(), last_good.is_some());
     let daemon = Rc::new(Daemon {
-        saved: saved::Store::open(&claim.socket, &holder, &mut inherited),
+        saved: saved::Store::default(),
         socket: claim.socket.clone(),
         config_file,
         config: RefCell::default(),
@@ -68,43 +79,75 @@ pub(super) async fn serve(
         daemon.config.replace(Config::parse(&String::from_utf8_lossy(&text)).unwrap_or_default());
         daemon.holder.adopt(GOOD_CONFIG, Rc::new(file));
     }
-    daemon.reload();
+    daemon.reload().await;
     listener::start(&daemon, claim)?;
+    saved::start(&daemon, &mut inherited);
     recovery::recover(&daemon, inherited);
-    saved::start(&daemon);
     guests::update(&daemon).unwrap_or_else(|failure| daemon.warn("guests", Some(failure.message)));
     daemon.holder.ensure_keeper(&daemon);
     spawn_local(recovery::watch_keeper(Rc::clone(&daemon)));
     spawn_local(trim(Rc::clone(&daemon)));
     spawn_local(feed_watchdog());
     tracing::info!(version = crate::VERSION, socket = %daemon.socket.display(), "daemon ready");
-    _ = sd_notify::notify(&[NotifyState::Ready]);
+    report_ready(&daemon, unit.as_ref());
 
-    loop {
+    let terminated = loop {
         tokio::select! {
-            _ = hangup.recv() => daemon.reload(),
-            _ = interrupt.recv() => break,
-            () = daemon.stopping.cancelled() => break,
-            _ = terminate.recv() => {
-                if daemon.holder.is_systemd() && !recovery::unit_is_stopping().await {
-                    tracing::info!("leaving the sessions with systemd");
-                    daemon.saved.flush(&daemon).await;
-                    daemon.sessions.borrow().live().for_each(|session| session.hand_over());
-                    return Ok(());
-                }
-                break;
-            }
+            _ = hangup.recv() => daemon.reload().await,
+            _ = interrupt.recv() => break false,
+            () = daemon.stopping.cancelled() => break false,
+            _ = terminate.recv() => break true,
+        }
+    };
+    if terminated && daemon.holder.is_systemd() {
+        // Asking may take longer than a session lingers.
+        keep_lingering_saved(&daemon);
+        match systemd::pending_job().await {
+            Some(Job::Stop) => {}
+            Some(Job::Restart) => return Ok(hand_over(&daemon, Ending::Done).await),
+            None => return Ok(hand_over(&daemon, Ending::WantsRestart).await),
         }
     }
+    if terminated {
+        keep_lingering_saved(&daemon);
+    }
     shut_down(&daemon).await;
-    Ok(())
+    Ok(Ending::Done)
+}
+
+/// A SIGTERM may mean that the machine is going down, and that may have ended some programs first.
+fn keep_lingering_saved(daemon: &Daemon) {
+    daemon.sessions.borrow().lingering().for_each(|session| session.keep_saved(daemon));
+}
+
+fn report_ready(daemon: &Daemon, unit: Option<&Unit>) {
+    daemon.warn("unit", unit.and_then(Unit::flaw));
+    let mut states = vec![NotifyState::Ready];
+    if unit.is_some_and(Unit::should_follow_keeper) {
+        states.extend(daemon.holder.keeper_pid().map(NotifyState::MainPid));
+    }
+    if let Err(error) = systemd::notify(&states, &[]) {
+        tracing::warn!(%error, "cannot tell systemd that the daemon is ready");
+    }
+}
+
+async fn hand_over(daemon: &Daemon, ending: Ending) -> Ending {
+    tracing::info!("leaving the sessions with systemd");
+    _ = daemon.saved.flush(daemon).await;
+    daemon.sessions.borrow().live().for_each(|session| session.hand_over());
+    ending
 }
 
 async fn shut_down(daemon: &Rc<Daemon>) {
     tracing::info!("shutting down");
     daemon.stopping.cancel();
-    _ = sd_notify::notify(&[NotifyState::Stopping]);
-    daemon.saved.flush(daemon).await;
+    _ = systemd::notify(&[NotifyState::Stopping], &[]);
+    let lingering: Vec<_> = daemon.sessions.borrow().lingering().cloned().collect();
+    let decisions = futures_util::future::join_all(lingering.iter().map(|session| session.decide(daemon)));
+    _ = tokio::time::timeout(DISK_TIME, decisions).await;
+    if let Err(failure) = daemon.saved.flush(daemon).await {
+        tracing::error!("shutting down all the same: {}", failure.message);
+    }
     let sessions: Vec<_> = daemon.sessions.borrow().live().cloned().collect();
     let endings = sessions.iter().map(|session| async {
         session.end(daemon, Reason::Shutdown).await;
@@ -112,14 +155,19 @@ async fn shut_down(daemon: &Rc<Daemon>) {
     });
     futures_util::future::join_all(endings).await;
     listener::close(daemon);
-    paths::withdraw_announcement(&daemon.socket);
+    let socket = daemon.socket.clone();
+    disk::STATE.submit(move || paths::withdraw_announcement(&socket));
+    _ = disk::within(DISK_TIME, disk::settle()).await;
     daemon.holder.dismiss();
 }
 
 impl Daemon {
     /// Reads the configuration; a broken one leaves the last good one in force.
-    fn reload(&self) {
-        let loaded = self.config_file.load().map(|loaded| {
+    async fn reload(&self) {
+        let file = self.config_file.clone();
+        let read = disk::within(DISK_TIME, disk::CONFIG.run(move || Ok(file.load()))).await;
+        let read = read.with_context(|| format!("cannot read {}", self.config_file.path.display()));
+        let loaded = read.flatten().map(|loaded| {
             let (config, text) = loaded.unwrap_or_default();
             self.config.replace(config);
             let copy = memfd_create("scrmux-config", MFdFlags::MFD_CLOEXEC).map(File::from);
@@ -145,7 +193,7 @@ async fn trim(daemon: Rc<Daemon>) {
 
 async fn feed_watchdog() {
     while let Some(period) = sd_notify::watchdog_enabled() {
-        _ = sd_notify::notify(&[NotifyState::Watchdog]);
+        _ = systemd::notify(&[NotifyState::Watchdog], &[]);
         tokio::time::sleep(period / 2).await;
     }
 }

@@ -18,7 +18,7 @@ use tokio::task::spawn_local;
 
 use super::access::Peer;
 use super::recovery::Inheritance;
-use super::{Daemon, connection};
+use super::{Daemon, connection, disk};
 use crate::launch::{self, LISTENER, LOCK};
 use crate::paths;
 
@@ -73,7 +73,8 @@ pub(super) fn start(daemon: &Rc<Daemon>, claim: Claim) -> anyhow::Result<()> {
     }
     if paths::is_usual(&daemon.socket) {
         // Without it, only clients with the same XDG_RUNTIME_DIR find this daemon.
-        _ = paths::announce(&daemon.socket);
+        let socket = daemon.socket.clone();
+        disk::STATE.submit(move || _ = paths::announce(&socket));
     }
     spawn_local(guard(Rc::clone(daemon)));
     Ok(())
@@ -89,6 +90,7 @@ fn listen(daemon: &Rc<Daemon>, name: &str, listener: UnixListener) -> anyhow::Re
     }
     let daemon = Rc::clone(daemon);
     spawn_local(async move {
+        daemon.saved.until_listed().await;
         let mut reserve = Reserve(None);
         loop {
             let stream = reserve.accept(&listener).await;

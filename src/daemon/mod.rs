@@ -7,11 +7,13 @@ mod attachment;
 mod blocking;
 mod connection;
 mod create;
+mod disk;
 mod environment;
 mod guests;
 mod lifecycle;
 mod listener;
 mod log;
+mod memory;
 mod process;
 mod recovery;
 mod registry;
@@ -117,6 +119,13 @@ impl Daemon {
             None => _ = warnings.remove(topic),
         }
     }
+
+    /// All that `status` and `list` should tell the user.
+    fn all_warnings(&self) -> Vec<String> {
+        let mut all: Vec<String> = self.warnings.borrow().values().cloned().collect();
+        all.extend(self.sessions.borrow().live().flat_map(|session| session.warnings()));
+        all
+    }
 }
 
 /// Runs the daemon until it is shut down.
@@ -130,8 +139,13 @@ pub(crate) fn run(socket: PathBuf, config_file: ConfigFile) -> anyhow::Result<()
         // A thread that lingered would wake an idle daemon when it finally left.
         .thread_keep_alive(Duration::from_millis(20))
         .build_local(Default::default())?;
+    let flush_log = log::Flush;
     let result = runtime.block_on(lifecycle::serve(socket, config_file, inherited));
     // Whatever is left belongs to the next daemon, and must not be cleaned up.
     std::mem::forget(runtime);
-    result
+    drop(flush_log);
+    match result? {
+        lifecycle::Ending::Done => Ok(()),
+        lifecycle::Ending::WantsRestart => std::process::exit(recovery::systemd::RESTART_STATUS),
+    }
 }

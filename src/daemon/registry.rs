@@ -1,12 +1,12 @@
 //! The sessions, by name.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
 
 use scrmux_proto::{ErrorCode, Exit, Failure, SessionInfo};
 
 use super::session::Session;
-use super::{Outcome, invalid};
+use super::{Outcome, failed, invalid};
 
 const MAX_NAME: usize = 64;
 /// Sessions remembered after their program ended, so that a `wait` that comes late still succeeds.
@@ -25,6 +25,8 @@ pub(super) struct Registry {
     live: BTreeMap<String, Rc<Session>>,
     /// Those on disk alone, with their ids.
     pub saved: BTreeMap<String, (u64, SessionInfo)>,
+    /// By id, those whose program has just ended. Terminals can still resume them.
+    lingering: BTreeMap<u64, Rc<Session>>,
     departed: VecDeque<Departed>,
 }
 
@@ -41,6 +43,35 @@ impl Registry {
 
     pub(super) fn by_id(&self, id: u64) -> Option<Rc<Session>> {
         self.live().find(|session| session.id == id).cloned()
+    }
+
+    pub(super) fn live_or_lingering(&self, id: u64) -> Option<Rc<Session>> {
+        self.by_id(id).or_else(|| self.lingering.get(&id).cloned())
+    }
+
+    pub(super) fn lingering(&self) -> impl Iterator<Item = &Rc<Session>> {
+        self.lingering.values()
+    }
+
+    pub(super) fn begin_lingering(&mut self, session: Rc<Session>) {
+        self.lingering.insert(session.id, session);
+    }
+
+    pub(super) fn end_lingering(&mut self, id: u64) {
+        self.lingering.remove(&id);
+    }
+
+    /// Those of the live and the lingering sessions.
+    pub(super) fn ids(&self) -> BTreeSet<u64> {
+        self.live().chain(self.lingering()).map(|session| session.id).collect()
+    }
+
+    pub(super) fn rename_saved(&mut self, from: &str, to: &str) -> Outcome<()> {
+        self.check_free(to)?;
+        let (id, info) =
+            self.saved.remove(from).ok_or_else(|| failed("the session has just come back; try again"))?;
+        self.saved.insert(to.into(), (id, info.name(to)));
+        Ok(())
     }
 
     pub(super) fn find(&self, name: &str) -> Outcome<Found> {

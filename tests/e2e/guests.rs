@@ -153,7 +153,9 @@ fn as_root_guests_watch_and_type_until_they_are_cut_off() {
     home.run(&format!("unshare {name}"));
     home.run("kill work");
     assert_eq!((viewer.finish(), door(&home)), (1, None));
-    assert!(String::from_utf8_lossy(&home.read(".local/state/scrmux/daemon.log")).contains("a guest joined"));
+    eventually("it is in the log", || {
+        String::from_utf8_lossy(&home.read(".local/state/scrmux/daemon.log")).contains("a guest joined")
+    });
 }
 
 #[test]

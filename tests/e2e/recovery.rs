@@ -10,13 +10,19 @@ use proptest::test_runner::TestRunner;
 
 use crate::support::*;
 
-fn crash(home: &Home) {
+pub(crate) fn crash(home: &Home) {
     let pid = home.daemon();
     signal(pid, Signal::SIGKILL);
     eventually("the daemon has died", || !is_running(pid));
 }
 
-fn saved_files(home: &Home) -> Vec<PathBuf> {
+/// The sessions, one a line. `list --names` alone would not start a daemon.
+pub(crate) fn names(home: &Home) -> String {
+    home.run("list");
+    home.run("list --names")
+}
+
+pub(crate) fn saved_files(home: &Home) -> Vec<PathBuf> {
     let entries = fs::read_dir(home.path(".local/state/scrmux/sessions")).into_iter().flatten();
     entries.map(|entry| entry.unwrap().path()).filter(|path| path.extension().unwrap() == "scrmux").collect()
 }
@@ -176,7 +182,7 @@ fn after_a_reboot_a_session_comes_back_with_a_fresh_shell_in_its_last_directory(
     assert_eq!(home.read("runs"), b"\n");
     terminal.press("exit\r");
     terminal.finish();
-    assert_eq!(saved_files(&home), [] as [PathBuf; 0]);
+    eventually("its file is removed", || saved_files(&home).is_empty());
 }
 
 #[test]

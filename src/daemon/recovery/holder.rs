@@ -17,6 +17,7 @@ use tokio::io::Interest;
 
 use super::Inheritance;
 use super::keeper::{self, BINARY, LINK_PREFIX, Order};
+use super::systemd::{self, Unit};
 use crate::daemon::Daemon;
 use crate::launch;
 use crate::sys::{self, Kin};
@@ -36,11 +37,17 @@ pub(in crate::daemon) struct Holder {
 }
 
 impl Holder {
-    pub(in crate::daemon) fn new(inherited: &mut Inheritance) -> Holder {
+    pub(in crate::daemon) fn new(
+        inherited: &mut Inheritance,
+        unit: Option<&Unit>,
+        is_successor: bool,
+    ) -> Holder {
         let link = inherited.take_if(|name| name.starts_with(LINK_PREFIX));
         let keeper =
             link.and_then(|(name, link)| Some(Keeper { pid: name[LINK_PREFIX.len()..].parse().ok()?, link }));
-        let systemd = keeper.is_none() && std::env::var_os("NOTIFY_SOCKET").is_some();
+        // If systemd cannot be asked, having been handed a daemon's state by no keeper shows a store.
+        let has_store = unit.map_or(systemd::store_is_announced() || is_successor, |unit| unit.has_store);
+        let systemd = keeper.is_none() && has_store && std::env::var_os("NOTIFY_SOCKET").is_some();
         let holder = Holder { systemd, keeper: keeper.into(), held: RefCell::default() };
         // After a crash the keeper starts this very program, whatever has become of its file.
         if let Some(binary) = File::open("/proc/self/exe").ok().filter(|_| !systemd) {
@@ -70,7 +77,7 @@ impl Holder {
             }
             // Without FDPOLL=0 systemd would drop a pty whose program has ended, last output and all.
             let state = [NotifyState::FdStore, NotifyState::FdName(name), NotifyState::Custom("FDPOLL=0")];
-            if let Err(error) = sd_notify::notify_with_fds(&state, &[fd.as_fd()]) {
+            if let Err(error) = systemd::notify(&state, &[fd.as_fd()]) {
                 tracing::warn!(%error, "systemd did not take a descriptor");
             }
         }
@@ -80,7 +87,7 @@ impl Holder {
 
     pub(in crate::daemon) fn release(&self, name: &str) {
         if self.systemd {
-            _ = sd_notify::notify(&[NotifyState::FdStoreRemove, NotifyState::FdName(name)]);
+            _ = systemd::notify(&[NotifyState::FdStoreRemove, NotifyState::FdName(name)], &[]);
         }
         self.order(Order::Release(name));
         self.held.borrow_mut().remove(name);
@@ -166,16 +173,4 @@ pub(in crate::daemon) async fn watch_keeper(daemon: Rc<Daemon>) {
             tokio::time::sleep(RETRY_DELAY / 10).await;
         }
     }
-}
-
-/// systemd sends the same signal for a stop and for a restart; only its job tells them apart.
-pub(in crate::daemon) async fn unit_is_stopping() -> bool {
-    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let unit =
-        groups.lines().filter_map(|line| line.rsplit('/').next()).find(|unit| unit.ends_with(".service"));
-    let mut command = tokio::process::Command::new("systemctl");
-    command.args(["--user", "list-jobs", "--no-legend", "--", unit.unwrap_or("scrmux.service")]);
-    let asked = command.env_remove("NOTIFY_SOCKET").kill_on_drop(true).output();
-    let Ok(Ok(jobs)) = tokio::time::timeout(RETRY_DELAY * 3, asked).await else { return false };
-    String::from_utf8_lossy(&jobs.stdout).split_whitespace().any(|word| word == "stop")
 }

@@ -9,8 +9,8 @@ use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Context, ensure};
 use memmap2::MmapMut;
@@ -20,6 +20,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
+use super::attempts::{Attempts, Plan};
+use super::space::Space;
+use crate::daemon::{memory, now_ms};
 use crate::screen::{Screen, Shelf, Storage};
 use crate::snapshot::Image;
 
@@ -41,22 +44,40 @@ enum Word {
     Checkpoint = 8,
     /// How much of the output since the checkpoint has had its queries answered.
     Answered = 16,
-    /// Replays that began and did not end.
+    /// The fields of [`Attempts`].
     Attempts = 24,
+    AttemptsSince = 32,
+    Retreats = 40,
+    /// Not zero if output has left the journal without reaching a checkpoint.
+    Behind = 48,
 }
+
+/// The words from `Answered` on, which a checkpoint resets.
+const RESET_WORDS: [u8; 40] = [0; 40];
 
 #[derive(Debug)]
 struct Store {
     file: Arc<File>,
     /// Space may be freed. Not while the file is only inspected, or is left to the next daemon.
     owned: AtomicBool,
+    space: Mutex<Space>,
 }
 
 impl Store {
+    fn space(&self) -> MutexGuard<'_, Space> {
+        self.space.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn punch(&self, span: &Range<u64>) {
+        let punch = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;
+        _ = fallocate(&self.file, punch, span.start as i64, (span.end - span.start) as i64);
+    }
+
     fn free(&self, span: Range<u64>) {
         if self.owned.load(Ordering::Relaxed) && !span.is_empty() {
-            let punch = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;
-            _ = fallocate(&self.file, punch, span.start as i64, (span.end - span.start) as i64);
+            // The hole comes first, since another thread may take the space as soon as it is back.
+            self.punch(&span);
+            self.space().give_back(span);
         }
     }
 
@@ -70,7 +91,7 @@ impl Store {
     }
 }
 
-/// A part of the file that is freed when the last who needs it lets go. Offsets are never reused.
+/// A part of the file that is freed when the last who needs it lets go.
 #[derive(Debug)]
 struct Extent {
     store: Arc<Store>,
@@ -114,10 +135,11 @@ pub(in crate::daemon) struct Ledger {
     carried: Vec<u8>,
     /// How much the screen has had of that and, after it, of the journal.
     fed: usize,
-    next_extent: u64,
     /// The checkpoint in force, and the blocks that it needs.
     durable: Vec<Arc<dyn Shelf>>,
     checkpoint_at: u64,
+    /// Why the last checkpoint failed, if it did.
+    failure: Option<String>,
 }
 
 /// What a ledger held.
@@ -126,6 +148,8 @@ pub(in crate::daemon) struct Recovered<T> {
     pub screen: Screen,
     /// How much of [`Ledger::unfed`] has had its queries answered.
     pub answered: usize,
+    /// Why the screen lacks its latest output, if it does.
+    pub loss: Option<&'static str>,
 }
 
 impl Drop for Ledger {
@@ -151,14 +175,18 @@ impl Ledger {
         }
         Ok(Ledger {
             journal: crate::sys::map_shared(&file, PAGE, JOURNAL)?,
-            store: Arc::new(Store { file: file.into(), owned: AtomicBool::new(false) }),
+            store: Arc::new(Store {
+                file: file.into(),
+                owned: AtomicBool::new(false),
+                space: Space::free_from(length.next_multiple_of(PAGE)).into(),
+            }),
             filled: 0,
             resident: 0,
             carried: Vec::new(),
             fed: 0,
-            next_extent: length.next_multiple_of(PAGE),
             durable: Vec::new(),
             checkpoint_at: 0,
+            failure: None,
         })
     }
 
@@ -166,19 +194,54 @@ impl Ledger {
         Arc::clone(&self.store.file)
     }
 
-    /// Reads the checkpoint, and changes nothing.
-    pub(in crate::daemon) fn inspect<T: DeserializeOwned>(&mut self) -> anyhow::Result<(T, Screen)> {
+    fn extent(&self, span: Range<u64>) -> anyhow::Result<Arc<dyn Shelf>> {
+        ensure!(
+            span.start <= span.end && span.end <= self.store.space().end(),
+            "its recovery data is cut short"
+        );
+        Ok(Arc::new(Extent { store: Arc::clone(&self.store), span }))
+    }
+
+    fn checkpoint_extent(&self) -> anyhow::Result<Arc<dyn Shelf>> {
         let version = self.store.word(Word::Version as u64)?;
         ensure!(version == VERSION, "its recovery data has format version {version}");
-        let extent = |span: Range<u64>| -> anyhow::Result<Arc<dyn Shelf>> {
-            ensure!(span.start <= span.end && span.end <= self.next_extent, "its recovery data is cut short");
-            Ok(Arc::new(Extent { store: Arc::clone(&self.store), span }))
-        };
         let at = self.store.word(Word::Checkpoint as u64)? & !1;
-        let record = extent(at..self.store.word(at)?.saturating_add(at + 8))?;
+        self.extent(at..self.store.word(at)?.saturating_add(at + 8))
+    }
+
+    /// About how much memory recovery takes, if the program's terminal has this many cells. A cell in
+    /// use takes at least a byte of the checkpoint, and the journal may fill the rest.
+    pub(in crate::daemon) fn memory_needed(&self, cells: usize) -> usize {
+        let span = self.checkpoint_extent().map_or(0..0, |extent| extent.place());
+        let length = (span.end - span.start) as usize;
+        memory::for_cells(cells.max(length)) + 3 * length
+    }
+
+    /// Whether a daemon has died while recovering this session.
+    pub(in crate::daemon) fn has_failed_before(&self) -> bool {
+        self.store.word(Word::Attempts as u64).is_ok_and(|count| count > 0)
+    }
+
+    /// Reads what the checkpoint says of the session, without building its screen.
+    pub(in crate::daemon) fn session_alone<T: DeserializeOwned>(&self) -> anyhow::Result<T> {
+        #[derive(Deserialize)]
+        struct Head<T> {
+            session: T,
+        }
+        let record = self.checkpoint_extent()?;
+        memory::check_room(2 * (record.place().end - record.place().start) as usize)?;
+        let head: Head<T> = rmp_serde::from_slice(record.read().get(8..).context("it has no checkpoint")?)?;
+        Ok(head.session)
+    }
+
+    /// Reads the checkpoint, and changes nothing.
+    pub(in crate::daemon) fn inspect<T: DeserializeOwned>(&mut self) -> anyhow::Result<(T, Screen)> {
+        let record = self.checkpoint_extent()?;
+        let at = record.place().start;
         let checkpoint: Checkpoint<T> =
             rmp_serde::from_slice(record.read().get(8..).context("it has no checkpoint")?)?;
-        let mut durable = checkpoint.blocks.into_iter().map(extent).collect::<anyhow::Result<Vec<_>>>()?;
+        let extents = checkpoint.blocks.into_iter().map(|span| self.extent(span));
+        let mut durable = extents.collect::<anyhow::Result<Vec<_>>>()?;
         let screen = checkpoint.screen.into_screen(durable.iter().cloned().map(Storage::Shelved).collect());
         let screen = screen.map_err(anyhow::Error::msg)?;
         durable.push(record);
@@ -186,40 +249,58 @@ impl Ledger {
         Ok((checkpoint.session, screen))
     }
 
+    /// Records that a recovery has begun. Only a checkpoint says that it has ended.
+    fn begin_attempt(&self) -> io::Result<Plan> {
+        let store = &self.store;
+        let mut attempts = Attempts {
+            count: store.word(Word::Attempts as u64)?,
+            since_ms: store.word(Word::AttemptsSince as u64)?,
+            retreats: store.word(Word::Retreats as u64)?,
+        };
+        let plan = attempts.begin(now_ms());
+        store.set(Word::AttemptsSince, attempts.since_ms)?;
+        store.set(Word::Retreats, attempts.retreats)?;
+        store.set(Word::Attempts, attempts.count)?;
+        Ok(plan)
+    }
+
     /// Takes the file over. The output is left out if replaying it has killed daemons before; the
     /// caller must write a checkpoint when it has been replayed.
     pub(in crate::daemon) fn recover<T: DeserializeOwned>(&mut self) -> anyhow::Result<Recovered<T>> {
-        /// A `kill -9` may come during a replay too, so one failure proves nothing.
-        const MAX_ATTEMPTS: u64 = 8;
+        let plan = self.begin_attempt()?;
+        ensure!(plan != Plan::GiveUp, "loading it kept ending the daemon");
         let (session, screen) = self.inspect()?;
         let store = &self.store;
         store.owned.store(true, Ordering::Relaxed);
         let mut spans: Vec<Range<u64>> = self.durable.iter().map(|extent| extent.place()).collect();
         spans.sort_by_key(|span| span.start);
         let mut from = PAGE + JOURNAL as u64;
-        for span in spans.into_iter().chain(std::iter::once(self.next_extent..self.next_extent)) {
+        let end = store.space().end();
+        for span in spans.into_iter().chain(std::iter::once(end..end)) {
             store.free(from..span.start);
             from = span.end.next_multiple_of(PAGE);
         }
 
-        let attempts = store.word(Word::Attempts as u64)?;
-        store.set(Word::Attempts, attempts + 1)?;
         // Reading the unused part through the mapping would fill it with pages.
         let hole = nix::unistd::lseek(&store.file, PAGE as i64, nix::unistd::Whence::SeekHole)? as usize
             - PAGE as usize;
         (self.filled, self.resident) = (hole.min(JOURNAL), 0);
         let stale = store.word(Word::Checkpoint as u64)? & 1 == 1;
         let answered = if stale { 0 } else { store.word(Word::Answered as u64)? as usize };
-        if attempts >= MAX_ATTEMPTS {
-            tracing::error!("replaying a session's last output keeps failing; it is dropped");
+        let mut loss = None;
+        if stale && store.word(Word::Behind as u64)? != 0 {
+            loss = Some("its recovery data could not be written");
+        }
+        if plan == Plan::CheckpointOnly {
+            loss = Some("replaying it kept ending the daemon");
             self.carried.clear();
         }
-        if stale || attempts >= MAX_ATTEMPTS {
+        if stale || plan == Plan::CheckpointOnly {
             self.journal[..self.filled].fill(0);
         }
         self.filled =
             self.journal[..self.filled].iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
-        Ok(Recovered { session, screen, answered })
+        Ok(Recovered { session, screen, answered, loss })
     }
 
     /// Lets `read` fill the start of a buffer, and returns what it has put there.
@@ -273,6 +354,11 @@ impl Ledger {
         _ = self.store.set(Word::Answered, self.fed as u64);
     }
 
+    /// Why the last checkpoint failed, if it did. Until one succeeds, a new daemon would lose output.
+    pub(in crate::daemon) fn failure(&self) -> Option<&str> {
+        self.failure.as_deref()
+    }
+
     /// Records a state and the output that it has not had, and empties the journal. If this fails, a
     /// crash goes back to the last checkpoint, until one succeeds.
     pub(in crate::daemon) fn checkpoint(
@@ -283,13 +369,17 @@ impl Ledger {
         let unfed = &self.journal[self.fed.saturating_sub(self.carried.len())..self.filled];
         (self.carried, self.fed) = ([self.carried.get(self.fed..).unwrap_or_default(), unfed].concat(), 0);
         let written = self.write_checkpoint(session, screen);
+        self.failure = written.as_ref().err().map(io::Error::to_string);
+        if written.is_err() {
+            _ = self.store.set(Word::Behind, 1);
+        }
         let at = written.as_ref().map_or(self.checkpoint_at, |(at, _)| *at);
         let committed = self.store.set(Word::Checkpoint, at | 1);
         self.journal[..self.filled].fill(0);
         self.filled = 0;
         committed?;
         (self.checkpoint_at, self.durable) = written?;
-        self.store.file.write_all_at(&[0; 16], Word::Answered as u64)?;
+        self.store.file.write_all_at(&RESET_WORDS, Word::Answered as u64)?;
         self.store.set(Word::Checkpoint, at)
     }
 
@@ -328,9 +418,9 @@ impl Ledger {
     }
 
     fn append(&mut self, bytes: &[u8]) -> io::Result<Arc<dyn Shelf>> {
-        let span = self.next_extent..self.next_extent + bytes.len() as u64;
-        self.next_extent = span.end.next_multiple_of(PAGE);
-        let extent = Extent { store: Arc::clone(&self.store), span };
+        let length = bytes.len() as u64;
+        let start = self.store.space().take(length.next_multiple_of(PAGE));
+        let extent = Extent { store: Arc::clone(&self.store), span: start..start + length };
         self.store.file.write_all_at(bytes, extent.span.start)?;
         Ok(Arc::new(extent))
     }
@@ -338,7 +428,7 @@ impl Ledger {
     /// Gives back the pages of a journal that is empty.
     pub(in crate::daemon) fn shrink(&mut self) {
         if self.filled == 0 {
-            self.store.free(PAGE..PAGE + JOURNAL as u64);
+            self.store.punch(&(PAGE..PAGE + JOURNAL as u64));
             self.resident = 0;
         }
     }

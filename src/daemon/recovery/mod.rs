@@ -1,9 +1,12 @@
 //! One path for a crash, an upgrade and a restart: another process holds copies of the listener, and
 //! of each session's pty and ledger, and a new daemon starts from those.
 
+mod attempts;
 mod holder;
 mod keeper;
 mod ledger;
+mod space;
+pub(super) mod systemd;
 mod upgrade;
 
 use std::collections::BTreeSet;
@@ -11,8 +14,8 @@ use std::os::fd::OwnedFd;
 use std::rc::Rc;
 
 use super::Daemon;
-use super::session::Session;
-pub(super) use holder::{Holder, unit_is_stopping, watch_keeper};
+use super::session::{Remains, Session};
+pub(super) use holder::{Holder, watch_keeper};
 pub(crate) use keeper::keep;
 pub(super) use ledger::{Ledger, Recovered};
 pub(crate) use upgrade::check_state;
@@ -46,18 +49,24 @@ pub(super) fn recover(daemon: &Rc<Daemon>, mut inherited: Inheritance) {
         .iter()
         .filter_map(|(name, _)| name.strip_prefix(LEDGER_PREFIX).or(name.strip_prefix(PTY_PREFIX)));
     let ids: BTreeSet<u64> = ids.filter_map(|id| u64::from_str_radix(id, 16).ok()).collect();
+    let mut all = Vec::new();
     for id in ids {
-        let names = names(id);
-        // The ledger is stored last and withdrawn first: a pty without one was being made or ended.
-        let (ledger, pty) = (inherited.take(&names[0]), inherited.take(&names[1]));
-        match ledger.map(|ledger| Session::recover(daemon, id, ledger.into(), pty)) {
-            Some(Ok(())) => continue,
-            Some(Err(error)) => {
-                daemon.warn(&names[0], Some(format!("a session could not be recovered: {error:#}")))
-            }
-            None => {}
+        let [ledger_name, pty_name] = names(id);
+        let pty = inherited.take(&pty_name);
+        match inherited.take(&ledger_name) {
+            Some(ledger) => all.push(Remains::new(id, ledger.into(), pty)),
+            // The ledger is stored last and withdrawn first: a pty without one was being made or ended.
+            None => daemon.holder.release(&pty_name),
         }
-        names.iter().for_each(|name| daemon.holder.release(name));
+    }
+    // If memory runs out, it is then a large session that is blamed, and the small ones are safe.
+    all.sort_by_key(|remains| remains.memory_needed);
+    for remains in all {
+        let names = names(remains.id);
+        if let Err(error) = Session::recover(daemon, remains) {
+            daemon.warn(&names[0], Some(format!("a session could not be recovered: {error:#}")));
+            names.iter().for_each(|name| daemon.holder.release(name));
+        }
     }
     let count = daemon.sessions.borrow().live().count();
     if count > 0 {

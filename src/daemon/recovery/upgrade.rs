@@ -12,12 +12,13 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::{LEDGER_PREFIX, Ledger};
 use crate::daemon::session::Record;
-use crate::daemon::{Daemon, Outcome, failed};
+use crate::daemon::{Daemon, Outcome, disk, failed};
 use crate::{launch, paths};
 
 /// What `check-state` prints. A program that merely exits with 0 has shown nothing.
 const APPROVAL: &str = "scrmux can take over";
 const CHECK_TIMEOUT: Duration = Duration::from_secs(10);
+const DISK_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The new binary's side: reads the state that it was handed, and says whether it could.
 pub(crate) fn check_state() -> anyhow::Result<()> {
@@ -84,6 +85,11 @@ pub(in crate::daemon) async fn prepare(
     let checked =
         tokio::task::spawn_blocking(|| check(command)).await.unwrap_or_else(|panic| Err(panic.into()));
     checked.map_err(|cause| refusal(&binary, &cause))?;
+    tracing::info!(binary = %binary.display(), "upgrading");
+    // An exec waits for every thread, so one that a disk holds would freeze the sessions.
+    disk::within(DISK_TIMEOUT, disk::settle())
+        .await
+        .map_err(|error| failed(format!("not upgraded, and the daemon goes on: {error}")))?;
     Ok(binary)
 }
 
@@ -95,17 +101,26 @@ pub(in crate::daemon) fn execute(
     committed: impl FnOnce(),
 ) -> scrmux_proto::Failure {
     daemon.sessions.borrow().live().for_each(|session| session.hand_over());
+    let at_risk = daemon.sessions.borrow().live().find_map(|session| session.recovery_trouble());
+    let failure = match at_risk {
+        Some(trouble) => failed(format!("not upgraded, and the daemon goes on: {trouble}")),
+        None => refusal(binary, &check_and_exec(daemon, binary, committed)),
+    };
+    daemon.sessions.borrow().live().for_each(|session| session.core_mut().checkpoint());
+    failure
+}
+
+fn check_and_exec(daemon: &Daemon, binary: &Path, committed: impl FnOnce()) -> io::Error {
     let mut command = checker(daemon, binary);
     daemon.holder.bequeath(&mut command, false);
-    let cause = check(command).err().unwrap_or_else(|| {
-        tracing::info!(binary = %binary.display(), "upgrading");
-        committed();
-        let mut command = launch::command(binary, "daemon", &daemon.socket, &daemon.config_file);
-        daemon.holder.bequeath(&mut command, true);
-        command.exec()
-    });
+    if let Err(cause) = check(command) {
+        return cause;
+    }
+    committed();
+    let mut command = launch::command(binary, "daemon", &daemon.socket, &daemon.config_file);
+    daemon.holder.bequeath(&mut command, true);
+    let cause = command.exec();
     // The standard library gave SIGPIPE its default for the new program.
     _ = nix::sys::signal::SigSet::from(nix::sys::signal::Signal::SIGPIPE).thread_block();
-    daemon.sessions.borrow().live().for_each(|session| session.core_mut().checkpoint());
-    refusal(binary, &cause)
+    cause
 }

@@ -9,10 +9,13 @@ use tokio::sync::broadcast::error::RecvError;
 use crate::daemon::connection::Connection;
 use crate::daemon::environment::Origin;
 use crate::daemon::registry::Found;
-use crate::daemon::{Outcome, create, saved};
+use crate::daemon::session::Session;
+use crate::daemon::{Outcome, create, disk, failed, saved};
 
 /// How long `detach` waits for the terminals to be let go.
 const DETACH_TIME: Duration = Duration::from_secs(1);
+/// How long `kill` waits for the saved file to be removed.
+const REMOVAL_TIME: Duration = Duration::from_secs(5);
 
 impl Connection {
     /// A guest sees the names and sizes of what is shared with them, and no more.
@@ -48,6 +51,48 @@ impl Connection {
             self.holding = Rc::downgrade(&session);
         }
         Ok(Reply::Session(Box::new(session.info())))
+    }
+
+    pub(super) async fn kill(&self, name: &str) -> Outcome<()> {
+        let daemon = &self.daemon;
+        let id = match self.find(name)? {
+            Found::Live(session) => return self.kill_live(session).await,
+            Found::Saved(id) => id,
+        };
+        // It leaves the list first, so that no attach revives it meanwhile.
+        let entry = daemon.sessions.borrow_mut().saved.remove(name);
+        let Err(error) = disk::within(REMOVAL_TIME, daemon.saved.remove(id)).await else { return Ok(()) };
+        let mut sessions = daemon.sessions.borrow_mut();
+        if let Some(entry) = entry.filter(|_| !sessions.is_taken(name)) {
+            sessions.saved.insert(name.into(), entry);
+        }
+        Err(failed(format!("cannot remove the saved session {name:?}: {error}")))
+    }
+
+    async fn kill_live(&self, session: Rc<Session>) -> Outcome<()> {
+        let name = session.name();
+        let removal = tokio::time::timeout(REMOVAL_TIME, saved::forget(&self.daemon, session.id, &name));
+        let ((), removed) = tokio::join!(biased; session.end(&self.daemon, Reason::Killed), removal);
+        removed.unwrap_or_else(|_| {
+            Err(failed(format!(
+                "the session {name:?} has ended, but may come back as saved: the disk does not answer"
+            )))
+        })
+    }
+
+    /// Returns only if a session cannot be saved, and the daemon goes on.
+    pub(super) async fn shut_down(&mut self) -> Outcome<()> {
+        if let Err(failure) = self.daemon.saved.flush(&self.daemon).await {
+            return Err(failed(format!(
+                "not shut down: {}; `kill -INT {}` stops the daemon all the same",
+                failure.message,
+                std::process::id()
+            )));
+        }
+        _ = self.send(Reply::Ok).await;
+        self.daemon.stopping.cancel();
+        // The client learns that all is done when the process ends.
+        std::future::pending().await
     }
 
     pub(super) async fn rename(&self, name: &str, to: &str) -> Outcome<()> {

@@ -8,56 +8,110 @@ use scrmux_proto::{EventKind, Exit, Reason};
 
 use super::Session;
 use crate::daemon::registry::Departed;
-use crate::daemon::{Daemon, agent, guests, recovery, wait};
+use crate::daemon::{Daemon, agent, guests, recovery, saved, wait};
 
 /// How long a program may take over a hangup before it is killed.
 const GRACE: Duration = Duration::from_secs(2);
-/// When a machine goes down, every process gets these at once. A program that dies of one waits
-/// this long for the daemon's own signal, so that its session is saved and not forgotten.
-const SHUTDOWN_SIGNALS: [i32; 2] = [128 + Signal::SIGHUP as i32, 128 + Signal::SIGTERM as i32];
-const SHUTDOWN_SKEW: Duration = Duration::from_millis(200);
+/// How long a session is kept after its program has ended. In that time a terminal that a crash cut off
+/// comes back for the last lines, and a machine that is going down gets round to signalling the daemon.
+const LINGER: Duration = Duration::from_secs(5);
+/// A program that ends this soon after a key was most likely told to, as by `exit` or `q`.
+const REACTION_TIME: Duration = Duration::from_millis(500);
+/// The statuses of a program that died of a signal which a machine sends as it goes down.
+const SIGNALLED: [i32; 3] =
+    [128 + Signal::SIGHUP as i32, 128 + Signal::SIGTERM as i32, 128 + Signal::SIGKILL as i32];
 
 impl Session {
     pub(super) async fn program_ended(self: &Rc<Self>, daemon: &Rc<Daemon>, status: Option<i32>) {
-        if self.core().end.is_none() && status.is_some_and(|status| SHUTDOWN_SIGNALS.contains(&status)) {
-            _ = tokio::time::timeout(SHUTDOWN_SKEW, daemon.stopping.cancelled()).await;
-        }
         if daemon.stopping.is_cancelled() {
             _ = self.watch().wait_for(|()| self.core().end.is_some()).await;
         }
         tracing::info!(session = self.name(), status, "the program ended");
+        let signalled = status.is_some_and(|status| SIGNALLED.contains(&status));
+        let told_to = !signalled && self.core().typed_at.is_some_and(|at| at.elapsed() < REACTION_TIME);
         self.core_mut().program = None;
-        self.change_meta(|meta| meta.exit = Some(Exit::default().status(status)));
+        self.change_meta(|meta| {
+            meta.exit = Some(Exit::default().status(status));
+            meta.undecided = !told_to;
+        });
         self.drained.notify_waiters();
         self.announce(daemon, EventKind::Exited { status });
-        let (kept, end) = (self.core().meta.keep, self.core().end);
-        if end.is_some() {
-            return;
+        if self.core().end.is_none() {
+            self.wind_up(daemon);
         }
-        daemon.saved.remove(self.id);
-        if kept {
-            daemon.holder.release(&recovery::names(self.id)[1]);
+    }
+
+    /// Deals with a session whose program has gone, under this daemon or an earlier one.
+    pub(super) fn wind_up(self: &Rc<Self>, daemon: &Rc<Daemon>) {
+        let [_, pty_name] = recovery::names(self.id);
+        daemon.holder.release(&pty_name);
+        let exit = self.core().meta.exit.clone();
+        if self.core().meta.keep && exit.is_some() {
             self.core().seats.iter().for_each(|seat| seat.post(|mail| mail.end = Some(Reason::Exited)));
         } else {
             self.close(daemon, Reason::Exited);
             let text = wait::last_text(self.core().screen());
-            daemon.sessions.borrow_mut().remember(Departed {
-                name: self.name(),
-                exit: Exit::default().status(status),
-                text,
-            });
+            let departed = Departed { name: self.name(), exit: exit.unwrap_or_default(), text };
+            daemon.sessions.borrow_mut().remember(departed);
             self.announce(daemon, EventKind::Closed);
+        }
+        daemon.sessions.borrow_mut().begin_lingering(Rc::clone(self));
+        tokio::task::spawn_local(Rc::clone(self).linger(Rc::clone(daemon)));
+    }
+
+    /// The ledger stays held throughout, so a daemon that takes over does all this again.
+    async fn linger(self: Rc<Self>, daemon: Rc<Daemon>) {
+        if !self.core().meta.undecided {
+            self.decide(&daemon).await;
+        }
+        if tokio::time::timeout(LINGER, daemon.stopping.cancelled()).await.is_ok() {
+            return;
+        }
+        if self.core().meta.undecided {
+            self.decide(&daemon).await;
+        }
+        if self.core().end == Some(Reason::Exited) {
+            self.deserted().await;
+            let [ledger_name, _] = recovery::names(self.id);
+            daemon.holder.release(&ledger_name);
+        }
+        daemon.sessions.borrow_mut().end_lingering(self.id);
+        daemon.freed.notify_one();
+    }
+
+    /// The daemon was told to terminate. If the same may have ended this session's program just before,
+    /// the session is saved as those still running are.
+    pub(in crate::daemon) fn keep_saved(&self, daemon: &Daemon) {
+        let is_replaced = self.core().end.is_some() && daemon.sessions.borrow().is_taken(&self.name());
+        let mut core = self.core_mut();
+        if core.meta.undecided && core.end != Some(Reason::Killed) && !is_replaced {
+            core.outlives_daemon = true;
+            daemon.saved.request(self.id, false);
         }
     }
 
-    /// Takes the session out of the daemon. Its terminals keep it until they have drawn it last.
-    pub(super) fn close(&self, daemon: &Rc<Daemon>, reason: Reason) {
-        self.core_mut().end = Some(reason);
-        daemon.sessions.borrow_mut().remove(self);
-        if reason != Reason::Shutdown {
-            daemon.saved.remove(self.id);
+    /// Removes the saved file of a session whose program has ended, unless it is to be kept.
+    pub(in crate::daemon) async fn decide(&self, daemon: &Daemon) {
+        if self.core().outlives_daemon {
+            return;
         }
-        recovery::names(self.id).iter().for_each(|name| daemon.holder.release(name));
+        if self.core().meta.undecided {
+            self.change_meta(|meta| meta.undecided = false);
+        }
+        // A failure is left as a warning.
+        _ = saved::forget(daemon, self.id, &self.name()).await;
+    }
+
+    /// Takes the session out of the daemon. Its terminals keep it until they have drawn it last.
+    fn close(&self, daemon: &Rc<Daemon>, reason: Reason) {
+        let mut core = self.core_mut();
+        core.end = Some(reason);
+        core.outlives_daemon |= reason == Reason::Shutdown && core.meta.exit.is_none();
+        drop(core);
+        daemon.sessions.borrow_mut().remove(self);
+        if reason != Reason::Exited {
+            recovery::names(self.id).iter().for_each(|name| daemon.holder.release(name));
+        }
         _ = std::fs::remove_file(agent::link_path(&daemon.socket, self.id));
         self.core().seats.iter().for_each(|seat| seat.post(|mail| mail.end = Some(reason)));
         if !self.core().meta.grants.is_empty() {

@@ -8,6 +8,7 @@ mod input;
 mod persistence;
 mod program;
 mod pump;
+mod recovering;
 mod seats;
 mod tap;
 
@@ -37,6 +38,7 @@ use crate::window::Window;
 pub(super) use input::{Piece, Source};
 pub(super) use persistence::Record;
 pub(super) use program::{Program, Spawned};
+pub(super) use recovering::Remains;
 pub(super) use seats::{Seat, Whereabouts};
 pub(super) use tap::Tap;
 

@@ -1,0 +1,141 @@
+//! Bringing back a session of an earlier daemon, or as much of it as can be had.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::OwnedFd;
+use std::rc::Rc;
+
+use super::feeding::replay;
+use super::input::DAEMON;
+use super::{Meta, Piece, Program, Record, Session};
+use crate::daemon::recovery::{self, Ledger, Recovered};
+use crate::daemon::{Daemon, memory, saved};
+use crate::emulator::Emulator;
+use crate::screen::{Screen, Size};
+use crate::window::Window;
+
+/// What an earlier daemon left of a session.
+pub(in crate::daemon) struct Remains {
+    pub id: u64,
+    /// About how much it takes to bring it back.
+    pub memory_needed: usize,
+    ledger: io::Result<Ledger>,
+    pty: Option<OwnedFd>,
+}
+
+impl Remains {
+    pub(in crate::daemon) fn new(id: u64, ledger: File, pty: Option<OwnedFd>) -> Remains {
+        let ledger = Ledger::open(ledger);
+        let size = pty.as_ref().and_then(crate::tty::size);
+        let cells = size.map_or(0, |size| usize::from(size.cols) * usize::from(size.rows));
+        let memory_needed = ledger.as_ref().map_or(0, |ledger| ledger.memory_needed(cells));
+        Remains { id, memory_needed, ledger, pty }
+    }
+}
+
+/// Why a screen could not be loaded, and what is still known of its session.
+struct Unloadable {
+    cause: anyhow::Error,
+    meta: Option<Box<Meta>>,
+}
+
+fn load(ledger: io::Result<Ledger>, memory_needed: usize) -> Result<(Recovered<Record>, Ledger), Unloadable> {
+    let mut ledger = ledger.map_err(|error| Unloadable { cause: error.into(), meta: None })?;
+    // The estimate is generous, so it is heeded only once a daemon has died in the attempt.
+    let room = if ledger.has_failed_before() { memory::check_room(memory_needed) } else { Ok(()) };
+    match room.map_err(anyhow::Error::from).and_then(|()| ledger.recover()) {
+        Ok(recovered) => Ok((recovered, ledger)),
+        Err(cause) => {
+            let meta = ledger.session_alone().ok().map(|record: Record| Box::new(record.meta));
+            Err(Unloadable { cause, meta })
+        }
+    }
+}
+
+/// The session with an empty screen. That has the default size, since its own may be what did not fit.
+fn salvage(daemon: &Daemon, meta: Option<Box<Meta>>) -> Recovered<Record> {
+    let unknown = || Meta { name: "recovered".into(), command: vec!["?".into()], ..Meta::default() };
+    let meta = meta.map_or_else(unknown, |meta| *meta);
+    let size = Size::from(scrmux_proto::Size::default());
+    let mut screen = Screen::new(size, daemon.config.borrow().history as usize);
+    screen.state.on_alternate = meta.command.is_empty();
+    Recovered { session: Record { meta, ..Record::default() }, screen, answered: 0, loss: None }
+}
+
+impl Session {
+    /// If the ledger cannot be loaded, the program goes on with an empty screen.
+    pub(in crate::daemon) fn recover(daemon: &Rc<Daemon>, remains: Remains) -> anyhow::Result<()> {
+        let Remains { id, memory_needed, ledger, pty } = remains;
+        let [ledger_name, _] = recovery::names(id);
+        let loaded = load(ledger, memory_needed);
+        let intact = loaded.is_ok();
+        let loss = match &loaded {
+            Ok((recovered, _)) => {
+                recovered.loss.map(|cause| format!("lost some output in a recovery: {cause}"))
+            }
+            Err(Unloadable { cause, .. }) => {
+                Some(format!("lost its screen and history in a recovery: {cause:#}"))
+            }
+        };
+        let (recovered, mut ledger) = match loaded {
+            Ok(loaded) => loaded,
+            Err(Unloadable { cause, meta: None }) if pty.is_none() => return Err(cause),
+            Err(Unloadable { meta, .. }) => {
+                saved::keep_last_save(daemon, id);
+                daemon.holder.release(&ledger_name);
+                (salvage(daemon, meta), Ledger::new()?)
+            }
+        };
+        let Record { mut meta, unfinished, host, window, input } = recovered.session;
+        meta.name = daemon.sessions.borrow().free_name(&meta.name);
+        if let Some(loss) = &loss {
+            tracing::warn!("the session {:?} {loss}", meta.name);
+            meta.loss = Some(loss.clone());
+        }
+        if meta.save {
+            daemon.saved.expect_file(id);
+        }
+        let size = recovered.screen.size();
+        let cell_size = host.cell_size();
+        let mut emulator = Emulator::resume(recovered.screen, &unfinished);
+        emulator.set_host(host);
+        let replies = replay(&mut emulator, &mut ledger, recovered.answered);
+        let program =
+            pty.filter(|_| meta.exit.is_none()).map(|pty| Program::adopt(pty, meta.process)).transpose()?;
+        if let Some(program) = &program {
+            // The last daemon may have died between resizing the screen and the pty.
+            program.set_size(size, cell_size);
+        }
+        let has_ended = program.is_none() && !meta.command.is_empty();
+
+        let session = Session::new(id, meta, emulator, program, ledger);
+        session.core_mut().window = window.and_then(|image| Window::from_image(image).ok());
+        session.core_mut().news = loss.map(|loss| format!("this session {loss}"));
+        session.start(daemon, intact);
+        session.core_mut().ledger.shrink();
+        session.type_in(DAEMON, Piece::Keys(&[input.into_vec(), replies].concat()));
+        session.flush_input();
+        if has_ended {
+            session.wind_up(daemon);
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn recovery_data_of_format_version_1_opens_whole() {
+    let stored = lz4_flex::decompress_size_prepended(include_bytes!("../../../tests/fixtures/ledger-v1.lz4"));
+    let mut file = tempfile::tempfile().unwrap();
+    std::io::Write::write_all(&mut file, &stored.unwrap()).unwrap();
+    let mut ledger = Ledger::open(file).unwrap();
+    let Recovered { session, screen, answered, .. } = ledger.recover::<Record>().unwrap();
+    let mut emulator = Emulator::resume(screen, &session.unfinished);
+    replay(&mut emulator, &mut ledger, answered);
+    let shown = crate::snapshot::Snapshot::of(&emulator).render(scrmux_proto::Format::Text, true, false);
+    let wanted: String = (1..=9000).map(|n| format!("line {n}\n")).collect();
+    assert_eq!(shown, wanted + "only in the journal\n");
+    assert_eq!(
+        (session.meta.name.as_str(), session.meta.keep, &session.meta.cwd[..]),
+        ("kept", true, &b"/usr"[..])
+    );
+}
