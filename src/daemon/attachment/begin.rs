@@ -59,7 +59,7 @@ async fn find(connection: &mut Connection, request: &Attach, origin: &Origin) ->
         Some(position) => {
             let gone =
                 || Failure::new(ErrorCode::NotFound, format!("the session {:?} has ended", request.name));
-            daemon.sessions.borrow().by_id(position.session).map(Found::Live).ok_or_else(gone)
+            daemon.sessions.borrow().live_or_lingering(position.session).map(Found::Live).ok_or_else(gone)
         }
         None => daemon.sessions.borrow().find(&request.name),
     };

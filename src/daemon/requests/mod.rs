@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use futures_util::FutureExt;
-use scrmux_proto::{Bytes, ErrorCode, Failure, Reason, Reply, Request, Restore, Status};
+use scrmux_proto::{Bytes, ErrorCode, Failure, Reply, Request, Restore, Status};
 
 use super::connection::Connection;
 use super::registry::Found;
@@ -45,13 +45,7 @@ impl Connection {
                     environment::report(&daemon.socket, session.id, &session.core().meta.followed);
                 return Ok(Reply::Env { variables });
             }
-            Request::Kill { name } => match self.find(&name)? {
-                Found::Live(session) => session.end(daemon, Reason::Killed).await,
-                Found::Saved(id) => {
-                    daemon.sessions.borrow_mut().saved.remove(&name);
-                    daemon.saved.remove(id);
-                }
-            },
+            Request::Kill { name } => self.kill(&name).await?,
             Request::Rename { name, to } => self.rename(&name, &to).await?,
             Request::Resize { name, size } => {
                 self.session(&name)?.resize(
@@ -76,12 +70,7 @@ impl Connection {
                 guests::unshare(daemon, &*self.session(&name)?, user.as_deref()).await?
             }
             Request::Upgrade { binary, fallback } => return Err(self.upgrade(binary, fallback).await),
-            Request::Shutdown => {
-                _ = self.send(Reply::Ok).await;
-                daemon.stopping.cancel();
-                // The client learns that all is done when the process ends.
-                std::future::pending().await
-            }
+            Request::Shutdown => self.shut_down().await?,
             Request::Hello(_)
             | Request::Input { .. }
             | Request::Resized { .. }
@@ -112,7 +101,7 @@ impl Connection {
             .sessions(daemon.sessions.borrow().live().count() as u32)
             .recovery(if daemon.holder.is_systemd() { "systemd" } else { "keeper" })
             .keeper(daemon.holder.keeper_pid())
-            .warnings(daemon.warnings.borrow().values().cloned().collect::<Vec<_>>())
+            .warnings(daemon.all_warnings())
     }
 
     /// Returns only if the upgrade is refused.
