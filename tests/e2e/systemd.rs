@@ -59,10 +59,19 @@ fn as_root_sessions_outlive_a_reload_a_restart_and_a_kill_and_are_saved_at_a_sto
     terminal.expect("line 200");
 
     home.configure("histroy = 1");
-    let blows: [&dyn Fn(); 4] = [
+    let blows: [&dyn Fn(); 5] = [
         &|| _ = manager.systemctl("reload scrmux.service"),
         &|| _ = manager.systemctl("restart scrmux.service"),
         &|| signal(home.daemon(), Signal::SIGKILL),
+        &|| {
+            let pid = home.daemon();
+            signal(pid, Signal::SIGTERM);
+            // A client would have the socket unit start a daemon, so none may run meanwhile.
+            eventually("systemd has started another", || {
+                let main: u64 = manager.systemctl("show scrmux.service -P MainPID").trim().parse().unwrap();
+                main != 0 && main != pid
+            });
+        },
         &|| _ = manager.systemctl("reload scrmux.service"),
     ];
     for (blow, n) in blows.iter().zip(201..) {
@@ -114,4 +123,63 @@ fn as_root_install_quotes_any_path_and_deals_with_a_running_daemon() {
             "{verified:?}"
         );
     }
+}
+
+#[test]
+#[ignore = "needs root and systemd"]
+fn as_root_sessions_outlive_a_kill_under_a_unit_without_a_descriptor_store() {
+    let home = Home::new();
+    home.write(
+        ".config/systemd/user/mine.service",
+        format!("[Service]\nType=notify\nExecStart={SCRMUX} daemon\n"),
+    );
+    let manager = Manager::start(home);
+    let home = &manager.home;
+    manager.systemctl("start mine.service");
+    home.start("s", "exec sh");
+    let program = home.info("s")["pid"].as_u64().unwrap();
+    for _ in 0..2 {
+        crate::recovery::crash(home);
+        assert_eq!(home.run("run s -- echo alive"), "alive\n");
+        assert!(manager.is_active("mine.service"));
+        home.run("upgrade");
+    }
+    assert!(!home.run("status").contains("warning"));
+    manager.systemctl("stop mine.service");
+    assert!(!is_running(program));
+    assert_eq!(manager.systemctl("show mine.service -P Result"), "success\n");
+    assert_eq!(home.info("s")["state"], "saved");
+}
+
+#[test]
+#[ignore = "needs root and systemd"]
+fn as_root_a_unit_under_which_a_crash_would_end_the_sessions_is_reported() {
+    let manager = Manager::start(Home::new());
+    let home = &manager.home;
+    for settings in ["KillMode=mixed", "FileDescriptorStoreMax=99\nKillMode=process"] {
+        let unit = format!("[Service]\nType=notify\nExecStart={SCRMUX} daemon\n{settings}\n");
+        home.write(".config/systemd/user/mine.service", unit);
+        manager.systemctl("daemon-reload");
+        manager.systemctl("start mine.service");
+        assert!(home.run("status").contains("a crash would end the sessions"));
+        manager.systemctl("stop mine.service");
+    }
+}
+
+#[test]
+fn an_abstract_notify_socket_is_told_of_readiness_and_is_not_taken_for_a_store() {
+    use std::os::linux::net::SocketAddrExt;
+    use std::os::unix::net::{SocketAddr, UnixDatagram};
+    let home = Home::new();
+    let name = home.path("notify").display().to_string();
+    let socket = UnixDatagram::bind_addr(&SocketAddr::from_abstract_name(&name).unwrap()).unwrap();
+    socket.set_read_timeout(Some(PATIENCE)).unwrap();
+    let _daemon =
+        Guarded(home.command(&["daemon"]).env("NOTIFY_SOCKET", format!("@{name}")).spawn().unwrap());
+    let mut message = [0; 64];
+    let length = socket.recv(&mut message).unwrap();
+    assert_eq!(&message[..length], b"READY=1\n");
+    home.start("s", "exec sh");
+    crate::recovery::crash(&home);
+    assert_eq!(home.run("run s -- echo alive"), "alive\n");
 }
