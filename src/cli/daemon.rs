@@ -94,6 +94,11 @@ pub(super) struct Proxy {}
 
 impl Proxy {
     pub(super) async fn run(self, globals: &Globals) -> Status {
+        // Only this end can tell a silent daemon from a slow login. A refusal is for the client to read.
+        match globals.connect().await {
+            Ok(_) | Err(Error::Refused(_)) => {}
+            Err(error) => return Err(error.into()),
+        }
         let (mut from_daemon, mut to_daemon) = globals.address().open(true).await?.into_split();
         // When the input ends the daemon is told so, and what it still has to say is passed on.
         tokio::spawn(async move { tokio::io::copy(&mut tokio::io::stdin(), &mut to_daemon).await });

@@ -1,19 +1,23 @@
 //! Reaching a daemon: one's own, another user's, or one on another machine.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
 use std::time::{Duration, Instant};
 
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use nix::unistd::Uid;
-use scrmux_proto::{ErrorCode, Hello, MAX_FRAME, Reply, Request, VERSION};
-use tokio::io::{AsyncReadExt, Join};
+use scrmux_proto::{ErrorCode, Hello, MAX_FRAME, Reply, Request, SessionInfo, VERSION};
+use tokio::io::Join;
 use tokio::net::UnixStream;
-use tokio::process::{Child, ChildStdin, ChildStdout, Command};
+use tokio::process::{ChildStdin, ChildStdout};
 use tokio_util::either::Either;
 
+use super::patience::{Patience, silence, unless_silent};
+use super::ssh::{self, Redial};
 use super::{Client, Error, Result};
 use crate::config::ConfigFile;
 use crate::{launch, paths};
@@ -22,13 +26,11 @@ use crate::{launch, paths};
 /// socket again.
 const START_TIME: Duration = Duration::from_secs(5);
 const RETRY: Duration = Duration::from_millis(5);
-/// How long a daemon on this machine may take to answer; it may be recovering many sessions.
-const ANSWER_TIME: Duration = Duration::from_secs(20);
 
 pub(crate) type Transport = Either<UnixStream, Join<ChildStdout, ChildStdin>>;
 
 #[derive(Clone, Debug)]
-enum Place {
+pub(super) enum Place {
     Socket(PathBuf),
     /// Another user, and the session that is wanted of them.
     Guest {
@@ -41,7 +43,7 @@ enum Place {
 /// Where a daemon is.
 #[derive(Clone, Debug)]
 pub struct Address {
-    place: Place,
+    pub(super) place: Place,
     /// The program to start a daemon with, and its configuration.
     starter: Option<(PathBuf, ConfigFile)>,
 }
@@ -95,6 +97,24 @@ impl Address {
         matches!(self.place, Place::Guest { .. })
     }
 
+    /// The daemon, as a message names it.
+    pub(super) fn describe(&self) -> String {
+        match &self.place {
+            Place::Socket(socket) => format!("the daemon at {}", socket.display()),
+            Place::Guest { owner, .. } => format!("the daemon of {owner}"),
+            Place::Remote(host) => format!("the daemon on {host}"),
+        }
+    }
+
+    /// What to do about a daemon that lacks something.
+    pub(super) fn upgrade_advice(&self) -> String {
+        match &self.place {
+            Place::Socket(_) => "run `scrmux upgrade`".into(),
+            Place::Guest { owner, .. } => format!("ask {owner} to run `scrmux upgrade`"),
+            Place::Remote(host) => format!("install this version on {host} and run `scrmux upgrade` there"),
+        }
+    }
+
     /// A stream to this user's daemon, before any handshake.
     pub(crate) async fn open(&self, start: bool) -> Result<UnixStream> {
         let Place::Socket(socket) = &self.place else {
@@ -110,6 +130,8 @@ impl Address {
                     return check_peer(stream, Uid::current().as_raw(), &socket.display().to_string());
                 }
                 Err(error) if is_absent(&error) && began.elapsed() < START_TIME => {}
+                // So many clients have been left waiting that the socket takes no more.
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return Err(silence(self)),
                 Err(error) if is_absent(&error) => return Err(Error::NoDaemon(socket.clone())),
                 Err(error) => {
                     return Err(Error::other(format_args!(
@@ -154,53 +176,74 @@ fn check_peer(stream: UnixStream, uid: u32, place: &str) -> Result<UnixStream> {
 
 impl Client {
     /// Connects and shakes hands. It needs a tokio runtime with I/O and time.
+    ///
+    /// For another machine, what ssh says meanwhile goes to standard error, without control characters.
     pub async fn connect(address: &Address) -> Result<Client> {
-        Client::reach(address, true).await
+        Client::reach_unless_silent(address, true).await
     }
 
     /// As `connect`, but it never starts a daemon.
     pub(crate) async fn connect_to_running(address: &Address) -> Result<Client> {
-        Client::reach(address, false).await
+        Client::reach_unless_silent(address, false).await
+    }
+
+    /// As `connect`, for a command whose time-out covers connecting too. Returns what is left of it.
+    pub(crate) async fn connect_within(
+        address: &Address,
+        timeout: Option<Duration>,
+    ) -> Result<(Client, Option<Duration>)> {
+        let Some(timeout) = timeout else { return Ok((Client::connect(address).await?, None)) };
+        let began = Instant::now();
+        let client = Patience::Timeout(timeout).limit(address, Client::reach(address, true)).await?;
+        // Only whole seconds are taken off, since the daemon's message repeats the time that it is given.
+        let spent = Duration::from_secs(began.elapsed().as_secs());
+        Ok((client, Some(timeout.saturating_sub(spent))))
     }
 
     /// Connects again, as after an upgrade or a crash. It starts no daemon, and ssh asks for nothing.
     pub async fn reconnect(&mut self) -> Result<()> {
-        *self = Client::reach(&self.address, false).await?;
+        *self = Client::reach_unless_silent(&self.address, false).await?;
         Ok(())
     }
 
+    pub(super) async fn reach_unless_silent(address: &Address, first: bool) -> Result<Client> {
+        let handshake = Client::reach(address, first);
+        if address.host().is_some() {
+            // ssh may be waiting for a person, and `scrmux proxy` reports a silent daemon itself.
+            return handshake.await;
+        }
+        unless_silent(address, handshake).await.unwrap_or_else(|| Err(silence(address)))
+    }
+
+    /// Waits for as long as a daemon on this machine takes to answer.
     pub(super) async fn reach(address: &Address, first: bool) -> Result<Client> {
         match &address.place {
-            Place::Remote(host) => Client::through_ssh(address, host, first).await,
+            Place::Remote(host) if first => Ok(ssh::connect(address, host).await?),
+            Place::Remote(host) => Ok(Redial::default().attempt(address, host).await?),
             Place::Guest { owner, session } => Client::as_guest(address, owner, session, first).await,
-            Place::Socket(socket) => {
+            Place::Socket(_) => {
                 // A daemon that is being replaced drops the connections that it had accepted.
                 for _ in 0..5 {
-                    let stream = Either::Left(address.open(first).await?);
-                    match tokio::time::timeout(ANSWER_TIME, Client::shake_hands(address, stream)).await {
-                        Ok(Err(Error::Disconnected)) => tokio::time::sleep(RETRY).await,
-                        Ok(result) => return result,
-                        Err(_) => break,
+                    match Client::shake_hands(address, Either::Left(address.open(first).await?)).await {
+                        Err(Error::Disconnected) => tokio::time::sleep(RETRY).await,
+                        result => return result,
                     }
                 }
-                let (socket, log) = (socket.display(), paths::state_dir().join("daemon.log"));
-                Err(Error::other(format_args!(
-                    "the daemon at {socket} does not answer; see {} or the journal",
-                    log.display()
-                )))
+                Err(silence(address))
             }
         }
     }
 
-    async fn shake_hands(address: &Address, transport: Transport) -> Result<Client> {
+    pub(super) async fn shake_hands(address: &Address, transport: Transport) -> Result<Client> {
         let mut client = Client {
             address: address.clone(),
             wire: crate::wire::Wire::new(transport, MAX_FRAME),
             hello: Hello::default(),
             ssh: None,
+            in_step: true,
         };
         let hello = Hello::default().version(VERSION).agent(format!("scrmux {}", crate::VERSION));
-        let Reply::Hello(hello) = client.call(Request::Hello(hello)).await? else {
+        let Reply::Hello(hello) = client.exchange(Request::Hello(hello), |_| Ok(())).await? else {
             return Err(Error::unexpected());
         };
         client.hello = hello;
@@ -216,22 +259,19 @@ impl Client {
             (std::fs::read("/proc/net/unix").map_err(Error::other)?, paths::guest_socket_prefix(uid));
         let table = String::from_utf8_lossy(&table);
         let names = table.lines().filter_map(|line| line.rsplit_once(" @")).map(|(_, name)| name);
-        let (mut refusal, mut other) = (None, None);
-        for name in names.filter(|name| name.starts_with(&prefix)).collect::<std::collections::BTreeSet<_>>()
-        {
-            let Ok(socket) = SocketAddr::from_abstract_name(name) else { continue };
-            let stream = UnixStream::connect_addr(&socket.into()).await.map_err(Error::other);
-            let Ok(stream) = stream.and_then(|stream| check_peer(stream, uid, name)) else { continue };
-            match Client::shake_hands(address, Either::Left(stream)).await {
-                Ok(mut client) => {
-                    let listed = client.call(Request::List).await;
-                    if matches!(listed, Ok(Reply::Sessions { sessions }) if sessions.iter().any(|s| s.name == session))
-                    {
-                        return Ok(client);
-                    }
-                    // A session that is resumed may have been renamed; its daemon knows it by id.
-                    other = Some(client).filter(|_| !first);
-                }
+        let names: BTreeSet<&str> = names.filter(|name| name.starts_with(&prefix)).collect();
+        // All are asked at once, so that a silent daemon does not hide the owner's others.
+        let mut visits = FuturesUnordered::new();
+        for name in names {
+            visits.push(Client::visit(address, name, uid));
+        }
+        let mut refusal = None;
+        let mut other = None;
+        while let Some(visit) = visits.next().await {
+            match visit {
+                Ok((client, shared)) if shared.iter().any(|info| info.name == session) => return Ok(client),
+                // A session that is resumed may have been renamed; its daemon knows it by id.
+                Ok((client, _)) => other = Some(client).filter(|_| !first),
                 Err(error) if error.code() == Some(ErrorCode::Busy) => refusal = Some(error),
                 Err(_) => {}
             }
@@ -241,64 +281,14 @@ impl Client {
         other.ok_or(refusal.unwrap_or(Error::Other(remedy)))
     }
 
-    async fn through_ssh(address: &Address, host: &str, may_ask: bool) -> Result<Client> {
-        if host.is_empty()
-            || host.starts_with('-')
-            || host.contains(|c: char| c.is_whitespace() || c.is_control())
-        {
-            return Err(Error::other(format_args!(
-                "{host:?} is not a host name; put ssh options in ~/.ssh/config"
-            )));
+    /// Connects to one socket for guests, and lists what is shared there.
+    async fn visit(address: &Address, name: &str, owner: u32) -> Result<(Client, Vec<SessionInfo>)> {
+        let socket = SocketAddr::from_abstract_name(name).map_err(Error::other)?;
+        let stream = UnixStream::connect_addr(&socket.into()).await.map_err(Error::other)?;
+        let mut client = Client::shake_hands(address, Either::Left(check_peer(stream, owner, name)?)).await?;
+        match client.exchange(Request::List, |_| Ok(())).await {
+            Ok(Reply::Sessions { sessions }) => Ok((client, sessions)),
+            _ => Ok((client, Vec::new())),
         }
-        let mut command = Command::new("ssh");
-        command
-            .args(["-T", "--", host, "scrmux", "proxy"])
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped());
-        if !may_ask {
-            crate::sys::without_terminal(command.as_std_mut());
-        }
-        let spawned = command.kill_on_drop(true).spawn();
-        let mut ssh = spawned
-            .map_err(|error| Error::other(format_args!("cannot run ssh: {error}; install OpenSSH")))?;
-        let (input, output) = ssh.stdin.take().zip(ssh.stdout.take()).ok_or(Error::Disconnected)?;
-        match Client::shake_hands(address, Either::Right(tokio::io::join(output, input))).await {
-            Ok(client) => Ok(client.over(ssh)),
-            Err(Error::Disconnected) => Err(Error::Other(explain(host, ssh).await)),
-            Err(Error::Other(_)) => Err(Error::other(format_args!(
-                "{host} sent something else before scrmux's answer; make its shell's start-up files print nothing"
-            ))),
-            Err(error) => Err(error),
-        }
-    }
-
-    /// Keeps ssh for as long as the client, and its messages off the screen.
-    fn over(mut self, mut ssh: Child) -> Client {
-        if let Some(mut messages) = ssh.stderr.take() {
-            tokio::spawn(async move { tokio::io::copy(&mut messages, &mut tokio::io::sink()).await });
-        }
-        self.ssh = Some(ssh);
-        self
-    }
-}
-
-/// Why ssh ended before the handshake.
-async fn explain(host: &str, mut ssh: Child) -> String {
-    const NOT_FOUND: i32 = 127;
-    let status =
-        tokio::time::timeout(START_TIME, ssh.wait()).await.ok().and_then(|status| status.ok()?.code());
-    let mut said = Vec::new();
-    if let Some(messages) = ssh.stderr.take() {
-        _ = tokio::time::timeout(RETRY * 20, messages.take(1 << 16).read_to_end(&mut said)).await;
-    }
-    match String::from_utf8_lossy(&said).lines().rfind(|line| !line.trim().is_empty()).map(str::trim) {
-        _ if status == Some(NOT_FOUND) => {
-            format!(
-                "scrmux was not found on {host}; install it there, on the PATH that `ssh {host} 'echo $PATH'` shows"
-            )
-        }
-        Some(last) => format!("cannot reach scrmux on {host}: {last}"),
-        None => format!("cannot reach scrmux on {host}: ssh ended without a word"),
     }
 }

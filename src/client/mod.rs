@@ -2,9 +2,12 @@
 
 mod attach;
 mod connect;
+mod daemon_process;
 mod files;
+mod patience;
 mod screens;
 mod scripts;
+mod ssh;
 mod terminal;
 
 use std::io;
@@ -20,6 +23,7 @@ pub use attach::{AttachOptions, Outcome};
 pub(crate) use attach::{own_directory, own_environment};
 pub use connect::Address;
 pub(crate) use connect::Transport;
+use patience::Patience;
 pub(crate) use scripts::safe_cut;
 pub use scripts::{Events, Frame, Recording};
 pub(crate) use terminal::{require_terminal, terminal_size};
@@ -77,13 +81,19 @@ impl From<CodecError> for Error {
 /// The result of a call.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// A connection to a daemon. A call that is cancelled leaves it unusable.
+/// A connection to a daemon.
+///
+/// After a call that was cancelled, or whose writer failed, the next call connects again. A time-out
+/// ends on time even if the daemon is stopped, and calls that wait for nothing give up on such a daemon.
 pub struct Client {
     address: Address,
     wire: crate::wire::Wire<Transport, Reply, Request>,
     hello: Hello,
     /// Ended when it is dropped.
     ssh: Option<tokio::process::Child>,
+    /// False from the start of a request until its last reply. If it is still false at the next
+    /// request, the connection holds the remains of another, and is replaced.
+    in_step: bool,
 }
 
 impl Client {
@@ -95,24 +105,65 @@ impl Client {
     async fn receive(&mut self) -> Result<Reply> {
         loop {
             match self.wire.receive().await?.ok_or(Error::Disconnected)? {
-                Reply::Error(failure) => return Err(Error::Refused(Box::new(failure))),
+                Reply::Error(failure) => return Err(self.refusal(failure)),
                 Reply::Unknown => {}
                 reply => return Ok(reply),
             }
         }
     }
 
+    /// The daemon's refusal, with the remedy if the cause is that the daemon is older than this client.
+    fn refusal(&self, mut failure: Failure) -> Error {
+        if is_unknown_value(&failure) {
+            failure.code = ErrorCode::Unsupported;
+        }
+        // The first release calls an unknown curses call invalid.
+        if failure.code == ErrorCode::Unsupported || failure.message.ends_with("does not know that call") {
+            // The daemon's own advice is right only for its owner, on its machine.
+            let cause = failure.message.trim_end_matches("; run `scrmux upgrade`");
+            failure.message = format!("{cause}; {}", self.address.upgrade_advice());
+        }
+        Error::Refused(Box::new(failure))
+    }
+
+    async fn regain_step(&mut self) -> Result<()> {
+        if !self.in_step {
+            // Boxed, since it is large and most calls never get here.
+            *self = Box::pin(Client::reach(&self.address, false)).await?;
+        }
+        Ok(())
+    }
+
     /// Sends a request, gives `data` each piece of its result, and returns the reply that ends it.
-    async fn stream(
+    async fn stream(&mut self, request: Request, data: impl FnMut(&[u8]) -> io::Result<()>) -> Result<Reply> {
+        let address = self.address.clone();
+        let patience = Patience::of(&request);
+        let work = async {
+            self.regain_step().await?;
+            self.exchange(request, data).await
+        };
+        patience.limit(&address, work).await
+    }
+
+    /// As `stream`, on the connection as it is and for as long as it takes.
+    async fn exchange(
         &mut self,
         request: Request,
         mut data: impl FnMut(&[u8]) -> io::Result<()>,
     ) -> Result<Reply> {
+        self.in_step = false;
         self.wire.queue(request)?;
         loop {
-            match self.receive().await? {
-                Reply::Data { bytes } => data(&bytes).map_err(Error::Output)?,
-                reply => return Ok(reply),
+            match self.receive().await {
+                Ok(Reply::Data { bytes }) => data(&bytes).map_err(Error::Output)?,
+                Ok(reply) => {
+                    self.in_step = true;
+                    return Ok(reply);
+                }
+                Err(error) => {
+                    self.in_step = matches!(&error, Error::Refused(failure) if !is_unknown_value(failure));
+                    return Err(error);
+                }
             }
         }
     }
@@ -127,7 +178,7 @@ impl Client {
         for _ in 0..ATTEMPTS {
             let mut data = Vec::new();
             match self.stream(request.clone(), |piece| io::Write::write_all(&mut data, piece)).await {
-                Err(Error::Disconnected) => self.reconnect().await?,
+                Err(Error::Disconnected) => {}
                 result => return result.map(|reply| (reply, data)),
             }
         }
@@ -137,10 +188,18 @@ impl Client {
     async fn upload(&mut self, snapshot: &Snapshot) -> Result<()> {
         // ncurses' format says that the dump has nothing but cells; its pairs go along with it.
         let format = if snapshot.notes.from_ncurses { DumpFormat::Ncurses } else { DumpFormat::Native };
-        for piece in snapshot.to_bytes(format).chunks(PIECE) {
-            self.wire.send(Request::Data { bytes: piece.to_vec().into() }).await?;
-        }
-        Ok(())
+        let address = self.address.clone();
+        let work = async {
+            self.regain_step().await?;
+            // The daemon would join half of this dump to the next.
+            self.in_step = false;
+            for piece in snapshot.to_bytes(format).chunks(PIECE) {
+                self.wire.send(Request::Data { bytes: piece.to_vec().into() }).await?;
+            }
+            self.in_step = true;
+            Ok(())
+        };
+        Patience::WhileAlive.limit(&address, work).await
     }
 
     /// Describes the daemon.
@@ -214,7 +273,17 @@ impl Client {
     /// Saves and ends every session, and returns once the daemon has gone.
     pub async fn shutdown(mut self) -> Result<()> {
         self.call(Request::Shutdown).await?;
-        while self.receive().await.is_ok() {}
-        Ok(())
+        let address = self.address.clone();
+        let gone = async {
+            while self.receive().await.is_ok() {}
+            Ok(())
+        };
+        Patience::WhileAlive.limit(&address, gone).await
     }
+}
+
+/// Whether this is how a daemon of the first release refuses a value that it does not know, such as a
+/// later `format`. It then closes the connection.
+fn is_unknown_value(failure: &Failure) -> bool {
+    failure.message.starts_with("malformed frame: ") && failure.message.contains("unknown variant")
 }

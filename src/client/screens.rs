@@ -1,7 +1,7 @@
 //! Screens as values, and drawing.
 
 use std::io::Write;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use scrmux_proto::{Call, Capture, Dump, EventKind, Region, Reply, Request, Restore};
 
@@ -64,8 +64,18 @@ impl Client {
 
     /// Takes the oldest unread key, paste or resize of a blank session, waiting for one if need be.
     pub async fn getch(&mut self, name: &str, timeout: Option<Duration>) -> Result<EventKind> {
-        let request = Request::Getch { name: name.into(), timeout_ms: timeout.map(milliseconds) };
-        let (Reply::Event(event), _) = self.query(request).await? else { return Err(Error::unexpected()) };
-        Ok(event.kind)
+        let began = Instant::now();
+        let mut left = timeout;
+        loop {
+            match self.call(Request::Getch { name: name.into(), timeout_ms: left.map(milliseconds) }).await {
+                Ok(Reply::Event(event)) => return Ok(event.kind),
+                Ok(_) => return Err(Error::unexpected()),
+                // The next daemon is asked, for the time that is left.
+                Err(Error::Disconnected) => {
+                    left = timeout.map(|timeout| timeout.saturating_sub(began.elapsed()))
+                }
+                Err(error) => return Err(error),
+            }
+        }
     }
 }

@@ -8,26 +8,37 @@ use std::sync::{Arc, Mutex};
 use crate::support::*;
 
 #[derive(Default)]
-struct Link {
-    down: AtomicBool,
-    /// Connections so far that drop all bytes and stay open.
+pub(crate) struct Link {
+    pub(crate) down: AtomicBool,
+    /// Connections so far that hold back all bytes and stay open.
     silenced: AtomicUsize,
     connections: Mutex<Vec<TcpStream>>,
 }
 
 impl Link {
-    fn cut(&self) {
+    pub(crate) fn cut(&self) {
         self.down.store(true, SeqCst);
         self.connections.lock().unwrap().iter().for_each(|stream| _ = stream.shutdown(Shutdown::Both));
+        self.revive();
     }
 
-    fn silence(&self) {
+    pub(crate) fn silence(&self) {
         self.silenced.store(self.connections.lock().unwrap().len(), SeqCst);
+    }
+
+    /// Lets silenced connections carry bytes again, beginning with those that they held back.
+    pub(crate) fn revive(&self) {
+        self.silenced.store(0, SeqCst);
+    }
+
+    /// How many connections have reached sshd.
+    pub(crate) fn logins(&self) -> usize {
+        self.connections.lock().unwrap().len()
     }
 }
 
 /// Makes `box` a host whose daemon is this home's. Each connection gets an sshd in inetd mode.
-fn serve(home: &Home, path: &str) -> Arc<Link> {
+pub(crate) fn serve(home: &Home, path: &str) -> Arc<Link> {
     for key in ["host_key", "user_key"] {
         succeed(home.program("ssh-keygen").args(["-qt", "ed25519", "-N", "", "-f", key]));
     }
@@ -63,9 +74,10 @@ fn serve(home: &Home, path: &str) -> Arc<Link> {
                 let (link, number, mut buffer) = (Arc::clone(&shared), connections.len(), [0; 4096]);
                 std::thread::spawn(move || {
                     while let Ok(length @ 1..) = from.read(&mut buffer) {
-                        if number > link.silenced.load(SeqCst) {
-                            _ = to.write_all(&buffer[..length]);
+                        while number <= link.silenced.load(SeqCst) {
+                            std::thread::sleep(std::time::Duration::from_millis(10));
                         }
+                        _ = to.write_all(&buffer[..length]);
                     }
                     _ = to.shutdown(Shutdown::Both);
                 });
@@ -75,7 +87,7 @@ fn serve(home: &Home, path: &str) -> Arc<Link> {
     link
 }
 
-fn with_scrmux() -> String {
+pub(crate) fn with_scrmux() -> String {
     format!("{}:/usr/bin:/bin", std::path::Path::new(SCRMUX).parent().unwrap().display())
 }
 

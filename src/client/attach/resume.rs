@@ -5,7 +5,10 @@ use std::time::{Duration, Instant};
 use scrmux_proto::{Ended, ErrorCode, Reason};
 
 use super::{Attached, Caught};
-use crate::client::{Client, Error, Result, terminal_size};
+use crate::client::daemon_process::DaemonProcess;
+use crate::client::patience::silence;
+use crate::client::ssh::{Redial, Setback};
+use crate::client::{Address, Client, Error, Result, terminal_size};
 use crate::input::{Decoder, Input};
 use crate::screen::printable;
 use crate::snapshot::Snapshot;
@@ -16,8 +19,11 @@ const LOCAL_PATIENCE: Duration = Duration::from_secs(5);
 const LOCAL_PAUSE: Duration = Duration::from_millis(20);
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(8);
-/// How long one attempt over ssh may take.
+/// How long a daemon that has been reached may take to attach the terminal.
 const ATTEMPT_TIME: Duration = Duration::from_secs(15);
+/// What ssh says is shown only if it is still at work after this long, and so may be waiting for the
+/// person. A banner that needs no answer would only cover the session's rows.
+const MESSAGE_DELAY: Duration = Duration::from_secs(1);
 
 /// Finds the detach key without the daemon.
 pub(super) struct Escape {
@@ -58,23 +64,16 @@ impl Attached {
         self.dump.clear();
         let undone = self.terminal.queue_undo(self.mirror.is_none());
         self.show_in_mirror(&undone);
-        if let Some(host) = &host {
-            let keys = escape
-                .prefix
-                .keymap
-                .keys_for(Action::Detach)
-                .map_or(String::new(), |keys| format!("; {keys} detaches"));
-            self.say(&format!("scrmux: connection to {host} lost, reconnecting{keys}"));
+        let keys = escape.prefix.keymap.keys_for(Action::Detach);
+        let keys = keys.map_or(String::new(), |keys| format!("; {keys} detaches"));
+        let notice = host.as_ref().map(|host| format!("connection to {host} lost, reconnecting{keys}"));
+        if let Some(notice) = &notice {
+            self.say(&format!("scrmux: {notice}"), 0);
         }
+        let mut redial = Redial::default();
         let mut pause = Duration::ZERO;
         loop {
-            let attempt = async {
-                tokio::time::sleep(pause).await;
-                tokio::time::timeout(ATTEMPT_TIME, Client::reach(&address, false))
-                    .await
-                    .unwrap_or(Err(Error::Disconnected))
-            };
-            let Some(reached) = self.meanwhile(attempt, host.is_some().then_some(&mut escape)).await else {
+            let Some(reached) = self.reach_again(&address, pause, &mut redial, &mut escape).await else {
                 return Ok(Some(self.cut_short()));
             };
             let failure = match reached {
@@ -87,8 +86,19 @@ impl Attached {
                         Err(_) => Error::Disconnected,
                     }
                 }
-                Err(error) => error,
+                Err(Setback::Passing(error)) => error,
+                Err(Setback::Lasting(error)) => {
+                    self.cut_short();
+                    return Err(Error::other(format_args!(
+                        "{error} (the connection was lost; attach again)"
+                    )));
+                }
             };
+            if let Some(notice) = &notice {
+                // The row has room only for the innermost cause, such as "No route to host".
+                let failure = printable(&failure.to_string());
+                self.say(&format!("{notice}; {}", failure.rsplit(": ").next().unwrap_or_default()), 0);
+            }
             match failure.code() {
                 Some(ErrorCode::NotFound) => {
                     let status =
@@ -101,6 +111,9 @@ impl Attached {
                 _ if began.elapsed() < LOCAL_PATIENCE => pause = LOCAL_PAUSE,
                 _ => {
                     self.cut_short();
+                    if DaemonProcess::find(&address).is_some() && !address.is_guest() {
+                        return Err(silence(&address));
+                    }
                     return Err(Error::other(
                         "the daemon has gone and did not come back; `scrmux list` shows what was saved",
                     ));
@@ -109,11 +122,55 @@ impl Attached {
         }
     }
 
-    /// Writes one line over the terminal's last row.
-    fn say(&mut self, text: &str) {
+    /// Makes one attempt, after a pause. Returns `None` if the person leaves first.
+    async fn reach_again(
+        &mut self,
+        address: &Address,
+        pause: Duration,
+        redial: &mut Redial,
+        escape: &mut Escape,
+    ) -> Option<std::result::Result<Client, Setback>> {
+        let said = redial.said.clone();
+        let mut attempt = std::pin::pin!(async {
+            tokio::time::sleep(pause).await;
+            match address.host() {
+                Some(host) => redial.attempt(address, host).await,
+                None => Client::reach_unless_silent(address, false).await.map_err(Setback::Passing),
+            }
+        });
+        let mut heard = String::new();
+        let mut shown = String::new();
+        loop {
+            let spell = tokio::time::timeout(MESSAGE_DELAY, &mut attempt);
+            if let Ok(reached) =
+                self.meanwhile(spell, address.host().is_some().then_some(&mut *escape)).await?
+            {
+                return Some(reached);
+            }
+            let before = std::mem::replace(&mut heard, said.text());
+            if heard == before && heard != shown {
+                self.show_messages(&heard);
+                shown = before;
+            }
+        }
+    }
+
+    /// Writes the end of what ssh has said above the last row, wrapped so that an address stays whole.
+    fn show_messages(&mut self, text: &str) {
+        let size = terminal_size();
+        let width = usize::from(size.cols).saturating_sub(1).max(1);
+        let text: String = text.chars().filter(char::is_ascii).collect();
+        let rows = text.lines().flat_map(|line| line.as_bytes().chunks(width));
+        for (height, row) in (1..size.rows).zip(rows.rev()) {
+            self.say(&String::from_utf8_lossy(row), height);
+        }
+    }
+
+    /// Writes one line over the row that is `height` above the terminal's last.
+    fn say(&mut self, text: &str, height: u16) {
         let size = terminal_size();
         let text: String = text.chars().filter(char::is_ascii).take(usize::from(size.cols) - 1).collect();
-        let line = format!("\x1b[{}H\x1b[K\x1b[7m{text}\x1b[m", size.rows);
+        let line = format!("\x1b[{}H\x1b[K\x1b[7m{text}\x1b[m", size.rows.saturating_sub(height));
         self.terminal.queue(line.as_bytes());
         self.show_in_mirror(line.as_bytes());
     }
