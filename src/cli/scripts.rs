@@ -86,8 +86,9 @@ impl Wait {
         let idle = self.idle.map(|time| Until::IdleMs(time.as_millis().try_into().unwrap_or(u64::MAX)));
         let until =
             self.text.map(Until::Text).or(self.regex.map(Until::Regex)).or(idle).unwrap_or(Until::Exit);
-        let status =
-            globals.connect().await?.wait(&self.name, until.clone(), self.timeout.map(Into::into)).await?;
+        let timeout = self.timeout.map(Into::into);
+        let (mut client, left) = crate::Client::connect_within(&globals.address(), timeout).await?;
+        let status = client.wait(&self.name, until.clone(), left).await?;
         if until == Until::Exit { pass_on(status) } else { Ok(0) }
     }
 }

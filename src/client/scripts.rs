@@ -39,7 +39,8 @@ impl Client {
             let wait = Wait::default().name(name).until(until.clone()).timeout_ms(left.map(milliseconds));
             match self.call(Request::Wait(wait)).await {
                 Ok(Reply::Exit(exit)) => return Ok(exit.status),
-                Err(Error::Disconnected) => self.reconnect().await?,
+                // The next call connects again, within the time that is left.
+                Err(Error::Disconnected) => {}
                 other => return other.map(|_| None),
             }
             left = timeout.map(|timeout| timeout.saturating_sub(began.elapsed()));
