@@ -24,6 +24,7 @@ mod screens;
 mod scripting;
 mod sharing;
 mod shortages;
+mod silence;
 mod ssh;
 mod state_folder;
 mod support;
