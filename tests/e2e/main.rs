@@ -17,6 +17,7 @@ mod native;
 mod programs;
 mod protocol;
 mod recovery;
+mod released;
 mod remote;
 mod requests;
 mod resizing;
