@@ -6,6 +6,7 @@
 mod judge;
 mod muxes;
 mod scale;
+mod stall;
 #[path = "../../tests/e2e/support/mod.rs"]
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 mod support;
@@ -22,7 +23,8 @@ use support::{Oracle, PATIENCE};
 use table::{Table, median};
 use workloads::{FLOODS, flood};
 
-const SUITES: [&str; 7] = ["throughput", "wire", "latency", "interrupt", "memory", "attach", "scale"];
+const SUITES: [&str; 8] =
+    ["throughput", "wire", "latency", "interrupt", "memory", "attach", "scale", "stall"];
 /// Ends each workload; no workload holds it.
 const MARK: u8 = b'&';
 
@@ -113,6 +115,11 @@ fn main() {
         if suite == "scale" {
             println!();
             scale::report();
+            continue;
+        }
+        if suite == "stall" {
+            println!();
+            stall::report(&arguments);
             continue;
         }
         let wanted = chosen(&muxes::ALL).into_iter().chain((suite == "wire").then_some("ncurses"));
