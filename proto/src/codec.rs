@@ -17,6 +17,9 @@ pub const PIECE: usize = 256 << 10;
 
 /// The most values in a frame, keys included: over half a million curses calls.
 const MAX_VALUES: usize = 4 << 20;
+/// `{"type": "unknown"}`. A message that holds a value of a later version, such as a new format, is read
+/// as this one, since it can no more be served than a new kind of message can.
+const UNKNOWN_MESSAGE: &[u8] = b"\x81\xa4type\xa7unknown";
 
 /// Why a frame could not be read or written. The connection is of no use afterwards.
 #[derive(Debug, thiserror::Error)]
@@ -66,7 +69,14 @@ impl<In: DeserializeOwned> Decoder for Codec<In> {
         if !matches!(body.first(), Some(0x80..=0x8f | 0xde | 0xdf)) {
             return Err(CodecError::Malformed("it is not a map".into()));
         }
-        let message = crate::read_bounded(body, MAX_VALUES).map_err(CodecError::Malformed)?;
+        let message = match crate::read_bounded(body, MAX_VALUES) {
+            // serde tells this fault from others only by its words.
+            Err(cause) if cause.starts_with("unknown variant") => {
+                crate::read_bounded(UNKNOWN_MESSAGE, MAX_VALUES).map_err(|_| cause)
+            }
+            read => read,
+        };
+        let message = message.map_err(CodecError::Malformed)?;
         buffer.advance(4 + length);
         Ok(Some(message))
     }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::iter::Peekable;
 use std::time::{Duration, Instant};
 
-use scrmux_proto::Call;
+use scrmux_proto::{Call, ErrorCode, Failure};
 
 use super::Session;
 use crate::daemon::{Daemon, Outcome, blocking, failed, invalid};
@@ -95,6 +95,10 @@ impl Session {
             steps.next();
             match made {
                 Ok(dump) => dump.into_iter().for_each(&mut *put),
+                Err(cause) if matches!(*step, Call::Unknown) => {
+                    let message = format!("{cause}; run `scrmux upgrade`");
+                    return Some(Err(Failure::new(ErrorCode::Unsupported, message).call(index)));
+                }
                 Err(cause) => return Some(Err(invalid(cause).call(index))),
             }
         }
