@@ -22,6 +22,7 @@ const MAX_FILE: u64 = 1 << 20;
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Config {
     pub shell: String,
+    pub shell_integration: bool,
     #[serde(deserialize_with = "lines")]
     pub history: u32,
     pub size_policy: SizePolicy,
@@ -46,6 +47,7 @@ impl Default for Config {
     fn default() -> Self {
         Config {
             shell: String::new(),
+            shell_integration: true,
             history: 10_000,
             size_policy: SizePolicy::Latest,
             save: true,
@@ -189,6 +191,7 @@ impl Config {
     pub(crate) fn report(&self) -> serde_json::Value {
         let mut report = serde_json::json!(self.view_settings());
         report["shell"] = self.shell.as_str().into();
+        report["shell_integration"] = self.shell_integration.into();
         report["history"] = self.history.into();
         report["size_policy"] = serde_json::json!(self.size_policy);
         report["save"] = self.save.into();
@@ -201,6 +204,7 @@ impl Config {
     pub(crate) fn complete(&self, request: &mut NewSession) {
         request.history.get_or_insert(self.history);
         request.size_policy.get_or_insert(self.size_policy);
+        request.shell_integration.get_or_insert(self.shell_integration);
         request.save.get_or_insert(self.save);
         request.shell.get_or_insert_with(|| self.shell.clone());
     }
@@ -218,7 +222,7 @@ mod tests {
         let (_, complaint) = Config::parse("nonsense = 1").unwrap_err();
         let keys: Vec<_> =
             complaint.split("expected one of").nth(1).unwrap().split('`').skip(1).step_by(2).collect();
-        assert_eq!(keys.len(), 13);
+        assert_eq!(keys.len(), 14);
         for key in keys {
             assert!(
                 EXAMPLE.lines().any(|line| line.trim_start_matches('[').starts_with(key)),

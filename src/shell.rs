@@ -7,17 +7,35 @@ pub(crate) enum Dialect {
     Fish,
 }
 
-impl Dialect {
-    /// The dialect of the shell that is run as `program`, which a login shell begins with `-`.
-    pub(crate) fn of(program: &[u8]) -> Option<Dialect> {
+/// The shells that `run` can drive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shell {
+    Bash,
+    Zsh,
+    Fish,
+    /// Any other POSIX shell.
+    Other,
+}
+
+impl Shell {
+    /// The shell that is run as `program`, which a login shell begins with `-`.
+    pub(crate) fn of(program: &[u8]) -> Option<Shell> {
         let name = program.rsplit(|&byte| byte == b'/').next()?;
         match name.strip_prefix(b"-").unwrap_or(name) {
-            b"sh" | b"bash" | b"dash" | b"zsh" | b"ash" | b"ksh" | b"mksh" => Some(Dialect::Posix),
-            b"fish" => Some(Dialect::Fish),
+            b"bash" => Some(Shell::Bash),
+            b"zsh" => Some(Shell::Zsh),
+            b"fish" => Some(Shell::Fish),
+            b"sh" | b"dash" | b"ash" | b"ksh" | b"mksh" => Some(Shell::Other),
             _ => None,
         }
     }
 
+    pub(crate) fn dialect(self) -> Dialect {
+        if self == Shell::Fish { Dialect::Fish } else { Dialect::Posix }
+    }
+}
+
+impl Dialect {
     /// As [`Self::quote`], for a person to read.
     pub(crate) fn quote_if_needed(self, text: &str) -> String {
         let plain = !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || "/._-+=:,@".contains(c));

@@ -61,12 +61,13 @@ fn no_message_lacks_golden_bytes_or_a_place_in_the_specification() {
         (
             tags(&requests, "type"),
             names!(Request: Hello Ping Data Status List New Kill Rename Resize Detach Capture Dump Restore Draw
-            Getch Send Wait Run Events Env Share Unshare Upgrade Shutdown Attach Input Resized Ack Leave),
+            Getch Send Wait Run Events Env Share Unshare Upgrade Shutdown Attach Input Resized Ack Leave
+            Exec ExecInput),
         ),
         (
             tags(&replies, "type"),
             names!(Reply: Hello Pong Ok Error Data Status Sessions Session Drawn Exit Env Event Attached Output
-            Resized Ended),
+            Resized Ended WantsInput),
         ),
         (
             tags(&replies, "event"),

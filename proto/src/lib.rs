@@ -49,8 +49,8 @@ pub use reply::{
     ClientInfo, ErrorCode, Event, EventKind, Exit, Failure, Grant, Reply, SessionInfo, State, Status,
 };
 pub use request::{
-    Capture, Detach, Dump, Format, Hello, NewSession, Region, Request, Restore, SendInput, Size, SizePolicy,
-    Until, Wait,
+    Capture, Detach, Dump, Exec, ExecInput, Format, Hello, NewSession, Region, Request, Restore, SendInput,
+    Size, SizePolicy, Until, Wait,
 };
 
 /// A string that need not be UTF-8. It is written as `bin`, and read from `bin` or `str`.

@@ -30,7 +30,7 @@ pub enum Reply {
     Session(Box<SessionInfo>),
     /// Answers `Draw`: where the window's cursor now is.
     Drawn { y: u16, x: u16 },
-    /// Answers `Run`, and a `Wait` for the exit.
+    /// Answers `Run`, `Exec`, and a `Wait` for the exit.
     Exit(Exit),
     /// Answers `Env`; a variable that the terminal lacked has no value.
     Env { variables: BTreeMap<String, Option<Bytes>> },
@@ -44,6 +44,8 @@ pub enum Reply {
     Resized { size: Size },
     /// The last message of an attach.
     Ended(Ended),
+    /// During an `Exec`: asks for one piece of standard input.
+    WantsInput,
     /// A reply of a later version.
     #[serde(other)]
     Unknown,

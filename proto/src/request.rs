@@ -74,7 +74,11 @@ pub enum Request {
     Ack,
     /// While attached: detaches.
     Leave,
-    /// A request of a later version.
+    /// As `Run`, with standard input, a time limit and a way to interrupt.
+    Exec(Exec),
+    /// During an `Exec`: a piece of standard input, or an interrupt. It gets no reply.
+    ExecInput(ExecInput),
+    /// A request of a later version, or one that holds a value of a later version.
     #[serde(other)]
     Unknown,
 }
@@ -169,6 +173,9 @@ record! {
         from_dump: bool,
         /// Leave the program's output unread until this connection attaches or closes.
         hold: bool,
+        /// Whether bash, zsh and fish are made to mark their prompts.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        shell_integration: Option<bool>,
     }
 }
 
@@ -247,8 +254,35 @@ record! {
         more: bool,
         /// Named keys, such as `C-c` and `S-Enter`.
         keys: Vec<String>,
-        /// Press Enter.
+        /// Press Enter, once the program has read the rest.
         enter: bool,
+        /// Wait this much longer before that Enter.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        delay_ms: Option<u64>,
+    }
+}
+
+record! {
+    /// A command for a session's shell.
+    Exec {
+        /// The session.
+        name: String,
+        /// The command and its arguments, which no shell expands.
+        command: Vec<Bytes>,
+        /// The command's standard input comes from the client, and not from the session's terminal.
+        stdin: bool,
+        /// Interrupt the command and fail after this long; without one, never.
+        timeout_ms: Option<u64>,
+    }
+}
+
+record! {
+    /// What a client says while its command runs.
+    ExecInput {
+        /// The answer to a `WantsInput`: the next piece of standard input, or none at its end.
+        bytes: Bytes,
+        /// This is no piece of input, but a Ctrl-C.
+        interrupt: bool,
     }
 }
 

@@ -4,6 +4,7 @@ mod attach;
 mod completions;
 mod daemon;
 mod draw;
+mod interrupt;
 mod list;
 mod record;
 mod screens;

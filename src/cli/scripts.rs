@@ -3,12 +3,13 @@
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Read, Write};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::time::Duration;
 
 use anyhow::Context;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use scrmux_proto::{PIECE, SendInput, Until};
+use scrmux_proto::{ErrorCode, Exec, Failure, PIECE, SendInput, Until};
 
-use super::{Globals, Status, example, pass_on, print_json, sessions};
+use super::{Globals, Status, example, interrupt, pass_on, print_json, sessions};
 use crate::input::Key;
 use crate::shell::Dialect;
 
@@ -26,16 +27,26 @@ pub(super) struct Send {
     /// A named key, such as C-c, Up, F5, M-x or S-Enter
     #[arg(long = "key", value_name = "KEY", allow_hyphen_values = true)]
     keys: Vec<String>,
-    /// Press Enter
+    /// Press Enter, once the program has read the rest
     #[arg(long)]
     enter: bool,
+    /// Wait this much longer before Enter, for a program that takes a quick one for part of a paste
+    #[arg(long, value_name = "TIME", requires = "enter")]
+    delay: Option<humantime::Duration>,
+}
+
+fn whole_milliseconds(time: humantime::Duration) -> u64 {
+    time.as_millis().try_into().unwrap_or(u64::MAX)
 }
 
 impl Send {
     pub(super) async fn run(self, globals: &Globals) -> Status {
         self.keys.iter().try_for_each(|key| key.parse::<Key>().map(drop)).map_err(anyhow::Error::msg)?;
         let mut client = globals.connect().await?;
-        let input = SendInput::default().name(self.name).paste(self.paste);
+        let input = SendInput::default()
+            .name(self.name)
+            .paste(self.paste)
+            .delay_ms(self.delay.map(whole_milliseconds));
         let from_stdin = match &self.text {
             Some(text) => text == "-",
             None => self.keys.is_empty() && !self.enter || self.paste && !io::stdin().is_terminal(),
@@ -83,7 +94,7 @@ pub(super) struct Wait {
 
 impl Wait {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        let idle = self.idle.map(|time| Until::IdleMs(time.as_millis().try_into().unwrap_or(u64::MAX)));
+        let idle = self.idle.map(|time| Until::IdleMs(whole_milliseconds(time)));
         let until =
             self.text.map(Until::Text).or(self.regex.map(Until::Regex)).or(idle).unwrap_or(Until::Exit);
         let timeout = self.timeout.map(Into::into);
@@ -94,11 +105,20 @@ impl Wait {
 }
 
 /// Run a command in a session's shell, print its output, and exit with its status
+///
+/// Nothing is typed unless the shell is at an empty prompt. Ctrl-C interrupts the command, and a second
+/// one leaves it to itself.
 #[derive(clap::Args)]
-#[command(after_help = example("scrmux run work -- git status --short"))]
+#[command(after_help = example("scrmux run work -- git status --short\nscrmux run work --stdin --timeout 1m -- patch -p1 < fix.diff"))]
 pub(super) struct Run {
     /// The session
     name: String,
+    /// Pass standard input on to the command, which otherwise reads the session's terminal
+    #[arg(long)]
+    stdin: bool,
+    /// Interrupt the command after this long, such as 10s, and exit with 124
+    #[arg(long, value_name = "TIME")]
+    timeout: Option<humantime::Duration>,
     /// The command and its arguments, which no shell expands
     #[arg(required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
@@ -106,7 +126,37 @@ pub(super) struct Run {
 
 impl Run {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        pass_on(globals.connect().await?.run(&self.name, &self.command, &mut io::stdout()).await?)
+        /// The daemon keeps the time. Only one that is stopped or out of reach is this much late.
+        const GRACE: Duration = Duration::from_secs(2);
+        let Some(timeout) = self.timeout else { return self.execute(globals).await };
+        tokio::time::timeout(timeout.saturating_add(GRACE), self.execute(globals)).await.unwrap_or_else(
+            |_| {
+                let message =
+                    format!("timed out after {timeout}; the daemon is silent, so the command may run on");
+                Err(crate::Error::Refused(Box::new(Failure::new(ErrorCode::Timeout, message))).into())
+            },
+        )
+    }
+
+    async fn execute(self, globals: &Globals) -> Status {
+        const INTERRUPTED: i32 = 130;
+        let mut client = globals.connect().await?;
+        let request = Exec::default()
+            .name(self.name)
+            .command(self.command.into_iter().map(|word| word.into_vec().into()).collect::<Vec<_>>())
+            .stdin(self.stdin)
+            .timeout_ms(self.timeout.map(whole_milliseconds));
+        let ctrl_c = interrupt::first();
+        let mut was_interrupted = false;
+        let noted_ctrl_c = async {
+            ctrl_c.await;
+            was_interrupted = true;
+        };
+        let status = client.exec(request, tokio::io::stdin(), &mut io::stdout(), noted_ctrl_c).await?;
+        if was_interrupted && status == Some(INTERRUPTED) {
+            interrupt::die();
+        }
+        pass_on(status)
     }
 }
 

@@ -3,6 +3,7 @@
 mod attach;
 mod connect;
 mod daemon_process;
+mod exec;
 mod files;
 mod patience;
 mod screens;

@@ -18,6 +18,9 @@ use crate::refresh::Caps;
 impl Client {
     /// Types into a session. The text may be of any length.
     pub async fn send(&mut self, mut input: SendInput) -> Result<()> {
+        if input.delay_ms.is_some() {
+            self.require("send.delay_ms", "`send --delay`")?;
+        }
         let text = std::mem::take(&mut input.text);
         let mut rest = &text[..];
         while rest.len() > PIECE {

@@ -4,11 +4,34 @@ use nix::unistd::Uid;
 use scrmux_proto::{ErrorCode, Failure, Request};
 use tokio::net::UnixStream;
 
-/// What the daemon serves to its owner, for the handshake.
-const OWNER_REQUESTS: [&str; 24] = [
-    "ping", "data", "status", "list", "new", "kill", "rename", "resize", "detach", "capture", "dump",
-    "restore", "draw", "getch", "send", "wait", "run", "events", "env", "share", "unshare", "upgrade",
-    "shutdown", "attach",
+/// What the daemon serves to its owner, for the handshake: requests, and fields that came later.
+const OWNER_REQUESTS: [&str; 26] = [
+    "ping",
+    "data",
+    "status",
+    "list",
+    "new",
+    "kill",
+    "rename",
+    "resize",
+    "detach",
+    "capture",
+    "dump",
+    "restore",
+    "draw",
+    "getch",
+    "send",
+    "wait",
+    "run",
+    "events",
+    "env",
+    "share",
+    "unshare",
+    "upgrade",
+    "shutdown",
+    "attach",
+    "exec",
+    "send.delay_ms",
 ];
 const GUEST_REQUESTS: [&str; 3] = ["ping", "list", "attach"];
 

@@ -6,7 +6,8 @@ use std::rc::{Rc, Weak};
 use std::time::Duration;
 
 use scrmux_proto::{
-    Codec, CodecError, Failure, HANDSHAKE_FRAME_LIMIT, Hello, MAX_FRAME, PIECE, Reply, Request, VERSION,
+    Codec, CodecError, ExecInput, Failure, HANDSHAKE_FRAME_LIMIT, Hello, MAX_FRAME, PIECE, Reply, Request,
+    VERSION,
 };
 use tokio::net::UnixStream;
 use tokio::task::spawn_blocking;
@@ -99,6 +100,8 @@ impl Connection {
                     self.upload.iter_mut().for_each(|upload| upload.extend_from_slice(&bytes));
                     continue;
                 }
+                // It crossed the end of its command on the way here.
+                (Ok(()), Request::ExecInput(_)) => continue,
                 // Boxed, since it is large and most connections never get here.
                 (Ok(()), Request::Attach(attach)) => match Box::pin(attachment::serve(self, *attach)).await {
                     Ok(ended) => return ended,
@@ -140,6 +143,22 @@ impl Connection {
                     Ok(Some(request)) => self.ahead.push_back(request),
                     _ => return Err(failed("the connection was closed")),
                 },
+            }
+        }
+    }
+
+    /// The client's next word on the command that it runs. Cancelling this loses nothing.
+    pub(super) async fn exec_input(&mut self) -> Outcome<ExecInput> {
+        loop {
+            if let Some(Request::ExecInput(input)) =
+                self.ahead.pop_front_if(|request| matches!(request, Request::ExecInput(_)))
+            {
+                return Ok(input);
+            }
+            match self.wire.exchange(self.ahead.len() < READ_AHEAD).await {
+                Ok(Some(Request::ExecInput(input))) => return Ok(input),
+                Ok(Some(request)) => self.ahead.push_back(request),
+                _ => return Err(failed("the connection was closed")),
             }
         }
     }

@@ -10,6 +10,7 @@ mod create;
 mod disk;
 mod environment;
 mod guests;
+mod integration;
 mod lifecycle;
 mod listener;
 mod log;

@@ -44,6 +44,26 @@ impl Process {
         self.strings("environ")
     }
 
+    pub(super) fn executable(self) -> Option<Vec<u8>> {
+        Some(fs::read_link(format!("/proc/{}/exe", self.0)).ok()?.into_os_string().into_encoded_bytes())
+    }
+
+    pub(super) fn is_asleep(self) -> bool {
+        self.stat(3).is_some_and(|state| state == "S")
+    }
+
+    /// How many bytes of standard input it is waiting to read; 0 in any other call. `None` where the
+    /// kernel keeps that from us, as Yama does for all but our own descendants.
+    pub(super) fn read_size(self) -> Option<u64> {
+        let call = String::from_utf8(self.read("syscall")?).ok()?;
+        match call.split_whitespace().collect::<Vec<_>>()[..] {
+            [number, "0x0", _, size, ..] if number.parse() == Ok(nix::libc::SYS_read) => {
+                u64::from_str_radix(size.strip_prefix("0x")?, 16).ok()
+            }
+            _ => Some(0),
+        }
+    }
+
     pub(super) fn cwd(self) -> Option<PathBuf> {
         fs::read_link(format!("/proc/{}/cwd", self.0)).ok()
     }

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use futures_util::FutureExt;
-use scrmux_proto::{Bytes, ErrorCode, Failure, Reply, Request, Restore, Status};
+use scrmux_proto::{Bytes, ErrorCode, Exec, Failure, Reply, Request, Restore, Status};
 
 use super::connection::Connection;
 use super::registry::Found;
@@ -38,7 +38,10 @@ impl Connection {
             Request::Draw { name, calls } => return self.draw(&name, &calls).await,
             Request::Getch { name, timeout_ms } => return self.getch(&name, timeout_ms).await,
             Request::Wait(request) => return wait::serve(self, request).await,
-            Request::Run { name, command } => return run::serve(self, &name, &command).await,
+            Request::Run { name, command } => {
+                return run::serve(self, Exec::default().name(name).command(command)).await;
+            }
+            Request::Exec(request) => return run::serve(self, request).await,
             Request::Env { name } => {
                 let session = self.session(&name)?;
                 let variables =
@@ -80,7 +83,7 @@ impl Connection {
             }
             _ => {
                 let message = format!(
-                    "this daemon ({}) does not know that request; run `scrmux upgrade`",
+                    "this daemon ({}) does not know that request, or a value in it; run `scrmux upgrade`",
                     crate::VERSION
                 );
                 return Err(Failure::new(ErrorCode::Unsupported, message));

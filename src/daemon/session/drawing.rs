@@ -84,7 +84,7 @@ impl Session {
         }
         while core.end.is_none() && (decoded.is_some() || began.elapsed() < TURN) {
             let Some((step, index)) = steps.peek() else { return Some(Ok(window.cursor())) };
-            let index = *index;
+            let (index, is_unknown) = (*index, matches!(**step, Call::Unknown));
             let made = match (&**step, decoded.take()) {
                 (&Call::Getwin { y, x, .. }, Some(part)) => {
                     part.and_then(|part| window.getwin(&part, y, x)).map(|()| None)
@@ -95,7 +95,7 @@ impl Session {
             steps.next();
             match made {
                 Ok(dump) => dump.into_iter().for_each(&mut *put),
-                Err(cause) if matches!(*step, Call::Unknown) => {
+                Err(cause) if is_unknown => {
                     let message = format!("{cause}; run `scrmux upgrade`");
                     return Some(Err(Failure::new(ErrorCode::Unsupported, message).call(index)));
                 }

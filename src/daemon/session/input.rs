@@ -2,9 +2,12 @@
 //! does not holds nobody up.
 
 use std::collections::VecDeque;
+use std::time::{Duration, Instant};
 
+use nix::sys::termios::{FlushArg, LocalFlags, SpecialCharacterIndices, tcflush, tcgetattr};
 use scrmux_proto::EventKind;
 
+use super::line::{LineLog, program_end};
 use super::{Core, Session};
 use crate::input::{Input, Key, PASTE_END, PASTE_START, Phase, encode};
 use crate::screen::Mode;
@@ -13,6 +16,12 @@ use crate::screen::Mode;
 const MAX_FOR_ANSWERS: usize = 1 << 20;
 /// Keys that a blank session keeps for `getch`; the oldest go first.
 const MAX_TYPED: usize = 4096;
+/// A paste that others wait for gives way to them once it has been silent for this long,
+const PASTE_SILENCE: Duration = Duration::from_secs(1);
+/// or once they have waited for this long, since a pipe can trickle for ever.
+const PASTE_PATIENCE: Duration = Duration::from_secs(10);
+
+pub(in crate::daemon) const CTRL_C: &[u8] = b"\x03";
 
 /// A terminal or a connection.
 pub(in crate::daemon) type Source = u64;
@@ -37,6 +46,7 @@ struct Paste {
 /// What a source sent while another was pasting.
 struct Waiting {
     source: Source,
+    since: Instant,
     bytes: Vec<u8>,
     paste: Option<Paste>,
 }
@@ -47,6 +57,9 @@ pub(super) struct Queue {
     /// The paste that has the floor.
     paste: Option<Paste>,
     waiting: VecDeque<Waiting>,
+    /// When `ready` was last added to or read from.
+    last_progress: Option<Instant>,
+    pub(super) typing: LineLog,
 }
 
 impl Queue {
@@ -68,15 +81,46 @@ impl Queue {
     fn push(&mut self, source: Source, piece: Piece<'_>, bracketed: bool) {
         if self.paste.is_none_or(|paste| paste.source == source) {
             apply(&mut self.ready, &mut self.paste, source, piece, bracketed);
+            self.last_progress = Some(Instant::now());
         } else {
             let index =
                 self.waiting.iter().position(|waiting| waiting.source == source).unwrap_or_else(|| {
-                    self.waiting.push_back(Waiting { source, bytes: Vec::new(), paste: None });
+                    self.waiting.push_back(Waiting {
+                        source,
+                        since: Instant::now(),
+                        bytes: Vec::new(),
+                        paste: None,
+                    });
                     self.waiting.len() - 1
                 });
             let Waiting { bytes, paste, .. } = &mut self.waiting[index];
             apply(bytes, paste, source, piece, bracketed);
         }
+        if piece == Piece::Keys(CTRL_C)
+            && let Some(index) = self.waiting.iter().position(|waiting| waiting.source == source)
+        {
+            self.waiting.rotate_left(index);
+            self.cut_paste();
+        }
+        self.admit_waiting();
+    }
+
+    /// When the paste that has the floor must give way to those who wait for it.
+    pub(super) fn paste_due(&self) -> Option<Instant> {
+        let patience_ends = self.waiting.front()?.since + PASTE_PATIENCE;
+        // A paste that the program has not caught up with is held back, and not silent.
+        let silence_ends = self.last_progress.filter(|_| self.ready.is_empty()).map(|at| at + PASTE_SILENCE);
+        Some(silence_ends.map_or(patience_ends, |at| at.min(patience_ends)))
+    }
+
+    /// Ends the paste for the program. Whatever more comes of it is a new one.
+    fn cut_paste(&mut self) {
+        apply(&mut self.ready, &mut self.paste, DAEMON, Piece::PasteEnd, false);
+        self.last_progress = Some(Instant::now());
+        self.admit_waiting();
+    }
+
+    fn admit_waiting(&mut self) {
         while self.paste.is_none()
             && let Some(next) = self.waiting.pop_front()
         {
@@ -94,7 +138,12 @@ fn apply<'a>(
     bracketed: bool,
 ) {
     match piece {
-        Piece::Keys(text) | Piece::Pasted(text) => bytes.extend(text),
+        Piece::Keys(text) => bytes.extend(text),
+        Piece::Pasted(text) => {
+            // The paste may have been cut, and its rest must not be taken for keys.
+            apply(bytes, paste, source, Piece::PasteStart, bracketed);
+            bytes.extend(text);
+        }
         Piece::PasteStart if paste.is_some() => {}
         Piece::PasteStart => {
             *paste = Some(Paste { source, bracketed });
@@ -116,6 +165,23 @@ impl Core {
 
     pub(in crate::daemon) fn take_typed(&mut self) -> Option<EventKind> {
         self.typed.pop_front()
+    }
+
+    /// A tty that turns Ctrl-C into a signal drops unread input with it, but a full one never sees the
+    /// Ctrl-C. So the input is dropped here.
+    fn clear_way_for_interrupt(&mut self) {
+        let Some(program) = self.program.as_deref().filter(|_| self.has_unread_input()) else { return };
+        let Ok(settings) = tcgetattr(program) else { return };
+        let interrupts = settings.local_flags.contains(LocalFlags::ISIG)
+            && settings.control_chars[SpecialCharacterIndices::VINTR as usize] == CTRL_C[0];
+        if interrupts && !settings.local_flags.contains(LocalFlags::NOFLSH) {
+            // The kernel holds input in two places, and each end of the pty can empty one of them.
+            _ = tcflush(program, FlushArg::TCOFLUSH);
+            if let Some(tty) = program_end(program) {
+                _ = tcflush(tty, FlushArg::TCIFLUSH);
+            }
+            self.input.ready.clear();
+        }
     }
 
     /// Turns bytes into what `getch` reports.
@@ -163,6 +229,12 @@ impl Session {
             if source != DAEMON && !matches!(piece, Piece::PasteEnd | Piece::Keys(b"\x1b[I" | b"\x1b[O")) {
                 core.typed_at = Some(std::time::Instant::now());
             }
+            if piece == Piece::Keys(CTRL_C) {
+                core.clear_way_for_interrupt();
+            }
+            if let Piece::Keys(bytes) | Piece::Pasted(bytes) = piece {
+                core.note_keys(bytes);
+            }
             let bracketed = core.screen().state.modes.has(Mode::BRACKETED_PASTE);
             core.input.push(source, piece, bracketed);
         }
@@ -179,7 +251,7 @@ impl Session {
     }
 
     pub(in crate::daemon) fn flush_input(&self) {
-        if !self.write_input() {
+        if !self.write_input() || self.core().input.paste_due().is_some() {
             self.wake.notify_one();
         }
     }
@@ -201,12 +273,16 @@ impl Session {
     /// Writes what the pty will take, and returns whether that was all.
     pub(super) fn write_input(&self) -> bool {
         let core = &mut *self.core_mut();
+        if core.input.paste_due().is_some_and(|due| Instant::now() >= due) {
+            core.input.cut_paste();
+        }
         let ready = &mut core.input.ready;
         while let (Some(program), false) = (&core.program, ready.is_empty()) {
             match nix::unistd::write(&**program, ready.as_slices().0) {
                 Ok(written @ 1..) => _ = ready.drain(..written),
                 _ => return false,
             }
+            core.input.last_progress = Some(Instant::now());
             self.drained.notify_waiters();
         }
         ready.clear();

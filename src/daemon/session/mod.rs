@@ -5,6 +5,7 @@ mod effects;
 mod ending;
 mod feeding;
 mod input;
+mod line;
 mod persistence;
 mod program;
 mod pump;
@@ -35,7 +36,8 @@ use crate::emulator::Emulator;
 use crate::screen::{Anchor, Screen, Size, TextPos};
 use crate::snapshot::Snapshot;
 use crate::window::Window;
-pub(super) use input::{Piece, Source};
+pub(super) use input::{CTRL_C, Piece, Source};
+pub(super) use line::Line;
 pub(super) use persistence::Record;
 pub(super) use program::{Program, Spawned};
 pub(super) use recovering::Remains;
@@ -113,8 +115,10 @@ pub(super) struct Session {
     wake: Notify,
     /// The program has taken some of its input.
     pub drained: Notify,
-    /// Each wait for text holds a copy.
-    pub searchers: Rc<()>,
+    /// Held by a `send` from its text to its Enter, so that no other's text comes between.
+    pub sending: tokio::sync::Mutex<()>,
+    /// Each wait for text holds a copy, and locks it for reading while it searches. Output waits for that.
+    pub searchers: Rc<tokio::sync::RwLock<()>>,
 }
 
 /// What a session's screen gives as its serial number. It does not give the id away.
@@ -183,6 +187,7 @@ impl Session {
             changes: watch::Sender::new(()),
             wake: Notify::new(),
             drained: Notify::new(),
+            sending: Default::default(),
             searchers: Rc::default(),
         })
     }

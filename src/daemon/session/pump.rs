@@ -87,6 +87,7 @@ impl Pump {
                 (wanted || core.end.is_some(), !core.input.is_empty())
             };
             let blocked = writing && !session.write_input();
+            let paste_due = session.core.borrow().input.paste_due();
             tokio::select! {
                 biased;
                 () = &mut ended, if reading => break,
@@ -101,6 +102,7 @@ impl Pump {
                     }
                 }
                 () = session.wake.notified() => {}
+                () = until(paste_due) => session.flush_input(),
                 () = until(self.show_at) => self.show().await,
                 () = until(tidy_at), if self.show_at.is_none() => tidy_at = self.tidy(),
             }
@@ -198,6 +200,7 @@ impl Pump {
             // A wait for text must see each line before it can leave the history, and a line takes a byte.
             let watched = session.is_searched();
             let most = if watched {
+                drop(session.searchers.write().await);
                 session.core().screen().history.limit().clamp(64, ROWS_A_TURN)
             } else {
                 usize::MAX

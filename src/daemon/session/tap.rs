@@ -3,6 +3,8 @@
 
 /// With this much not yet taken by the client, the session's output waits, as it would in a pipe.
 const MAX_BUFFERED: usize = 1 << 20;
+/// How a shell with integration begins to say that a command has ended.
+const COMMAND_END: &[u8] = b"\x1b]133;D";
 
 pub(in crate::daemon) struct Tap {
     mark: Vec<u8>,
@@ -13,6 +15,8 @@ pub(in crate::daemon) struct Tap {
     pub status: Option<i32>,
     /// Somebody typed Ctrl-C, after which the shell does not print the second mark.
     pub interrupted: bool,
+    /// After that, the shell has marked the command's end. What follows is its prompt.
+    pub abandoned: bool,
 }
 
 impl Tap {
@@ -23,7 +27,15 @@ impl Tap {
 
     pub(in crate::daemon) fn new(token: u64) -> Tap {
         let mark = format!("\x1b]{}", Tap::label(token)).into_bytes();
-        Tap { mark, begun: false, raw: Vec::new(), output: Vec::new(), status: None, interrupted: false }
+        Tap {
+            mark,
+            begun: false,
+            raw: Vec::new(),
+            output: Vec::new(),
+            status: None,
+            interrupted: false,
+            abandoned: false,
+        }
     }
 
     pub(in crate::daemon) fn has_room(&self) -> bool {
@@ -31,7 +43,12 @@ impl Tap {
     }
 
     pub(in crate::daemon) fn take(&mut self, bytes: &[u8]) {
-        self.raw.extend_from_slice(if self.status.is_none() { bytes } else { b"" });
+        if self.status.is_some() || self.abandoned {
+            return;
+        }
+        let end = if self.interrupted { memchr::memmem::find(bytes, COMMAND_END) } else { None };
+        self.abandoned = end.is_some();
+        self.raw.extend_from_slice(&bytes[..end.unwrap_or(bytes.len())]);
         while self.status.is_none() {
             let found = memchr::memmem::find(&self.raw, &self.mark);
             let partial = (1..self.mark.len()).find(|&length| self.raw.ends_with(&self.mark[..length]));

@@ -3,6 +3,7 @@
 mod sent;
 
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use regex::{Regex, RegexBuilder};
@@ -13,10 +14,18 @@ use super::session::Session;
 use super::{Outcome, deadline, failed, invalid, until};
 use crate::screen::Screen;
 use crate::snapshot::Snapshot;
-pub(super) use sent::{SendLog, note_sent};
+use sent::{Context, Text};
+pub(super) use sent::{SendLog, note_sent, note_shown};
 
-/// Rows searched in one turn, so that a long history holds nobody up.
+/// Rows searched at a time, so that a long history does not hold up the session's output.
 pub(super) const ROWS_A_TURN: usize = 4096;
+/// Plain text is looked for on the daemon's own thread if that means looking at no more cells than
+/// this. A regular expression never is, since a short one can take seconds on a few rows.
+const SMALL_SEARCH: usize = 32 << 10;
+/// On a screen of more cells than this, a search at each change would slow the program to a crawl.
+const VAST_SCREEN: usize = 128 << 10;
+/// How long a search that is under way may outlast the time-out, so that one of 0 still gets a look.
+const LAST_LOOK: Duration = Duration::from_secs(1);
 /// Rows searched again, so that a match may span turns.
 const OVERLAP: u64 = 64;
 /// Rows of history remembered of a session that has ended.
@@ -26,6 +35,16 @@ const LAST_ROWS: u64 = 200;
 pub(super) fn last_text(screen: &Screen) -> String {
     let rows = screen.rows_from(screen.history.end().saturating_sub(LAST_ROWS));
     rows.map(|row| row.text() + if row.is_wrapped() { "" } else { "\n" }).collect()
+}
+
+async fn on_another_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Outcome<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| failed(format!("the search failed: {error}")))
+}
+
+/// Whether the goal is plain text that is quick to compile.
+fn is_short_text(goal: &Until) -> bool {
+    const MAX_LENGTH: usize = 1024;
+    matches!(goal, Until::Text(text) if text.len() <= MAX_LENGTH)
 }
 
 fn pattern(until: &Until) -> Outcome<Option<Regex>> {
@@ -47,68 +66,145 @@ pub(super) async fn serve(
     connection: &mut Connection,
     Wait { name, until: goal, timeout_ms, .. }: Wait,
 ) -> Outcome<Reply> {
-    let pattern = pattern(&goal)?;
+    // The session is noted first, since output may pass, or it may end, while a pattern is compiled.
+    let session = connection.session(&name);
+    let searchers = session.as_ref().ok().filter(|_| matches!(goal, Until::Text(_) | Until::Regex(_)));
+    let searchers = searchers.map(|session| Rc::clone(&session.searchers));
+    let pattern = if matches!(goal, Until::Text(_) | Until::Regex(_)) && !is_short_text(&goal) {
+        let _output_waits = searchers.as_ref().and_then(|searchers| searchers.try_read().ok());
+        let goal = goal.clone();
+        on_another_thread(move || pattern(&goal)).await??
+    } else {
+        pattern(&goal)?
+    };
     let ended = || failed(format!("the session {name:?} ended before that happened"));
-    let session = match connection.session(&name) {
+    let session = match session {
         Ok(session) => session,
         Err(missing) => {
-            let sessions = connection.daemon.sessions.borrow();
-            let departed = sessions.departed(&name).ok_or(missing)?;
-            return match pattern {
-                _ if goal == Until::Exit => Ok(Reply::Exit(departed.exit.clone())),
-                Some(pattern) if !pattern.is_match(&departed.text) => {
-                    Err(ended().screen(departed.text.clone()))
-                }
-                _ => Ok(Reply::Ok),
+            let (exit, text) = {
+                let sessions = connection.daemon.sessions.borrow();
+                let departed = sessions.departed(&name).ok_or(missing)?;
+                (departed.exit.clone(), departed.text.clone())
             };
+            let Some(pattern) = pattern else {
+                return Ok(if goal == Until::Exit { Reply::Exit(exit) } else { Reply::Ok });
+            };
+            let (found, text) = on_another_thread(move || (pattern.is_match(&text), text)).await?;
+            return if found { Ok(Reply::Ok) } else { Err(ended().screen(text)) };
         }
     };
     if goal == Until::Exit && session.core().is_blank() {
         return Err(invalid(format!("the session {name:?} has no program to wait for")));
     }
+    let time_is_up = async {
+        until(deadline(timeout_ms)).await;
+        _ = tokio::time::timeout(LAST_LOOK, session.searchers.write()).await;
+    };
+    let watching = async {
+        match pattern {
+            Some(pattern) => search(&session, Arc::new(pattern), is_short_text(&goal)).await,
+            None => Ok(watch(&session, &goal).await),
+        }
+    };
     let waiting = async {
         tokio::select! {
             biased;
-            reply = watch(&session, &goal, pattern) => reply.ok_or_else(ended),
-            () = until(deadline(timeout_ms)) => {
+            reply = watching => reply?.ok_or_else(ended),
+            () = time_is_up => {
                 let time = humantime::format_duration(Duration::from_millis(timeout_ms.unwrap_or(0)));
                 Err(Failure::new(ErrorCode::Timeout, format!("timed out after {time} waiting on {name:?}")))
             }
         }
     };
-    let screen = || Snapshot::from(session.core().screen().clone()).render(Format::Text, false, false);
-    let reply = connection.attending(waiting).await?.map_err(|failure| failure.screen(screen()))?;
+    let reply = match connection.attending(waiting).await? {
+        Ok(reply) => reply,
+        Err(failure) => {
+            let last = Snapshot::from(session.core().screen().clone());
+            return Err(
+                failure.screen(on_another_thread(move || last.render(Format::Text, false, false)).await?)
+            );
+        }
+    };
     session.core_mut().sent.settle();
     Ok(reply)
 }
 
-/// `None` if the session ends first.
-async fn watch(session: &Session, goal: &Until, pattern: Option<Regex>) -> Option<Reply> {
+fn is_over(session: &Session) -> bool {
+    let core = session.core();
+    core.meta.exit.is_some() || core.end.is_some() && core.program.is_none()
+}
+
+/// Waits for a match; `None` if the session ends first.
+async fn search(session: &Session, pattern: Arc<Regex>, is_plain: bool) -> Outcome<Option<Reply>> {
+    let mut changes = session.watch();
+    let mut from = session.core().sent.first_line();
+    // While this is held the session shows no new output, which could push unseen lines out of its history.
+    let mut lock = None;
+    loop {
+        if lock.is_none() {
+            lock = Some(session.searchers.read().await);
+        }
+        let began = Instant::now();
+        let over = is_over(session);
+        let span = session.core().screen().history.span();
+        let size = session.core().screen().size();
+        let most = ROWS_A_TURN as u64 + OVERLAP;
+        from = from.clamp(span.start, span.end);
+        let to = if span.end - from > most { from + most } else { span.end + size.rows as u64 };
+        let context = Context::of(&session.core());
+        let cells = (to - from) as usize * size.cols;
+        let found = if is_plain && cells * context.passes() <= SMALL_SEARCH {
+            Text::of(session.core().screen(), &context, from..to).matches(&pattern)
+        } else {
+            // The copy shares the blocks of the history.
+            let screen = session.core().screen().clone();
+            let pattern = Arc::clone(&pattern);
+            on_another_thread(move || Text::of(&screen, &context, from..to).matches(&pattern)).await?
+        };
+        if found {
+            return Ok(Some(Reply::Ok));
+        }
+        from = from.max(to.min(span.end).saturating_sub(OVERLAP));
+        if to < span.end {
+            // The session's own echo must not wait for the search of a long history.
+            if span.end - to > ROWS_A_TURN as u64 {
+                lock = None;
+            }
+            tokio::task::yield_now().await;
+        } else if over {
+            return Ok(None);
+        } else {
+            lock = None;
+            let rest_until = Instant::now() + began.elapsed();
+            _ = changes.changed().await;
+            if size.cols * size.rows > VAST_SCREEN {
+                rest(session, from, rest_until).await;
+            }
+        }
+    }
+}
+
+/// Lets output pass unsearched until `end`, unless the line `unseen` could leave the history first.
+async fn rest(session: &Session, unseen: u64, end: Instant) {
+    let mut changes = session.watch();
+    let has_room = || {
+        let core = session.core();
+        let history = &core.screen().history;
+        history.end().saturating_sub(unseen) as usize + ROWS_A_TURN < history.limit()
+    };
+    while has_room() && Instant::now() < end {
+        _ = tokio::time::timeout_at(end.into(), changes.changed()).await;
+    }
+}
+
+/// Waits for quiet or for the exit; `None` if the session ends first.
+async fn watch(session: &Session, goal: &Until) -> Option<Reply> {
     let (mut changes, began) = (session.watch(), Instant::now());
-    let (mut from, most) = (session.core().sent.first_line(), ROWS_A_TURN as u64 + OVERLAP);
-    let _searching = pattern.is_some().then(|| Rc::clone(&session.searchers));
     loop {
         let mut quiet_at = None;
-        let over = {
-            let core = session.core();
-            core.meta.exit.is_some() || core.end.is_some() && core.program.is_none()
-        };
-        match (goal, &pattern) {
-            (_, Some(pattern)) => {
-                let (span, rows) =
-                    (session.core().screen().history.span(), session.core().screen().size().rows as u64);
-                from = from.clamp(span.start, span.end);
-                let to = if span.end - from > most { from + most } else { span.end + rows };
-                if sent::Text::of(&session.core(), from..to).matches(pattern) {
-                    return Some(Reply::Ok);
-                }
-                from = from.max(to.min(span.end).saturating_sub(OVERLAP));
-                if to < span.end {
-                    tokio::task::yield_now().await;
-                    continue;
-                }
-            }
-            (&Until::IdleMs(quiet), _) => {
+        let over = is_over(session);
+        match *goal {
+            Until::IdleMs(quiet) => {
                 quiet_at = session
                     .core()
                     .last_output

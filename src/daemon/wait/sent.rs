@@ -3,14 +3,15 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use nix::sys::termios::LocalFlags;
 use regex::Regex;
 
 use crate::daemon::session::Core;
-use crate::screen::{Pos, Stamp};
-use crate::shell::Dialect;
+use crate::screen::{Pos, Screen, Stamp};
+use crate::shell::Shell;
 
 /// Lines whose echo is looked for, and the most bytes of each.
 const MAX_ECHOES: usize = 64;
@@ -18,9 +19,10 @@ const MAX_ECHO: usize = 16 << 10;
 const PROMPT_ENDS: [&str; 5] = ["$ ", "# ", "% ", "> ", "❯ "];
 
 /// A line that was sent.
+#[derive(Clone)]
 struct Echo {
     /// Without white space, which line editors add and drop where they wrap.
-    text: String,
+    text: Arc<str>,
     /// Where the cursor was; `y` is an absolute line number.
     at: Pos,
     /// It was typed ahead, and the kernel echoed it. A line editor that starts later shows it again.
@@ -31,13 +33,14 @@ struct Echo {
 }
 
 /// The screen when a command was entered.
+#[derive(Clone)]
 struct Before {
     first_line: u64,
-    rows: Vec<(Stamp, String)>,
+    rows: Arc<[(Stamp, String)]>,
     cursor_row: usize,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(in crate::daemon) struct SendLog {
     echoes: VecDeque<Echo>,
     before: Option<Before>,
@@ -55,6 +58,14 @@ impl SendLog {
 
     pub(in crate::daemon) fn age(&self) -> Option<Duration> {
         self.pending.map(|sent| sent.elapsed())
+    }
+
+    fn expect_echo(&mut self, line: &str, at: Pos, typed_ahead: Option<u64>) {
+        let text: String = line.chars().filter(|c| !c.is_whitespace() && !c.is_control()).collect();
+        if !text.is_empty() {
+            self.echoes.drain(..(self.echoes.len() + 1).saturating_sub(MAX_ECHOES));
+            self.echoes.push_back(Echo { text: text.into(), at, typed_ahead, recent: true });
+        }
     }
 
     /// A wait has ended: from now on all that is shown counts again, but for echoes.
@@ -81,18 +92,43 @@ pub(in crate::daemon) fn note_sent(core: &mut Core, text: &[u8], enter: bool) {
         return;
     }
     let typed_ahead = settings.contains(LocalFlags::ECHO).then(|| core.emulator.prompts());
+    let at = Pos { x: cursor.x, y: first_line as usize + cursor.y };
     for line in text.split(|byte| b"\r\n".contains(byte)).take(MAX_ECHOES) {
         let line = String::from_utf8_lossy(&line[..line.len().min(MAX_ECHO)]);
-        let text: String = line.chars().filter(|c| !c.is_whitespace() && !c.is_control()).collect();
-        if !text.is_empty() {
-            log.echoes.drain(..(log.echoes.len() + 1).saturating_sub(MAX_ECHOES));
-            log.echoes.push_back(Echo {
-                text,
-                at: Pos { x: cursor.x, y: first_line as usize + cursor.y },
-                typed_ahead,
-                recent: true,
-            });
-        }
+        log.expect_echo(&line, at, typed_ahead);
+    }
+}
+
+/// `run` is about to show this command, which is no more output than an echo is.
+pub(in crate::daemon) fn note_shown(core: &mut Core, command: &str) {
+    let cursor = core.screen().state.cursor.pos;
+    let below = Pos { x: 0, y: core.screen().history.end() as usize + cursor.y + 1 };
+    core.sent.expect_echo(command, below, None);
+    if let Some(echo) = core.sent.echoes.back_mut() {
+        echo.recent = false;
+    }
+}
+
+/// What a search needs to know of a session besides its screen, as a copy that another thread can have.
+pub(super) struct Context {
+    sent: SendLog,
+    /// Those of the screen's rows, which a copy of the screen does not keep.
+    stamps: Vec<Stamp>,
+    is_shell: bool,
+    prompts: u64,
+}
+
+impl Context {
+    pub(super) fn of(core: &Core) -> Context {
+        let is_shell =
+            core.meta.command.first().is_some_and(|program| Shell::of(program.as_bytes()).is_some());
+        let stamps = core.screen().grid().iter().map(|row| row.stamp()).collect();
+        Context { sent: core.sent.clone(), stamps, is_shell, prompts: core.emulator.prompts() }
+    }
+
+    /// How often a search goes over the text: once for the pattern, and once for each echo.
+    pub(super) fn passes(&self) -> usize {
+        1 + self.sent.echoes.len()
     }
 }
 
@@ -105,15 +141,14 @@ pub(super) struct Text {
 }
 
 impl Text {
-    pub(super) fn of(core: &Core, lines: Range<u64>) -> Text {
-        let screen = core.screen();
+    pub(super) fn of(screen: &Screen, context: &Context, lines: Range<u64>) -> Text {
         let (end, cursor, on_primary) =
             (screen.history.end(), screen.state.cursor.pos, !screen.state.on_alternate);
         let history: Vec<_> =
             screen.history.rows_from(lines.start).take((lines.end - lines.start) as usize).collect();
         let mut all = Text { text: String::new(), trimmed: None, masks: Vec::new() };
         // For each echo, where in the text it may begin; and where the cursor is.
-        let (mut starts, mut caret) = (vec![None; core.sent.echoes.len()], None);
+        let (mut starts, mut caret) = (vec![None; context.sent.echoes.len()], None);
         for (row, line) in history.iter().chain(screen.grid().iter()).zip(lines) {
             let (start, text) = (all.text.len(), row.text());
             let offset_of = |x: usize| {
@@ -123,16 +158,17 @@ impl Text {
             };
             if line < end || on_primary {
                 for (echo, start) in
-                    core.sent.echoes.iter().zip(&mut starts).filter(|(echo, _)| echo.at.y as u64 == line)
+                    context.sent.echoes.iter().zip(&mut starts).filter(|(echo, _)| echo.at.y as u64 == line)
                 {
                     *start = Some(offset_of(echo.at.x));
                 }
-                let before = core.sent.before.as_ref().and_then(|before| {
+                let before = context.sent.before.as_ref().and_then(|before| {
                     let y = line.checked_sub(before.first_line)? as usize;
                     Some((before.rows.get(y)?, y == before.cursor_row))
                 });
                 if let Some(((stamp, old), was_cursor_row)) = before {
-                    let unchanged = text == *old && (line < end || row.stamp() == *stamp);
+                    let unchanged =
+                        text == *old && (line < end || context.stamps[(line - end) as usize] == *stamp);
                     if unchanged || was_cursor_row && text.len() > old.len() && text.starts_with(old) {
                         all.mask(start..start + old.len() + 1);
                     }
@@ -151,7 +187,7 @@ impl Text {
             all.text += &text;
             all.text.extend((!row.is_wrapped()).then_some('\n'));
         }
-        all.mask_echoes(core, &starts, caret.filter(|_| on_primary));
+        all.mask_echoes(context, &starts, caret.filter(|_| on_primary));
         all
     }
 
@@ -162,8 +198,8 @@ impl Text {
         }
     }
 
-    fn mask_echoes(&mut self, core: &Core, starts: &[Option<usize>], caret: Option<usize>) {
-        if core.sent.echoes.is_empty() {
+    fn mask_echoes(&mut self, context: &Context, starts: &[Option<usize>], caret: Option<usize>) {
+        if context.sent.echoes.is_empty() {
             return;
         }
         // The text without white space, and where each of its bytes came from.
@@ -174,16 +210,14 @@ impl Text {
         }
         let dense_at = |offset: usize| origins.partition_point(|&origin| origin < offset);
         let spread = |span: Range<usize>| origins[span.start]..origins[span.end - 1] + 1;
-        let is_shell =
-            core.meta.command.first().is_some_and(|program| Dialect::of(program.as_bytes()).is_some());
         // Lines sent together are echoed one after another.
         let mut previous = (None, 0);
-        for (echo, start) in core.sent.echoes.iter().zip(starts) {
+        for (echo, start) in context.sent.echoes.iter().zip(starts) {
             let from = start
                 .map(|start| dense_at(start).max(if previous.0 == Some(start) { previous.1 } else { 0 }));
             // Ctrl-L or a completion may have drawn the line again, somewhere above.
             let redrawn = echo.recent && echo.typed_ahead.is_none();
-            let found = dense.match_indices(&echo.text).map(|(at, _)| at..at + echo.text.len());
+            let found = dense.match_indices(&*echo.text).map(|(at, _)| at..at + echo.text.len());
             let typed_so_far = caret.filter(|_| echo.recent).map(dense_at).and_then(|end| {
                 let lengths = (1..echo.text.len().min(end + 1))
                     .rev()
@@ -195,12 +229,11 @@ impl Text {
             let mut first = true;
             for span in found.chain(typed_so_far) {
                 let place = spread(span.clone());
-                let prefix =
-                    &self.text[self.text[..place.start].rfind('\n').map_or(0, |at| at + 1)..place.start];
-                let after_prompt = is_shell && PROMPT_ENDS.iter().any(|end| prefix.ends_with(end));
-                let by_editor = echo
-                    .typed_ahead
-                    .is_some_and(|prompts| core.emulator.prompts() > prompts && !prefix.is_empty());
+                let before = &self.text[..place.start];
+                let begins_line = before.is_empty() || before.ends_with('\n');
+                let after_prompt = context.is_shell && PROMPT_ENDS.iter().any(|end| before.ends_with(end));
+                let by_editor =
+                    echo.typed_ahead.is_some_and(|prompts| context.prompts > prompts && !begins_line);
                 let own = from.is_some_and(|from| span.start >= from) && std::mem::take(&mut first);
                 if own {
                     previous = (*start, span.end);
@@ -214,13 +247,17 @@ impl Text {
 
     /// Whether a match has any text that counts.
     pub(super) fn matches(&self, pattern: &Regex) -> bool {
+        let mut masked = vec![false; self.text.len()];
+        for mask in &self.masks {
+            masked[mask.start..mask.end.min(self.text.len())].fill(true);
+        }
         let counts = |text: &str, span: Range<usize>| {
             let mut visible = text[span.clone()]
                 .char_indices()
                 .filter(|(_, c)| !c.is_whitespace())
                 .map(|(at, _)| span.start + at)
                 .peekable();
-            visible.peek().is_none() || visible.any(|at| !self.masks.iter().any(|mask| mask.contains(&at)))
+            visible.peek().is_none() || visible.any(|at| !masked[at])
         };
         let with_spaces = |(at, count): (usize, usize)| {
             let text = format!("{}{}", &self.text[..at], " ".repeat(count));

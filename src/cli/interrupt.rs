@@ -1,0 +1,33 @@
+//! Catching one Ctrl-C, in such a way that the process can still die of it.
+
+use nix::sys::signal::{SigSet, Signal, raise};
+use tokio::sync::oneshot;
+
+/// Returns at the first SIGINT. A second ends the process, so a person can always leave.
+pub(super) fn first() -> impl Future<Output = ()> {
+    let (sender, caught) = oneshot::channel();
+    let sigint = SigSet::from(Signal::SIGINT);
+    // A shell has its background jobs ignore SIGINT, which is then not meant for us.
+    if !crate::sys::is_ignored(Signal::SIGINT) && sigint.thread_block().is_ok() {
+        std::thread::spawn(move || {
+            _ = sigint.wait();
+            _ = sigint.thread_unblock();
+            _ = sender.send(());
+            // No other thread takes the signal, so this one has to stay.
+            loop {
+                std::thread::park();
+            }
+        });
+    }
+    async {
+        if caught.await.is_err() {
+            std::future::pending().await
+        }
+    }
+}
+
+/// Dies of SIGINT. A shell stops its script for that, and would not for an exit status of 130.
+pub(super) fn die() {
+    _ = SigSet::from(Signal::SIGINT).thread_unblock();
+    _ = raise(Signal::SIGINT);
+}
