@@ -106,6 +106,7 @@ async fn build(
     let launch = Launch {
         command: request.command.iter().map(|word| OsStr::from_bytes(word).into()).collect(),
         shell: request.shell,
+        shell_integration: request.shell_integration.unwrap_or(true),
         origin: Origin { umask: request.umask.unwrap_or(origin.umask), ..origin.clone() },
         socket: daemon.socket.clone(),
         id,

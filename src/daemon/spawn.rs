@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::environment::Origin;
 use super::session::{Program, Spawned};
-use super::{Outcome, invalid};
+use super::{Outcome, integration, invalid};
 use crate::screen::Size;
 
 pub(super) struct Launch {
@@ -15,6 +15,7 @@ pub(super) struct Launch {
     pub command: Vec<OsString>,
     /// The `shell` setting.
     pub shell: Option<String>,
+    pub shell_integration: bool,
     pub origin: Origin,
     pub socket: PathBuf,
     pub id: u64,
@@ -27,8 +28,12 @@ impl Launch {
     /// Returns the program, and its words as the person would give them.
     pub(super) fn run(self) -> Outcome<(Spawned, Vec<OsString>)> {
         let command = if self.command.is_empty() { self.shell_words()? } else { self.command.clone() };
-        let variables = self.origin.for_program(&self.socket, self.id, &self.name);
-        let spawned = Program::spawn(&command, variables, &self.origin, self.size, self.cell_size)?;
+        let mut words = command.clone();
+        let mut variables = self.origin.for_program(&self.socket, self.id, &self.name);
+        if self.shell_integration {
+            integration::inject(&mut words, &mut variables, &self.socket);
+        }
+        let spawned = Program::spawn(&words, variables, &self.origin, self.size, self.cell_size)?;
         Ok((spawned, command))
     }
 
