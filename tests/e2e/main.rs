@@ -24,6 +24,7 @@ mod resizing;
 mod screens;
 mod scripting;
 mod sharing;
+mod shells;
 mod shortages;
 mod silence;
 mod ssh;

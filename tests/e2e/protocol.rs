@@ -23,6 +23,28 @@ fn a_newer_client_gets_an_error_for_what_is_unknown_and_goes_on() {
 }
 
 #[test]
+fn a_value_of_a_later_version_is_unsupported_and_the_connection_lives_on() {
+    let home = Home::new();
+    home.run("new s -d --blank");
+    let mut raw = Raw::connect(&home).greeted();
+    for request in [
+        json!({"type": "capture", "name": "s", "format": "svg"}),
+        json!({"type": "wait", "name": "s", "until": "dawn"}),
+        json!({"type": "wait", "name": "s", "until": {"phase": ["full"]}}),
+        json!({"type": "new", "size_policy": "median"}),
+        json!({"type": "draw", "name": "s", "calls": [{"call": "flash"}]}),
+    ] {
+        let reply = raw.call(request);
+        assert!(
+            matches!(&reply, Some(Reply::Error(failure)) if failure.code == ErrorCode::Unsupported),
+            "{reply:?}"
+        );
+    }
+    raw.send(json!({"type": "exec_input", "interrupt": true}));
+    assert_eq!(raw.call(json!({"type": "ping"})), Some(Reply::Pong));
+}
+
+#[test]
 fn a_malformed_frame_ends_that_connection_only() {
     let home = Home::new();
     home.start("s", "exec sh");

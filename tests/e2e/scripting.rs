@@ -1,7 +1,8 @@
 //! `send`, `wait`, `run`, `events`, `record` and completions.
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
+use std::time::{Duration, Instant};
 
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
@@ -10,7 +11,11 @@ use crate::support::*;
 
 /// Whether the text counts as there now.
 fn is_found(home: &Home, name: &str, text: &str) -> bool {
-    home.output(&["wait", name, "--text", text, "--timeout", "0s"], "").status.success()
+    // A regular expression is searched for on another thread, in a copy of the screen.
+    let [plain, copied] = ["--text", "--regex"]
+        .map(|kind| home.output(&["wait", name, kind, text, "--timeout", "0s"], "").status.success());
+    assert_eq!(plain, copied);
+    plain
 }
 
 #[test]
@@ -29,6 +34,75 @@ fn send_encodes_keys_and_pastes_for_the_program() {
     let bytes: Vec<u8> = (0..20_000_000u32).map(|n| (n % 251) as u8).collect();
     assert!(home.output(&words("send large --paste"), &bytes).status.success());
     home.expect_file("large", [b"\x1b[200~", &bytes[..], b"\x1b[201~"].concat());
+}
+
+#[test]
+fn enter_comes_in_a_read_of_its_own_and_after_the_delay() {
+    let home = Home::new();
+    // The program is slow to read, so an Enter that was not held back would be there with the text.
+    let read_once = "dd bs=99 count=1 2>/dev/null";
+    home.start("s", &format!("stty raw -echo; echo ready; sleep 0.3; {read_once} >first; exec cat >rest"));
+    home.wait_for("s", "ready");
+    home.enter("s", "text");
+    home.expect_file("first", "text");
+    home.expect_file("rest", "\r");
+    let began = Instant::now();
+    home.run("send s more --enter --delay 300ms");
+    assert!(began.elapsed() >= Duration::from_millis(300));
+    home.expect_file("rest", "\rmore\r");
+    assert!(home.fails(&words("send s --enter --delay 61s")).contains("60 seconds"));
+}
+
+#[test]
+fn a_paste_from_an_open_pipe_locks_nobody_out() {
+    let home = Home::new();
+    home.start_recorder("s", "\x1b[?2004h");
+    let mut paster = Guarded(home.command(&words("send s --paste")).stdin(Stdio::piped()).spawn().unwrap());
+    let mut pipe = paster.0.stdin.take().unwrap();
+    let mut expected = String::new();
+    for (key, bytes) in [("C-c", "\x03"), ("q", "q")] {
+        pipe.write_all(b"text").unwrap();
+        expected += "\x1b[200~text";
+        home.expect_file("s", &expected);
+        home.ok(&["send", "s", "--key", key]);
+        expected += &format!("\x1b[201~{bytes}");
+        home.expect_file("s", &expected);
+    }
+}
+
+#[test]
+fn ctrl_c_overtakes_a_paste_that_the_program_does_not_read() {
+    let home = Home::new();
+    home.start("s", "stty -icanon -echo; echo ready; exec sleep 600");
+    home.wait_for("s", "ready");
+    assert!(home.output(&words("send s --paste"), "x".repeat(1 << 20)).status.success());
+    home.run("send s --key C-c");
+    assert_eq!(home.output(&words("wait s --exit --timeout 30s"), "").status.code(), Some(130));
+}
+
+/// Each `y` of a long line was once checked for a prompt from the line's start, on the daemon's thread.
+#[test]
+fn no_wait_holds_up_the_daemon() {
+    let home = Home::new();
+    home.write("json", r#"{"key":"yyyy"},"#.repeat(30_000));
+    home.start("s", "read answer; cat json; echo; echo printed; exec cat");
+    home.enter("s", "y");
+    eventually("it is printed", || home.capture("s").contains("printed"));
+    let mut bystander = Raw::connect(&home).greeted();
+    for until in [json!({"text": "absent"}), json!({"regex": r"(?-u:\w{1,40}[[:punct:]]{1,3}){60}[0-9]"})] {
+        let mut waiter = Raw::connect(&home).greeted();
+        let wait = json!({"type": "wait", "name": "s", "until": until, "timeout_ms": 500});
+        let waiting = std::thread::spawn(move || waiter.call(wait));
+        let mut longest = Duration::ZERO;
+        while !waiting.is_finished() {
+            let began = Instant::now();
+            bystander.call(json!({"type": "ping"}));
+            longest = longest.max(began.elapsed());
+        }
+        assert_eq!(json!(waiting.join().unwrap())["code"], "timeout");
+        // Far above the aim of 20 ms, since other tests share the cores.
+        assert!(longest < Duration::from_millis(250), "{longest:?}");
+    }
 }
 
 #[test]
