@@ -3,11 +3,10 @@
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Read, Write};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::time::Duration;
 
 use anyhow::Context;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use scrmux_proto::{ErrorCode, Exec, Failure, PIECE, SendInput, Until};
+use scrmux_proto::{Exec, PIECE, SendInput, Until};
 
 use super::{Globals, Status, example, interrupt, pass_on, print_json, sessions};
 use crate::input::Key;
@@ -126,26 +125,14 @@ pub(super) struct Run {
 
 impl Run {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        /// The daemon keeps the time. Only one that is stopped or out of reach is this much late.
-        const GRACE: Duration = Duration::from_secs(2);
-        let Some(timeout) = self.timeout else { return self.execute(globals).await };
-        tokio::time::timeout(timeout.saturating_add(GRACE), self.execute(globals)).await.unwrap_or_else(
-            |_| {
-                let message =
-                    format!("timed out after {timeout}; the daemon is silent, so the command may run on");
-                Err(crate::Error::Refused(Box::new(Failure::new(ErrorCode::Timeout, message))).into())
-            },
-        )
-    }
-
-    async fn execute(self, globals: &Globals) -> Status {
         const INTERRUPTED: i32 = 130;
-        let mut client = globals.connect().await?;
+        let timeout = self.timeout.map(Into::into);
+        let (mut client, left) = crate::Client::connect_within(&globals.address(), timeout).await?;
         let request = Exec::default()
             .name(self.name)
             .command(self.command.into_iter().map(|word| word.into_vec().into()).collect::<Vec<_>>())
             .stdin(self.stdin)
-            .timeout_ms(self.timeout.map(whole_milliseconds));
+            .timeout_ms(left.map(|left| whole_milliseconds(left.into())));
         let ctrl_c = interrupt::first();
         let mut was_interrupted = false;
         let noted_ctrl_c = async {

@@ -1,10 +1,12 @@
 //! Running a command with standard input, a time limit and a way to interrupt it.
 
 use std::io::Write;
+use std::time::Duration;
 
 use scrmux_proto::{ErrorCode, Exec, ExecInput, Failure, Reply, Request, SendInput};
 use tokio::io::{AsyncRead, AsyncReadExt};
 
+use super::patience::Patience;
 use super::{Client, Error, Result};
 
 /// As much as a pipe holds.
@@ -20,7 +22,7 @@ impl Client {
         if self.serves(capability) {
             return Ok(());
         }
-        let message = format!("the running daemon is too old for {what}; run `scrmux upgrade`");
+        let message = format!("the running daemon is too old for {what}; {}", self.address.upgrade_advice());
         Err(Error::Refused(Box::new(Failure::new(ErrorCode::Unsupported, message))))
     }
 
@@ -29,14 +31,29 @@ impl Client {
     pub(crate) async fn exec(
         &mut self,
         request: Exec,
+        stdin: impl AsyncRead + Unpin,
+        out: &mut impl Write,
+        interrupt: impl Future<Output = ()>,
+    ) -> Result<Option<i32>> {
+        let address = self.address.clone();
+        let patience =
+            request.timeout_ms.map(Duration::from_millis).map_or(Patience::Endless, Patience::Timeout);
+        patience.limit(&address, self.converse(request, stdin, out, interrupt)).await
+    }
+
+    async fn converse(
+        &mut self,
+        request: Exec,
         mut stdin: impl AsyncRead + Unpin,
         out: &mut impl Write,
         interrupt: impl Future<Output = ()>,
     ) -> Result<Option<i32>> {
+        self.regain_step().await?;
         if request.stdin || request.timeout_ms.is_some() {
             self.require("exec", "`run --stdin` and `run --timeout`")?;
         }
         let name = request.name.clone();
+        self.in_step = false;
         self.wire.queue(if self.serves("exec") {
             Request::Exec(request)
         } else {
@@ -51,7 +68,10 @@ impl Client {
                 reply = self.receive() => match reply? {
                     Reply::Data { bytes } => out.write_all(&bytes).and_then(|()| out.flush()).map_err(Error::Output)?,
                     Reply::WantsInput => wants_input = true,
-                    Reply::Exit(exit) => return Ok(exit.status),
+                    Reply::Exit(exit) => {
+                        self.in_step = true;
+                        return Ok(exit.status);
+                    }
                     _ => return Err(Error::unexpected()),
                 },
                 read = stdin.read(&mut buffer), if wants_input => {

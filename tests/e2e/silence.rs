@@ -51,6 +51,7 @@ fn commands_give_up_on_a_stopped_daemon_and_name_its_pid() {
     let cases = [
         ("wait s --text never --timeout 0s", 124),
         ("wait s --text never --timeout 5s", 124),
+        ("run s --timeout 1s -- true", 124),
         ("list", 1),
         ("status", 1),
         ("send s x", 1),
