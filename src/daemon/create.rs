@@ -45,6 +45,13 @@ impl Starting {
             self.finished.notified().await;
         }
     }
+
+    /// Waits until every program that is being started has its session.
+    pub(super) async fn all_settled(&self) {
+        while !self.names.borrow().is_empty() {
+            self.finished.notified().await;
+        }
+    }
 }
 
 /// `wanted`, or the lowest free number. Whoever is refused a name can attach to its session at once.

@@ -97,3 +97,29 @@ fn a_shell_that_is_asked_for_through_ssh_is_a_login_shell() {
     proxy.call(serde_json::json!({"type": "new", "name": "s"}));
     home.wait_for("s", "from the profile");
 }
+
+#[test]
+fn an_upgrade_leaves_no_starting_program_without_its_session() {
+    let home = Home::new();
+    home.start("first", "exec cat");
+    // Without a session a program outlives the hangup, and `cat` ends when it finds its terminal gone.
+    let program = "trap '' HUP; echo $0 >>ran; exec cat";
+    for round in 0..6 {
+        let names: Vec<String> = (0..6).map(|n| format!("s{round}-{n}")).collect();
+        let start =
+            |name| home.command(&["new", name, "-d", "--", "sh", "-c", program, name]).output().unwrap();
+        std::thread::scope(|scope| {
+            for name in &names {
+                scope.spawn(|| start(name));
+            }
+            home.run("upgrade");
+        });
+    }
+    home.start("last", "echo last >>ran; exec cat");
+    eventually("the last has run", || {
+        std::fs::read_to_string(home.path("ran")).is_ok_and(|ran| ran.contains("last"))
+    });
+    for name in String::from_utf8(home.read("ran")).unwrap().lines() {
+        assert_eq!(home.info(name)["state"], "running");
+    }
+}

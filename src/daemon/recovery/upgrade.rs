@@ -90,6 +90,11 @@ pub(in crate::daemon) async fn prepare(
     disk::within(DISK_TIMEOUT, disk::settle())
         .await
         .map_err(|error| failed(format!("not upgraded, and the daemon goes on: {error}")))?;
+    // The next daemon would know nothing of a program that has no session yet. Nothing may be awaited
+    // between this and `execute`.
+    tokio::time::timeout(DISK_TIMEOUT, daemon.starting.all_settled())
+        .await
+        .map_err(|_| failed("not upgraded, and the daemon goes on: a session is still being started"))?;
     Ok(binary)
 }
 
