@@ -1,4 +1,15 @@
-//! Writing text so that a shell reads it back as text.
+//! Shells: which one a program is, and writing text so that it reads it back as text.
+
+use std::path::Path;
+
+/// The words of the `shell` setting, of which there are none if it is empty.
+pub(crate) fn setting_words(setting: &str) -> Result<Vec<String>, String> {
+    // A path may hold spaces.
+    if Path::new(setting).is_file() {
+        return Ok(vec![setting.into()]);
+    }
+    shlex::split(setting).ok_or_else(|| format!("the shell {setting:?} is no command; check its quotes"))
+}
 
 /// The ways in which shells differ here.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,6 +1,8 @@
 //! Commands about the daemon and its configuration.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
 
 use super::{Globals, Status, complain, example, print, print_json};
 use crate::screen::printable;
@@ -122,10 +124,28 @@ enum ConfigAction {
     Check,
 }
 
+/// A shell that is missing here is only a warning, since the file may be meant for another machine.
+fn check_shell(setting: &str) -> anyhow::Result<()> {
+    let words = crate::shell::setting_words(setting).map_err(anyhow::Error::msg)?;
+    let Some(program) = words.first() else { return Ok(()) };
+    let folders = std::env::var_os("PATH").unwrap_or_default();
+    let is_found = match program.contains('/') {
+        true => Path::new(program).is_file(),
+        false => std::env::split_paths(&folders).any(|folder| folder.join(program).is_file()),
+    };
+    if !is_found {
+        complain(format_args!("the shell {program:?} is not on this machine; `~` and `$` are not expanded"));
+    }
+    Ok(())
+}
+
 impl Configuration {
     pub(super) fn run(self, globals: &Globals) -> Status {
         let (ConfigAction::Check, file) = (self.action, globals.config_file());
         let (loaded, path) = (file.load()?, printable(&file.path.to_string_lossy()));
+        if let Some((config, _)) = &loaded {
+            check_shell(&config.shell).with_context(|| path.clone())?;
+        }
         match loaded {
             _ if globals.json => {
                 let exists = loaded.is_some();

@@ -9,6 +9,7 @@ use super::environment::Origin;
 use super::session::{Program, Spawned};
 use super::{Outcome, integration, invalid};
 use crate::screen::Size;
+use crate::shell;
 
 pub(super) struct Launch {
     /// Empty for a shell.
@@ -38,16 +39,11 @@ impl Launch {
     }
 
     fn shell_words(&self) -> Outcome<Vec<OsString>> {
-        let mut words = match self.shell.as_deref().filter(|shell| !shell.trim().is_empty()) {
-            None => vec![self.origin.shell()],
-            // A path may hold spaces.
-            Some(shell) if Path::new(shell).is_file() => vec![shell.into()],
-            Some(shell) => {
-                let words = shlex::split(shell).filter(|words| !words.is_empty());
-                let fault = || invalid(format!("the shell {shell:?} is no command; check its quotes"));
-                words.ok_or_else(fault)?.into_iter().map(OsString::from).collect()
-            }
-        };
+        let words = shell::setting_words(self.shell.as_deref().unwrap_or_default()).map_err(invalid)?;
+        let mut words: Vec<OsString> = words.into_iter().map(OsString::from).collect();
+        if words.is_empty() {
+            words.push(self.origin.shell());
+        }
         // ssh would have given the person a login shell, and its command got none.
         if self.origin.is_remote && words.len() == 1 && takes_login_option(&words[0]) {
             words.push("-l".into());

@@ -123,3 +123,16 @@ fn an_upgrade_leaves_no_starting_program_without_its_session() {
         assert_eq!(home.info(name)["state"], "running");
     }
 }
+
+#[test]
+fn config_check_names_a_shell_that_cannot_run() {
+    let home = Home::new();
+    home.configure("shell = \"sh '-l\"");
+    assert!(home.fails(&words("config check")).contains("check its quotes"));
+    for (shell, is_missing) in [("sh -l", false), ("/bin/sh", false), ("nosuch -l", true), ("~/sh", true)] {
+        home.configure(&format!("shell = {shell:?}"));
+        let checked = home.output(&words("config check"), "");
+        assert!(checked.status.success());
+        assert_eq!(String::from_utf8_lossy(&checked.stderr).contains("not on this machine"), is_missing);
+    }
+}
