@@ -11,6 +11,7 @@ use std::time::{Duration, SystemTime};
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::libc::VERASE;
 use nix::poll::{PollFd, PollFlags, poll};
+use nix::sys::signal::{SigSet, SigmaskHow, Signal};
 use nix::sys::termios::{SetArg, Termios, cfmakeraw, tcgetattr, tcsetattr};
 use scrmux_proto::{Output, Size, Tty};
 use tokio::io::Interest;
@@ -104,10 +105,14 @@ impl Terminal {
         Ok(terminal)
     }
 
-    pub(super) fn make_raw(&self) -> io::Result<()> {
+    fn raw_settings(&self) -> Termios {
         let mut raw = self.found.clone();
         cfmakeraw(&mut raw);
-        tcsetattr(&self.file, SetArg::TCSANOW, &raw)?;
+        raw
+    }
+
+    pub(super) fn make_raw(&self) -> io::Result<()> {
+        tcsetattr(&self.file, SetArg::TCSANOW, &self.raw_settings())?;
         if let Some(flags) = self.shared_flags {
             fcntl(&self.file, FcntlArg::F_SETFL(flags | OFlag::O_NONBLOCK))?;
         }
@@ -117,8 +122,15 @@ impl Terminal {
     /// Leaves the terminal as it was found.
     pub(super) fn release(&mut self) {
         self.queue_undo(true);
+        // A shell may have taken the terminal already, and SIGTTOU would then stop us halfway.
+        let mask = SigSet::from(Signal::SIGTTOU).thread_swap_mask(SigmaskHow::SIG_BLOCK);
         self.flush();
-        _ = tcsetattr(&self.file, SetArg::TCSANOW, &self.found);
+        let is_still_raw =
+            tcgetattr(&self.file).is_ok_and(|now| now.local_flags == self.raw_settings().local_flags);
+        if is_still_raw || !self.is_in_background() {
+            _ = tcsetattr(&self.file, SetArg::TCSANOW, &self.found);
+        }
+        _ = mask.and_then(|mask| mask.thread_set_mask());
         if let Some(flags) = self.shared_flags {
             _ = fcntl(&self.file, FcntlArg::F_SETFL(flags));
         }
@@ -127,6 +139,10 @@ impl Terminal {
     /// Whether this process is a job of a shell, which takes the terminal while the job is stopped.
     pub(super) fn is_under_job_control(&self) -> bool {
         nix::unistd::getsid(None).is_ok_and(|leader| leader != nix::unistd::getpgrp())
+    }
+
+    pub(super) fn is_in_background(&self) -> bool {
+        nix::unistd::tcgetpgrp(&self.file).is_ok_and(|foreground| foreground != nix::unistd::getpgrp())
     }
 
     pub(super) fn label(&self) -> String {

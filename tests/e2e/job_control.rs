@@ -64,3 +64,45 @@ fn the_daemon_resets_the_terminal_of_a_client_that_is_killed() {
     signal(String::from_utf8(home.read("pid")).unwrap().trim().parse().unwrap(), Signal::SIGKILL);
     terminal.until("it is reset", |terminal| terminal.oracle.modes() == Oracle::new(80, 24).modes());
 }
+
+/// An interactive bash whose job, `command`, has attached to the session `s` and been sent `stop`.
+fn stopped_job(home: &Home, command: &str, stop: Signal) -> (Terminal, u64) {
+    home.start_recorder("s", "\x1b[?1000h");
+    let mut terminal = home.open_shell("PS1='outer> ' exec bash --norc -i");
+    terminal.expect("outer>");
+    terminal.press(format!("{command}\r"));
+    terminal.expect("ready");
+    let job = nix::unistd::tcgetpgrp(&terminal.master).unwrap();
+    nix::sys::signal::killpg(job, stop).unwrap();
+    terminal.expect("Stopped");
+    (terminal, job.as_raw() as u64)
+}
+
+#[test]
+#[ignore = "needs bash"]
+fn an_attach_that_a_script_runs_comes_back_with_one_fg() {
+    let home = Home::new();
+    let (mut terminal, _) = stopped_job(&home, "sh -c 'scrmux attach s; echo after $?'", Signal::SIGTSTP);
+    terminal.until("the mouse is off", |terminal| {
+        !terminal.oracle.modes().contains(TermMode::MOUSE_REPORT_CLICK)
+    });
+    terminal.press("fg\n");
+    terminal
+        .until("the mouse is on", |terminal| terminal.oracle.modes().contains(TermMode::MOUSE_REPORT_CLICK));
+    terminal.press(DETACH);
+    terminal.expect("after 0");
+}
+
+#[test]
+#[ignore = "needs bash"]
+fn a_stopped_attach_can_be_killed_from_the_shell() {
+    for stop in [Signal::SIGTSTP, Signal::SIGSTOP] {
+        let home = Home::new();
+        let (mut terminal, client) = stopped_job(&home, "scrmux attach s", stop);
+        terminal.press("kill %1\n");
+        eventually("the client has ended", || !is_running(client));
+        terminal.press("echo still $((6*7))\n");
+        terminal.expect("still 42");
+        assert!(!terminal.oracle.modes().contains(TermMode::MOUSE_REPORT_CLICK));
+    }
+}

@@ -1,6 +1,7 @@
 //! Attaching this process's terminal. The daemon does the thinking; this relays bytes, comes back
 //! after a cut, and leaves the terminal as it found it.
 
+mod job_control;
 mod relay;
 mod resume;
 
@@ -184,7 +185,7 @@ impl Client {
                     if matches!(stop, Stop::Suspending) {
                         attached.suspend().await;
                     }
-                    attached.reclaim()?;
+                    attached.reclaim().await?;
                     attached.resume().await?
                 }
             };

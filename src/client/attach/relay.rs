@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use nix::unistd::{getpgrp, getpid};
 use scrmux_proto::{Ended, Reason, Reply, Request};
 use tokio::time::{Instant, sleep_until};
 
@@ -23,7 +24,7 @@ const MAX_UNSENT: usize = 64 << 20;
 /// Why relaying has stopped, when the connection was not cut.
 pub(super) enum Stop {
     Ended(Ended),
-    /// This process was asked to suspend itself, and has left the session for now.
+    /// This process was asked to suspend itself.
     Suspending,
     /// It was stopped without warning, and a shell has had the terminal since.
     Interrupted,
@@ -55,9 +56,15 @@ impl Attached {
                 caught = self.signals.next() => match caught {
                     Caught::Fatal(number) => {
                         self.signal = Some(number);
+                        if self.terminal.is_in_background() {
+                            break self.cut_short();
+                        }
                         leave_by.get_or_insert(Instant::now() + LEAVE_TIME);
                         self.client.wire.queue(Request::Leave)?;
                     }
+                    // The shell waits for no member of a job but its leader, and would get the
+                    // terminal's answer to a last frame.
+                    Caught::Suspend if getpgrp() != getpid() => return Ok(Stop::Suspending),
                     Caught::Suspend => {
                         suspending = true;
                         leave_by.get_or_insert(Instant::now() + LEAVE_TIME);
@@ -118,24 +125,6 @@ impl Attached {
         self.resize_mirror();
         self.request.size = terminal_size();
         Ok(self.client.wire.queue(Request::Resized { size: self.request.size })?)
-    }
-
-    /// Gives the terminal back as it was found, and stops this process until it is continued.
-    pub(super) async fn suspend(&mut self) {
-        self.terminal.release();
-        _ = nix::sys::signal::raise(nix::sys::signal::Signal::SIGSTOP);
-        // The signal that has continued it must not be taken for another interruption.
-        self.signals.continued.recv().await;
-    }
-
-    /// Takes the terminal back from a shell, whose lines are scrolled up and not painted over.
-    pub(super) fn reclaim(&mut self) -> Result<()> {
-        // In the background this stops the process again, until `fg`.
-        self.terminal.make_raw().map_err(Error::other)?;
-        self.terminal.queue_undo(true);
-        self.terminal.queue(format!("\r{}", "\n".repeat(usize::from(terminal_size().rows) - 1)).as_bytes());
-        self.resize_mirror();
-        Ok(())
     }
 
     fn hung_up(&mut self) -> Ended {

@@ -186,26 +186,28 @@ impl Attached {
         loop {
             self.terminal.write().ok()?;
             tokio::select! {
-                biased;
-                caught = self.signals.next() => match caught {
-                    Caught::Fatal(number) => {
-                        self.signal = Some(number);
-                        return None;
-                    }
-                    Caught::Resized | Caught::Continued => self.resize_mirror(),
-                    Caught::Suspend => {
-                        self.suspend().await;
-                        self.reclaim().ok()?;
-                    }
-                },
-                read = self.terminal.read(&mut buffer), if escape.is_some() => {
-                    if escape.as_mut()?.sees_detach(&buffer[..read?]) {
-                        return None;
-                    }
-                }
-                () = self.terminal.writable(), if !self.terminal.is_written() => {}
-                result = &mut work => return Some(result),
+                           biased;
+                           caught = self.signals.next() => match caught {
+                               Caught::Fatal(number) => {
+                                   self.signal = Some(number);
+                                   return None;
+                               }
+                               Caught::Resized | Caught::Continued => self.resize_mirror(),
+                               Caught::Suspend => {
+                                   self.suspend().await;
+                                   if self.reclaim().await.is_err() || self.signal.is_some() {
+            return None;
             }
+                               }
+                           },
+                           read = self.terminal.read(&mut buffer), if escape.is_some() => {
+                               if escape.as_mut()?.sees_detach(&buffer[..read?]) {
+                                   return None;
+                               }
+                           }
+                           () = self.terminal.writable(), if !self.terminal.is_written() => {}
+                           result = &mut work => return Some(result),
+                       }
         }
     }
 }
