@@ -106,3 +106,17 @@ fn a_stopped_attach_can_be_killed_from_the_shell() {
         assert!(!terminal.oracle.modes().contains(TermMode::MOUSE_REPORT_CLICK));
     }
 }
+
+#[test]
+#[ignore = "needs bash"]
+fn the_detach_key_works_when_fg_finds_the_daemon_stopped() {
+    let home = Home::new();
+    let (mut terminal, _) = stopped_job(&home, "scrmux attach s", Signal::SIGTSTP);
+    let daemon = home.daemon();
+    signal(daemon, Signal::SIGSTOP);
+    terminal.press("fg\n");
+    terminal.expect_gone("Stopped");
+    terminal.press(DETACH);
+    terminal.expect("[detached from s]");
+    signal(daemon, Signal::SIGCONT);
+}

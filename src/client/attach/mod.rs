@@ -132,6 +132,8 @@ struct Attached {
     position: Option<Position>,
     /// For a daemon on another machine: what the terminal shows, so that a resume is an `scr_init`.
     mirror: Option<Emulator>,
+    /// What was read from the terminal while the daemon was away.
+    typed_ahead: Vec<Vec<u8>>,
     dump: Vec<u8>,
     signal: Option<i32>,
 }
@@ -172,6 +174,7 @@ impl Client {
             request,
             position: None,
             mirror,
+            typed_ahead: Vec::new(),
             dump: Vec::new(),
             signal: None,
         };

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use scrmux_proto::{Ended, ErrorCode, Reason};
+use scrmux_proto::{Ended, ErrorCode, Reason, Request};
 
 use super::{Attached, Caught};
 use crate::client::daemon_process::DaemonProcess;
@@ -73,7 +73,8 @@ impl Attached {
         let mut redial = Redial::default();
         let mut pause = Duration::ZERO;
         loop {
-            let Some(reached) = self.reach_again(&address, pause, &mut redial, &mut escape).await else {
+            let Some(reached) = self.reach_again(&address, began, pause, &mut redial, &mut escape).await
+            else {
                 return Ok(Some(self.cut_short()));
             };
             let failure = match reached {
@@ -81,7 +82,7 @@ impl Attached {
                     self.client = client;
                     let shown = self.mirror.as_ref().map(|mirror| Snapshot::from(mirror.screen().clone()));
                     match tokio::time::timeout(ATTEMPT_TIME, self.begin(shown)).await {
-                        Ok(Ok(())) => return Ok(None),
+                        Ok(Ok(())) => return self.send_typed_ahead().map(|()| None),
                         Ok(Err(error)) => error,
                         Err(_) => Error::Disconnected,
                     }
@@ -122,10 +123,18 @@ impl Attached {
         }
     }
 
+    fn send_typed_ahead(&mut self) -> Result<()> {
+        for keys in std::mem::take(&mut self.typed_ahead) {
+            self.client.wire.queue(Request::Input { bytes: keys.into() })?;
+        }
+        Ok(())
+    }
+
     /// Makes one attempt, after a pause. Returns `None` if the person leaves first.
     async fn reach_again(
         &mut self,
         address: &Address,
+        began: Instant,
         pause: Duration,
         redial: &mut Redial,
         escape: &mut Escape,
@@ -142,9 +151,8 @@ impl Attached {
         let mut shown = String::new();
         loop {
             let spell = tokio::time::timeout(MESSAGE_DELAY, &mut attempt);
-            if let Ok(reached) =
-                self.meanwhile(spell, address.host().is_some().then_some(&mut *escape)).await?
-            {
+            let reads_keys = address.host().is_some() || began.elapsed() >= MESSAGE_DELAY;
+            if let Ok(reached) = self.meanwhile(spell, reads_keys.then_some(&mut *escape)).await? {
                 return Some(reached);
             }
             let before = std::mem::replace(&mut heard, said.text());
@@ -175,8 +183,8 @@ impl Attached {
         self.show_in_mirror(line.as_bytes());
     }
 
-    /// Runs `work`, unless the person leaves first. With `escape`, all other keys are dropped;
-    /// without, they wait in the terminal.
+    /// Runs `work`, unless the person leaves first. Without `escape`, keys wait in the terminal. With it,
+    /// they are kept for a daemon on this machine, and dropped for one that may be away for hours.
     async fn meanwhile<T>(
         &mut self,
         work: impl Future<Output = T>,
@@ -186,28 +194,32 @@ impl Attached {
         loop {
             self.terminal.write().ok()?;
             tokio::select! {
-                           biased;
-                           caught = self.signals.next() => match caught {
-                               Caught::Fatal(number) => {
-                                   self.signal = Some(number);
-                                   return None;
-                               }
-                               Caught::Resized | Caught::Continued => self.resize_mirror(),
-                               Caught::Suspend => {
-                                   self.suspend().await;
-                                   if self.reclaim().await.is_err() || self.signal.is_some() {
-            return None;
+                biased;
+                caught = self.signals.next() => match caught {
+                    Caught::Fatal(number) => {
+                        self.signal = Some(number);
+                        return None;
+                    }
+                    Caught::Resized | Caught::Continued => self.resize_mirror(),
+                    Caught::Suspend => {
+                        self.suspend().await;
+                        if self.reclaim().await.is_err() || self.signal.is_some() {
+                            return None;
+                        }
+                    }
+                },
+                read = self.terminal.read(&mut buffer), if escape.is_some() => {
+                    let keys = &buffer[..read?];
+                    if escape.as_mut()?.sees_detach(keys) {
+                        return None;
+                    }
+                    if self.client.address.host().is_none() {
+                        self.typed_ahead.push(keys.to_vec());
+                    }
+                }
+                () = self.terminal.writable(), if !self.terminal.is_written() => {}
+                result = &mut work => return Some(result),
             }
-                               }
-                           },
-                           read = self.terminal.read(&mut buffer), if escape.is_some() => {
-                               if escape.as_mut()?.sees_detach(&buffer[..read?]) {
-                                   return None;
-                               }
-                           }
-                           () = self.terminal.writable(), if !self.terminal.is_written() => {}
-                           result = &mut work => return Some(result),
-                       }
         }
     }
 }
