@@ -5,6 +5,13 @@ use nix::sys::signal::Signal;
 
 use crate::support::*;
 
+/// Types a key into the session `s`. Once it is there, the client has read the terminal's answers to its
+/// queries, which after a SIGSTOP would go to the shell.
+fn await_answers(home: &Home, terminal: &mut Terminal) {
+    terminal.press("k");
+    terminal.until("the key has arrived", |_| home.read("s") == b"k");
+}
+
 #[test]
 fn a_stopped_client_leaves_the_terminal_to_the_shell_until_fg() {
     for stop in [Signal::SIGTSTP, Signal::SIGSTOP] {
@@ -18,6 +25,7 @@ fn a_stopped_client_leaves_the_terminal_to_the_shell_until_fg() {
         terminal.expect("outer>");
         terminal.press("scrmux attach s\r");
         terminal.expect("ready");
+        await_answers(&home, &mut terminal);
         let client = nix::unistd::tcgetpgrp(&terminal.master).unwrap().as_raw() as u64;
         signal(client, stop);
         terminal.expect("Stopped");
@@ -39,7 +47,7 @@ fn a_stopped_client_leaves_the_terminal_to_the_shell_until_fg() {
         });
         assert!(terminal.oracle.all_text().contains("for the 42 shell"));
         terminal.press("x");
-        home.expect_file("s", "x");
+        home.expect_file("s", "kx");
     }
 }
 
@@ -72,6 +80,7 @@ fn stopped_job(home: &Home, command: &str, stop: Signal) -> (Terminal, u64) {
     terminal.expect("outer>");
     terminal.press(format!("{command}\r"));
     terminal.expect("ready");
+    await_answers(home, &mut terminal);
     let job = nix::unistd::tcgetpgrp(&terminal.master).unwrap();
     nix::sys::signal::killpg(job, stop).unwrap();
     terminal.expect("Stopped");
