@@ -159,7 +159,16 @@ impl Display {
     pub(crate) fn scroll_away(&mut self, count: usize) {
         if count > 0 {
             self.set_region(0..self.size.rows);
-            (0..count).for_each(|_| self.line_feed());
+            self.line_feed();
+            // The rest are shifted at once, since a terminal may claim 65,535 rows.
+            self.out.extend(std::iter::repeat_n(b'\n', count - 1));
+            if count > 1 {
+                self.shift_lines(
+                    0..self.size.rows,
+                    (count - 1).min(self.size.rows) as isize,
+                    self.blank.clone(),
+                );
+            }
         }
     }
 
