@@ -187,7 +187,7 @@ fn print_json(value: &impl serde::Serialize) -> Status {
 fn pass_on(status: Option<i32>) -> Status {
     let unknown = || {
         anyhow::anyhow!(
-            "the program has ended, but its exit status is unknown: the daemon was restarted while it ran"
+            "the program has ended, but its exit status is unknown: it was killed meanwhile, or the daemon was restarted while it ran"
         )
     };
     status.map(|status| status as u8).ok_or_else(unknown)
