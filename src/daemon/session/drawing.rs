@@ -13,7 +13,7 @@ use crate::snapshot::Snapshot;
 use crate::window::Window;
 
 /// Calls are made for this long before others get a turn, and text in pieces of this many bytes.
-const TURN: Duration = Duration::from_millis(5);
+const TURN: Duration = Duration::from_millis(1);
 const TEXT_PIECE: usize = 1024;
 
 /// A call as calls that are each no more than a screenful's work.

@@ -10,9 +10,7 @@ use crate::input::Key;
 use crate::screen::{Attrs, Color, Marks, Pos, Row, Screen, Size, text_width};
 use crate::view::compose::bar;
 
-/// Pages searched in one turn: about a millisecond, so that other sessions are not held up.
-const PAGES_A_TURN: usize = 2;
-/// Rows copied in one turn, which takes as long.
+/// Rows copied in one turn: about a millisecond, so that other sessions are not held up.
 const ROWS_A_TURN: usize = 2048;
 /// What an OSC 52 may hold, in bytes before base64.
 const MAX_COPY: usize = 6 << 20;
@@ -212,33 +210,29 @@ impl Browser {
         self.copy_on()
     }
 
-    /// A search for text wraps round; one for a prompt does not.
+    /// Searches one more page. A search for text wraps round; one for a prompt does not.
     fn search_on(&mut self) {
-        for _ in 0..PAGES_A_TURN {
-            let Some(search) = self.search.take() else { return };
-            let Search { quarry, forward, from, done } = search;
-            let count = self.pages.numbers().end() + 1;
-            let page = if forward { from.0.page + done } else { from.0.page + count - done } % count;
-            let wrapped = done == count || if forward { page < from.0.page } else { page > from.0.page };
-            let rows = self.pages.page(page);
-            let found: Vec<(usize, usize)> = match quarry {
-                Quarry::Text => self.matches(&rows).into_iter().map(|span| span.start).collect(),
-                Quarry::Prompt => (0..rows.len())
-                    .filter(|&y| rows[y].marks().contains(Marks::PROMPT))
-                    .map(|y| (y, 0))
-                    .collect(),
-            };
-            let points = found.into_iter().map(|(row, x)| (Place { page, row }, x));
-            let mut beyond =
-                points.filter(|&point| wrapped || if forward { point > from } else { point < from });
-            match if forward { beyond.next() } else { beyond.next_back() } {
-                _ if wrapped && quarry == Quarry::Prompt => {
-                    self.message = "no more prompts (they need OSC 133 marks)"
-                }
-                Some(point) => self.jump(point),
-                None if done == count => self.message = "not found",
-                None => self.search = Some(Search { done: done + 1, ..search }),
+        let Some(search) = self.search.take() else { return };
+        let Search { quarry, forward, from, done } = search;
+        let count = self.pages.numbers().end() + 1;
+        let page = if forward { from.0.page + done } else { from.0.page + count - done } % count;
+        let wrapped = done == count || if forward { page < from.0.page } else { page > from.0.page };
+        let rows = self.pages.page(page);
+        let found: Vec<(usize, usize)> = match quarry {
+            Quarry::Text => self.matches(&rows).into_iter().map(|span| span.start).collect(),
+            Quarry::Prompt => {
+                (0..rows.len()).filter(|&y| rows[y].marks().contains(Marks::PROMPT)).map(|y| (y, 0)).collect()
             }
+        };
+        let points = found.into_iter().map(|(row, x)| (Place { page, row }, x));
+        let mut beyond = points.filter(|&point| wrapped || if forward { point > from } else { point < from });
+        match if forward { beyond.next() } else { beyond.next_back() } {
+            _ if wrapped && quarry == Quarry::Prompt => {
+                self.message = "no more prompts (they need OSC 133 marks)"
+            }
+            Some(point) => self.jump(point),
+            None if done == count => self.message = "not found",
+            None => self.search = Some(Search { done: done + 1, ..search }),
         }
     }
 
