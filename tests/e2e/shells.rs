@@ -276,3 +276,12 @@ fn run_works_in_a_shell_started_by_hand_after_clearing_and_after_an_upgrade() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs bash"]
+fn integration_leaves_an_exported_prompt_command_exported() {
+    let home = home_for_shells(true);
+    home.write(".bashrc", "export PROMPT_COMMAND='history -a'; PS1='ready$ '");
+    start_shell(&home, "bash");
+    assert_eq!(home.run("run s -- printenv PROMPT_COMMAND"), "history -a\n");
+}

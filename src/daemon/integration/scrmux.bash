@@ -60,7 +60,9 @@ fi
 unset __scrmux_skipped __scrmux_rcfile
 
 # Since bash 5.1 this is an array. A plain assignment replaces only its first element, so ours comes later.
-if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] >= 501)); then
+# bash exports no array, so one that the user exports is left as it is, and the shell goes without marks.
+if ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] >= 501)) &&
+    [[ $(declare -p PROMPT_COMMAND 2>/dev/null) != 'declare -x'* ]]; then
     PROMPT_COMMAND[0]=${PROMPT_COMMAND[0]-}
     PROMPT_COMMAND+=('{ __scrmux_prompt; } 2>/dev/null')
 fi
