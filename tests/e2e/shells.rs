@@ -285,3 +285,14 @@ fn integration_leaves_an_exported_prompt_command_exported() {
     start_shell(&home, "bash");
     assert_eq!(home.run("run s -- printenv PROMPT_COMMAND"), "history -a\n");
 }
+
+#[test]
+#[ignore = "needs bash, zsh, fish and dash"]
+fn a_file_that_run_sources_can_set_the_pager() {
+    in_every_shell(|home, shell| {
+        home.write("settings", if shell == "fish" { "set -gx PAGER most" } else { "export PAGER=most" });
+        home.ok(&["run", "s", "--", if shell == "dash" { "." } else { "source" }, "./settings"]);
+        home.enter("s", "printenv PAGER >pager");
+        home.expect_file("pager", "most\n");
+    });
+}

@@ -12,10 +12,11 @@ use crate::shell::{Dialect, Shell};
 /// Nobody is there to press a pager's keys. Each of these but the first outranks `PAGER` for some program.
 const NO_PAGER: &str = "PAGER=cat GIT_PAGER=cat MANPAGER=cat SYSTEMD_PAGER=cat GH_PAGER=cat PSQL_PAGER=cat \
     BAT_PAGER=cat AWS_PAGER=cat ";
-/// Builtins that deal in variables, and would be misled by assignments before them.
-const VARIABLE_BUILTINS: [&str; 7] = ["declare", "export", "local", "readonly", "set", "typeset", "unset"];
+/// Builtins that deal in variables, and would be misled by assignments before them or have theirs undone.
+const VARIABLE_BUILTINS: [&str; 9] =
+    [".", "source", "declare", "export", "local", "readonly", "set", "typeset", "unset"];
 /// After these, a strictly POSIX shell keeps the assignments for good.
-const SPECIAL_BUILTINS: [&str; 7] = [".", ":", "eval", "exec", "shift", "times", "trap"];
+const SPECIAL_BUILTINS: [&str; 6] = [":", "eval", "exec", "shift", "times", "trap"];
 /// How many characters of a command are shown to those who watch.
 const MAX_SHOWN: usize = 1000;
 
