@@ -8,7 +8,7 @@ use anyhow::Context;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use scrmux_proto::{Exec, PIECE, SendInput, Until};
 
-use super::{Globals, Status, example, interrupt, pass_on, print_json, sessions};
+use super::{Globals, Status, complain, example, interrupt, pass_on, print_json, sessions};
 use crate::input::Key;
 use crate::shell::Dialect;
 
@@ -128,6 +128,11 @@ impl Run {
         const INTERRUPTED: i32 = 130;
         let timeout = self.timeout.map(Into::into);
         let (mut client, left) = crate::Client::connect_within(&globals.address(), timeout).await?;
+        if !client.serves("exec") && !self.stdin && timeout.is_none() {
+            complain(
+                "this daemon types even at a password prompt; `scrmux upgrade` on its machine mends that",
+            );
+        }
         let request = Exec::default()
             .name(self.name)
             .command(self.command.into_iter().map(|word| word.into_vec().into()).collect::<Vec<_>>())

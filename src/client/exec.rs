@@ -13,7 +13,7 @@ use super::{Client, Error, Result};
 const STDIN_PIECE: usize = 64 << 10;
 
 impl Client {
-    fn serves(&self, capability: &str) -> bool {
+    pub(crate) fn serves(&self, capability: &str) -> bool {
         self.hello.capabilities.iter().any(|served| served == capability)
     }
 
