@@ -9,6 +9,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use scrmux_proto::{Exec, PIECE, SendInput, Until};
 
 use super::{Globals, Status, complain, example, interrupt, pass_on, print_json, sessions};
+use crate::client::milliseconds;
 use crate::input::Key;
 use crate::shell::Dialect;
 
@@ -34,10 +35,6 @@ pub(super) struct Send {
     delay: Option<humantime::Duration>,
 }
 
-fn whole_milliseconds(time: humantime::Duration) -> u64 {
-    time.as_millis().try_into().unwrap_or(u64::MAX)
-}
-
 impl Send {
     pub(super) async fn run(self, globals: &Globals) -> Status {
         self.keys.iter().try_for_each(|key| key.parse::<Key>().map(drop)).map_err(anyhow::Error::msg)?;
@@ -45,7 +42,7 @@ impl Send {
         let input = SendInput::default()
             .name(self.name)
             .paste(self.paste)
-            .delay_ms(self.delay.map(whole_milliseconds));
+            .delay_ms(self.delay.map(|delay| milliseconds(*delay)));
         let from_stdin = match &self.text {
             Some(text) => text == "-",
             None => self.keys.is_empty() && !self.enter || self.paste && !io::stdin().is_terminal(),
@@ -93,7 +90,7 @@ pub(super) struct Wait {
 
 impl Wait {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        let idle = self.idle.map(|time| Until::IdleMs(whole_milliseconds(time)));
+        let idle = self.idle.map(|time| Until::IdleMs(milliseconds(*time)));
         let until =
             self.text.map(Until::Text).or(self.regex.map(Until::Regex)).or(idle).unwrap_or(Until::Exit);
         let timeout = self.timeout.map(Into::into);
@@ -137,7 +134,7 @@ impl Run {
             .name(self.name)
             .command(self.command.into_iter().map(|word| word.into_vec().into()).collect::<Vec<_>>())
             .stdin(self.stdin)
-            .timeout_ms(left.map(|left| whole_milliseconds(left.into())));
+            .timeout_ms(left.map(milliseconds));
         let ctrl_c = interrupt::first();
         let mut was_interrupted = false;
         let noted_ctrl_c = async {

@@ -25,6 +25,7 @@ pub(crate) use attach::{own_directory, own_environment};
 pub use connect::Address;
 pub(crate) use connect::Transport;
 use patience::Patience;
+pub(crate) use screens::milliseconds;
 pub(crate) use scripts::safe_cut;
 pub use scripts::{Events, Frame, Recording};
 pub(crate) use terminal::{require_terminal, terminal_size};

@@ -13,7 +13,7 @@ pub(super) fn parse(dump: &[u8]) -> Result<Snapshot> {
         .map_err(|cause| Error::other(format_args!("cannot read the daemon's dump: {cause}")))
 }
 
-pub(super) fn milliseconds(time: Duration) -> u64 {
+pub(crate) fn milliseconds(time: Duration) -> u64 {
     time.as_millis().try_into().unwrap_or(u64::MAX)
 }
 
