@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::desktop::{Desktop, Server};
-use super::{Button, Cell, Size, Terminal};
+use super::{Size, Windowed};
 use crate::support::Home;
 use crate::wait;
 
@@ -48,35 +48,15 @@ impl Alacritty {
     }
 }
 
-impl Terminal for Alacritty {
+impl Windowed for Alacritty {
+    fn desktop(&mut self) -> &mut Desktop {
+        &mut self.desktop
+    }
+
     fn text(&mut self) -> String {
         _ = std::fs::remove_file(&self.copied);
         self.desktop.press(COPY_ALL_KEYS);
         wait::until_exists(&self.copied);
         self.desktop.selection("primary")
-    }
-
-    fn title(&mut self) -> String {
-        self.desktop.title()
-    }
-
-    fn clipboard(&mut self) -> String {
-        self.desktop.clipboard()
-    }
-
-    fn resize(&mut self, size: Size) {
-        self.desktop.resize(size);
-    }
-
-    fn press(&mut self, key: &str) {
-        self.desktop.press(key);
-    }
-
-    fn click(&mut self, button: Button, cell: Cell) {
-        self.desktop.click(button, cell);
-    }
-
-    fn paste(&mut self, text: &str) {
-        self.desktop.paste(text);
     }
 }

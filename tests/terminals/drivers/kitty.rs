@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::desktop::{Desktop, Server};
-use super::{Button, Cell, Size, Terminal};
+use super::{Size, Windowed};
 use crate::support::{Home, PATIENCE};
 
 const SETTINGS: &str = "
@@ -63,7 +63,11 @@ impl Kitty {
     }
 }
 
-impl Terminal for Kitty {
+impl Windowed for Kitty {
+    fn desktop(&mut self) -> &mut Desktop {
+        &mut self.desktop
+    }
+
     fn text(&mut self) -> String {
         self.request("get-text", json!({"extent": "all"})).as_str().unwrap().to_owned()
     }
@@ -71,25 +75,5 @@ impl Terminal for Kitty {
     fn resize(&mut self, size: Size) {
         let payload = json!({"action": "resize", "unit": "cells", "width": size.cols, "height": size.rows});
         self.request("resize-os-window", payload);
-    }
-
-    fn title(&mut self) -> String {
-        self.desktop.title()
-    }
-
-    fn clipboard(&mut self) -> String {
-        self.desktop.clipboard()
-    }
-
-    fn press(&mut self, key: &str) {
-        self.desktop.press(key);
-    }
-
-    fn click(&mut self, button: Button, cell: Cell) {
-        self.desktop.click(button, cell);
-    }
-
-    fn paste(&mut self, text: &str) {
-        self.desktop.paste(text);
     }
 }

@@ -59,6 +59,59 @@ pub(crate) trait Terminal {
     fn paste(&mut self, text: &str);
 }
 
+/// A [`Terminal`] in an X window. Its desktop does whatever it has no way of its own for.
+trait Windowed {
+    fn desktop(&mut self) -> &mut desktop::Desktop;
+
+    fn text(&mut self) -> String;
+
+    fn displayed_text(&mut self) -> String {
+        self.text()
+    }
+
+    fn title(&mut self) -> String {
+        self.desktop().title()
+    }
+
+    fn resize(&mut self, size: Size) {
+        self.desktop().resize(size);
+    }
+}
+
+impl<T: Windowed> Terminal for T {
+    fn text(&mut self) -> String {
+        Windowed::text(self)
+    }
+
+    fn displayed_text(&mut self) -> String {
+        Windowed::displayed_text(self)
+    }
+
+    fn title(&mut self) -> String {
+        Windowed::title(self)
+    }
+
+    fn clipboard(&mut self) -> String {
+        self.desktop().clipboard()
+    }
+
+    fn resize(&mut self, size: Size) {
+        Windowed::resize(self, size);
+    }
+
+    fn press(&mut self, key: &str) {
+        self.desktop().press(key);
+    }
+
+    fn click(&mut self, button: Button, cell: Cell) {
+        self.desktop().click(button, cell);
+    }
+
+    fn paste(&mut self, text: &str) {
+        self.desktop().paste(text);
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Kind {
     Kitty,

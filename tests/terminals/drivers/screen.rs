@@ -2,9 +2,10 @@
 
 use std::os::unix::fs::DirBuilderExt;
 
+use super::desktop::Desktop;
 use super::launcher::Launcher;
 use super::xterm::Xterm;
-use super::{Button, Cell, Size, Terminal};
+use super::{Size, Windowed};
 use crate::support::{Home, succeed};
 use crate::wait;
 
@@ -52,7 +53,11 @@ impl Screen {
     }
 }
 
-impl Terminal for Screen {
+impl Windowed for Screen {
+    fn desktop(&mut self) -> &mut Desktop {
+        self.xterm.desktop()
+    }
+
     /// A hard copy would not show which rows are wrapped, so this goes by way of the copy mode.
     fn text(&mut self) -> String {
         let copy = self.launcher.path("copy");
@@ -67,29 +72,5 @@ impl Terminal for Screen {
 
     fn displayed_text(&mut self) -> String {
         self.xterm.text()
-    }
-
-    fn title(&mut self) -> String {
-        self.xterm.title()
-    }
-
-    fn clipboard(&mut self) -> String {
-        self.xterm.clipboard()
-    }
-
-    fn resize(&mut self, size: Size) {
-        self.xterm.resize(size);
-    }
-
-    fn press(&mut self, key: &str) {
-        self.xterm.press(key);
-    }
-
-    fn click(&mut self, button: Button, cell: Cell) {
-        self.xterm.click(button, cell);
-    }
-
-    fn paste(&mut self, text: &str) {
-        self.xterm.paste(text);
     }
 }

@@ -1,8 +1,9 @@
 //! A pane of tmux, whose client is in a real xterm. Keys, pastes and the mouse pass through both.
 
+use super::desktop::Desktop;
 use super::launcher::Launcher;
 use super::xterm::Xterm;
-use super::{Button, Cell, Size, Terminal};
+use super::{Size, Windowed};
 use crate::support::{Home, succeed};
 
 const SETTINGS: &str = "
@@ -32,7 +33,11 @@ impl Tmux {
     }
 }
 
-impl Terminal for Tmux {
+impl Windowed for Tmux {
+    fn desktop(&mut self) -> &mut Desktop {
+        self.xterm.desktop()
+    }
+
     fn text(&mut self) -> String {
         self.ask(&["capture-pane", "-p", "-J", "-S", "-"])
     }
@@ -43,25 +48,5 @@ impl Terminal for Tmux {
 
     fn title(&mut self) -> String {
         self.ask(&["display-message", "-p", "#{pane_title}"]).trim_end().to_owned()
-    }
-
-    fn clipboard(&mut self) -> String {
-        self.xterm.clipboard()
-    }
-
-    fn resize(&mut self, size: Size) {
-        self.xterm.resize(size);
-    }
-
-    fn press(&mut self, key: &str) {
-        self.xterm.press(key);
-    }
-
-    fn click(&mut self, button: Button, cell: Cell) {
-        self.xterm.click(button, cell);
-    }
-
-    fn paste(&mut self, text: &str) {
-        self.xterm.paste(text);
     }
 }

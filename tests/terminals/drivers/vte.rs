@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::desktop::{Desktop, Server};
 use super::remote::{self, Remote};
-use super::{Button, Cell, Size, Terminal};
+use super::{Size, Windowed};
 use crate::support::Home;
 
 pub(super) struct Vte {
@@ -28,32 +28,16 @@ impl Vte {
     }
 }
 
-impl Terminal for Vte {
+impl Windowed for Vte {
+    fn desktop(&mut self) -> &mut Desktop {
+        &mut self.desktop
+    }
+
     fn text(&mut self) -> String {
         self.remote.call(json!({"action": "text"}))
     }
 
     fn title(&mut self) -> String {
         self.remote.call(json!({"action": "title"}))
-    }
-
-    fn clipboard(&mut self) -> String {
-        self.desktop.clipboard()
-    }
-
-    fn resize(&mut self, size: Size) {
-        self.desktop.resize(size);
-    }
-
-    fn press(&mut self, key: &str) {
-        self.desktop.press(key);
-    }
-
-    fn click(&mut self, button: Button, cell: Cell) {
-        self.desktop.click(button, cell);
-    }
-
-    fn paste(&mut self, text: &str) {
-        self.desktop.paste(text);
     }
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::desktop::{Desktop, Server};
-use super::{Button, Cell, Size, Terminal};
+use super::{Size, Windowed};
 use crate::support::Home;
 use crate::wait;
 
@@ -50,7 +50,11 @@ impl Xterm {
     }
 }
 
-impl Terminal for Xterm {
+impl Windowed for Xterm {
+    fn desktop(&mut self) -> &mut Desktop {
+        &mut self.desktop
+    }
+
     fn text(&mut self) -> String {
         std::fs::write(&self.printed, "").unwrap();
         self.desktop.press(PRINT_KEY);
@@ -60,29 +64,5 @@ impl Terminal for Xterm {
             let page = printed.strip_suffix(FORM_FEED).ok_or(format!("xterm printed only {printed:?}"))?;
             Ok(page.to_owned())
         })
-    }
-
-    fn title(&mut self) -> String {
-        self.desktop.title()
-    }
-
-    fn clipboard(&mut self) -> String {
-        self.desktop.clipboard()
-    }
-
-    fn resize(&mut self, size: Size) {
-        self.desktop.resize(size);
-    }
-
-    fn press(&mut self, key: &str) {
-        self.desktop.press(key);
-    }
-
-    fn click(&mut self, button: Button, cell: Cell) {
-        self.desktop.click(button, cell);
-    }
-
-    fn paste(&mut self, text: &str) {
-        self.desktop.paste(text);
     }
 }
