@@ -30,6 +30,9 @@ pub(crate) use scripts::safe_cut;
 pub use scripts::{Events, Frame, Recording};
 pub(crate) use terminal::{require_terminal, terminal_size};
 
+/// How many daemons in a row may die under a request that changes nothing, before it fails.
+const QUERY_ATTEMPTS: usize = 5;
+
 /// Why a call failed. Each displays as one line.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -176,8 +179,7 @@ impl Client {
 
     /// For a request that changes nothing: if the daemon is replaced meanwhile, the next is asked.
     async fn query(&mut self, request: Request) -> Result<(Reply, Vec<u8>)> {
-        const ATTEMPTS: usize = 5;
-        for _ in 0..ATTEMPTS {
+        for _ in 0..QUERY_ATTEMPTS {
             let mut data = Vec::new();
             match self.stream(request.clone(), |piece| io::Write::write_all(&mut data, piece)).await {
                 Err(Error::Disconnected) => {}

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use scrmux_proto::{Call, Capture, Dump, EventKind, Region, Reply, Request, Restore};
 
-use super::{Client, Error, Result};
+use super::{Client, Error, QUERY_ATTEMPTS, Result};
 use crate::snapshot::{ColorPairs, Snapshot};
 
 pub(super) fn parse(dump: &[u8]) -> Result<Snapshot> {
@@ -20,10 +20,22 @@ pub(crate) fn milliseconds(time: Duration) -> u64 {
 impl Client {
     /// Renders a session's screen into `out`, as it comes.
     pub async fn capture(&mut self, what: Capture, out: &mut impl Write) -> Result<()> {
-        if what.history {
-            return self.stream(Request::Capture(what), |piece| out.write_all(piece)).await.map(drop);
+        if !what.history {
+            return out.write_all(&self.query(Request::Capture(what)).await?.1).map_err(Error::Output);
         }
-        out.write_all(&self.query(Request::Capture(what)).await?.1).map_err(Error::Output)
+        // A history is too long to hold back, so the next daemon is asked only until some is written.
+        let mut has_written = false;
+        for _ in 0..QUERY_ATTEMPTS {
+            let write = |piece: &[u8]| {
+                has_written = true;
+                out.write_all(piece)
+            };
+            match self.stream(Request::Capture(what.clone()), write).await {
+                Err(Error::Disconnected) if !has_written => {}
+                result => return result.map(drop),
+            }
+        }
+        Err(Error::Disconnected)
     }
 
     /// Takes a session's whole screen.

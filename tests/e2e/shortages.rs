@@ -100,8 +100,17 @@ fn sessions_that_do_not_fit_in_memory_lose_their_screens_and_the_rest_are_served
     eventually("all output is taken", || {
         names.iter().all(|name| home.path(&format!("{name}.done")).exists())
     });
-    eventually("the loss is reported", || {
-        String::from_utf8_lossy(&home.output(&["status"], "").stdout).contains("lost its screen and history")
+    // Each session that is too many ends one more daemon, and with it any command that is under way.
+    let prints = |line: &str, text: &str| {
+        String::from_utf8_lossy(&home.output(&words(line), "").stdout).contains(text)
+    };
+    eventually("the loss is reported", || prints("status", "lost its screen and history"));
+    eventually("one daemon lasts until every session is quiet", || {
+        let before = home.output(&words("status --json"), "").stdout;
+        let is_quiet = |name: &&str| home.output(&["wait", name, "--idle", "400ms"], "").status.success();
+        names.iter().all(is_quiet)
+            && !before.is_empty()
+            && prints("status --json", str::from_utf8(&before).unwrap())
     });
     assert_eq!(home.run("list --names"), "a\nb\nc\nd\ne\nf\nsmall\n");
     assert!(home.run("capture small --history").contains("precious"));
