@@ -111,6 +111,12 @@ impl Cell {
         !self.is_cluster() && self.style().is_inline()
     }
 
+    /// Whether the cell is one narrow character that can be copied to any row as it is.
+    #[inline]
+    pub(super) fn is_simple(self) -> bool {
+        self.0 & (Self::GAP | Self::WIDE | Self::TAIL) == 0 && self.stands_alone()
+    }
+
     #[inline]
     pub(crate) fn bits(self) -> u64 {
         self.0

@@ -231,25 +231,9 @@ impl History {
         while self.blocks.pop_front_if(|block| block.first + block.lines as u64 <= self.start).is_some() {}
     }
 
-    /// Takes back the newest row; with `only_wrapped`, only if its line goes on below it.
-    pub(super) fn pop(&mut self, only_wrapped: bool) -> Option<Row> {
-        if self.start == self.end {
-            return None;
-        }
-        if self.open.is_empty() {
-            let block = self.blocks.pop_back()?;
-            (self.open, self.open_first) = (block.packed(), block.first);
-        }
-        let mut rest = &self.open[..];
-        let rows = std::iter::from_fn(|| Some((self.open.len() - rest.len(), split_row(&mut rest)?)));
-        let (offset, (marks, body)) = rows.last()?;
-        if only_wrapped && !marks.contains(Marks::WRAPPED) {
-            return None;
-        }
-        let row = unpack(marks, body);
-        self.open.truncate(offset);
-        self.end -= 1;
-        Some(row)
+    /// For taking the newest rows back.
+    pub(super) fn rewind(&mut self) -> Rewind<'_> {
+        Rewind { history: self, starts: Vec::new() }
     }
 
     pub(crate) fn clear(&mut self) {
@@ -284,6 +268,50 @@ impl History {
     pub(crate) fn mean_line_bytes(&self) -> usize {
         let (bytes, lines) = self.blocks.back().map_or((0, 0), |block| (block.packed_len, block.lines));
         (bytes + self.open.len()).div_ceil(lines + (self.end - self.open_first) as usize + 1).max(1)
+    }
+}
+
+/// Takes rows back from a history's end. Packed rows can only be read forwards, so it notes where each
+/// of a block's begins.
+pub(super) struct Rewind<'a> {
+    history: &'a mut History,
+    /// Where the open rows begin, once that has been needed.
+    starts: Vec<usize>,
+}
+
+impl Rewind<'_> {
+    pub(super) fn end(&self) -> u64 {
+        self.history.end
+    }
+
+    /// Takes back the newest row; with `only_wrapped`, only if its line goes on below it.
+    pub(super) fn pop(&mut self, only_wrapped: bool) -> Option<Row> {
+        let history = &mut *self.history;
+        if history.start == history.end {
+            return None;
+        }
+        if history.open.is_empty() {
+            let block = history.blocks.pop_back()?;
+            history.open = block.packed();
+            history.open_first = block.first;
+        }
+        if self.starts.is_empty() {
+            let mut rest = &history.open[..];
+            self.starts.extend(std::iter::from_fn(|| {
+                let start = history.open.len() - rest.len();
+                split_row(&mut rest).map(|_| start)
+            }));
+        }
+        let start = *self.starts.last()?;
+        let (marks, body) = split_row(&mut &history.open[start..])?;
+        if only_wrapped && !marks.contains(Marks::WRAPPED) {
+            return None;
+        }
+        let row = unpack(marks, body);
+        self.starts.pop();
+        history.open.truncate(start);
+        history.end -= 1;
+        Some(row)
     }
 }
 
@@ -327,7 +355,8 @@ mod tests {
     fn rows_come_back_across_blocks() {
         let mut history = filled(4000, 5000);
         history.blocks_mut().for_each(Block::compress);
-        let popped = std::iter::from_fn(|| history.pop(false)).map(|row| row.text());
+        let mut rewind = history.rewind();
+        let popped = std::iter::from_fn(|| rewind.pop(false)).map(|row| row.text());
         assert!(popped.eq((1000..5000).rev().map(|n| format!("line {n} 画面"))));
     }
 }

@@ -43,37 +43,41 @@ impl Wrapper {
         places.iter_mut().for_each(|place| **place = Pos { x, y: self.done.len() });
         while from < length {
             let cell = row.cell(from);
-            if !cell.is_gap() || !row.is_wrapped() {
-                let width = cell.width().min(self.cols);
-                if x + width > self.cols {
-                    if x < self.cols {
-                        let style = open.intern(&row.style(cell));
-                        open.put(x, Cell::gap(style));
-                    }
-                    open.wrap(self.cols);
-                    self.done.push_back(std::mem::take(&mut open));
-                    x = 0;
-                }
-                if width < cell.width() {
-                    let squeezed = open.cell_of(row.text_of(cell, &mut [0; 4]), &row.style(cell));
-                    open.put(x, squeezed);
-                } else {
-                    open.copy_from(x, &row, from..from + width);
-                }
-                if open.cells().len() < x + width {
-                    open.put(x, Cell::BLANK);
-                }
-                for (place, _) in places.iter_mut().zip(&wanted).filter(|(_, wanted)| **wanted >= from) {
-                    **place = Pos { x, y: self.done.len() };
-                }
-                for mark in
-                    row.shell_marks().iter().filter(|mark| (from..from + cell.width()).contains(&mark.x))
-                {
-                    open.add_shell_mark(ShellMark { x, ..*mark });
-                }
-                x += width;
+            if cell.is_gap() && row.is_wrapped() {
+                from += 1;
+                continue;
             }
-            from += cell.width();
+            let width = cell.width().min(self.cols);
+            if x + width > self.cols {
+                if x < self.cols {
+                    let style = open.intern(&row.style(cell));
+                    open.put(x, Cell::gap(style));
+                }
+                open.wrap(self.cols);
+                self.done.push_back(std::mem::take(&mut open));
+                x = 0;
+            }
+            // Simple cells go together, as many as fit; any other goes alone.
+            let more = row.simple_cells(from..length.min(from + self.cols - x)).len().saturating_sub(1);
+            let taken = from..from + cell.width() + more;
+            if width < cell.width() {
+                let squeezed = open.cell_of(row.text_of(cell, &mut [0; 4]), &row.style(cell));
+                open.put(x, squeezed);
+            } else {
+                open.copy_from(x, &row, taken.clone());
+            }
+            if open.cells().len() < x + width {
+                open.put(x, Cell::BLANK);
+            }
+            let new_column = |old: usize| x + (old - from).min(more);
+            for (place, &wanted) in places.iter_mut().zip(&wanted).filter(|(_, wanted)| **wanted >= from) {
+                **place = Pos { x: new_column(wanted), y: self.done.len() };
+            }
+            for mark in row.shell_marks().iter().filter(|mark| taken.contains(&mark.x)) {
+                open.add_shell_mark(ShellMark { x: new_column(mark.x), ..*mark });
+            }
+            x += width + more;
+            from = taken.end;
         }
         for (place, _) in places.iter_mut().zip(&wanted).filter(|(_, wanted)| **wanted >= length) {
             **place = Pos { x, y: self.done.len() };

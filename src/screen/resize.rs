@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::history::Rewind;
 use super::reflow::Wrapper;
 use super::{Grid, Pos, Rewrap, Row, Screen, Size};
 
@@ -139,19 +140,20 @@ impl Screen {
     /// Moves lines from history to the front of `rows`: the one that goes on in them, and then others back
     /// to line `first`, for as long as a screen of `size` has room.
     fn pull_lines(&mut self, rows: &mut VecDeque<Row>, size: Size, first: u64) {
-        let count = |rows: &VecDeque<Row>| Rewrap::new(rows.iter().cloned(), size.cols).count();
-        let mut line = self.pull_line(true);
-        line.append(rows);
-        *rows = line;
-        let mut filled = if self.history.end() > first { count(rows) } else { return };
-        while filled < size.rows && self.history.end() > first {
-            let mut line = self.pull_line(false);
-            if line.is_empty() {
-                break;
+        let count = |rows: &VecDeque<Row>, taken: usize| {
+            Rewrap::new(rows.range(..taken).cloned(), size.cols).take(size.rows).count()
+        };
+        let mut history = self.history.rewind();
+        pull_line(&mut history, rows, true);
+        if history.end() <= first {
+            return;
+        }
+        let mut filled = count(rows, rows.len());
+        while filled < size.rows && history.end() > first {
+            match pull_line(&mut history, rows, false) {
+                0 => break,
+                pulled => filled += count(rows, pulled),
             }
-            filled += count(&line);
-            line.append(rows);
-            *rows = line;
         }
     }
 
@@ -174,19 +176,21 @@ impl Screen {
         }
         is_within
     }
+}
 
-    /// Takes the newest line out of history; with `only_unfinished`, only if it goes on below.
-    fn pull_line(&mut self, only_unfinished: bool) -> VecDeque<Row> {
-        let (mut line, mut cells) = (VecDeque::new(), 0);
-        while cells < MAX_PULLED_CELLS
-            && let Some(row) = self.history.pop(only_unfinished || !line.is_empty())
-        {
-            // Narrow rows count for more, since each is a search of its block.
-            cells += row.cells().len().max(32);
-            line.push_front(row);
-        }
-        line
+/// Moves the newest line of history to the front of `rows`; with `only_unfinished`, only if it goes on
+/// in them. Returns how many rows it has.
+fn pull_line(history: &mut Rewind<'_>, rows: &mut VecDeque<Row>, only_unfinished: bool) -> usize {
+    let (mut pulled, mut cells) = (0, 0);
+    while cells < MAX_PULLED_CELLS
+        && let Some(row) = history.pop(only_unfinished || pulled > 0)
+    {
+        // Narrow rows count for more, since each is an allocation.
+        cells += row.cells().len().max(32);
+        rows.push_front(row);
+        pulled += 1;
     }
+    pulled
 }
 
 /// The rows at a new width, and for each old row the new one that it begins in.

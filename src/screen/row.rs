@@ -156,6 +156,12 @@ impl Row {
         }
     }
 
+    /// The [simple](Cell::is_simple) cells that `span` begins with.
+    pub(super) fn simple_cells(&self, span: Range<usize>) -> &[Cell] {
+        let cells = self.cells.get(span.start..span.end.min(self.cells.len())).unwrap_or_default();
+        &cells[..cells.iter().position(|cell| !cell.is_simple()).unwrap_or(cells.len())]
+    }
+
     /// Whether the first cell is a narrow one with a wide character, as a screen of one column keeps it.
     pub(crate) fn begins_squeezed(&self) -> bool {
         let (first, mut buffer) = (self.cell(0), [0; 4]);
@@ -456,20 +462,19 @@ impl Row {
     /// Copies `span` of another row to column `x`. Half a wide character becomes a space.
     pub(crate) fn copy_from(&mut self, x: usize, other: &Row, span: Range<usize>) {
         let held = span.start..span.end.min(other.cells.len()).max(span.start);
-        for (from, to) in held.clone().zip(x..) {
-            let cell = other.cells[from];
-            let halved = cell.is_tail() && from == span.start || cell.is_wide() && from + 1 == span.end;
-            let copy = if halved || cell.is_gap() {
-                Cell::new(' ', self.intern(&other.style(cell)))
-            } else if cell.is_tail() {
-                continue;
-            } else if cell.stands_alone() {
-                cell
+        let mut from = held.start;
+        while from < held.end {
+            let to = x + from - held.start;
+            let simple = other.simple_cells(from..held.end);
+            if simple.is_empty() {
+                self.copy_cell(to, other, from, &span);
             } else {
-                let copy = self.cell_of(other.text_of(cell, &mut [0; 4]), &other.style(cell));
-                if cell.is_wide() { copy.widened() } else { copy }
-            };
-            self.put(to, copy);
+                self.open(to..to + simple.len());
+                let (over, beyond) = simple.split_at(simple.len().min(self.cells.len() - to));
+                self.cells[to..to + over.len()].copy_from_slice(over);
+                self.cells.extend_from_slice(beyond);
+            }
+            from += simple.len().max(1);
         }
         self.fill(x + held.len()..x + span.len(), ' ', &Style::default());
         if !other.protected().is_empty() {
@@ -477,6 +482,23 @@ impl Row {
                 self.protect(to..to + 1);
             }
         }
+    }
+
+    /// Copies the cell at `from` of another row, of which only `span` is being copied.
+    fn copy_cell(&mut self, x: usize, other: &Row, from: usize, span: &Range<usize>) {
+        let cell = other.cells[from];
+        let halved = cell.is_tail() && from == span.start || cell.is_wide() && from + 1 == span.end;
+        let copy = if halved || cell.is_gap() {
+            Cell::new(' ', self.intern(&other.style(cell)))
+        } else if cell.is_tail() {
+            return;
+        } else if cell.stands_alone() {
+            cell
+        } else {
+            let copy = self.cell_of(other.text_of(cell, &mut [0; 4]), &other.style(cell));
+            if cell.is_wide() { copy.widened() } else { copy }
+        };
+        self.put(x, copy);
     }
 
     /// Takes away the cells from `x` on, as the row that this one wraps into.
