@@ -52,6 +52,10 @@ impl Process {
         self.stat(3).is_some_and(|state| state == "S")
     }
 
+    pub(super) fn has_children(self) -> bool {
+        self.read(&format!("task/{}/children", self.0)).is_some_and(|pids| !pids.is_empty())
+    }
+
     /// How many bytes of standard input it is waiting to read; 0 in any other call. `None` where the
     /// kernel keeps that from us, as Yama does for all but our own descendants.
     pub(super) fn read_size(self) -> Option<u64> {

@@ -296,3 +296,18 @@ fn a_file_that_run_sources_can_set_the_pager() {
         home.expect_file("pager", "most\n");
     });
 }
+
+#[test]
+#[ignore = "needs bash, zsh, fish and dash"]
+fn run_tells_a_background_jobs_output_at_the_prompt_from_typing() {
+    in_every_shell(|home, _| {
+        let job = home.script("job", "until [ -e go ]; do sleep 0.02; done; printf stray; exec sleep 999");
+        home.enter("s", &format!("{} &", job.display()));
+        assert_runs(home);
+        home.write("go", "");
+        home.wait_for("s", "stray");
+        assert_runs(home);
+        home.ok(&["send", "s", "echo half"]);
+        assert_busy(home);
+    });
+}

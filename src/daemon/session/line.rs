@@ -73,6 +73,11 @@ impl Core {
         if is_same_line && log.prompts == self.emulator.prompts() { log.line } else { Line::Untouched }
     }
 
+    /// Whether the last that was typed is known to have ended its line.
+    pub(in crate::daemon) fn has_ended_its_line(&self) -> bool {
+        self.typed_at.is_some() && !matches!(self.input.typing.line, Line::BegunAt(_))
+    }
+
     /// Whether the program could read something. In line mode, it cannot read half a line.
     pub(in crate::daemon) fn has_unread_input(&self) -> bool {
         !self.input.is_empty() || self.program.as_deref().and_then(program_end).is_some_and(is_readable)

@@ -63,7 +63,13 @@ pub(super) fn find(core: &Core) -> Result<Prompt, Obstacle> {
         Some(Mark { event: ShellEvent::SecondaryPrompt, .. }) => return Err(Obstacle::Unfinished),
         Some(Mark { event: ShellEvent::Input, cursor_offset: Some(offset) }) => {
             let is_empty = offset == 0 && !has_text_at_cursor(screen);
-            return if is_empty { Ok(prompt) } else { Err(Obstacle::HalfTyped) };
+            // Text that nobody has typed is the output of a job in the background.
+            let is_stray = || {
+                core.line_at_prompt() == Line::Untouched
+                    && core.has_ended_its_line()
+                    && process.has_children()
+            };
+            return if is_empty || is_stray() { Ok(prompt) } else { Err(Obstacle::HalfTyped) };
         }
         Some(Mark { event: ShellEvent::Prompt | ShellEvent::Input, .. }) => {}
         Some(Mark { event: ShellEvent::Finished(_), .. }) | None => {
