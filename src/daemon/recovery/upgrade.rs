@@ -12,12 +12,13 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::{LEDGER_PREFIX, Ledger};
 use crate::daemon::session::Record;
-use crate::daemon::{Daemon, Outcome, disk, failed};
+use crate::daemon::{Daemon, Outcome, blocking, disk, failed};
 use crate::{launch, paths};
 
 /// What `check-state` prints. A program that merely exits with 0 has shown nothing.
 const APPROVAL: &str = "scrmux can take over";
 const CHECK_TIMEOUT: Duration = Duration::from_secs(10);
+const STAT_TIMEOUT: Duration = Duration::from_secs(1);
 const DISK_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The new binary's side: reads the state that it was handed, and says whether it could.
@@ -29,11 +30,14 @@ pub(crate) fn check_state() -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Whether the file that the daemon was started from is another by now.
-pub(in crate::daemon) fn binary_is_replaced() -> bool {
-    let identity = |path: &Path| std::fs::metadata(path).map(|meta| (meta.dev(), meta.ino())).ok();
-    let installed = paths::own_binary().ok().and_then(|path| identity(&path));
-    installed.is_some() && installed != identity(Path::new("/proc/self/exe"))
+/// Whether the file that the daemon was started from is another by now. Not if its disk hangs.
+pub(in crate::daemon) async fn binary_is_replaced() -> bool {
+    let compare = || {
+        let identity = |path: &Path| std::fs::metadata(path).map(|meta| (meta.dev(), meta.ino())).ok();
+        let installed = paths::own_binary().ok().and_then(|path| identity(&path));
+        installed.is_some() && installed != identity(Path::new("/proc/self/exe"))
+    };
+    matches!(tokio::time::timeout(STAT_TIMEOUT, blocking::run(compare)).await, Ok(Ok(true)))
 }
 
 fn check(mut command: Command) -> io::Result<()> {
@@ -80,7 +84,8 @@ pub(in crate::daemon) async fn prepare(
     fallback: Option<PathBuf>,
 ) -> Outcome<PathBuf> {
     let own = paths::own_binary().unwrap_or_default();
-    let binary = named.or(fallback.filter(|_| !binary_is_replaced())).unwrap_or(own);
+    let is_replaced = binary_is_replaced().await;
+    let binary = named.or(fallback.filter(|_| !is_replaced)).unwrap_or(own);
     let command = checker(daemon, &binary);
     let checked =
         tokio::task::spawn_blocking(|| check(command)).await.unwrap_or_else(|panic| Err(panic.into()));

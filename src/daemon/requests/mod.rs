@@ -32,7 +32,7 @@ impl Connection {
         let daemon = &Rc::clone(&self.daemon);
         match request {
             Request::Ping => return Ok(Reply::Pong),
-            Request::Status => return Ok(Reply::Status(self.status())),
+            Request::Status => return Ok(Reply::Status(self.status().await)),
             Request::List => return Ok(Reply::Sessions { sessions: self.list() }),
             Request::New(request) => return self.create(*request).await,
             Request::Draw { name, calls } => return self.draw(&name, &calls).await,
@@ -92,14 +92,15 @@ impl Connection {
         Ok(Reply::Ok)
     }
 
-    fn status(&self) -> Status {
+    async fn status(&self) -> Status {
+        let is_replaced = recovery::binary_is_replaced().await;
         let daemon = &self.daemon;
         Status::default()
             .pid(std::process::id())
             .version(crate::VERSION)
             .socket(daemon.socket.to_string_lossy())
             .binary(crate::paths::own_binary().unwrap_or_default().to_string_lossy())
-            .binary_replaced(recovery::binary_is_replaced())
+            .binary_replaced(is_replaced)
             .started_ms(daemon.started_ms)
             .sessions(daemon.sessions.borrow().live().count() as u32)
             .recovery(if daemon.holder.is_systemd() { "systemd" } else { "keeper" })
