@@ -7,7 +7,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::time::{Duration, Instant};
 
 use scrmux_proto::{
-    Attach, Event, PIECE, Position, Reply, Request, SendInput, Size, Until, ViewSettings, Wait,
+    Attach, ErrorCode, Event, PIECE, Position, Reply, Request, SendInput, Size, Until, ViewSettings, Wait,
 };
 
 use super::screens::milliseconds;
@@ -106,7 +106,8 @@ pub struct Events {
 }
 
 impl Events {
-    /// The next event; `None` once the session or the daemon has ended.
+    /// The next event; `None` once the session or the daemon has ended. It fails if the daemon
+    /// can no longer be reached, as over a link that has dropped.
     pub async fn next(&mut self) -> Result<Option<Event>> {
         loop {
             match self.client.receive().await {
@@ -116,9 +117,13 @@ impl Events {
                 }
                 Ok(_) => return Ok(None),
                 Err(Error::Disconnected) => {
+                    self.client.in_step = false;
                     let request = Request::Events { name: self.name.clone() };
-                    if self.client.reconnect().await.is_err() || self.client.call(request).await.is_err() {
-                        return Ok(None);
+                    match self.client.query(request).await {
+                        Ok(_) => {}
+                        Err(Error::NoDaemon(_)) => return Ok(None),
+                        Err(error) if error.code() == Some(ErrorCode::NotFound) => return Ok(None),
+                        Err(error) => return Err(error),
                     }
                 }
                 Err(error) => return Err(error),

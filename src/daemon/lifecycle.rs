@@ -72,6 +72,7 @@ pub(super) async fn serve(
         next_source: Cell::new(1),
         started_ms: now_ms(),
         stopping: Default::default(),
+        stopped: Default::default(),
     });
     if let Some(file) = last_good {
         let mut text = vec![0; file.metadata()?.len() as usize];
@@ -154,6 +155,7 @@ async fn shut_down(daemon: &Rc<Daemon>) {
         _ = tokio::time::timeout(FAREWELL, session.deserted()).await;
     });
     futures_util::future::join_all(endings).await;
+    daemon.stopped.cancel();
     listener::close(daemon);
     let socket = daemon.socket.clone();
     disk::STATE.submit(move || paths::withdraw_announcement(&socket));

@@ -94,6 +94,8 @@ struct Daemon {
     started_ms: u64,
     /// Cancelled when a shutdown begins.
     stopping: CancellationToken,
+    /// Cancelled when a shutdown has ended every session.
+    stopped: CancellationToken,
 }
 
 impl Daemon {
@@ -136,7 +138,8 @@ pub(crate) fn run(socket: PathBuf, config_file: ConfigFile) -> anyhow::Result<()
     process::prepare_self("scrmux");
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
-        .max_blocking_threads(4)
+        // Enough that some searches which take seconds leave threads for the rest.
+        .max_blocking_threads(32)
         // A thread that lingered would wake an idle daemon when it finally left.
         .thread_keep_alive(Duration::from_millis(20))
         .build_local(Default::default())?;

@@ -174,3 +174,26 @@ async fn as_root_a_guest_names_a_stopped_daemon_and_still_reaches_the_owners_oth
     signal(first, Signal::SIGCONT);
     Client::connect(&Address::guest(OWNER, "first")).await.unwrap();
 }
+
+#[test]
+fn events_end_well_at_a_shutdown_and_fail_when_the_next_daemon_is_silent() {
+    let follow = |home: &Home| {
+        home.start("s", "while :; do printf '\\a'; sleep 0.02; done");
+        let mut terminal = home.open(&["events"]);
+        terminal.expect("bell");
+        terminal
+    };
+    let home = Home::new();
+    let mut terminal = follow(&home);
+    home.run("shutdown");
+    assert_eq!(terminal.finish(), 0);
+
+    let home = Home::new();
+    let mut terminal = follow(&home);
+    signal(terminal.pid(), Signal::SIGSTOP);
+    crate::recovery::crash(&home);
+    signal(home.daemon(), Signal::SIGSTOP);
+    signal(terminal.pid(), Signal::SIGCONT);
+    terminal.expect("it is stopped");
+    assert_eq!(terminal.finish(), 1);
+}

@@ -123,13 +123,21 @@ impl Connection {
         Ok(())
     }
 
-    /// The stream for one session ends with that session.
+    /// The stream for one session ends with that session, and any stream with a shutdown.
     pub(super) async fn events(&mut self, name: Option<&str>) -> Outcome<()> {
         let only = name.map(|name| self.session(name)).transpose()?.map(|session| session.id);
         let mut events = self.daemon.events.subscribe();
         self.send(Reply::Ok).await?;
+        let stopped = self.daemon.stopped.clone();
         loop {
-            let event = match self.attending(events.recv()).await? {
+            let next = async {
+                tokio::select! {
+                    biased;
+                    event = events.recv() => event,
+                    () = stopped.cancelled() => Err(RecvError::Closed),
+                }
+            };
+            let event = match self.attending(next).await? {
                 Ok(event) if only.is_none_or(|id| id == event.0) => event.1.clone(),
                 Ok(_) => continue,
                 Err(RecvError::Lagged(count)) => Event::new(name.unwrap_or(""), EventKind::Lost { count }),
