@@ -7,6 +7,7 @@ mod attachment;
 mod blocking;
 mod connection;
 mod create;
+mod departed;
 mod disk;
 mod environment;
 mod guests;

@@ -3,22 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
 
-use scrmux_proto::{ErrorCode, Exit, Failure, SessionInfo};
+use scrmux_proto::{ErrorCode, Failure, Reason, SessionInfo};
 
+use super::departed::Departed;
 use super::session::Session;
 use super::{Outcome, failed, invalid};
 
 const MAX_NAME: usize = 64;
-/// Sessions remembered after their program ended, so that a `wait` that comes late still succeeds.
+/// Sessions remembered after they ended, for a `wait` or a terminal that comes late.
 const MAX_DEPARTED: usize = 32;
-
-/// What is left of a session whose program ended.
-pub(super) struct Departed {
-    pub name: String,
-    pub exit: Exit,
-    /// The end of its output.
-    pub text: String,
-}
 
 #[derive(Default)]
 pub(super) struct Registry {
@@ -154,7 +147,13 @@ impl Registry {
         self.departed.push_front(departed);
     }
 
+    pub(super) fn departed_by_id(&self, id: u64) -> Option<&Departed> {
+        self.departed.iter().find(|departed| departed.id == id)
+    }
+
+    /// The last session of this name, if it ended with its program.
     pub(super) fn departed(&self, name: &str) -> Option<&Departed> {
-        self.departed.iter().find(|departed| departed.name == name)
+        let last = self.departed.iter().find(|departed| departed.name == name);
+        last.filter(|departed| departed.reason == Reason::Exited)
     }
 }

@@ -129,3 +129,39 @@ fn the_detach_key_works_when_fg_finds_the_daemon_stopped() {
     terminal.expect("[detached from s]");
     signal(daemon, Signal::SIGCONT);
 }
+
+#[test]
+#[ignore = "needs bash"]
+fn fg_shows_how_a_session_ended_however_long_ago() {
+    let home = Home::new();
+    home.start("s", "echo ready; read go; seq -f 'line %.0f' 300; exit 3");
+    let mut terminal = home.open_shell("PS1='outer> ' exec bash --norc -i");
+    terminal.expect("outer>");
+    let mut suspend = |name: &str| {
+        terminal.press(format!("clear; scrmux attach {name}\r"));
+        terminal.expect("ready");
+        signal(nix::unistd::tcgetpgrp(&terminal.master).unwrap().as_raw() as u64, Signal::SIGTSTP);
+        terminal.expect("Stopped");
+        terminal.press("clear\r");
+        terminal.expect_gone("ready");
+    };
+    suspend("s");
+    home.start("k", "echo ready; exec cat");
+    suspend("k");
+    home.enter("s", "");
+    home.run("kill k");
+    let descriptors = format!("/proc/{}/fd", home.daemon());
+    eventually("the daemon has let go of both", || {
+        let mut targets =
+            std::fs::read_dir(&descriptors).unwrap().filter_map(|fd| fd.ok()?.path().read_link().ok());
+        !targets.any(|target| target.to_string_lossy().contains("memfd:scrmux-ledger"))
+    });
+
+    terminal.press("fg %1; echo status $?\n");
+    terminal.expect("status 3");
+    let shown = terminal.oracle.all_text();
+    assert!(shown.contains("[79 earlier lines ended with the session]"), "{shown}");
+    assert_eq!(only_numbered(&shown), numbered(78..=300));
+    terminal.press("fg %2\n");
+    terminal.expect("[k was killed]");
+}

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use scrmux_proto::{Attach, Attached, CodecError, ErrorCode, Failure, Reason, Reply};
+use scrmux_proto::{Attach, Attached, CodecError, Ended, ErrorCode, Failure, Output, PIECE, Reason, Reply};
 
 use super::link::Link;
 use super::{Attachment, Phase, Preferences, Start, keys};
@@ -79,6 +79,32 @@ async fn find(connection: &mut Connection, request: &Attach, origin: &Origin) ->
     }
 }
 
+/// A whole attach for a terminal that was away, as a suspended one is, while its session ended.
+fn last_replies(daemon: &Daemon, request: &Attach, start: &Start) -> Option<Vec<Reply>> {
+    let position = request.resume.as_ref()?;
+    let sessions = daemon.sessions.borrow();
+    let departed = sessions.departed_by_id(position.session)?;
+    let on_alternate = matches!(start, Start::Init { shown, .. } if shown.screen.state.on_alternate);
+    let mut text = String::from(if on_alternate { "\x1b[?1049l" } else { "" });
+    text += &departed.last_lines.for_terminal(position.line);
+    let output = |piece: &[u8]| Reply::Output(Output::default().bytes(piece.to_vec()).alternate(false));
+    let ended = Ended::default().name(&departed.name).reason(departed.reason).status(departed.exit.status);
+    let mut replies = vec![Reply::Attached(Attached::default().name(&departed.name))];
+    // A recorder has a terminal of its own size, and gets only the end.
+    replies.extend(text.as_bytes().chunks(PIECE).filter(|_| !request.follow).map(output));
+    replies.push(Reply::Ended(ended));
+    Some(replies)
+}
+
+async fn send_all(connection: &mut Connection, replies: Vec<Reply>) -> Result<(), CodecError> {
+    for reply in replies {
+        connection.wire.send(reply).await?;
+    }
+    // Closing with its acknowledgements unread would reset the connection under the client.
+    while connection.wire.receive().await?.is_some() {}
+    Ok(())
+}
+
 /// The outer result is a refusal, after which the connection goes on.
 pub(in crate::daemon) async fn serve(
     connection: &mut Connection,
@@ -108,7 +134,13 @@ pub(in crate::daemon) async fn serve(
     let (origin, user) = tokio::join!(origin, blocking::user_name(peer.uid));
     let origin = origin?;
     daemon.starting.settled(&request.name).await;
-    let session = find(connection, &request, &origin).await?;
+    let session = match find(connection, &request, &origin).await {
+        Ok(session) => session,
+        Err(missing) => {
+            let replies = last_replies(&daemon, &request, &start).filter(|_| peer.is_owner());
+            return Ok(send_all(connection, replies.ok_or(missing)?).await);
+        }
+    };
     let place = Whereabouts { tty: request.tty.as_ref().map(|tty| (tty.device, tty.inode)), unit_id: None };
     check_nesting(&daemon, place, &session)?;
 

@@ -7,8 +7,8 @@ use nix::sys::signal::Signal;
 use scrmux_proto::{EventKind, Exit, Reason};
 
 use super::Session;
-use crate::daemon::registry::Departed;
-use crate::daemon::{Daemon, agent, guests, recovery, saved, wait};
+use crate::daemon::departed::{Departed, LastLines};
+use crate::daemon::{Daemon, agent, guests, recovery, saved};
 
 /// How long a program may take over a hangup before it is killed.
 const GRACE: Duration = Duration::from_secs(2);
@@ -50,9 +50,6 @@ impl Session {
             self.core().seats.iter().for_each(|seat| seat.post(|mail| mail.end = Some(Reason::Exited)));
         } else {
             self.close(daemon, Reason::Exited);
-            let text = wait::last_text(self.core().screen());
-            let departed = Departed { name: self.name(), exit: exit.unwrap_or_default(), text };
-            daemon.sessions.borrow_mut().remember(departed);
             self.announce(daemon, EventKind::Closed);
         }
         daemon.sessions.borrow_mut().begin_lingering(Rc::clone(self));
@@ -107,8 +104,16 @@ impl Session {
         let mut core = self.core_mut();
         core.end = Some(reason);
         core.outlives_daemon |= reason == Reason::Shutdown && core.meta.exit.is_none();
+        let departed = Departed {
+            id: self.id,
+            name: core.meta.name.clone(),
+            reason,
+            exit: core.meta.exit.clone().unwrap_or_default(),
+            last_lines: LastLines::of(core.screen()),
+        };
         drop(core);
         daemon.sessions.borrow_mut().remove(self);
+        daemon.sessions.borrow_mut().remember(departed);
         if reason != Reason::Exited {
             recovery::names(self.id).iter().for_each(|name| daemon.holder.release(name));
         }

@@ -12,7 +12,6 @@ use scrmux_proto::{ErrorCode, Failure, Format, Reply, Until, Wait};
 use super::connection::Connection;
 use super::session::Session;
 use super::{Outcome, deadline, failed, invalid, until};
-use crate::screen::Screen;
 use crate::snapshot::Snapshot;
 use sent::{Context, Text};
 pub(super) use sent::{SendLog, note_sent, note_shown};
@@ -28,14 +27,6 @@ const VAST_SCREEN: usize = 128 << 10;
 const LAST_LOOK: Duration = Duration::from_secs(1);
 /// Rows searched again, so that a match may span turns.
 const OVERLAP: u64 = 64;
-/// Rows of history remembered of a session that has ended.
-const LAST_ROWS: u64 = 200;
-
-/// The end of a session's output, with wrapped rows joined.
-pub(super) fn last_text(screen: &Screen) -> String {
-    let rows = screen.rows_from(screen.history.end().saturating_sub(LAST_ROWS));
-    rows.map(|row| row.text() + if row.is_wrapped() { "" } else { "\n" }).collect()
-}
 
 async fn on_another_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Outcome<T> {
     tokio::task::spawn_blocking(work).await.map_err(|error| failed(format!("the search failed: {error}")))
@@ -84,7 +75,7 @@ pub(super) async fn serve(
             let (exit, text) = {
                 let sessions = connection.daemon.sessions.borrow();
                 let departed = sessions.departed(&name).ok_or(missing)?;
-                (departed.exit.clone(), departed.text.clone())
+                (departed.exit.clone(), departed.last_lines.text())
             };
             let Some(pattern) = pattern else {
                 return Ok(if goal == Until::Exit { Reply::Exit(exit) } else { Reply::Ok });
