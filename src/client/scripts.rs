@@ -117,11 +117,14 @@ impl Events {
                 }
                 Ok(_) => return Ok(None),
                 Err(Error::Disconnected) => {
+                    let would_have_ended =
+                        self.client.hello.capabilities.iter().any(|name| name == "events.end");
                     self.client.in_step = false;
                     let request = Request::Events { name: self.name.clone() };
                     match self.client.query(request).await {
                         Ok(_) => {}
-                        Err(Error::NoDaemon(_)) => return Ok(None),
+                        // A daemon that does not end the stream itself may have been shut down.
+                        Err(Error::NoDaemon(_)) if !would_have_ended => return Ok(None),
                         Err(error) if error.code() == Some(ErrorCode::NotFound) => return Ok(None),
                         Err(error) => return Err(error),
                     }

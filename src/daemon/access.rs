@@ -4,8 +4,8 @@ use nix::unistd::Uid;
 use scrmux_proto::{ErrorCode, Failure, Request};
 use tokio::net::UnixStream;
 
-/// What the daemon serves to its owner, for the handshake: requests, and fields that came later.
-const OWNER_REQUESTS: [&str; 26] = [
+/// What the daemon serves to its owner, for the handshake: requests, and what was added to them later.
+const OWNER_REQUESTS: [&str; 27] = [
     "ping",
     "data",
     "status",
@@ -32,6 +32,7 @@ const OWNER_REQUESTS: [&str; 26] = [
     "attach",
     "exec",
     "send.delay_ms",
+    "events.end",
 ];
 const GUEST_REQUESTS: [&str; 3] = ["ping", "list", "attach"];
 

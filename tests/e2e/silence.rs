@@ -176,7 +176,7 @@ async fn as_root_a_guest_names_a_stopped_daemon_and_still_reaches_the_owners_oth
 }
 
 #[test]
-fn events_end_well_at_a_shutdown_and_fail_when_the_next_daemon_is_silent() {
+fn events_end_well_at_a_shutdown_and_fail_when_the_daemon_is_gone_or_silent() {
     let follow = |home: &Home| {
         home.start("s", "while :; do printf '\\a'; sleep 0.02; done");
         let mut terminal = home.open(&["events"]);
@@ -187,6 +187,11 @@ fn events_end_well_at_a_shutdown_and_fail_when_the_next_daemon_is_silent() {
     let mut terminal = follow(&home);
     home.run("shutdown");
     assert_eq!(terminal.finish(), 0);
+
+    let home = Home::new();
+    let mut terminal = follow(&home);
+    home.kill_daemon_and_keeper();
+    assert_eq!(terminal.finish(), 1);
 
     let home = Home::new();
     let mut terminal = follow(&home);
