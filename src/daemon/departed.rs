@@ -10,6 +10,8 @@ const HISTORY_ROWS: u64 = 200;
 pub(super) struct Departed {
     pub id: u64,
     pub name: String,
+    /// A later session has had its name.
+    pub is_superseded: bool,
     pub reason: Reason,
     pub exit: Exit,
     pub last_lines: LastLines,

@@ -134,7 +134,9 @@ impl Registry {
 
     pub(super) fn insert(&mut self, session: Rc<Session>) {
         let name = session.name();
-        self.departed.retain(|departed| departed.name != name);
+        for departed in self.departed.iter_mut().filter(|departed| departed.name == name) {
+            departed.is_superseded = true;
+        }
         self.live.insert(name, session);
     }
 
@@ -154,6 +156,6 @@ impl Registry {
     /// The last session of this name, if it ended with its program.
     pub(super) fn departed(&self, name: &str) -> Option<&Departed> {
         let last = self.departed.iter().find(|departed| departed.name == name);
-        last.filter(|departed| departed.reason == Reason::Exited)
+        last.filter(|departed| departed.reason == Reason::Exited && !departed.is_superseded)
     }
 }

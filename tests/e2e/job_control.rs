@@ -157,6 +157,7 @@ fn fg_shows_how_a_session_ended_however_long_ago() {
         !targets.any(|target| target.to_string_lossy().contains("memfd:scrmux-ledger"))
     });
 
+    home.start("s", "exec cat");
     terminal.press("fg %1; echo status $?\n");
     terminal.expect("status 3");
     let shown = terminal.oracle.all_text();

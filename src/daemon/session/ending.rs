@@ -107,6 +107,7 @@ impl Session {
         let departed = Departed {
             id: self.id,
             name: core.meta.name.clone(),
+            is_superseded: false,
             reason,
             exit: core.meta.exit.clone().unwrap_or_default(),
             last_lines: LastLines::of(core.screen()),
