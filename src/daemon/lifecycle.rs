@@ -24,6 +24,8 @@ use crate::paths;
 
 /// The name of the descriptor that holds the last good configuration, for the next daemon.
 const GOOD_CONFIG: &str = "config";
+/// The file in which a daemon that had to stop tells the next what it could not save.
+const LOSS_NOTE: &str = "unsaved";
 /// How long terminals get to draw their last frame at a shutdown.
 const FAREWELL: Duration = Duration::from_secs(2);
 /// Memory is given back this long after it was freed, so that a run of frees is one trim.
@@ -81,6 +83,7 @@ pub(super) async fn serve(
         daemon.holder.adopt(GOOD_CONFIG, Rc::new(file));
     }
     daemon.reload().await;
+    report_last_daemons_loss(&daemon);
     listener::start(&daemon, claim)?;
     saved::start(&daemon, &mut inherited);
     recovery::recover(&daemon, inherited);
@@ -116,6 +119,14 @@ pub(super) async fn serve(
     Ok(Ending::Done)
 }
 
+fn report_last_daemons_loss(daemon: &Daemon) {
+    let note = paths::private_dir(&daemon.socket).join(LOSS_NOTE);
+    if let Ok(cause) = std::fs::read_to_string(&note) {
+        daemon.warn(LOSS_NOTE, Some(format!("the last daemon stopped with work unsaved: {cause}")));
+        _ = std::fs::remove_file(note);
+    }
+}
+
 /// A SIGTERM may mean that the machine is going down, and that may have ended some programs first.
 fn keep_lingering_saved(daemon: &Daemon) {
     daemon.sessions.borrow().lingering().for_each(|session| session.keep_saved(daemon));
@@ -148,6 +159,8 @@ async fn shut_down(daemon: &Rc<Daemon>) {
     _ = tokio::time::timeout(DISK_TIME, decisions).await;
     if let Err(failure) = daemon.saved.flush(daemon).await {
         tracing::error!("shutting down all the same: {}", failure.message);
+        // The state folder is what failed, so the note goes beside the socket.
+        _ = std::fs::write(paths::private_dir(&daemon.socket).join(LOSS_NOTE), &failure.message);
     }
     let sessions: Vec<_> = daemon.sessions.borrow().live().cloned().collect();
     let endings = sessions.iter().map(|session| async {

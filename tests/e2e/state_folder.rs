@@ -217,4 +217,6 @@ fn an_interrupt_stops_a_daemon_that_cannot_save() {
     assert!(home.fails(&["shutdown"]).contains(&format!("kill -INT {pid}")));
     signal(pid, Signal::SIGINT);
     eventually("nothing is left", || home.processes().is_empty());
+    home.start("next", "exec cat");
+    assert!(home.run("status").contains("work unsaved: cannot save the session \"s\""));
 }
