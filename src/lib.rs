@@ -23,27 +23,21 @@
 mod cli;
 mod client;
 mod config;
+mod curses;
 mod daemon;
 mod emulator;
 mod input;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
-mod launch;
-mod paths;
+mod os;
 mod refresh;
-mod resources;
 mod screen;
-mod shell;
 mod snapshot;
-mod sys;
 #[cfg(test)]
 mod testing;
-mod tty;
-mod users;
+mod transport;
 mod view;
-mod window;
-mod wire;
 
 #[doc(hidden)]
 pub use cli::main;

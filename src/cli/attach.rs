@@ -95,7 +95,7 @@ pub(super) struct Attach {
 fn session_request(address: &Address, config: Option<&Config>, attaching: bool) -> NewSession {
     let mut request = NewSession::default().hold(attaching);
     if attaching {
-        request.cell_pixels = crate::tty::cell_pixels(std::io::stdin());
+        request.cell_pixels = crate::os::tty::cell_pixels(std::io::stdin());
         let Size { cols, rows } = crate::screen::Size::from(terminal_size()).clamped().into();
         request.size = Some(Size {
             cols,
@@ -204,7 +204,7 @@ impl Attach {
             None => (None, self.name.as_deref()),
         };
 
-        let is_other = |owner: &&str| self.host.is_some() || crate::users::own_name() != *owner;
+        let is_other = |owner: &&str| self.host.is_some() || crate::os::users::own_name() != *owner;
         let address = match (&self.host, owner.filter(is_other)) {
             (Some(_), Some(_)) => anyhow::bail!(
                 "another user's session cannot be reached with --host; use `ssh -t HOST scrmux attach OWNER/NAME`"

@@ -126,7 +126,7 @@ enum ConfigAction {
 
 /// A shell that is missing here is only a warning, since the file may be meant for another machine.
 fn check_shell(setting: &str) -> anyhow::Result<()> {
-    let words = crate::shell::setting_words(setting).map_err(anyhow::Error::msg)?;
+    let words = crate::os::shell::setting_words(setting).map_err(anyhow::Error::msg)?;
     let Some(program) = words.first() else { return Ok(()) };
     let folders = std::env::var_os("PATH").unwrap_or_default();
     let is_found = match program.contains('/') {

@@ -8,7 +8,7 @@ pub(super) fn first() -> impl Future<Output = ()> {
     let (sender, caught) = oneshot::channel();
     let sigint = SigSet::from(Signal::SIGINT);
     // A shell has its background jobs ignore SIGINT, which is then not meant for us.
-    if !crate::sys::is_ignored(Signal::SIGINT) && sigint.thread_block().is_ok() {
+    if !crate::os::sys::is_ignored(Signal::SIGINT) && sigint.thread_block().is_ok() {
         std::thread::spawn(move || {
             _ = sigint.wait();
             _ = sigint.thread_unblock();

@@ -5,8 +5,8 @@ use std::time::SystemTime;
 use scrmux_proto::{SessionInfo, State};
 
 use super::{Globals, Status, complain, example, print, print_json};
+use crate::os::shell::Dialect;
 use crate::screen::{printable, text_width};
-use crate::shell::Dialect;
 
 /// The most characters shown of a command.
 const MAX_COMMAND: usize = 40;
@@ -60,7 +60,7 @@ fn columns(session: &SessionInfo) -> [String; 7] {
     if command.chars().count() > MAX_COMMAND {
         command = command.chars().take(MAX_COMMAND - 1).chain(['…']).collect();
     }
-    let home = crate::paths::home();
+    let home = crate::os::paths::home();
     let directory = match std::path::Path::new(&session.cwd).strip_prefix(&home) {
         Ok(rest) if home.parent().is_some() => {
             format!("~/{}", rest.display()).trim_end_matches('/').to_owned()

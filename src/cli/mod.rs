@@ -22,8 +22,9 @@ use clap::{Parser, Subcommand};
 use scrmux_proto::ErrorCode;
 
 use crate::config::{Config, ConfigFile};
+use crate::os::paths;
 use crate::screen::printable;
-use crate::{Address, Client, Error, paths};
+use crate::{Address, Client, Error};
 
 const TIMED_OUT: u8 = 124;
 
@@ -107,7 +108,7 @@ enum Command {
 }
 
 impl Cli {
-    /// Reads what [`crate::launch::command`] writes, without clap. These processes live long, and building
+    /// Reads what [`crate::transport::launch::command`] writes, without clap. These processes live long, and building
     /// the whole command line would leave a megabyte of code and heap in each.
     fn launched() -> Option<Cli> {
         let words: Vec<OsString> = std::env::args_os().skip(1).collect();
@@ -241,7 +242,7 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
 
 /// Runs the command line.
 pub fn main() -> ExitCode {
-    crate::sys::hear_of_children();
+    crate::os::sys::hear_of_children();
     let Cli { globals, command } = Cli::launched().unwrap_or_else(Cli::parse);
     let result = match command {
         Some(Command::Daemon(_)) => crate::daemon::run(globals.socket(), globals.config_file()).map(|()| 0),

@@ -28,7 +28,7 @@ impl Record {
         let mut interrupted = signal(SignalKind::interrupt())?;
         let mut terminated = signal(SignalKind::terminate())?;
         // Under nohup, a handler would let the logout end the recording.
-        let ignores_hangups = crate::sys::is_ignored(nix::sys::signal::Signal::SIGHUP);
+        let ignores_hangups = crate::os::sys::is_ignored(nix::sys::signal::Signal::SIGHUP);
         let mut hung_up = signal(SignalKind::hangup())?;
         let mut recording = globals.connect().await?.record(&self.name).await?;
         let mut cast = Cast::create(self)?;

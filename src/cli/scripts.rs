@@ -11,7 +11,7 @@ use scrmux_proto::{Exec, PIECE, SendInput, Until};
 use super::{Globals, Status, complain, example, interrupt, pass_on, print_json, sessions};
 use crate::client::milliseconds;
 use crate::input::Key;
-use crate::shell::Dialect;
+use crate::os::shell::Dialect;
 
 /// Type into a session: the text, then the keys, then Enter
 #[derive(clap::Args)]

@@ -8,7 +8,8 @@ use std::process::Command;
 use anyhow::{Context, bail, ensure};
 
 use super::{Globals, Status, example, print};
-use crate::{Address, Client, paths};
+use crate::os::paths;
+use crate::{Address, Client};
 
 const SERVICE: &str = "scrmux.service";
 const SOCKET: &str = "scrmux.socket";
@@ -121,7 +122,7 @@ async fn install(globals: &Globals) -> Status {
 }
 
 fn advise_on_lingering() -> Status {
-    if Path::new("/var/lib/systemd/linger").join(crate::users::own_name()).exists() {
+    if Path::new("/var/lib/systemd/linger").join(crate::os::users::own_name()).exists() {
         return Ok(0);
     }
     print(

@@ -120,8 +120,8 @@ pub(super) struct Share {
 impl Share {
     pub(super) async fn run(self, globals: &Globals) -> Status {
         globals.connect().await?.share(&self.name, &self.user, self.write).await?;
-        let owner = crate::users::own_name();
-        let target = crate::shell::Dialect::Posix.quote_if_needed(&format!("{owner}/{}", self.name));
+        let owner = crate::os::users::own_name();
+        let target = crate::os::shell::Dialect::Posix.quote_if_needed(&format!("{owner}/{}", self.name));
         let command = format!("scrmux attach {target}");
         if globals.json {
             return super::print_json(

@@ -20,7 +20,8 @@ use super::patience::{Patience, silence, unless_silent};
 use super::ssh::{self, Redial};
 use super::{Client, Error, Result};
 use crate::config::ConfigFile;
-use crate::{launch, paths};
+use crate::os::paths;
+use crate::transport::launch;
 
 /// How long a daemon may take to appear when another client is starting it, or it is making its
 /// socket again.
@@ -237,7 +238,7 @@ impl Client {
     pub(super) async fn shake_hands(address: &Address, transport: Transport) -> Result<Client> {
         let mut client = Client {
             address: address.clone(),
-            wire: crate::wire::Wire::new(transport, MAX_FRAME),
+            wire: crate::transport::wire::Wire::new(transport, MAX_FRAME),
             hello: Hello::default(),
             ssh: None,
             in_step: true,
@@ -252,7 +253,7 @@ impl Client {
 
     /// Anyone can make a socket with such a name, so only the kernel's word on its owner counts.
     async fn as_guest(address: &Address, owner: &str, session: &str, first: bool) -> Result<Client> {
-        let uid = crate::users::uid_of(owner);
+        let uid = crate::os::users::uid_of(owner);
         let uid =
             uid.ok_or_else(|| Error::other(format_args!("there is no user {owner:?} on this machine")))?;
         let (table, prefix) =

@@ -9,7 +9,7 @@ use std::path::Path;
 
 use super::Address;
 use super::connect::Place;
-use crate::paths;
+use crate::os::paths;
 
 #[derive(Clone, Copy)]
 pub(super) struct DaemonProcess {
@@ -25,7 +25,7 @@ impl DaemonProcess {
             }
             // Another user's open files are hidden, so of several daemons none can be picked.
             Place::Guest { owner, .. } => {
-                let uid = crate::users::uid_of(owner)?;
+                let uid = crate::os::users::uid_of(owner)?;
                 let mut theirs = DaemonProcess::all().filter(|process| process.uid() == Some(uid));
                 theirs.next().filter(|_| theirs.next().is_none())
             }

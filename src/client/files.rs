@@ -50,7 +50,11 @@ impl Snapshot {
             // A pipe or a device is written to, never replaced.
             File::options().write(true).open(path).and_then(|mut file| file.write_all(&bytes))
         } else {
-            crate::paths::write_atomically(&path.canonicalize().unwrap_or_else(|_| path.into()), &bytes, true)
+            crate::os::paths::write_atomically(
+                &path.canonicalize().unwrap_or_else(|_| path.into()),
+                &bytes,
+                true,
+            )
         };
         written.map_err(|error| Error::other(format_args!("cannot write {}: {error}", path.display())))
     }

@@ -92,7 +92,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 /// ends on time even if the daemon is stopped, and calls that wait for nothing give up on such a daemon.
 pub struct Client {
     address: Address,
-    wire: crate::wire::Wire<Transport, Reply, Request>,
+    wire: crate::transport::wire::Wire<Transport, Reply, Request>,
     hello: Hello,
     /// Ended when it is dropped.
     ssh: Option<tokio::process::Child>,

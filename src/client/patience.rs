@@ -129,7 +129,7 @@ fn is_stopped(address: &Address) -> bool {
 /// The error for a daemon that does not answer.
 pub(super) fn silence(address: &Address) -> Error {
     let daemon = address.describe();
-    let log = crate::paths::state_dir().join("daemon.log");
+    let log = crate::os::paths::state_dir().join("daemon.log");
     let hint =
         if address.is_own() { format!("; see {} or the journal", log.display()) } else { String::new() };
     Error::Other(match DaemonProcess::find(address) {

@@ -38,7 +38,7 @@ pub(crate) fn require_terminal() -> Result<()> {
 
 /// A terminal that does not know its size counts as 80x24.
 pub(crate) fn terminal_size() -> Size {
-    crate::tty::size(io::stdin()).unwrap_or_default()
+    crate::os::tty::size(io::stdin()).unwrap_or_default()
 }
 
 fn nanoseconds(time: SystemTime) -> u64 {
@@ -59,7 +59,7 @@ pub(super) fn describe() -> Result<scrmux_proto::Terminal> {
     let terminal =
         Caps::describe(&variable("TERM").unwrap_or_default(), direct_color, utf8).map_err(Error::Other)?;
     let erase = tcgetattr(io::stdin()).ok().map(|settings| settings.control_chars[VERASE]);
-    Ok(terminal.erase(erase).cell_pixels(crate::tty::cell_pixels(io::stdin())))
+    Ok(terminal.erase(erase).cell_pixels(crate::os::tty::cell_pixels(io::stdin())))
 }
 
 /// The terminal in raw mode. Dropping it, also in a panic, leaves the terminal as it was found.
@@ -93,7 +93,7 @@ impl Terminal {
         };
         let terminal = Terminal {
             found: tcgetattr(&file)?,
-            reader: crate::sys::watch(file.try_clone()?, Interest::READABLE)?,
+            reader: crate::os::sys::watch(file.try_clone()?, Interest::READABLE)?,
             file,
             path,
             shared_flags,
@@ -196,7 +196,7 @@ impl Terminal {
     }
 
     pub(super) async fn writable(&self) {
-        crate::tty::writable(&self.file).await
+        crate::os::tty::writable(&self.file).await
     }
 
     /// Writes what the terminal will take now. Fails if it has hung up.

@@ -9,7 +9,7 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
 use super::environment::{AGENT, Followed};
-use crate::paths;
+use crate::os::paths;
 
 /// Once a login has ended, any user can make its agent's path again in one of these.
 const SHARED_FOLDERS: [&str; 3] = ["/tmp", "/var/tmp", "/dev/shm"];

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Outcome, failed};
-use crate::users;
+use crate::os::users;
 
 /// How long a name service may take before a user goes by their number.
 const NAME_TIME: Duration = Duration::from_secs(1);

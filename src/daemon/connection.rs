@@ -24,7 +24,7 @@ const GUEST_FRAME_LIMIT: usize = 64 << 10;
 /// Requests read ahead while one is waiting, which is how a client's leaving is noticed.
 const READ_AHEAD: usize = 4;
 
-pub(super) type Wire = crate::wire::Wire<UnixStream, Request, Reply>;
+pub(super) type Wire = crate::transport::wire::Wire<UnixStream, Request, Reply>;
 
 pub(super) struct Connection {
     pub daemon: Rc<Daemon>,

@@ -9,10 +9,10 @@ use nix::unistd::{Uid, User};
 use scrmux_proto::Bytes;
 
 use super::access::Peer;
-use super::process::Process;
 use super::{Outcome, agent, blocking};
-use crate::paths;
-use crate::resources::Resources;
+use crate::os::paths;
+use crate::os::process::Process;
+use crate::os::resources::Resources;
 
 pub(super) const AGENT: &str = "SSH_AUTH_SOCK";
 
@@ -34,7 +34,7 @@ const FOLLOWED: [&str; 9] = [
 const DROPPED: &[&str] = &[
     "NOTIFY_SOCKET",
     "LISTEN_FDS",
-    crate::sys::INHERITED,
+    crate::os::sys::INHERITED,
     // Those that many terminals set.
     "COLUMNS",
     "LINES",

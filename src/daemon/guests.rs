@@ -18,7 +18,8 @@ use tokio::task::{AbortHandle, spawn_local};
 use super::access::Peer;
 use super::session::Session;
 use super::{Daemon, Outcome, blocking, connection, failed, invalid};
-use crate::{paths, users};
+use crate::os::paths;
+use crate::os::users;
 
 /// Connections that one guest may have at a time.
 const MAX_EACH: usize = 16;
@@ -71,7 +72,9 @@ async fn admit(daemon: Rc<Daemon>, listener: UnixListener) {
                 connections.values_mut().for_each(|tasks| tasks.retain(|task| !task.is_finished()));
                 let all: usize = connections.values().map(Vec::len).sum();
                 let own = connections.entry(peer.uid).or_default();
-                if own.len() < MAX_EACH && (all as u64) < MAX_ALL.min(super::process::open_file_limit() / 4) {
+                if own.len() < MAX_EACH
+                    && (all as u64) < MAX_ALL.min(crate::os::process::open_file_limit() / 4)
+                {
                     own.push(spawn_local(connection::serve(Rc::clone(&daemon), stream, peer)).abort_handle());
                     continue;
                 }

@@ -20,7 +20,7 @@ use super::recovery::systemd::{self, Job, Unit};
 use super::recovery::{self, Holder, Inheritance};
 use super::{Daemon, EVENT_BACKLOG, disk, guests, listener, log, now_ms, saved};
 use crate::config::{Config, ConfigFile};
-use crate::paths;
+use crate::os::paths;
 
 /// The name of the descriptor that holds the last good configuration, for the next daemon.
 const GOOD_CONFIG: &str = "config";
@@ -202,7 +202,7 @@ async fn trim(daemon: Rc<Daemon>) {
     loop {
         daemon.freed.notified().await;
         tokio::time::sleep(TRIM_DELAY).await;
-        crate::sys::trim_heap();
+        crate::os::sys::trim_heap();
     }
 }
 

@@ -19,8 +19,8 @@ use tokio::task::spawn_local;
 use super::access::Peer;
 use super::recovery::Inheritance;
 use super::{Daemon, connection, disk};
-use crate::launch::{self, LISTENER, LOCK};
-use crate::paths;
+use crate::os::paths;
+use crate::transport::launch::{self, LISTENER, LOCK};
 
 /// The name of a listener that replaces a deleted socket. systemd keeps passing the old one too.
 const REMADE: &str = "remade-listener";
@@ -142,7 +142,7 @@ pub(super) fn close(daemon: &Daemon) {
 async fn guard(daemon: Rc<Daemon>) {
     let watch = || -> std::io::Result<_> {
         let inotify = Inotify::init(InitFlags::IN_NONBLOCK | InitFlags::IN_CLOEXEC)?;
-        Ok((crate::sys::watch(inotify.as_fd().try_clone_to_owned()?, Interest::READABLE)?, inotify))
+        Ok((crate::os::sys::watch(inotify.as_fd().try_clone_to_owned()?, Interest::READABLE)?, inotify))
     };
     let (Ok((watch, inotify)), Some(folder)) = (watch(), daemon.socket.parent()) else {
         return tracing::warn!("cannot watch the socket; if it is deleted it will not be made again");
@@ -183,7 +183,7 @@ async fn await_folder(folder: &std::path::Path) {
         inotify
             .add_watch(nearest.unwrap_or(folder), AddWatchFlags::IN_CREATE | AddWatchFlags::IN_MOVED_TO)?;
         if existing() == nearest {
-            let watch = crate::sys::watch(inotify.as_fd().try_clone_to_owned()?, Interest::READABLE)?;
+            let watch = crate::os::sys::watch(inotify.as_fd().try_clone_to_owned()?, Interest::READABLE)?;
             _ = watch.readable().await?;
         }
         std::io::Result::Ok(())

@@ -12,7 +12,7 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::prelude::*;
 
 use super::disk;
-use crate::paths;
+use crate::os::paths;
 
 /// At this size the file becomes `daemon.log.1`, so the two never take more than twice this.
 const MAX_LOG: u64 = 512 << 10;

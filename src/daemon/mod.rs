@@ -16,7 +16,6 @@ mod lifecycle;
 mod listener;
 mod log;
 mod memory;
-mod process;
 mod recovery;
 mod registry;
 mod requests;
@@ -134,9 +133,9 @@ impl Daemon {
 
 /// Runs the daemon until it is shut down.
 pub(crate) fn run(socket: PathBuf, config_file: ConfigFile) -> anyhow::Result<()> {
-    let inherited = crate::sys::inherit();
-    crate::sys::use_one_heap();
-    process::prepare_self("scrmux");
+    let inherited = crate::os::sys::inherit();
+    crate::os::sys::use_one_heap();
+    crate::os::process::prepare_self("scrmux");
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         // Enough that some searches which take seconds leave threads for the rest.

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use super::environment::Origin;
 use super::session::{Program, Spawned};
 use super::{Outcome, integration, invalid};
+use crate::os::shell;
 use crate::screen::Size;
-use crate::shell;
 
 pub(super) struct Launch {
     /// Empty for a shell.

@@ -99,7 +99,7 @@ mod tests {
     fn every_character_is_as_wide_as_the_c_library_says() {
         // A newer C library knows characters that the crates do not.
         let unassigned = regex::Regex::new(r"\p{Unassigned}").unwrap();
-        let theirs = crate::sys::c_library_widths();
+        let theirs = crate::os::sys::c_library_widths();
         assert!(theirs.len() > 200_000, "the C library knows only {} characters", theirs.len());
         let differences: Vec<_> = theirs
             .into_iter()

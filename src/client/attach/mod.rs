@@ -158,7 +158,7 @@ impl Client {
         if self.address.is_own() {
             request = request.tty(terminal.device()).env(own_environment()).cwd(own_directory());
         } else if self.address.host().is_some() {
-            request.label = format!("{}:{}", crate::paths::hostname(), request.label);
+            request.label = format!("{}:{}", crate::os::paths::hostname(), request.label);
         }
 
         let mut shown = options.shown;

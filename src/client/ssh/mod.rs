@@ -95,7 +95,7 @@ fn command(login: Login) -> Command {
         // Options do not reach the ssh that ProxyJump starts, but these do. The second variable is
         // for OpenSSH before 8.4, which does not know the first.
         command.env("SSH_ASKPASS_REQUIRE", "never").env("SSH_ASKPASS", "false");
-        crate::sys::without_terminal(command.as_std_mut());
+        crate::os::sys::without_terminal(command.as_std_mut());
     }
     if login == Login::Direct {
         command.arg("-oControlPath=none");

@@ -39,7 +39,7 @@ impl Link {
     }
 
     pub(super) fn cell_pixels(&self) -> Option<(u16, u16)> {
-        crate::tty::cell_pixels(self.tty.as_ref()?)
+        crate::os::tty::cell_pixels(self.tty.as_ref()?)
     }
 
     /// The terminal has been reset, or will be by its client.

@@ -7,9 +7,9 @@ use std::io;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
-use super::process::Process;
-use crate::paths;
-use crate::shell::{Dialect, Shell};
+use crate::os::paths;
+use crate::os::process::Process;
+use crate::os::shell::{Dialect, Shell};
 
 type Variables = BTreeMap<OsString, OsString>;
 

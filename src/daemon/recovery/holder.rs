@@ -19,8 +19,8 @@ use super::Inheritance;
 use super::keeper::{self, BINARY, LINK_PREFIX, Order};
 use super::systemd::{self, Unit};
 use crate::daemon::Daemon;
-use crate::launch;
-use crate::sys::{self, Kin};
+use crate::os::sys::{self, Kin};
+use crate::transport::launch;
 
 const RETRY_DELAY: Duration = Duration::from_secs(1);
 

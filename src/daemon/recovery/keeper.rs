@@ -18,8 +18,8 @@ use nix::sys::time::TimeVal;
 
 use super::Inheritance;
 use crate::config::ConfigFile;
-use crate::launch;
-use crate::sys::{self, Kin};
+use crate::os::sys::{self, Kin};
+use crate::transport::launch;
 
 /// The link between daemon and keeper is named by this and the keeper's pid.
 pub(super) const LINK_PREFIX: &str = "keeper-";
@@ -76,7 +76,7 @@ pub(super) fn await_end(link: BorrowedFd<'_>) {
 /// Runs the keeper until a daemon tells it to quit.
 pub(crate) fn keep(socket: &Path, config: &ConfigFile) -> anyhow::Result<()> {
     let mut inherited = Inheritance(sys::inherit());
-    crate::daemon::process::prepare_self("scrmux-keeper");
+    crate::os::process::prepare_self("scrmux-keeper");
     // Whoever sends these to every process means the daemon, which will dismiss us when it is done.
     SigSet::from_iter([Signal::SIGTERM, Signal::SIGHUP, Signal::SIGINT]).thread_block()?;
     let (_, mut link) =

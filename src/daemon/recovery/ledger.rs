@@ -174,7 +174,7 @@ impl Ledger {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
         Ok(Ledger {
-            journal: crate::sys::map_shared(&file, PAGE, JOURNAL)?,
+            journal: crate::os::sys::map_shared(&file, PAGE, JOURNAL)?,
             store: Arc::new(Store {
                 file: file.into(),
                 owned: AtomicBool::new(false),

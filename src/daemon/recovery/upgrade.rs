@@ -13,7 +13,8 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use super::{LEDGER_PREFIX, Ledger};
 use crate::daemon::session::Record;
 use crate::daemon::{Daemon, Outcome, blocking, disk, failed};
-use crate::{launch, paths};
+use crate::os::paths;
+use crate::transport::launch;
 
 /// What `check-state` prints. A program that merely exits with 0 has shown nothing.
 const APPROVAL: &str = "scrmux can take over";
@@ -23,7 +24,7 @@ const DISK_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The new binary's side: reads the state that it was handed, and says whether it could.
 pub(crate) fn check_state() -> anyhow::Result<()> {
-    for (_, fd) in crate::sys::inherit().into_iter().filter(|(name, _)| name.starts_with(LEDGER_PREFIX)) {
+    for (_, fd) in crate::os::sys::inherit().into_iter().filter(|(name, _)| name.starts_with(LEDGER_PREFIX)) {
         Ledger::open(fd.into())?.inspect::<Record>().context("it cannot read a session")?;
     }
     println!("{APPROVAL}");
@@ -73,7 +74,7 @@ fn refusal(binary: &Path, cause: &io::Error) -> scrmux_proto::Failure {
 
 fn checker(daemon: &Daemon, binary: &Path) -> Command {
     let mut command = launch::command(binary, "check-state", &daemon.socket, &daemon.config_file);
-    command.env(crate::sys::INHERITED, "");
+    command.env(crate::os::sys::INHERITED, "");
     command
 }
 

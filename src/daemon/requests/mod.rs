@@ -99,7 +99,7 @@ impl Connection {
             .pid(std::process::id())
             .version(crate::VERSION)
             .socket(daemon.socket.to_string_lossy())
-            .binary(crate::paths::own_binary().unwrap_or_default().to_string_lossy())
+            .binary(crate::os::paths::own_binary().unwrap_or_default().to_string_lossy())
             .binary_replaced(is_replaced)
             .started_ms(daemon.started_ms)
             .sessions(daemon.sessions.borrow().live().count() as u32)

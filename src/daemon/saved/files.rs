@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use scrmux_proto::{SessionInfo, State};
 
 use crate::daemon::memory;
-use crate::paths;
+use crate::os::paths;
 use crate::snapshot::{ColorPairs, DumpError, DumpFormat, MAX_DUMP, Snapshot};
 
 const EXTENSION: &str = "scrmux";

@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::files;
-use crate::paths;
+use crate::os::paths;
 
 pub(super) struct Choice {
     pub folder: PathBuf,

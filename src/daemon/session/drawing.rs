@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use scrmux_proto::{Call, ErrorCode, Failure};
 
 use super::Session;
+use crate::curses::Window;
 use crate::daemon::{Daemon, Outcome, blocking, failed, invalid};
 use crate::screen::Pos;
 use crate::snapshot::Snapshot;
-use crate::window::Window;
 
 /// Calls are made for this long before others get a turn, and text in pieces of this many bytes.
 const TURN: Duration = Duration::from_millis(1);

@@ -7,10 +7,10 @@ use scrmux_proto::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::{Core, Meta, Session};
+use crate::curses::{Window, WindowImage};
 use crate::daemon::{Daemon, memory};
 use crate::emulator::Host;
 use crate::snapshot::{SavedSession, Snapshot};
-use crate::window::{Window, WindowImage};
 
 /// What a checkpoint holds besides the screen.
 #[derive(Default, Serialize, Deserialize)]

@@ -20,8 +20,8 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 use crate::daemon::environment::Origin;
-use crate::daemon::process::Process;
 use crate::daemon::{Outcome, failed, invalid};
+use crate::os::process::Process;
 use crate::screen::Size;
 
 const PTY_FLAGS: OpenptFlags = OpenptFlags::RDWR.union(OpenptFlags::NOCTTY).union(OpenptFlags::CLOEXEC);
@@ -84,12 +84,12 @@ impl AsFd for Program {
 
 fn watch(pid: u32) -> io::Result<AsyncFd<OwnedFd>> {
     let pid = rustix::process::Pid::from_raw(pid as i32).ok_or(io::ErrorKind::InvalidInput)?;
-    crate::sys::watch(pidfd_open(pid, PidfdFlags::empty())?, Interest::READABLE)
+    crate::os::sys::watch(pidfd_open(pid, PidfdFlags::empty())?, Interest::READABLE)
 }
 
 fn register(master: OwnedFd) -> io::Result<AsyncFd<OwnedFd>> {
     nix::fcntl::fcntl(&master, nix::fcntl::FcntlArg::F_SETFL(nix::fcntl::OFlag::O_NONBLOCK))?;
-    crate::sys::watch(master, Interest::READABLE)
+    crate::os::sys::watch(master, Interest::READABLE)
 }
 
 impl Program {
@@ -139,7 +139,7 @@ impl Program {
 
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).env_clear().envs(variables).current_dir(&origin.cwd);
-        crate::sys::run_on_terminal(
+        crate::os::sys::run_on_terminal(
             command.stdin(stdin).stdout(stdout).stderr(stderr),
             origin.umask,
             origin.resources.clone(),

@@ -91,7 +91,7 @@ impl Pump {
             tokio::select! {
                 biased;
                 () = &mut ended, if reading => break,
-                () = crate::tty::writable(&*program), if blocked => {}
+                () = crate::os::tty::writable(&*program), if blocked => {}
                 Ok(ready) = program.master.readable(), if reading => {
                     let busy = self.take_turn(ready).await;
                     if tidy_at.is_none() && session.core.borrow().is_untidy() {
@@ -174,7 +174,7 @@ impl Pump {
             (taken, more) = (taken + length, length >= SHORT_READ || length > 0 && taken > 0);
             self.streak = if more { self.streak.saturating_add(length) } else { 0 };
             if self.streak >= FLOOD && !others_type {
-                crate::tty::spin_for_input(&*self.program, SPIN_A_BYTE * length as u32);
+                crate::os::tty::spin_for_input(&*self.program, SPIN_A_BYTE * length as u32);
             }
         }
         if !more {

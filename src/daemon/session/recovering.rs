@@ -8,11 +8,11 @@ use std::rc::Rc;
 use super::feeding::replay;
 use super::input::DAEMON;
 use super::{Meta, Piece, Program, Record, Session};
+use crate::curses::Window;
 use crate::daemon::recovery::{self, Ledger, Recovered};
 use crate::daemon::{Daemon, memory, saved};
 use crate::emulator::Emulator;
 use crate::screen::{Screen, Size};
-use crate::window::Window;
 
 /// What an earlier daemon left of a session.
 pub(in crate::daemon) struct Remains {
@@ -26,7 +26,7 @@ pub(in crate::daemon) struct Remains {
 impl Remains {
     pub(in crate::daemon) fn new(id: u64, ledger: File, pty: Option<OwnedFd>) -> Remains {
         let ledger = Ledger::open(ledger);
-        let size = pty.as_ref().and_then(crate::tty::size);
+        let size = pty.as_ref().and_then(crate::os::tty::size);
         let cells = size.map_or(0, |size| usize::from(size.cols) * usize::from(size.rows));
         let memory_needed = ledger.as_ref().map_or(0, |ledger| ledger.memory_needed(cells));
         Remains { id, memory_needed, ledger, pty }

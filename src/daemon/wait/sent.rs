@@ -10,8 +10,8 @@ use nix::sys::termios::LocalFlags;
 use regex::Regex;
 
 use crate::daemon::session::Core;
+use crate::os::shell::Shell;
 use crate::screen::{Pos, Screen, Stamp};
-use crate::shell::Shell;
 
 /// Lines whose echo is looked for, and the most bytes of each.
 const MAX_ECHOES: usize = 64;

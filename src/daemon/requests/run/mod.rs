@@ -14,10 +14,10 @@ use std::time::{Duration, Instant};
 use scrmux_proto::{ErrorCode, EventKind, Exec, Exit, Failure, Reply};
 
 use crate::daemon::connection::Connection;
-use crate::daemon::process::Process;
 use crate::daemon::session::{CTRL_C, Piece, Session, Source, Tap};
 use crate::daemon::{Outcome, deadline, failed, invalid, random_id, until, wait};
-use crate::paths;
+use crate::os::paths;
+use crate::os::process::Process;
 use crate::screen::Screen;
 use prompt::{Obstacle, Prompt};
 use stdin::Stdin;

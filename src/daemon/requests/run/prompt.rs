@@ -8,10 +8,10 @@ use std::time::Duration;
 use nix::sys::termios::{InputFlags, LocalFlags, Termios, tcgetattr};
 
 use crate::daemon::integration;
-use crate::daemon::process::Process;
 use crate::daemon::session::{Core, Line};
+use crate::os::process::Process;
+use crate::os::shell::Shell;
 use crate::screen::{Mode, Screen, ShellEvent};
-use crate::shell::Shell;
 
 /// What was sent more lately than this may be about to start a job.
 const SEND_SETTLES: Duration = Duration::from_millis(100);

@@ -6,8 +6,8 @@ use std::path::Path;
 use scrmux_proto::Bytes;
 
 use crate::daemon::session::Tap;
+use crate::os::shell::{Dialect, Shell};
 use crate::screen::printable;
-use crate::shell::{Dialect, Shell};
 
 /// Nobody is there to press a pager's keys. Each of these but the first outranks `PAGER` for some program.
 const NO_PAGER: &str = "PAGER=cat GIT_PAGER=cat MANPAGER=cat SYSTEMD_PAGER=cat GH_PAGER=cat PSQL_PAGER=cat \

@@ -5,7 +5,7 @@ use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit, setrlimit};
 use nix::unistd::Pid;
 use rustix::process::{getpriority_process, setpriority_process};
 
-use crate::sys;
+use crate::os::sys;
 
 /// Each limit, by its name in `/proc/PID/limits`.
 const LIMITS: [(&str, Resource); 16] = [

@@ -16,8 +16,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, bail};
 
 use crate::config::ConfigFile;
-use crate::paths;
-use crate::sys::{self, Kin};
+use crate::os::paths;
+use crate::os::sys::{self, Kin};
 
 /// The names under which a daemon inherits these. systemd's socket unit uses the first too.
 pub(crate) const LISTENER: &str = "listener";

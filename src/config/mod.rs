@@ -103,7 +103,7 @@ pub(crate) struct ConfigFile {
 
 impl ConfigFile {
     pub(crate) fn new(named: Option<&Path>) -> ConfigFile {
-        let usual = || crate::paths::config_home().join("scrmux/config.toml");
+        let usual = || crate::os::paths::config_home().join("scrmux/config.toml");
         let path = named.map_or_else(usual, |path| std::path::absolute(path).unwrap_or_else(|_| path.into()));
         ConfigFile { path, named: named.is_some() }
     }
@@ -214,7 +214,7 @@ impl Config {
 mod tests {
     use super::*;
 
-    const EXAMPLE: &str = include_str!("../config.example.toml");
+    const EXAMPLE: &str = include_str!("../../config.example.toml");
 
     #[test]
     fn the_example_states_the_defaults_and_names_every_key() {

@@ -23,7 +23,7 @@ pub(crate) fn cell_pixels(tty: impl AsFd) -> Option<(u16, u16)> {
 pub(crate) async fn writable(tty: impl AsFd) {
     /// For when no descriptor is left to watch it with.
     const RETRY: Duration = Duration::from_millis(10);
-    match tty.as_fd().try_clone_to_owned().and_then(|copy| crate::sys::watch(copy, Interest::WRITABLE)) {
+    match tty.as_fd().try_clone_to_owned().and_then(|copy| crate::os::sys::watch(copy, Interest::WRITABLE)) {
         Ok(copy) => _ = copy.writable().await,
         Err(_) => tokio::time::sleep(RETRY).await,
     }

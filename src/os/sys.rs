@@ -16,7 +16,7 @@ use nix::unistd::{ForkResult, fork, setsid};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-use crate::resources::Resources;
+use crate::os::resources::Resources;
 
 /// Lists the descriptors that one scrmux process hands to the next, as `name=number,...`.
 pub(crate) const INHERITED: &str = "SCRMUX_DESCRIPTORS";

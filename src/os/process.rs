@@ -8,7 +8,7 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 /// Names this process, which may have been started through `/proc`, and lets it open all the files
 /// that it may: each session takes four.
-pub(super) fn prepare_self(name: &str) {
+pub(crate) fn prepare_self(name: &str) {
     _ = fs::write("/proc/self/comm", name);
     _ = std::env::set_current_dir("/");
     if let Ok((_, most)) = getrlimit(Resource::RLIMIT_NOFILE) {
@@ -16,12 +16,12 @@ pub(super) fn prepare_self(name: &str) {
     }
 }
 
-pub(super) fn open_file_limit() -> u64 {
+pub(crate) fn open_file_limit() -> u64 {
     getrlimit(Resource::RLIMIT_NOFILE).map_or(1024, |(limit, _)| limit)
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Process(pub u32);
+pub(crate) struct Process(pub u32);
 
 impl Process {
     fn read(self, file: &str) -> Option<Vec<u8>> {
@@ -36,29 +36,29 @@ impl Process {
         Some(bytes.strip_suffix(&[0])?.split(|&byte| byte == 0).map(<[u8]>::to_vec).collect())
     }
 
-    pub(super) fn arguments(self) -> Option<Vec<Vec<u8>>> {
+    pub(crate) fn arguments(self) -> Option<Vec<Vec<u8>>> {
         self.strings("cmdline")
     }
 
-    pub(super) fn environment(self) -> Option<Vec<Vec<u8>>> {
+    pub(crate) fn environment(self) -> Option<Vec<Vec<u8>>> {
         self.strings("environ")
     }
 
-    pub(super) fn executable(self) -> Option<Vec<u8>> {
+    pub(crate) fn executable(self) -> Option<Vec<u8>> {
         Some(fs::read_link(format!("/proc/{}/exe", self.0)).ok()?.into_os_string().into_encoded_bytes())
     }
 
-    pub(super) fn is_asleep(self) -> bool {
+    pub(crate) fn is_asleep(self) -> bool {
         self.stat(3).is_some_and(|state| state == "S")
     }
 
-    pub(super) fn has_children(self) -> bool {
+    pub(crate) fn has_children(self) -> bool {
         self.read(&format!("task/{}/children", self.0)).is_some_and(|pids| !pids.is_empty())
     }
 
     /// How many bytes of standard input it is waiting to read; 0 in any other call. `None` where the
     /// kernel keeps that from us, as Yama does for all but our own descendants.
-    pub(super) fn read_size(self) -> Option<u64> {
+    pub(crate) fn read_size(self) -> Option<u64> {
         let call = String::from_utf8(self.read("syscall")?).ok()?;
         match call.split_whitespace().collect::<Vec<_>>()[..] {
             [number, "0x0", _, size, ..] if number.parse() == Ok(nix::libc::SYS_read) => {
@@ -68,7 +68,7 @@ impl Process {
         }
     }
 
-    pub(super) fn cwd(self) -> Option<PathBuf> {
+    pub(crate) fn cwd(self) -> Option<PathBuf> {
         fs::read_link(format!("/proc/{}/cwd", self.0)).ok()
     }
 
@@ -78,7 +78,7 @@ impl Process {
         Some(text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.into())
     }
 
-    pub(super) fn umask(self) -> Option<u32> {
+    pub(crate) fn umask(self) -> Option<u32> {
         u32::from_str_radix(&self.labelled("status", "Umask:")?, 8).ok()
     }
 
@@ -89,12 +89,12 @@ impl Process {
     }
 
     /// With the pid, this tells one process from any other.
-    pub(super) fn start_time(self) -> Option<u64> {
+    pub(crate) fn start_time(self) -> Option<u64> {
         self.stat(22)?.parse().ok()
     }
 
     /// The wait status of a process that has ended and that its parent has not collected yet.
-    pub(super) fn zombie_status(self) -> Option<i32> {
+    pub(crate) fn zombie_status(self) -> Option<i32> {
         // The field reads 0 for a process of another user.
         let inspectable = self.stat(3)? == "Z"
             && self.labelled("status", "Uid:")? == nix::unistd::Uid::current().to_string();

@@ -6,6 +6,7 @@ use scrmux_proto::{Codec, MAX_FRAME, Reply, Request};
 use tokio_util::bytes::BytesMut;
 use tokio_util::codec::Decoder as _;
 
+use crate::curses::Window;
 use crate::emulator::Emulator;
 use crate::input::{Decoder, Expected, Input, Key, KeyTable, Reader, encode};
 use crate::refresh::{Cap, Caps, Display};
@@ -14,7 +15,6 @@ use crate::view::{
     Allowance, Browser, Family, Follower, Keymap, Layout, Outcome, Overlay, Prefix, Probe, Scene, SizeChange,
     View,
 };
-use crate::window::Window;
 use crate::{ColorPairs, DumpFormat, Snapshot};
 
 /// A session with one terminal.

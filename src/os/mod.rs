@@ -1,0 +1,9 @@
+//! The operating system: unsafe calls, ttys, users, paths and processes. All that only Linux has is here.
+
+pub(crate) mod paths;
+pub(crate) mod process;
+pub(crate) mod resources;
+pub(crate) mod shell;
+pub(crate) mod sys;
+pub(crate) mod tty;
+pub(crate) mod users;

@@ -1,0 +1,4 @@
+//! How a client and a daemon reach each other: the socket, and the messages on it.
+
+pub(crate) mod launch;
+pub(crate) mod wire;
