@@ -11,9 +11,8 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use tracing::level_filters::LevelFilter;
 
-use crate::input::Key;
+use crate::input::{Action, Key, Keymap};
 use crate::screen::MAX_HISTORY;
-use crate::view::{Action, Keymap};
 
 /// A file that is longer is something else, such as `/dev/zero`.
 const MAX_FILE: u64 = 1 << 20;

@@ -4,6 +4,7 @@
 mod decoder;
 mod encode;
 mod key;
+mod keymap;
 mod layout;
 mod mouse;
 mod reader;
@@ -15,6 +16,7 @@ mod tests;
 pub(crate) use decoder::{Decoder, Patience};
 pub(crate) use encode::{encode, needs_encoding};
 pub(crate) use key::{Code, Key, KeyEvent, Mods, Phase};
+pub(crate) use keymap::{Action, Keymap, Prefix, Routed};
 pub(crate) use mouse::Mouse;
 pub(crate) use reader::{Expected, Reader};
 pub(crate) use table::{KeyTable, terminfo_keys};

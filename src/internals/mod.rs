@@ -8,12 +8,11 @@ use tokio_util::codec::Decoder as _;
 
 use crate::curses::Window;
 use crate::emulator::Emulator;
-use crate::input::{Decoder, Expected, Input, Key, KeyTable, Reader, encode};
+use crate::input::{Decoder, Expected, Input, Key, KeyTable, Keymap, Prefix, Reader, encode};
 use crate::refresh::{Cap, Caps, Display};
 use crate::screen::{Anchor, Size};
 use crate::view::{
-    Allowance, Browser, Family, Follower, Keymap, Layout, Outcome, Overlay, Prefix, Probe, Scene, SizeChange,
-    View,
+    Allowance, Browser, Family, Follower, Layout, Outcome, Overlay, Probe, Scene, SizeChange, View,
 };
 use crate::{ColorPairs, DumpFormat, Snapshot};
 

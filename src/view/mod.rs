@@ -3,7 +3,6 @@
 
 mod compose;
 mod family;
-mod keymap;
 mod overlay;
 mod pace;
 mod probe;
@@ -22,7 +21,6 @@ use crate::refresh::{Cap, Caps, Display, Settings, SizeReliance};
 use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Rewrap, Row, Screen, Size};
 use compose::Viewport;
 pub(crate) use family::Family;
-pub(crate) use keymap::{Action, Keymap, Prefix, Routed};
 pub(crate) use overlay::{Browser, Choice, Outcome, Overlay, Picker};
 pub(crate) use pace::Pacer;
 pub(crate) use probe::Probe;

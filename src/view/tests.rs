@@ -5,7 +5,7 @@ use scrmux_proto::Format;
 
 use super::*;
 use crate::emulator::Emulator;
-use crate::input::{Decoder, Input};
+use crate::input::{Action, Decoder, Input, Keymap, Prefix, Routed};
 use crate::snapshot::Snapshot;
 use crate::testing::{self, Oracle, cases, compare, our_looks, their_looks};
 

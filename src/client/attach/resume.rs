@@ -9,10 +9,9 @@ use crate::client::daemon_process::DaemonProcess;
 use crate::client::patience::silence;
 use crate::client::ssh::{Redial, Setback};
 use crate::client::{Address, Client, Error, Result, terminal_size};
-use crate::input::{Decoder, Input};
+use crate::input::{Action, Decoder, Input, Keymap, Prefix, Routed};
 use crate::screen::printable;
 use crate::snapshot::Snapshot;
-use crate::view::{Action, Keymap, Prefix, Routed};
 
 /// A daemon on this machine is back within a second, or not at all.
 const LOCAL_PATIENCE: Duration = Duration::from_secs(5);

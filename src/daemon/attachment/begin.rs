@@ -14,10 +14,10 @@ use crate::daemon::environment::Origin;
 use crate::daemon::registry::Found;
 use crate::daemon::session::{Seat, Session, Whereabouts};
 use crate::daemon::{Daemon, Outcome, blocking, create, invalid};
-use crate::input::{KeyTable, Reader};
+use crate::input::{Action, KeyTable, Keymap, Prefix, Reader};
 use crate::refresh::{Cap, Caps};
 use crate::screen::{Size, printable, slot};
-use crate::view::{Action, Follower, Keymap, Layout, Prefix, Probe, View};
+use crate::view::{Follower, Layout, Probe, View};
 
 /// How long the first frame waits for the terminal's answers. Later ones still count.
 pub(super) const GREETING_TIME: Duration = Duration::from_millis(250);

@@ -8,8 +8,8 @@ use scrmux_proto::{NewSession, Reason};
 use super::{Attachment, Phase, begin};
 use crate::daemon::session::Session;
 use crate::daemon::{Outcome, create, invalid};
-use crate::input::Key;
-use crate::view::{self, Action, Browser, Choice, Overlay, Picker};
+use crate::input::{Action, Key};
+use crate::view::{self, Browser, Choice, Overlay, Picker};
 
 impl Attachment<'_> {
     pub(super) fn act(&mut self, action: Action) {

@@ -8,10 +8,10 @@ use super::begin::GREETING_TIME;
 use super::resize::Step;
 use super::{Attachment, Phase};
 use crate::emulator::Effect;
-use crate::input::Expected;
+use crate::input::{Action, Expected};
 use crate::refresh::SizeReliance;
 use crate::screen::{MouseTracking, Pos, Size};
-use crate::view::{Action, Doubt, Overlay, Scene};
+use crate::view::{Doubt, Overlay, Scene};
 
 const NOTICE_TIME: Duration = Duration::from_secs(3);
 /// How long after a query a detach still waits for the answer, which would otherwise be typed at the

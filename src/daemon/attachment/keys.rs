@@ -5,11 +5,12 @@ use std::time::{Duration, Instant};
 use super::{Attachment, Phase};
 use crate::daemon::session::Piece;
 use crate::input::{
-    Code, Input, Key, KeyEvent, KeyTable, Mods, Mouse, Phase as KeyPhase, Reader, Reply, needs_encoding,
+    Action, Code, Input, Key, KeyEvent, KeyTable, Mods, Mouse, Phase as KeyPhase, Reader, Reply, Routed,
+    needs_encoding,
 };
 use crate::refresh::Cap;
 use crate::screen::Mode;
-use crate::view::{Action, Family, Overlay, Routed};
+use crate::view::{Family, Overlay};
 
 /// Input is taken for this long before others get a turn. One key can start a search or copy a screen.
 const TURN: Duration = Duration::from_millis(1);

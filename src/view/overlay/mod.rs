@@ -7,8 +7,7 @@ mod picker;
 
 use std::borrow::Cow;
 
-use super::Keymap;
-use crate::input::{Code, Key, Mods};
+use crate::input::{Code, Key, Keymap, Mods};
 use crate::screen::{Pos, Row, Screen, Size, Style, text_width};
 pub(crate) use browser::Browser;
 pub(crate) use picker::{Choice, Picker};

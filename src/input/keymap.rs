@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::str::FromStr;
 
-use crate::input::{Code, Key, KeyEvent, Mods, Phase};
+use super::{Code, Key, KeyEvent, Mods, Phase};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Action {
