@@ -6,7 +6,7 @@ use scrmux_proto::{Attributes, Call, Region};
 use serde::{Deserialize, Serialize};
 
 use crate::screen::{Attrs, Cell, Color, Pos, Row, Screen, Size, Style, char_width};
-use crate::snapshot::{ColorPairs, Image, Snapshot};
+use crate::snapshot::{ColorPairs, Snapshot, StoredScreen};
 
 const TAB_WIDTH: usize = 8;
 
@@ -28,8 +28,8 @@ pub(crate) struct Window {
 
 /// A window as recovery data holds it.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct WindowImage {
-    canvas: Image,
+pub(crate) struct StoredWindow {
+    canvas: StoredScreen,
     options: Options,
 }
 
@@ -82,12 +82,12 @@ impl Window {
         self.canvas.state.cursor.pos = screen.state.cursor.pos;
     }
 
-    pub(crate) fn image(&self) -> WindowImage {
-        WindowImage { canvas: Image::of(&self.canvas), options: self.options.clone() }
+    pub(crate) fn to_stored(&self) -> StoredWindow {
+        StoredWindow { canvas: StoredScreen::of(&self.canvas), options: self.options.clone() }
     }
 
-    pub(crate) fn from_image(image: WindowImage) -> Result<Window, String> {
-        Ok(Window { canvas: image.canvas.into_screen(Vec::new())?, options: image.options })
+    pub(crate) fn from_stored(stored: StoredWindow) -> Result<Window, String> {
+        Ok(Window { canvas: stored.canvas.into_screen(Vec::new())?, options: stored.options })
     }
 
     pub(crate) fn canvas_mut(&mut self) -> &mut Screen {

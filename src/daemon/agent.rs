@@ -8,7 +8,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use super::environment::{AGENT, Followed};
+use crate::daemon::environment::{AGENT, Followed};
 use crate::os::paths;
 
 /// Once a login has ended, any user can make its agent's path again in one of these.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Outcome, failed};
+use crate::daemon::{Outcome, failed};
 use crate::os::users;
 
 /// How long a name service may take before a user goes by their number.

@@ -13,9 +13,9 @@ use tokio::net::UnixStream;
 use tokio::task::spawn_blocking;
 use tokio_util::codec::Encoder;
 
-use super::access::Peer;
-use super::session::{Piece, Session, Source};
-use super::{Daemon, Outcome, attachment, failed, invalid};
+use crate::daemon::access::Peer;
+use crate::daemon::session::{Piece, Session, Source};
+use crate::daemon::{Daemon, Outcome, attachment, failed, invalid};
 use crate::snapshot::{ColorPairs, DumpError, MAX_DUMP, Snapshot};
 
 const HANDSHAKE_TIME: Duration = Duration::from_secs(5);

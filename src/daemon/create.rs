@@ -9,12 +9,12 @@ use std::rc::Rc;
 use scrmux_proto::{EventKind, NewSession};
 use tokio::sync::Notify;
 
-use super::environment::Origin;
-use super::recovery::Ledger;
-use super::session::{Meta, Program, Session};
-use super::spawn::Launch;
-use super::{Daemon, Outcome, agent, blocking, failed, invalid, now_ms, random_id, saved};
-use crate::emulator::{Emulator, Host};
+use crate::daemon::environment::Origin;
+use crate::daemon::recovery::Ledger;
+use crate::daemon::session::{Meta, Program, Session};
+use crate::daemon::spawn::Launch;
+use crate::daemon::{Daemon, Outcome, agent, blocking, failed, invalid, now_ms, random_id, saved};
+use crate::emulator::{Emulator, TerminalTraits};
 use crate::screen::{MAX_HISTORY, Screen, Size};
 use crate::snapshot::Snapshot;
 
@@ -105,7 +105,7 @@ async fn build(
         return Err(invalid("a blank session runs no program; leave out the command"));
     }
     let mut emulator = first_screen(&request, from)?;
-    emulator.set_host(Host { cell_pixels: request.cell_pixels, ..Host::default() });
+    emulator.set_traits(TerminalTraits { cell_pixels: request.cell_pixels, ..TerminalTraits::default() });
 
     let ledger = Ledger::new().map_err(|error| Program::explain("cannot make room for a session", &error))?;
     // The program may want its agent before the session is there to keep the link.
@@ -119,7 +119,7 @@ async fn build(
         id,
         name: name.clone(),
         size: emulator.screen().size(),
-        cell_size: emulator.host().cell_size(),
+        cell_size: emulator.traits().cell_size(),
     };
     let (program, command) = match request.blank {
         true => (None, Vec::new()),

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use nix::unistd::{Uid, User};
 use scrmux_proto::Bytes;
 
-use super::access::Peer;
-use super::{Outcome, agent, blocking};
+use crate::daemon::access::Peer;
+use crate::daemon::{Outcome, agent, blocking};
 use crate::os::paths;
 use crate::os::process::Process;
 use crate::os::resources::Resources;

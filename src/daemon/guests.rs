@@ -15,11 +15,10 @@ use scrmux_proto::{ErrorCode, Failure, Grant, Reason};
 use tokio::net::UnixListener;
 use tokio::task::{AbortHandle, spawn_local};
 
-use super::access::Peer;
-use super::session::Session;
-use super::{Daemon, Outcome, blocking, connection, failed, invalid};
-use crate::os::paths;
-use crate::os::users;
+use crate::daemon::access::Peer;
+use crate::daemon::session::Session;
+use crate::daemon::{Daemon, Outcome, blocking, connection, failed, invalid};
+use crate::os::{paths, users};
 
 /// Connections that one guest may have at a time.
 const MAX_EACH: usize = 16;

@@ -16,10 +16,10 @@ use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::spawn_local;
 
-use super::recovery::systemd::{self, Job, Unit};
-use super::recovery::{self, Holder, Inheritance};
-use super::{Daemon, EVENT_BACKLOG, disk, guests, listener, log, now_ms, saved};
 use crate::config::{Config, ConfigFile};
+use crate::daemon::recovery::systemd::{self, Job, Unit};
+use crate::daemon::recovery::{self, Holder, Inheritance};
+use crate::daemon::{Daemon, EVENT_BACKLOG, disk, guests, listener, log, now_ms, saved};
 use crate::os::paths;
 
 /// The name of the descriptor that holds the last good configuration, for the next daemon.

@@ -16,9 +16,9 @@ use tokio::io::Interest;
 use tokio::net::UnixStream;
 use tokio::task::spawn_local;
 
-use super::access::Peer;
-use super::recovery::Inheritance;
-use super::{Daemon, connection, disk};
+use crate::daemon::access::Peer;
+use crate::daemon::recovery::Inheritance;
+use crate::daemon::{Daemon, connection, disk};
 use crate::os::paths;
 use crate::transport::launch::{self, LISTENER, LOCK};
 

@@ -11,7 +11,7 @@ use std::time::Duration;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::prelude::*;
 
-use super::disk;
+use crate::daemon::disk;
 use crate::os::paths;
 
 /// At this size the file becomes `daemon.log.1`, so the two never take more than twice this.

@@ -5,9 +5,9 @@ use std::rc::Rc;
 
 use scrmux_proto::{ErrorCode, Failure, Reason, SessionInfo};
 
-use super::departed::Departed;
-use super::session::Session;
-use super::{Outcome, failed, invalid};
+use crate::daemon::departed::Departed;
+use crate::daemon::session::Session;
+use crate::daemon::{Outcome, failed, invalid};
 
 const MAX_NAME: usize = 64;
 /// Sessions remembered after they ended, for a `wait` or a terminal that comes late.

@@ -5,9 +5,9 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::environment::Origin;
-use super::session::{Program, Spawned};
-use super::{Outcome, integration, invalid};
+use crate::daemon::environment::Origin;
+use crate::daemon::session::{Program, Spawned};
+use crate::daemon::{Outcome, integration, invalid};
 use crate::os::shell;
 use crate::screen::Size;
 

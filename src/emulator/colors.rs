@@ -74,7 +74,7 @@ impl Terminal {
     /// The colour that the program chose, or else the terminal's, or else xterm's.
     fn color(&self, slot: u16) -> Rgb {
         let state = &self.screen.state;
-        let tables = [&state.colors, &state.unshown_colors, &self.host.colors];
+        let tables = [&state.colors, &state.unshown_colors, &self.traits.colors];
         tables.iter().find_map(|table| table.get(&slot)).copied().unwrap_or_else(|| match slot {
             ..PALETTE_SIZE => palette_rgb(slot as u8),
             slot::FOREGROUND | slot::CURSOR => palette_rgb(7),
@@ -96,7 +96,7 @@ impl Terminal {
             self.raise(Effect::ColorQuery);
             let is_terminals = matches!(slot, slot::FOREGROUND | slot::BACKGROUND)
                 && !self.screen.state.colors.contains_key(&slot);
-            if is_terminals && self.host.hides_colors {
+            if is_terminals && self.traits.hides_colors {
                 return;
             }
             let Rgb(r, g, b) = self.color(slot);

@@ -53,7 +53,7 @@ pub(crate) enum Effect {
 /// What is known of the terminal that the person uses, for answering the program truthfully.
 #[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(default)]
-pub(crate) struct Host {
+pub(crate) struct TerminalTraits {
     /// By [`crate::screen::slot`].
     pub colors: BTreeMap<u16, Rgb>,
     /// What it last reported, if it reports any.
@@ -66,7 +66,7 @@ pub(crate) struct Host {
     pub cell_pixels: Option<(u16, u16)>,
 }
 
-impl Host {
+impl TerminalTraits {
     /// A cell's width and height in pixels, as programs are told them.
     pub(crate) fn cell_size(&self) -> (u16, u16) {
         self.cell_pixels.unwrap_or((8, 16))
@@ -84,7 +84,7 @@ impl Host {
 #[derive(Clone, Debug)]
 struct Terminal {
     screen: Screen,
-    host: Host,
+    traits: TerminalTraits,
     /// The answer to DA3.
     unit_id: u32,
     replies: Vec<u8>,
@@ -120,10 +120,10 @@ impl Emulator {
 
     /// An emulator that has a screen, and has read the start of a sequence from [`Self::unfinished`].
     pub(crate) fn resume(screen: Screen, unfinished: &[u8]) -> Emulator {
-        let (host, replies, effects, skimmed, ruler) = Default::default();
+        let (traits, replies, effects, skimmed, ruler) = Default::default();
         let terminal = Terminal {
             screen,
-            host,
+            traits,
             unit_id: 0,
             replies,
             effects,
@@ -144,8 +144,8 @@ impl Emulator {
         &mut self.terminal.screen
     }
 
-    pub(crate) fn host(&self) -> &Host {
-        &self.terminal.host
+    pub(crate) fn traits(&self) -> &TerminalTraits {
+        &self.terminal.traits
     }
 
     /// Grows whenever a line editor shows a prompt.
@@ -157,14 +157,14 @@ impl Emulator {
         self.terminal.unit_id = id;
     }
 
-    pub(crate) fn set_host(&mut self, host: Host) {
-        self.terminal.host = host;
+    pub(crate) fn set_traits(&mut self, traits: TerminalTraits) {
+        self.terminal.traits = traits;
     }
 
-    /// As [`Self::set_host`], and tells a program that wants to know if the colours have changed.
-    pub(crate) fn change_host(&mut self, host: Host) {
-        let old = std::mem::replace(&mut self.terminal.host, host);
-        let recolored = old.colors != self.host().colors || old.theme() != self.host().theme();
+    /// As [`Self::set_traits`], and tells a program that wants to know if the colours have changed.
+    pub(crate) fn change_traits(&mut self, traits: TerminalTraits) {
+        let old = std::mem::replace(&mut self.terminal.traits, traits);
+        let recolored = old.colors != self.traits().colors || old.theme() != self.traits().theme();
         if recolored && self.screen().state.modes.has(Mode::THEME_REPORTS) {
             self.terminal.report_theme();
         }

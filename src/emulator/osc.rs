@@ -1,7 +1,7 @@
 //! Operating System Commands: titles, colours, links, the clipboard and shell marks.
 
 use super::{Effect, Terminal};
-use crate::screen::{Link, Progress, ShellEvent, ShellMark, State};
+use crate::screen::{Hyperlink, Progress, ShellEvent, ShellMark, State};
 
 fn label(text: &str) -> String {
     text.chars().filter(|c| !c.is_control()).take(State::MAX_LABEL).collect()
@@ -53,7 +53,7 @@ impl Terminal {
             8 => {
                 let (parameters, uri) = rest.split_once(';').unwrap_or_default();
                 let id = parameters.split(':').find_map(|parameter| parameter.strip_prefix("id="));
-                state.cursor.pen.link = Link::new(id.unwrap_or(""), uri);
+                state.cursor.pen.link = Hyperlink::new(id.unwrap_or(""), uri);
             }
             // It is judged as it would be passed on, without its control characters.
             9 => match split_command(&label(rest)) {

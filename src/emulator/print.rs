@@ -175,7 +175,7 @@ impl Terminal {
             let is_text = self.screen.has_side_margins();
             let (row, cursor) = self.screen.cursor_row();
             let style = row.intern(&cursor.pen);
-            row.put(cursor.pos.x, if is_text { Cell::new(' ', style) } else { Cell::gap(style) });
+            row.put(cursor.pos.x, if is_text { Cell::new(' ', style) } else { Cell::spacer(style) });
             self.wrap();
             edge = self.right_edge();
         }

@@ -54,7 +54,7 @@ impl Terminal {
     }
 
     pub(super) fn report_theme(&mut self) {
-        if let Some(theme) = self.host.theme() {
+        if let Some(theme) = self.traits.theme() {
             self.reply(format_args!("\x1b[?997;{}n", theme as u8));
         }
     }
@@ -91,8 +91,8 @@ impl Terminal {
                 self.reply(format_args!("\x1bP!|{id:08X}\x1b\\"))
             }
             (b'>', 0, b'q') => self.reply(format_args!("\x1bP>|scrmux {}\x1b\\", crate::VERSION)),
-            (b'?', 0, b'u') if !self.host.lacks_kitty_keys => self.reply(format_args!("\x1b[?{flags}u")),
-            (b'?', 4, b'm') if !self.host.lacks_modify_other_keys => {
+            (b'?', 0, b'u') if !self.traits.lacks_kitty_keys => self.reply(format_args!("\x1b[?{flags}u")),
+            (b'?', 4, b'm') if !self.traits.lacks_modify_other_keys => {
                 self.reply(format_args!("\x1b[>4;{level}m"))
             }
             _ => {}
@@ -101,7 +101,7 @@ impl Terminal {
 
     pub(super) fn window_operation(&mut self, csi: &Csi) {
         let Size { cols, rows } = self.screen.size();
-        let (width, height) = self.host.cell_size();
+        let (width, height) = self.traits.cell_size();
         let (width, height) = (usize::from(width), usize::from(height));
         match (csi.get(0), csi.get(1)) {
             (14, _) => self.reply(format_args!("\x1b[4;{};{}t", rows * height, cols * width)),

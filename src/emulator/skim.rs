@@ -60,7 +60,7 @@ impl Skimmer<'_> {
             }
             if self.x < self.state.size.cols {
                 self.use_pen();
-                self.packer.gap();
+                self.packer.spacer();
             }
             self.end_row(Marks::WRAPPED);
         }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxBuildHasher;
 
-use crate::screen::{Cell, Marks, Row, ShellMark, Stamp, StyleId};
+use crate::screen::{Cell, Marks, Revision, Row, ShellMark, StyleId};
 
 /// Equal to no cell of any row.
 pub(super) const UNKNOWN: Cell = Cell::new('\0', StyleId::DEFAULT);
@@ -30,7 +30,7 @@ impl Look {
         let look = |&cell: &Cell| match cell.ascii() {
             _ if !cell.stands_alone() => digest(row, cell, &mut last),
             Some(b' ') => cell.styled(cell.style().on_space()),
-            None if cell.is_gap() => Cell::new(' ', cell.style().on_space()),
+            None if cell.is_spacer() => Cell::new(' ', cell.style().on_space()),
             _ => cell,
         };
         Look::new(row.cells().iter().map(look).collect())
@@ -43,7 +43,7 @@ fn hash(value: impl Hash) -> u64 {
 
 /// `last` is the style that was hashed last in this row, since most cells have their neighbour's.
 fn digest(row: &Row, cell: Cell, last: &mut Option<(StyleId, u64)>) -> Cell {
-    if cell.is_gap() || cell.ascii() == Some(b' ') {
+    if cell.is_spacer() || cell.ascii() == Some(b' ') {
         let style = row.style(cell);
         let style = if style.marks_spaces() { style } else { style.background() };
         return style.inline().map_or_else(|| Cell::BLANK.digest(hash(&style)), |id| Cell::new(' ', id));
@@ -78,7 +78,7 @@ impl<'a> Target<'a> {
 pub(super) struct Line {
     pub look: Rc<Look>,
     /// The row that `look` is exactly the look of.
-    pub stamp: Option<Stamp>,
+    pub revision: Option<Revision>,
     /// The marks that the terminal has put on it.
     pub marks: Marks,
     pub shell_marks: Vec<ShellMark>,
@@ -98,14 +98,14 @@ impl Line {
     }
 
     pub(super) fn of_cells(cells: Vec<Cell>, marks: Marks) -> Line {
-        Line { look: Rc::new(Look::new(cells)), stamp: None, marks, shell_marks: Vec::new() }
+        Line { look: Rc::new(Look::new(cells)), revision: None, marks, shell_marks: Vec::new() }
     }
 
     pub(super) fn showing(target: &Target<'_>) -> Line {
         let row = target.row;
         Line {
             look: Rc::clone(&target.look),
-            stamp: Some(row.stamp()),
+            revision: Some(row.revision()),
             marks: row.marks(),
             shell_marks: row.shell_marks().to_vec(),
         }
@@ -121,20 +121,20 @@ pub(super) fn estimate(old: &[Cell], new: &[Cell]) -> usize {
     const MOVE: usize = 4;
     const STYLE: usize = 5;
     const ERASE: usize = 3;
-    let (mut cost, mut gap, mut style) = (0, 0, StyleId::DEFAULT);
+    let (mut cost, mut unchanged, mut style) = (0, 0, StyleId::DEFAULT);
     for (x, &cell) in new.iter().enumerate() {
         if cell == at(old, x) {
-            gap += 1;
+            unchanged += 1;
             continue;
         }
-        cost += 1 + gap.min(MOVE);
-        gap = 0;
+        cost += 1 + unchanged.min(MOVE);
+        unchanged = 0;
         if cell.style() != style && cell != Cell::BLANK && cell.stands_alone() {
             (cost, style) = (cost + STYLE, cell.style());
         }
     }
     if old.len() > new.len() {
-        cost += ERASE + gap.min(MOVE);
+        cost += ERASE + unchanged.min(MOVE);
     }
     // Getting to the row is usually CR LF.
     if cost > 0 { cost + 2 } else { 0 }

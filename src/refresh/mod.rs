@@ -242,18 +242,18 @@ impl Display {
         }
     }
 
-    /// A row that the terminal shows somewhere already is recognised by its stamp, unread.
+    /// A row that the terminal shows somewhere already is recognised by its revision, unread.
     fn targets<'a>(&self, rows: &[&'a Row]) -> Vec<Target<'a>> {
         let mut by_id: Option<FxHashMap<u64, usize>> = None;
         let mut target = |(y, row): (usize, &&'a Row)| {
-            let has_id = |line: &Line| line.stamp.is_some_and(|stamp| stamp.id == row.stamp().id);
+            let has_id = |line: &Line| line.revision.is_some_and(|revision| revision.id == row.revision().id);
             let origin = if self.lines.get(y).is_some_and(has_id) {
                 Some(y)
             } else {
-                let ids = self.lines.iter().enumerate().filter_map(|(y, line)| Some((line.stamp?.id, y)));
-                by_id.get_or_insert_with(|| ids.collect()).get(&row.stamp().id).copied()
+                let ids = self.lines.iter().enumerate().filter_map(|(y, line)| Some((line.revision?.id, y)));
+                by_id.get_or_insert_with(|| ids.collect()).get(&row.revision().id).copied()
             };
-            match origin.map(|y| &self.lines[y]).filter(|line| line.stamp == Some(row.stamp())) {
+            match origin.map(|y| &self.lines[y]).filter(|line| line.revision == Some(row.revision())) {
                 Some(line) => Target { row, look: Rc::<Look>::clone(&line.look), origin },
                 None => Target::of(row, origin),
             }

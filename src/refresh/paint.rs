@@ -125,7 +125,7 @@ impl Display {
             && new_marks.is_empty()
             && (wrapped == target.row.is_wrapped() || next.is_none() && !wrapped)
         {
-            line.stamp = Some(target.row.stamp());
+            line.revision = Some(target.row.revision());
             return false;
         }
         let moves_before = self.sideways_moves;
@@ -211,7 +211,7 @@ impl Display {
     /// The background of the wanted cell, if erasing can make it.
     fn erasable(&self, job: &Job<'_>, x: usize) -> Option<Color> {
         let cell = job.row.cell(x);
-        if cell.ascii() != Some(b' ') && !cell.is_gap() {
+        if cell.ascii() != Some(b' ') && !cell.is_spacer() {
             return None;
         }
         let style = job.row.style(cell);
@@ -340,7 +340,7 @@ impl Display {
 
     #[inline]
     fn push_cell(&mut self, row: &Row, cell: Cell) {
-        let is_space = cell.ascii() == Some(b' ') || cell.is_gap();
+        let is_space = cell.ascii() == Some(b' ') || cell.is_spacer();
         let mut conceal = false;
         let pen = self.pen.inline();
         if !pen.is_some_and(|pen| pen == cell.style() || !is_space && self.recolor(pen, cell.style())) {
@@ -392,11 +392,11 @@ impl Display {
         if !plain {
             first = Cell::BLANK;
         }
-        // Stand-ins and the spaces for hidden text are narrow, and would fill the gap.
+        // Stand-ins and the spaces for hidden text are narrow, and would fill the spacer.
         let stays_wide = first.is_wide() && self.caps.utf8 && !self.caps.conceals(&next.style(first));
-        // The terminal makes the gap itself, in the style of the character that does not fit.
+        // The terminal makes the spacer itself, in the style of the character that does not fit.
         let on_space = |style: Style| if style.marks_spaces() { style } else { style.background() };
-        if last.is_gap() && stays_wide && on_space(job.row.style(last)) == on_space(next.style(first)) {
+        if last.is_spacer() && stays_wide && on_space(job.row.style(last)) == on_space(next.style(first)) {
             self.move_over(Pos { x: last_x, y }, job.new);
         } else if self.cursor != Cursor::Pending(y) {
             self.print(job, last_x);

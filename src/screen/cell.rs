@@ -12,7 +12,7 @@ impl Cell {
     /// The content is an index.
     const CLUSTER: u64 = 1 << 28;
     /// A space left in the last column by a wide character that did not fit. It is not text.
-    const GAP: u64 = 1 << 29;
+    const SPACER: u64 = 1 << 29;
     /// The left half of a wide character. A `TAIL` of the same style always follows.
     const WIDE: u64 = 1 << 30;
     const TAIL: u64 = 1 << 31;
@@ -28,13 +28,13 @@ impl Cell {
         Cell(index as u64 | Self::CLUSTER).styled(style)
     }
 
-    pub(crate) fn gap(style: StyleId) -> Cell {
-        Cell(Cell::new(' ', style).0 | Self::GAP)
+    pub(crate) fn spacer(style: StyleId) -> Cell {
+        Cell(Cell::new(' ', style).0 | Self::SPACER)
     }
 
     /// A cell that stands for any whose text and style have this hash. It is only for comparing.
     pub(crate) fn digest(self, hash: u64) -> Cell {
-        let shape = Self::GAP | Self::WIDE | Self::TAIL;
+        let shape = Self::SPACER | Self::WIDE | Self::TAIL;
         Cell(hash & !shape | self.0 & shape | Self::CLUSTER)
     }
 
@@ -55,7 +55,7 @@ impl Cell {
     }
 
     pub(super) fn with_cluster(self, index: usize) -> Cell {
-        Cell(self.0 & !(Self::CONTENT | Self::GAP) | index as u64 | Self::CLUSTER)
+        Cell(self.0 & !(Self::CONTENT | Self::SPACER) | index as u64 | Self::CLUSTER)
     }
 
     #[inline]
@@ -86,8 +86,8 @@ impl Cell {
     }
 
     #[inline]
-    pub(crate) fn is_gap(self) -> bool {
-        self.0 & Self::GAP != 0
+    pub(crate) fn is_spacer(self) -> bool {
+        self.0 & Self::SPACER != 0
     }
 
     #[inline]
@@ -114,7 +114,7 @@ impl Cell {
     /// Whether the cell is one narrow character that can be copied to any row as it is.
     #[inline]
     pub(super) fn is_simple(self) -> bool {
-        self.0 & (Self::GAP | Self::WIDE | Self::TAIL) == 0 && self.stands_alone()
+        self.0 & (Self::SPACER | Self::WIDE | Self::TAIL) == 0 && self.stands_alone()
     }
 
     #[inline]

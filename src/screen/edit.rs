@@ -118,10 +118,10 @@ impl Screen {
 
     pub(crate) fn erase_unprotected(&mut self, y: usize, span: Range<usize>) -> usize {
         let span = span.start..span.end.min(self.size().cols);
-        let gaps = self.grid()[y].protected().gaps_in(span.clone());
-        let effort = span.end + CELL_BY_CELL * gaps.len();
-        for gap in gaps {
-            self.erase(y, gap);
+        let spans = self.grid()[y].protected().unprotected_in(span.clone());
+        let effort = span.end + CELL_BY_CELL * spans.len();
+        for unprotected in spans {
+            self.erase(y, unprotected);
         }
         effort
     }

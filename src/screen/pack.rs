@@ -6,8 +6,8 @@
 use std::sync::Arc;
 
 use super::{
-    Attrs, Cell, Color, Link, MAX_GRAPHEME, Marks, ProtectedColumns, Row, Run, ShellEvent, ShellMark, Size,
-    Span, Style, StyleId,
+    Attrs, Cell, Color, Hyperlink, MAX_GRAPHEME, Marks, ProtectedColumns, Row, Run, ShellEvent, ShellMark,
+    Size, Span, Style, StyleId,
 };
 
 const PLAIN: u8 = 0;
@@ -16,7 +16,7 @@ const INLINE_STYLE: u8 = 2;
 const FULL_STYLE: u8 = 3;
 const TOGGLE_WIDE: u8 = 4;
 const CLUSTER: u8 = 5;
-const GAP: u8 = 6;
+const SPACER: u8 = 6;
 /// Comes last in a row, so a reader that stops at a code that it does not know has all the cells.
 const PROTECTED: u8 = 7;
 /// Likewise comes after the cells.
@@ -39,7 +39,7 @@ pub(crate) struct Packer<'a> {
     wide: bool,
     /// Where the last cell begins, if nothing has followed it.
     last_cell: Option<usize>,
-    links: Vec<Arc<Link>>,
+    links: Vec<Arc<Hyperlink>>,
 }
 
 impl<'a> Packer<'a> {
@@ -141,9 +141,9 @@ impl<'a> Packer<'a> {
         (self.wide, self.last_cell) = (run.wide >> run.last.0 & 1 == 1, Some(start + run.last.0 + added));
     }
 
-    pub(crate) fn gap(&mut self) {
+    pub(crate) fn spacer(&mut self) {
         self.begin_cell(false);
-        self.out.push(GAP);
+        self.out.push(SPACER);
     }
 
     /// Adds a mark to the last cell, if that is possible.
@@ -173,7 +173,7 @@ impl<'a> Packer<'a> {
                     self.out.extend(cells[..taken].iter().map(|cell| cell.bits() as u8));
                 }
                 _ if cell.is_tail() => {}
-                _ if cell.is_gap() => self.gap(),
+                _ if cell.is_spacer() => self.spacer(),
                 _ if cell.is_cluster() => {
                     let mut buffer = [0; 4];
                     let text = row.text_of(cell, &mut buffer);
@@ -211,7 +211,7 @@ pub(crate) fn pack(row: &Row, out: &mut Vec<u8>) {
     out.truncate(end);
 }
 
-fn pack_style(style: &Style, links: &mut Vec<Arc<Link>>, out: &mut Vec<u8>) {
+fn pack_style(style: &Style, links: &mut Vec<Arc<Hyperlink>>, out: &mut Vec<u8>) {
     out.push(FULL_STYLE);
     out.extend(style.attrs.bits().to_le_bytes());
     for color in [style.fg, style.bg, style.underline_color] {
@@ -281,7 +281,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn style(&mut self, links: &mut Vec<Arc<Link>>) -> Option<Style> {
+    fn style(&mut self, links: &mut Vec<Arc<Hyperlink>>) -> Option<Style> {
         let attrs = Attrs::from_bits_truncate(u16::from_le_bytes(self.array()?));
         let (fg, bg, underline_color) = (self.color()?, self.color()?, self.color()?);
         let link = match u16::from_le_bytes(self.array()?) {
@@ -290,7 +290,7 @@ impl<'a> Reader<'a> {
             length => {
                 let uri = self.text(length.into())?;
                 let id_length = self.byte()?;
-                Link::new(self.text(id_length.into())?, uri).inspect(|link| links.push(Arc::clone(link)))
+                Hyperlink::new(self.text(id_length.into())?, uri).inspect(|link| links.push(Arc::clone(link)))
             }
         };
         Some(Style { fg, bg, underline_color, attrs, link })
@@ -309,7 +309,7 @@ impl<'a> Reader<'a> {
             let cell = match *self.0.first()? {
                 first @ b' '.. => row.cell_of(self.text(first.leading_ones().max(1) as usize)?, &style),
                 _ => match self.byte()? {
-                    GAP if !wide => Cell::gap(row.intern(&style)),
+                    SPACER if !wide => Cell::spacer(row.intern(&style)),
                     CLUSTER => {
                         let length =
                             self.byte().map(usize::from).filter(|n| (1..=MAX_GRAPHEME).contains(n))?;

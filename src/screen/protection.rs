@@ -42,19 +42,19 @@ impl ProtectedColumns {
     }
 
     /// The longest stretches of `span` that hold no protected column.
-    pub(super) fn gaps_in(&self, span: Range<usize>) -> Vec<Range<usize>> {
-        let mut gaps = Vec::new();
+    pub(super) fn unprotected_in(&self, span: Range<usize>) -> Vec<Range<usize>> {
+        let mut spans = Vec::new();
         let mut start = span.start;
         for protected in (span.start..span.end.min(self.0.len())).filter(|&x| self.0[x]) {
             if start < protected {
-                gaps.push(start..protected);
+                spans.push(start..protected);
             }
             start = protected + 1;
         }
         if start < span.end {
-            gaps.push(start..span.end);
+            spans.push(start..span.end);
         }
-        gaps
+        spans
     }
 
     /// `span` is not empty.

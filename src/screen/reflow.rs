@@ -39,11 +39,11 @@ impl Wrapper {
         let length = wanted.iter().copied().filter(|_| !row.is_wrapped()).fold(length, usize::max);
         let mut open = self.open.take().unwrap_or_default();
         let (mut from, mut x) = (0, open.cells().len());
-        // A place on a gap goes with the text before it, and the row may have none.
+        // A place on a spacer goes with the text before it, and the row may have none.
         places.iter_mut().for_each(|place| **place = Pos { x, y: self.done.len() });
         while from < length {
             let cell = row.cell(from);
-            if cell.is_gap() && row.is_wrapped() {
+            if cell.is_spacer() && row.is_wrapped() {
                 from += 1;
                 continue;
             }
@@ -51,7 +51,7 @@ impl Wrapper {
             if x + width > self.cols {
                 if x < self.cols {
                     let style = open.intern(&row.style(cell));
-                    open.put(x, Cell::gap(style));
+                    open.put(x, Cell::spacer(style));
                 }
                 open.wrap(self.cols);
                 self.done.push_back(std::mem::take(&mut open));
@@ -88,11 +88,11 @@ impl Wrapper {
         if row.is_wrapped() { self.open = Some(open) } else { self.done.push_back(open) }
     }
 
-    /// Ends the last row. It stays wrapped if it is full, or with `goes_on` by gaps that fill it.
+    /// Ends the last row. It stays wrapped if it is full, or with `goes_on` by spacers that fill it.
     pub(super) fn finish(&mut self, goes_on: bool) {
         if let Some(mut row) = self.open.take() {
             for x in (row.cells().len()..self.cols).filter(|_| goes_on) {
-                row.put(x, Cell::gap(StyleId::DEFAULT));
+                row.put(x, Cell::spacer(StyleId::DEFAULT));
             }
             if row.cells().len() == self.cols {
                 row.wrap(self.cols);

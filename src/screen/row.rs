@@ -20,19 +20,19 @@ bitflags::bitflags! {
     }
 }
 
-/// Equal stamps mean equal content. The reverse need not hold: a needless new version only costs
+/// Equal revisions mean equal content. The reverse need not hold: a needless new version only costs
 /// a comparison, but a missing one would leave a terminal stale.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Stamp {
+pub(crate) struct Revision {
     /// Stays with a row while it scrolls.
     pub id: u64,
     version: u64,
 }
 
-impl Stamp {
-    fn fresh() -> Stamp {
+impl Revision {
+    fn fresh() -> Revision {
         static NEXT: AtomicU64 = AtomicU64::new(0);
-        Stamp { id: NEXT.fetch_add(1, Ordering::Relaxed), version: 0 }
+        Revision { id: NEXT.fetch_add(1, Ordering::Relaxed), version: 0 }
     }
 }
 
@@ -54,13 +54,13 @@ pub(crate) struct Row {
     /// The columns past these are blank.
     cells: Vec<Cell>,
     tables: Option<Box<Tables>>,
-    stamp: Stamp,
+    revision: Revision,
     marks: Marks,
 }
 
 impl Default for Row {
     fn default() -> Self {
-        Row { cells: Vec::new(), tables: None, stamp: Stamp::fresh(), marks: Marks::empty() }
+        Row { cells: Vec::new(), tables: None, revision: Revision::fresh(), marks: Marks::empty() }
     }
 }
 
@@ -69,7 +69,7 @@ impl Clone for Row {
         Row {
             cells: self.cells.clone(),
             tables: self.tables.clone(),
-            stamp: Stamp::fresh(),
+            revision: Revision::fresh(),
             marks: self.marks,
         }
     }
@@ -78,7 +78,7 @@ impl Clone for Row {
 impl PartialEq for Row {
     fn eq(&self, other: &Row) -> bool {
         let same = |(&a, &b): (&Cell, &Cell)| {
-            (a.is_wide(), a.is_tail(), a.is_gap()) == (b.is_wide(), b.is_tail(), b.is_gap())
+            (a.is_wide(), a.is_tail(), a.is_spacer()) == (b.is_wide(), b.is_tail(), b.is_spacer())
                 && self.style(a) == other.style(b)
                 && self.text_of(a, &mut [0; 4]) == other.text_of(b, &mut [0; 4])
         };
@@ -116,8 +116,8 @@ impl Row {
         self.cells.get(x).copied().unwrap_or(Cell::BLANK)
     }
 
-    pub(crate) fn stamp(&self) -> Stamp {
-        self.stamp
+    pub(crate) fn revision(&self) -> Revision {
+        self.revision
     }
 
     #[inline]
@@ -170,7 +170,7 @@ impl Row {
 
     /// Appends the text of `cells`, which are this row's.
     pub(crate) fn push_text(&self, cells: &[Cell], text: &mut String) {
-        for &cell in cells.iter().filter(|cell| !cell.is_tail() && !cell.is_gap()) {
+        for &cell in cells.iter().filter(|cell| !cell.is_tail() && !cell.is_spacer()) {
             match cell.ascii() {
                 Some(byte) => text.push(char::from(byte)),
                 None => text.push_str(self.text_of(cell, &mut [0; 4])),
@@ -207,7 +207,7 @@ impl Row {
 impl Row {
     #[inline]
     fn touch(&mut self) {
-        self.stamp.version += 1;
+        self.revision.version += 1;
     }
 
     #[inline]
@@ -488,7 +488,7 @@ impl Row {
     fn copy_cell(&mut self, x: usize, other: &Row, from: usize, span: &Range<usize>) {
         let cell = other.cells[from];
         let halved = cell.is_tail() && from == span.start || cell.is_wide() && from + 1 == span.end;
-        let copy = if halved || cell.is_gap() {
+        let copy = if halved || cell.is_spacer() {
             Cell::new(' ', self.intern(&other.style(cell)))
         } else if cell.is_tail() {
             return;

@@ -1,6 +1,6 @@
 //! Styles as the sequences that select them.
 
-use super::{Attrs, Color, Link, Style, Underline};
+use super::{Attrs, Color, Hyperlink, Style, Underline};
 
 pub(crate) fn push_number(out: &mut Vec<u8>, number: usize) {
     out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
@@ -105,7 +105,7 @@ fn push_parameter(out: &mut Vec<u8>, parameter: u8) {
 }
 
 /// Appends the OSC 8 that opens a link, or with `None` closes it.
-pub(crate) fn push_link(out: &mut Vec<u8>, link: Option<&Link>) {
+pub(crate) fn push_link(out: &mut Vec<u8>, link: Option<&Hyperlink>) {
     let (id, uri) = link.map_or(("", ""), |link| (&link.id, &link.uri));
     for part in ["\x1b]8;", if id.is_empty() { "" } else { "id=" }, id, ";", uri, "\x1b\\"] {
         out.extend(part.as_bytes());

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Link, Modes, Pos, Progress, Protection, Rgb, Size, Style};
+use super::{Hyperlink, Modes, Pos, Progress, Protection, Rgb, Size, Style};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Charset {
@@ -177,7 +177,7 @@ impl State {
         let sound = |cursor: &Cursor| {
             cursor.pos == cursor.pos.within(size)
                 && cursor.shift.max(cursor.single_shift.unwrap_or(0)) < 4
-                && cursor.pen.link.as_ref().is_none_or(|link| Link::new(&link.id, &link.uri).is_some())
+                && cursor.pen.link.as_ref().is_none_or(|link| Hyperlink::new(&link.id, &link.uri).is_some())
         };
         let mut texts =
             self.title_stack.iter().chain([&self.title, &self.directory]).chain(&self.pointer_shapes);

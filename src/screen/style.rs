@@ -133,7 +133,7 @@ impl Attrs {
 
 /// An OSC 8 hyperlink. Neither part holds a control character.
 #[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Link {
+pub(crate) struct Hyperlink {
     pub id: String,
     pub uri: String,
     /// Kept, since each cell of a link is hashed for each frame.
@@ -141,31 +141,31 @@ pub(crate) struct Link {
     hash: OnceLock<u64>,
 }
 
-impl PartialEq for Link {
-    fn eq(&self, other: &Link) -> bool {
+impl PartialEq for Hyperlink {
+    fn eq(&self, other: &Hyperlink) -> bool {
         // Most ids are empty, and `memcmp` is very slow on the dangling pointer of an empty string.
         self.uri == other.uri && self.id.bytes().eq(other.id.bytes())
     }
 }
 
-impl Eq for Link {}
+impl Eq for Hyperlink {}
 
-impl Hash for Link {
+impl Hash for Hyperlink {
     fn hash<H: Hasher>(&self, state: &mut H) {
         let hash = || BuildHasherDefault::<DefaultHasher>::new().hash_one((&self.id, &self.uri));
         state.write_u64(*self.hash.get_or_init(hash));
     }
 }
 
-impl Link {
+impl Hyperlink {
     /// Twice what browsers and VTE accept, in bytes.
     const MAX_URI: usize = 4096;
     const MAX_ID: usize = 250;
 
-    pub(crate) fn new(id: &str, uri: &str) -> Option<Arc<Link>> {
+    pub(crate) fn new(id: &str, uri: &str) -> Option<Arc<Hyperlink>> {
         let fits = (1..=Self::MAX_URI).contains(&uri.len()) && id.len() <= Self::MAX_ID;
         let clean = !id.contains([';', ':']) && !id.chars().chain(uri.chars()).any(char::is_control);
-        (fits && clean).then(|| Arc::new(Link { id: id.into(), uri: uri.into(), hash: OnceLock::new() }))
+        (fits && clean).then(|| Arc::new(Hyperlink { id: id.into(), uri: uri.into(), hash: OnceLock::new() }))
     }
 }
 
@@ -175,7 +175,7 @@ pub(crate) struct Style {
     pub bg: Color,
     pub underline_color: Color,
     pub attrs: Attrs,
-    pub link: Option<Arc<Link>>,
+    pub link: Option<Arc<Hyperlink>>,
 }
 
 impl Hash for Style {

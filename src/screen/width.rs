@@ -21,7 +21,7 @@ pub(crate) fn text_width(text: &str) -> usize {
 #[inline]
 fn corrected_width(c: char) -> Option<usize> {
     Some(match u32::from(c) {
-        // Most of the text that is not ASCII lies in these gaps, and need not be searched for.
+        // Most of the text that is not ASCII lies in these ranges, and need not be searched for.
         0xae..0x605 | 0x3250..0xa8fa => return None,
         // Vowel signs and viramas that stand beside their letter, though Unicode counts them as part of it.
         0x9be | 0x9d7 | 0xb3e | 0xb57 | 0xbbe | 0xbd7 | 0xcc0 | 0xcc2 | 0xcc7 | 0xcc8 | 0xcca | 0xccb => 1,

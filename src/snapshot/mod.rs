@@ -1,9 +1,9 @@
 //! Screens as values, and their forms as bytes. It does no I/O.
 
-mod image;
 mod native;
 mod ncurses;
 mod render;
+mod stored;
 #[cfg(test)]
 mod tests;
 
@@ -14,8 +14,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::emulator::Emulator;
 use crate::screen::{Color, Pos, Screen, Size};
-pub(crate) use image::Image;
 pub(crate) use render::render;
+pub(crate) use stored::StoredScreen;
 
 /// The most bytes that a dump may hold, packed or unpacked.
 pub(crate) const MAX_DUMP: u64 = 1 << 30;

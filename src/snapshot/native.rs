@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::{DumpError, Image, MAX_DUMP, Notes, Snapshot};
+use super::{DumpError, MAX_DUMP, Notes, Snapshot, StoredScreen};
 use crate::screen::{Block, Storage};
 
 /// The high byte and the line end show a transfer that treated the file as text.
@@ -20,7 +20,7 @@ const MAX_VALUES: usize = 1 << 20;
 
 #[derive(Serialize, Deserialize)]
 struct Head {
-    screen: Image,
+    screen: StoredScreen,
     unfinished: ByteBuf,
     /// The stored length of each history block.
     blocks: Vec<usize>,
@@ -32,7 +32,7 @@ pub(super) fn write(snapshot: &Snapshot) -> Vec<u8> {
     screen.history.blocks_mut().for_each(Block::compress);
     let blocks: Vec<_> = screen.history.blocks().map(Block::stored).collect();
     let head = Head {
-        screen: Image::of(&screen),
+        screen: StoredScreen::of(&screen),
         unfinished: snapshot.unfinished.clone().into(),
         blocks: blocks.iter().map(|block| block.len()).collect(),
         notes: snapshot.notes.clone(),

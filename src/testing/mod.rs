@@ -9,7 +9,7 @@ use alacritty_terminal::vte::ansi::{self, NamedColor};
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::emulator::Emulator;
-use crate::screen::{Attrs, Color, Link, Row, Size, Style, Underline};
+use crate::screen::{Attrs, Color, Hyperlink, Row, Size, Style, Underline};
 pub(crate) use oracle::Oracle;
 pub(crate) use output::{hostile, lines, operation, size, vt420_operation};
 
@@ -41,7 +41,7 @@ pub(crate) type Looks = Vec<(String, Style)>;
 
 fn look(text: String, mut style: Style) -> (String, Style) {
     style.attrs -= Attrs::BLINK | Attrs::OVERLINE;
-    style.link = style.link.and_then(|link| Link::new("", &link.uri));
+    style.link = style.link.and_then(|link| Hyperlink::new("", &link.uri));
     match text.as_str() {
         "" => Default::default(),
         " " if !style.marks_spaces() => (text, style.background()),
@@ -90,7 +90,7 @@ pub(crate) fn their_looks(oracle: &Oracle, y: i32) -> Looks {
         ));
         let (fg, bg, underline_color) =
             (color(cell.fg), color(cell.bg), cell.underline_color().map_or(Color::Default, color));
-        let link = cell.hyperlink().and_then(|link| Link::new("", link.uri()));
+        let link = cell.hyperlink().and_then(|link| Hyperlink::new("", link.uri()));
         let text = if cell.flags.contains(Flags::LEADING_WIDE_CHAR_SPACER) {
             " ".into()
         } else {

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::family::{self, Family};
-use crate::emulator::Host;
+use crate::emulator::TerminalTraits;
 use crate::input::{Expected, Reply};
 use crate::refresh::{Cap, Display};
 use crate::screen::{Pos, Size, slot};
@@ -19,7 +19,7 @@ const CORNER_QUERY: &[u8] = b"\x1b7\x1b[9999;9999H\x1b[6n\x1b8";
 /// with a status query, whose answer shows that all the others that will come have come.
 #[derive(Debug, Default)]
 pub(crate) struct Probe {
-    pub host: Host,
+    pub traits: TerminalTraits,
     pub family: Family,
     /// Where it last reported its cursor.
     pub cursor: Option<Pos>,
@@ -42,9 +42,13 @@ pub(crate) struct Probe {
 impl Probe {
     /// `cell_pixels` is what the terminal's tty tells.
     pub(crate) fn new(cell_pixels: Option<(u16, u16)>) -> Probe {
-        let host =
-            Host { lacks_kitty_keys: true, lacks_modify_other_keys: true, cell_pixels, ..Host::default() };
-        Probe { host, ..Probe::default() }
+        let traits = TerminalTraits {
+            lacks_kitty_keys: true,
+            lacks_modify_other_keys: true,
+            cell_pixels,
+            ..TerminalTraits::default()
+        };
+        Probe { traits, ..Probe::default() }
     }
 
     /// Adds the first queries to the display's output, unless the client relays no answers. Any terminal
@@ -106,7 +110,7 @@ impl Probe {
     /// The terminal's font may have changed. `cell_pixels` is what its tty tells now.
     pub(crate) fn doubt_cell_size(&mut self, cell_pixels: Option<(u16, u16)>) {
         if !self.tells_cell_size {
-            self.host.cell_pixels = cell_pixels.or(self.host.cell_pixels);
+            self.traits.cell_pixels = cell_pixels.or(self.traits.cell_pixels);
         }
         self.asked_for_cell_size = false;
     }
@@ -153,28 +157,28 @@ impl Probe {
                 display.caps.flags |= Cap::ALTERNATE_SCROLL_IS_OFF
             }
             Reply::KeyboardFlags => {
-                self.host.lacks_kitty_keys = false;
+                self.traits.lacks_kitty_keys = false;
                 self.note_modern(Cap::KITTY_KEYS, display);
             }
             Reply::ModifyOtherKeys => {
-                self.host.lacks_modify_other_keys = false;
+                self.traits.lacks_modify_other_keys = false;
                 display.caps.flags |= Cap::MODIFY_OTHER_KEYS;
             }
             Reply::Color(LAST_COLOR, _) => display.caps.colors = display.caps.colors.max(256),
             // A colour that the program has set says nothing of the terminal's own.
             Reply::Color(slot, color) if !display.settings().colors.contains_key(&slot) => {
-                self.host.colors.insert(slot, color);
+                self.traits.colors.insert(slot, color);
             }
             Reply::Theme(theme) => {
-                self.host.theme = Some(theme);
+                self.traits.theme = Some(theme);
                 self.asked_for_colors = false;
             }
             Reply::CellPixels(width @ 1.., height @ 1..) => {
                 self.tells_cell_size = true;
-                self.host.cell_pixels = Some((width, height));
+                self.traits.cell_pixels = Some((width, height));
             }
             Reply::WindowPixels(width, height) if !self.tells_cell_size => {
-                self.host.cell_pixels = size.cell_of((width, height)).or(self.host.cell_pixels);
+                self.traits.cell_pixels = size.cell_of((width, height)).or(self.traits.cell_pixels);
             }
             _ => {}
         }

@@ -109,7 +109,7 @@ impl Drawn<'_> {
         let top = rows.len();
         let mut stored = self.screen.stored_rows_from(end);
         for y in 0..self.display.size().rows {
-            // The session's own row also tells which blanks are the gap before a wide character.
+            // The session's own row also tells which blanks are the spacer before a wide character.
             let (cells, wrapped) = match stored.next().filter(|row| self.display.shows(y, row)) {
                 Some(row) => (row.content().to_vec(), self.display.outline(y).1),
                 None => self.display.outline(y),

@@ -218,7 +218,8 @@ impl Held {
     fn column_of(&self, place: TextPos, starts: &[TextPos]) -> usize {
         let start = starts[starts.partition_point(|&start| start <= place).saturating_sub(1)];
         let passed = self.rows.iter().filter(|row| (start.line..place.line).contains(&row.line));
-        let columns: usize = passed.map(|row| row.cells.iter().filter(|cell| !cell.is_gap()).count()).sum();
+        let columns: usize =
+            passed.map(|row| row.cells.iter().filter(|cell| !cell.is_spacer()).count()).sum();
         (columns + place.x).saturating_sub(start.x)
     }
 
@@ -247,7 +248,7 @@ impl Held {
             }
             for x in 0..length {
                 let cell = row.cells.get(x).copied().unwrap_or(Cell::BLANK);
-                if cell.is_tail() || cell.is_gap() && row.wrapped {
+                if cell.is_tail() || cell.is_spacer() && row.wrapped {
                     continue;
                 }
                 if column > 0 && column + cell.width() > cols {

@@ -2,7 +2,7 @@
 //!
 //! Lines go once and in order, as many a frame as the link has room for; every frame still ends on
 //! the live screen. If they are lost to the history limit or pile up beyond hope, none go until the
-//! flood is over, so that the whole gap is one line.
+//! flood is over, so that one line stands for all that were skipped.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -23,7 +23,7 @@ const RUSH_SAMPLE: Duration = Duration::from_millis(4);
 const MAX_IN_A_FRAME: usize = 48 << 10;
 /// A slow link is given up on with this many frames' worth of lines waiting: a few seconds.
 const HOPELESS_FRAMES: usize = 50;
-/// After a gap, a slow link gets this many frames' worth of the newest lines.
+/// After lines were skipped, a slow link gets this many frames' worth of the newest lines.
 const TAIL_FRAMES: usize = 12;
 /// How far back the start of a line is looked for.
 const MAX_LINE_ROWS: u64 = 256;
@@ -61,7 +61,7 @@ pub(crate) struct Follower {
     cells_sent: usize,
     /// The history's count of clears, as last seen.
     pub clears: u64,
-    /// The first of the lines that the terminal has without a gap up to `line`.
+    /// The first of the lines that the terminal has with none skipped up to `line`.
     pub(super) floor: u64,
     /// The first of those from which its rows are just the history's: none twice, and none between.
     pub(super) exact_from: u64,
@@ -78,7 +78,7 @@ pub(crate) struct Follower {
     replay_is_new: bool,
     /// The last frame left out lines only to be quick, so the next need not wait its time.
     pub hurrying: bool,
-    /// The keys that open the history, for the line that marks a gap.
+    /// The keys that open the history, for the line that says how many were skipped.
     browse_keys: String,
 }
 
@@ -254,11 +254,11 @@ impl Follower {
         rows.extend(Rewrap::new(affordable, cols).going_on());
         self.hurrying = self.line < held.end;
         if let Some(last) = rows.last_mut() {
-            // A terminal wraps only a row that is full, but for the gap before a wide character. And if
+            // A terminal wraps only a row that is full, but for the spacer before a wide character. And if
             // lines are left, what follows on it is the live screen, and not the rest of this line.
-            let gaps = last.cells().iter().rev().take_while(|cell| cell.is_gap()).count();
-            if gaps > 1 || self.line < held.end {
-                last.truncate(last.cells().len() - gaps);
+            let spacers = last.cells().iter().rev().take_while(|cell| cell.is_spacer()).count();
+            if spacers > 1 || self.line < held.end {
+                last.truncate(last.cells().len() - spacers);
             }
         }
         rows

@@ -230,7 +230,7 @@ proptest! {
         size in testing::size(),
         rounds in prop::collection::vec((some_lines(), prop::collection::vec(testing::size(), 1..4)), 1..8),
     ) {
-        // At two columns a wide character is printed twice, and Alacritty then takes its gap for a space.
+        // At two columns a wide character is printed twice, and Alacritty then takes its spacer for a space.
         let widened = |size: Size| Size { cols: size.cols + 1, ..size };
         let mut stage = Stage::new(widened(size), 10_000);
         stage.print("");
@@ -290,7 +290,7 @@ fn numbered(lines: std::ops::Range<usize>) -> String {
 }
 
 #[test]
-fn a_cursor_on_a_gap_at_the_start_of_a_row_stays_with_its_text_through_a_resize() {
+fn a_cursor_on_a_spacer_at_the_start_of_a_row_stays_with_its_text_through_a_resize() {
     let mut emulator = Emulator::new(Size { cols: 3, rows: 3 }, 100);
     emulator.feed("abcdefghijklmn画x\x1b[2H\x1b[2P".as_bytes());
     emulator.screen_mut().resize(Size { cols: 20, rows: 1 }, crate::screen::Anchor::Natural);

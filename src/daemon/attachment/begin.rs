@@ -35,16 +35,16 @@ pub(super) fn check_nesting(daemon: &Daemon, place: Whereabouts, session: &Sessi
     let sessions = daemon.sessions.borrow();
     let (mut places, mut seen) = (vec![place], Vec::new());
     while let Some(place) = places.pop() {
-        match sessions.live().find(|host| host.is_terminal_of(place)) {
-            Some(host) if host.id == session.id => {
+        match sessions.live().find(|outer| outer.is_terminal_of(place)) {
+            Some(outer) if outer.id == session.id => {
                 return Err(invalid(format!(
                     "cannot attach to {:?} from inside itself; detach first",
                     session.name()
                 )));
             }
-            Some(host) if !seen.contains(&host.id) => {
-                seen.push(host.id);
-                places.extend(host.core().seats.iter().map(|seat| seat.whereabouts.get()));
+            Some(outer) if !seen.contains(&outer.id) => {
+                seen.push(outer.id);
+                places.extend(outer.core().seats.iter().map(|seat| seat.whereabouts.get()));
             }
             _ => {}
         }
@@ -176,7 +176,7 @@ pub(in crate::daemon) async fn serve(
         followed: peer.is_owner().then(|| origin.followed.clone()),
         size: Cell::new(size),
         area: Cell::new(view.area_of(size)),
-        host: Default::default(),
+        traits: Default::default(),
         typed_at: Cell::new(None),
         focused: Cell::new(true),
         mail: Default::default(),
@@ -277,11 +277,11 @@ impl Attachment<'_> {
 
     /// Lets the program's queries be answered as this terminal would.
     pub(super) fn share_answers(&mut self) {
-        let host = &mut self.probe.host;
-        host.hides_colors = self.link.pacer.answers() && !host.colors.contains_key(&slot::BACKGROUND);
-        if self.seat.host.borrow().as_ref() != Some(&self.probe.host) {
-            self.seat.host.replace(Some(self.probe.host.clone()));
-            self.session.review_host();
+        let traits = &mut self.probe.traits;
+        traits.hides_colors = self.link.pacer.answers() && !traits.colors.contains_key(&slot::BACKGROUND);
+        if self.seat.traits.borrow().as_ref() != Some(&self.probe.traits) {
+            self.seat.traits.replace(Some(self.probe.traits.clone()));
+            self.session.review_traits();
         }
     }
 }

@@ -58,7 +58,8 @@ impl Attachment<'_> {
         let directory = self.session.core().cwd();
         let origin = self.origin.moved_to(directory).await?;
         let size = self.seat.area.get().clamped();
-        let request = NewSession::default().size(Some(size.into())).cell_pixels(self.probe.host.cell_pixels);
+        let request =
+            NewSession::default().size(Some(size.into())).cell_pixels(self.probe.traits.cell_pixels);
         let session = create::create(&self.daemon, request, &origin, None).await?;
         self.switch(session)
     }

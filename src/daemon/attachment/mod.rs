@@ -14,10 +14,10 @@ use std::time::{Duration, Instant};
 use scrmux_proto::{CodecError, Ended, ErrorCode, Failure, Position, Reason, Reply, Request};
 use tokio::sync::watch;
 
-use super::connection::Connection;
-use super::environment::Origin;
-use super::session::{Seat, Session};
-use super::{Daemon, until};
+use crate::daemon::connection::Connection;
+use crate::daemon::environment::Origin;
+use crate::daemon::session::{Seat, Session};
+use crate::daemon::{Daemon, until};
 use crate::input::{Prefix, Reader};
 use crate::snapshot::Snapshot;
 use crate::view::{Probe, View};

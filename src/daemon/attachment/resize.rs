@@ -12,7 +12,7 @@ const DRAG_PAUSE: Duration = Duration::from_millis(150);
 /// Each time that a frame meets a resize all the same, the pause doubles, up to this.
 const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 /// Resizes that are no further apart than this are one drag.
-const DRAG_GAP: Duration = Duration::from_secs(1);
+const DRAG_INTERVAL: Duration = Duration::from_secs(1);
 /// How long a terminal may take to tell where its cursor is.
 const ANSWER_TIME: Duration = Duration::from_secs(2);
 /// How long a tty's size may lag behind its terminal's. tmux sets it at most every 250 ms.
@@ -63,7 +63,7 @@ impl Resizes {
         if self.new_size() == Some(size) {
             return;
         }
-        let is_drag = self.noticed_at.replace(now).is_some_and(|last| now - last < DRAG_GAP);
+        let is_drag = self.noticed_at.replace(now).is_some_and(|last| now - last < DRAG_INTERVAL);
         let mut change = self.finish().unwrap_or(SizeChange::new(drawn, size));
         change.go_on_to(size);
         self.differed_at = None;

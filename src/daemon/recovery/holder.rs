@@ -16,7 +16,7 @@ use sd_notify::NotifyState;
 use tokio::io::Interest;
 
 use super::Inheritance;
-use super::keeper::{self, BINARY, LINK_PREFIX, Order};
+use super::keeper::{self, BINARY, CHANNEL_PREFIX, Order};
 use super::systemd::{self, Unit};
 use crate::daemon::Daemon;
 use crate::os::sys::{self, Kin};
@@ -26,7 +26,7 @@ const RETRY_DELAY: Duration = Duration::from_secs(1);
 
 struct Keeper {
     pid: u32,
-    link: OwnedFd,
+    channel: OwnedFd,
 }
 
 pub(in crate::daemon) struct Holder {
@@ -42,9 +42,10 @@ impl Holder {
         unit: Option<&Unit>,
         is_successor: bool,
     ) -> Holder {
-        let link = inherited.take_if(|name| name.starts_with(LINK_PREFIX));
-        let keeper =
-            link.and_then(|(name, link)| Some(Keeper { pid: name[LINK_PREFIX.len()..].parse().ok()?, link }));
+        let channel = inherited.take_if(|name| name.starts_with(CHANNEL_PREFIX));
+        let keeper = channel.and_then(|(name, channel)| {
+            Some(Keeper { pid: name[CHANNEL_PREFIX.len()..].parse().ok()?, channel })
+        });
         // If systemd cannot be asked, having been handed a daemon's state by no keeper shows a store.
         let has_store = unit.map_or(systemd::store_is_announced() || is_successor, |unit| unit.has_store);
         let systemd = keeper.is_none() && has_store && std::env::var_os("NOTIFY_SOCKET").is_some();
@@ -99,40 +100,41 @@ impl Holder {
         // The locks go here, before anyone can see that the daemon has.
         names.iter().for_each(|name| self.release(name));
         if let Some(keeper) = self.keeper.take() {
-            _ = keeper::send(keeper.link.as_fd(), Order::Quit)
-                .map(|()| keeper::await_end(keeper.link.as_fd()));
+            _ = keeper::send(keeper.channel.as_fd(), Order::Quit)
+                .map(|()| keeper::await_end(keeper.channel.as_fd()));
         }
     }
 
     /// A keeper that does not take an order is ended, and so replaced by one that has everything.
     fn order(&self, order: Order<'_>) {
         if let Some(keeper) = &*self.keeper.borrow()
-            && keeper::send(keeper.link.as_fd(), order) == Err(nix::errno::Errno::EAGAIN)
+            && keeper::send(keeper.channel.as_fd(), order) == Err(nix::errno::Errno::EAGAIN)
         {
             _ = kill(Pid::from_raw(keeper.pid as i32), Signal::SIGKILL);
         }
     }
 
-    /// Hands what is held to `command`, and `link` with it.
-    fn bequeath_with(&self, command: &mut Command, link: Option<(u32, BorrowedFd<'_>)>, kin: Kin) {
+    /// Hands what is held to `command`, and `channel` with it.
+    fn bequeath_with(&self, command: &mut Command, channel: Option<(u32, BorrowedFd<'_>)>, kin: Kin) {
         let held = self.held.borrow();
-        let link = link.map(|(pid, fd)| (format!("{LINK_PREFIX}{pid}"), fd));
-        sys::bequeath(command, held.iter().map(|(name, fd)| (name.clone(), fd.as_fd())).chain(link), kin);
+        let channel = channel.map(|(pid, fd)| (format!("{CHANNEL_PREFIX}{pid}"), fd));
+        sys::bequeath(command, held.iter().map(|(name, fd)| (name.clone(), fd.as_fd())).chain(channel), kin);
     }
 
     /// Hands what is held to `command`; to a `successor`, the keeper too.
     pub(super) fn bequeath(&self, command: &mut Command, successor: bool) {
         let keeper = self.keeper.borrow();
-        let link = keeper.as_ref().filter(|_| successor).map(|keeper| (keeper.pid, keeper.link.as_fd()));
-        self.bequeath_with(command, link, Kin::Close);
+        let channel =
+            keeper.as_ref().filter(|_| successor).map(|keeper| (keeper.pid, keeper.channel.as_fd()));
+        self.bequeath_with(command, channel, Kin::Close);
     }
 
     fn start_keeper(&self, daemon: &Daemon) -> io::Result<()> {
-        let (ours, theirs) = keeper::link()?;
+        let (ours, theirs) = keeper::channel()?;
         let mut command =
             launch::command(Path::new("/proc/self/exe"), "keeper", &daemon.socket, &daemon.config_file);
         self.bequeath_with(launch::isolate(&mut command), Some((0, theirs.as_fd())), Kin::Apart);
-        self.keeper.replace(Some(Keeper { pid: command.spawn()?.id(), link: ours }));
+        self.keeper.replace(Some(Keeper { pid: command.spawn()?.id(), channel: ours }));
         Ok(())
     }
 
@@ -158,14 +160,14 @@ pub(in crate::daemon) async fn watch_keeper(daemon: Rc<Daemon>) {
     }
     loop {
         holder.ensure_keeper(&daemon);
-        let link = holder.keeper.borrow().as_ref().map(|keeper| keeper.link.try_clone());
-        let Some(Ok(link)) = link.map(|link| sys::watch(link?, Interest::READABLE)) else {
+        let channel = holder.keeper.borrow().as_ref().map(|keeper| keeper.channel.try_clone());
+        let Some(Ok(channel)) = channel.map(|channel| sys::watch(channel?, Interest::READABLE)) else {
             tokio::time::sleep(RETRY_DELAY).await;
             continue;
         };
-        // A keeper never writes, so the link is readable only when it has gone.
+        // A keeper never writes, so the channel is readable only when it has gone.
         let began = std::time::Instant::now();
-        _ = link.readable().await;
+        _ = channel.readable().await;
         let Some(keeper) = holder.keeper.take() else { return };
         _ = nix::sys::wait::waitpid(Pid::from_raw(keeper.pid as i32), None);
         tracing::warn!("the keeper has gone; starting another");

@@ -21,8 +21,8 @@ use crate::config::ConfigFile;
 use crate::os::sys::{self, Kin};
 use crate::transport::launch;
 
-/// The link between daemon and keeper is named by this and the keeper's pid.
-pub(super) const LINK_PREFIX: &str = "keeper-";
+/// The channel between daemon and keeper is named by this and the keeper's pid.
+pub(super) const CHANNEL_PREFIX: &str = "keeper-";
 /// The name of the open file of the daemon's program.
 pub(super) const BINARY: &str = "binary";
 
@@ -39,7 +39,7 @@ pub(super) enum Order<'a> {
 }
 
 /// The daemon's end, on which nothing blocks for long, and the keeper's.
-pub(super) fn link() -> nix::Result<(OwnedFd, OwnedFd)> {
+pub(super) fn channel() -> nix::Result<(OwnedFd, OwnedFd)> {
     let (daemon, keeper) =
         socketpair(AddressFamily::Unix, SockType::SeqPacket, None, SockFlag::SOCK_CLOEXEC)?;
     setsockopt(&daemon, sockopt::SendTimeout, &TimeVal::new(2, 0))?;
@@ -47,7 +47,7 @@ pub(super) fn link() -> nix::Result<(OwnedFd, OwnedFd)> {
     Ok((daemon, keeper))
 }
 
-pub(super) fn send(link: BorrowedFd<'_>, order: Order<'_>) -> nix::Result<()> {
+pub(super) fn send(channel: BorrowedFd<'_>, order: Order<'_>) -> nix::Result<()> {
     let (text, fds) = match order {
         Order::Hold(name, fd) => (format!("+{name}"), vec![fd.as_raw_fd()]),
         Order::Release(name) => (format!("-{name}"), Vec::new()),
@@ -56,7 +56,7 @@ pub(super) fn send(link: BorrowedFd<'_>, order: Order<'_>) -> nix::Result<()> {
     let rights = [ControlMessage::ScmRights(&fds)];
     loop {
         match sendmsg::<()>(
-            link.as_raw_fd(),
+            channel.as_raw_fd(),
             &[IoSlice::new(text.as_bytes())],
             &rights[..fds.len()],
             MsgFlags::MSG_NOSIGNAL,
@@ -69,8 +69,8 @@ pub(super) fn send(link: BorrowedFd<'_>, order: Order<'_>) -> nix::Result<()> {
 }
 
 /// Waits for the keeper to close its end.
-pub(super) fn await_end(link: BorrowedFd<'_>) {
-    while nix::unistd::read(link, &mut [0]) == Err(Errno::EINTR) {}
+pub(super) fn await_end(channel: BorrowedFd<'_>) {
+    while nix::unistd::read(channel, &mut [0]) == Err(Errno::EINTR) {}
 }
 
 /// Runs the keeper until a daemon tells it to quit.
@@ -79,13 +79,14 @@ pub(crate) fn keep(socket: &Path, config: &ConfigFile) -> anyhow::Result<()> {
     crate::os::process::prepare_self("scrmux-keeper");
     // Whoever sends these to every process means the daemon, which will dismiss us when it is done.
     SigSet::from_iter([Signal::SIGTERM, Signal::SIGHUP, Signal::SIGINT]).thread_block()?;
-    let (_, mut link) =
-        inherited.take_if(|name| name.starts_with(LINK_PREFIX)).context("only the daemon starts a keeper")?;
+    let (_, mut channel) = inherited
+        .take_if(|name| name.starts_with(CHANNEL_PREFIX))
+        .context("only the daemon starts a keeper")?;
     let mut held: BTreeMap<String, OwnedFd> = inherited.0.into_iter().collect();
     let (mut daemon, mut hasty): (Option<Child>, u32) = (None, 0);
     loop {
         let began = Instant::now();
-        if obey(link.as_fd(), &mut held) {
+        if obey(channel.as_fd(), &mut held) {
             drop(held);
             return Ok(());
         }
@@ -96,7 +97,7 @@ pub(crate) fn keep(socket: &Path, config: &ConfigFile) -> anyhow::Result<()> {
                 std::thread::sleep(PAUSE);
             }
             match restart(socket, config, &held) {
-                Ok((child, new_link)) => (daemon, link) = (Some(child), new_link),
+                Ok((child, new_channel)) => (daemon, channel) = (Some(child), new_channel),
                 Err(_) => hasty += 1,
             }
         }
@@ -104,10 +105,10 @@ pub(crate) fn keep(socket: &Path, config: &ConfigFile) -> anyhow::Result<()> {
 }
 
 /// Follows orders until the daemon has gone. Returns whether it said to quit.
-fn obey(link: BorrowedFd<'_>, held: &mut BTreeMap<String, OwnedFd>) -> bool {
+fn obey(channel: BorrowedFd<'_>, held: &mut BTreeMap<String, OwnedFd>) -> bool {
     let mut buffer = [0; 256];
     loop {
-        let (length, fd) = match sys::receive_descriptor(link, &mut buffer) {
+        let (length, fd) = match sys::receive_descriptor(channel, &mut buffer) {
             Err(Errno::EINTR) => continue,
             Ok((0, _)) | Err(_) => return false,
             Ok(received) => received,
@@ -127,14 +128,14 @@ fn restart(
     config: &ConfigFile,
     held: &BTreeMap<String, OwnedFd>,
 ) -> anyhow::Result<(Child, OwnedFd)> {
-    let (theirs, ours) = link()?;
+    let (theirs, ours) = channel()?;
     let binary =
         held.get(BINARY).map_or("/proc/self/exe".into(), |fd| format!("/proc/self/fd/{}", fd.as_raw_fd()));
     let mut command = launch::command(&PathBuf::from(binary), "daemon", socket, config);
-    let link = (format!("{LINK_PREFIX}{}", std::process::id()), theirs.as_fd());
+    let channel = (format!("{CHANNEL_PREFIX}{}", std::process::id()), theirs.as_fd());
     sys::bequeath(
         &mut command,
-        held.iter().map(|(name, fd)| (name.clone(), fd.as_fd())).chain([link]),
+        held.iter().map(|(name, fd)| (name.clone(), fd.as_fd())).chain([channel]),
         Kin::Apart,
     );
     Ok((command.spawn()?, ours))

@@ -24,7 +24,7 @@ use super::attempts::{Attempts, Plan};
 use super::space::Space;
 use crate::daemon::{memory, now_ms};
 use crate::screen::{Screen, Shelf, Storage};
-use crate::snapshot::Image;
+use crate::snapshot::StoredScreen;
 
 const PAGE: u64 = 4096;
 /// Larger makes checkpoints rarer, and takes more memory in a flood and longer to replay.
@@ -118,7 +118,7 @@ impl Drop for Extent {
 #[derive(Serialize, Deserialize)]
 struct Checkpoint<T> {
     session: T,
-    screen: Image,
+    screen: StoredScreen,
     blocks: Vec<Range<u64>>,
     /// Output that the screen has not had. The journal follows it.
     #[serde(default)]
@@ -406,7 +406,12 @@ impl Ledger {
         let mut record = vec![0; 8];
         rmp_serde::encode::write_named(
             &mut record,
-            &Checkpoint { session, screen: Image::of(screen), blocks, carried: self.carried.clone().into() },
+            &Checkpoint {
+                session,
+                screen: StoredScreen::of(screen),
+                blocks,
+                carried: self.carried.clone().into(),
+            },
         )
         .map_err(io::Error::other)?;
         let length = record.len() as u64 - 8;

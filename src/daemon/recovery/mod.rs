@@ -13,8 +13,8 @@ use std::collections::BTreeSet;
 use std::os::fd::OwnedFd;
 use std::rc::Rc;
 
-use super::Daemon;
-use super::session::{Remains, Session};
+use crate::daemon::Daemon;
+use crate::daemon::session::{Remains, Session};
 pub(super) use holder::{Holder, watch_keeper};
 pub(crate) use keeper::keep;
 pub(super) use ledger::{Ledger, Recovered};

@@ -6,15 +6,15 @@ use std::ops::Range;
 
 #[derive(Debug)]
 pub(super) struct Space {
-    /// Where each gap starts and ends. No two touch, and none touches `end`.
-    gaps: BTreeMap<u64, u64>,
+    /// Where each free part starts and ends. No two touch, and none touches `end`.
+    free: BTreeMap<u64, u64>,
     /// All from here on is free.
     end: u64,
 }
 
 impl Space {
     pub(super) fn free_from(end: u64) -> Space {
-        Space { gaps: BTreeMap::new(), end }
+        Space { free: BTreeMap::new(), end }
     }
 
     pub(super) fn end(&self) -> u64 {
@@ -23,31 +23,31 @@ impl Space {
 
     /// Takes the first free part that is long enough, and returns its start.
     pub(super) fn take(&mut self, length: u64) -> u64 {
-        let Some((&start, &end)) = self.gaps.iter().find(|&(start, end)| end - start >= length) else {
+        let Some((&start, &end)) = self.free.iter().find(|&(start, end)| end - start >= length) else {
             self.end += length;
             return self.end - length;
         };
-        self.gaps.remove(&start);
+        self.free.remove(&start);
         if start + length < end {
-            self.gaps.insert(start + length, end);
+            self.free.insert(start + length, end);
         }
         start
     }
 
     pub(super) fn give_back(&mut self, mut span: Range<u64>) {
-        if let Some((&start, &end)) = self.gaps.range(..span.start).next_back()
+        if let Some((&start, &end)) = self.free.range(..span.start).next_back()
             && end == span.start
         {
-            self.gaps.remove(&start);
+            self.free.remove(&start);
             span.start = start;
         }
-        if let Some(end) = self.gaps.remove(&span.end) {
+        if let Some(end) = self.free.remove(&span.end) {
             span.end = end;
         }
         if span.end == self.end {
             self.end = span.start;
         } else {
-            self.gaps.insert(span.start, span.end);
+            self.free.insert(span.start, span.end);
         }
     }
 }

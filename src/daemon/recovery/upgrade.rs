@@ -10,7 +10,8 @@ use std::time::Duration;
 use anyhow::Context;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
-use super::{LEDGER_PREFIX, Ledger};
+use super::LEDGER_PREFIX;
+use super::ledger::Ledger;
 use crate::daemon::session::Record;
 use crate::daemon::{Daemon, Outcome, blocking, disk, failed};
 use crate::os::paths;

@@ -13,10 +13,10 @@ use std::rc::Rc;
 use futures_util::FutureExt;
 use scrmux_proto::{Bytes, ErrorCode, Exec, Failure, Reply, Request, Restore, Status};
 
-use super::connection::Connection;
-use super::registry::Found;
-use super::session::Session;
-use super::{Outcome, environment, guests, invalid, recovery, wait};
+use crate::daemon::connection::Connection;
+use crate::daemon::registry::Found;
+use crate::daemon::session::Session;
+use crate::daemon::{Outcome, environment, guests, invalid, recovery, wait};
 use crate::screen::{Anchor, Pos, Size};
 
 impl Connection {

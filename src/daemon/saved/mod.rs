@@ -16,8 +16,8 @@ use tokio::sync::{Mutex, Notify};
 use tokio::task::spawn_local;
 use tokio_util::sync::CancellationToken;
 
-use super::recovery::Inheritance;
-use super::{Daemon, Outcome, disk, failed, until};
+use crate::daemon::recovery::Inheritance;
+use crate::daemon::{Daemon, Outcome, disk, failed, until};
 use crate::snapshot::Snapshot;
 
 /// The name under which the lock on the folder is held.

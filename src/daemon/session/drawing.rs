@@ -128,14 +128,14 @@ impl Session {
                         (snapshot.screen.state.cursor.pos, false);
                     *screen.grid_mut() = snapshot.screen.primary;
                 } else {
-                    let (host, history) = (core.emulator.host().clone(), &snapshot.screen.history);
+                    let (traits, history) = (core.emulator.traits().clone(), &snapshot.screen.history);
                     let replaced = Some((history.end(), history.clears));
                     core.seats.iter().for_each(|seat| {
                         seat.post(|mail| (mail.replaced, mail.renumberings) = (replaced, Vec::new()))
                     });
                     (core.emulator, core.sent, core.synchronizing) =
                         (snapshot.into_emulator(), Default::default(), None);
-                    core.emulator.set_host(host);
+                    core.emulator.set_traits(traits);
                 }
                 core.window.iter_mut().for_each(|window| window.take_cells(core.emulator.screen()));
             }

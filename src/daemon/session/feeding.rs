@@ -15,12 +15,12 @@ const MAX_EFFORT: usize = 64 << 20;
 fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulator) -> T) -> Option<T> {
     let result = catch_unwind(AssertUnwindSafe(|| feed(emulator))).ok();
     if result.is_none() {
-        let (mut screen, host) = (emulator.screen().clone(), emulator.host().clone());
+        let (mut screen, traits) = (emulator.screen().clone(), emulator.traits().clone());
         if screen.check().is_err() {
             screen = Screen { history: screen.history, ..Screen::new(screen.state.size.clamped(), 0) };
         }
         *emulator = Emulator::resume(screen, &[]);
-        emulator.set_host(host);
+        emulator.set_traits(traits);
     }
     result
 }

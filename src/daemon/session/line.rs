@@ -5,7 +5,8 @@ use std::os::fd::{AsFd, OwnedFd};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer};
 
-use super::{Core, Program};
+use super::Core;
+use super::program::Program;
 use crate::screen::Mode;
 
 /// How far the typing at a prompt has come.

@@ -26,12 +26,11 @@ use scrmux_proto::{Bytes, EventKind, Exit, Grant, Reason, SessionInfo, SizePolic
 use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
 
-use super::Daemon;
-use super::agent;
-use super::environment::Followed;
-use super::recovery::{self, Ledger};
-use super::wait::SendLog;
 use crate::curses::Window;
+use crate::daemon::environment::Followed;
+use crate::daemon::recovery::{self, Ledger};
+use crate::daemon::wait::SendLog;
+use crate::daemon::{Daemon, agent};
 use crate::emulator::Emulator;
 use crate::os::process::Process;
 use crate::screen::{Anchor, Screen, Size, TextPos};
@@ -312,7 +311,7 @@ impl Session {
         core.checkpoint();
         match &core.program {
             Some(program) if same_size => program.signal(Signal::SIGWINCH),
-            Some(program) => program.set_size(size, core.emulator.host().cell_size()),
+            Some(program) => program.set_size(size, core.emulator.traits().cell_size()),
             None => {}
         }
         drop(core);

@@ -7,9 +7,9 @@ use scrmux_proto::Bytes;
 use serde::{Deserialize, Serialize};
 
 use super::{Core, Meta, Session};
-use crate::curses::{Window, WindowImage};
+use crate::curses::{StoredWindow, Window};
 use crate::daemon::{Daemon, memory};
-use crate::emulator::Host;
+use crate::emulator::TerminalTraits;
 use crate::snapshot::{SavedSession, Snapshot};
 
 /// What a checkpoint holds besides the screen.
@@ -18,8 +18,9 @@ use crate::snapshot::{SavedSession, Snapshot};
 pub(in crate::daemon) struct Record {
     pub(super) meta: Meta,
     pub(super) unfinished: Bytes,
-    pub(super) host: Host,
-    pub(super) window: Option<WindowImage>,
+    #[serde(rename = "host")]
+    pub(super) traits: TerminalTraits,
+    pub(super) window: Option<StoredWindow>,
     /// What the program has not read. Only a daemon that hands over knows that it will stay so.
     pub(super) input: Bytes,
 }
@@ -40,8 +41,8 @@ impl Core {
         let record = Record {
             meta: self.meta.clone(),
             unfinished: self.emulator.unfinished().into(),
-            host: self.emulator.host().clone(),
-            window: self.window.as_ref().map(Window::image),
+            traits: self.emulator.traits().clone(),
+            window: self.window.as_ref().map(Window::to_stored),
             input: input.into(),
         };
         let was_sound = self.ledger.failure().is_none();

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 use scrmux_proto::EventKind;
 use tokio::io::unix::AsyncFdReadyGuard;
 
-use super::{Program, Session};
+use super::Session;
+use super::program::Program;
 use crate::daemon::wait::ROWS_A_TURN;
 use crate::daemon::{Daemon, until};
 use crate::emulator::Effect;
@@ -22,7 +23,7 @@ const ECHO_TIME: Duration = Duration::from_millis(1);
 const STAND_BACK_EVERY: Duration = Duration::from_millis(20);
 /// A read this short has emptied the pty, and asking again would only delay the echo of a key.
 const SHORT_READ: usize = 512;
-/// So much output without a gap is a flood, whose next piece is worth spinning for: being put to sleep
+/// So much output without a pause is a flood, whose next piece is worth spinning for: being put to sleep
 /// and woken for each costs more than emulating it.
 const FLOOD: usize = 16 << 10;
 /// The spinning that each byte read earns, so that a flood which thins to a trickle stops costing time.

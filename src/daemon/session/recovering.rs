@@ -6,8 +6,10 @@ use std::os::fd::OwnedFd;
 use std::rc::Rc;
 
 use super::feeding::replay;
-use super::input::DAEMON;
-use super::{Meta, Piece, Program, Record, Session};
+use super::input::{DAEMON, Piece};
+use super::persistence::Record;
+use super::program::Program;
+use super::{Meta, Session};
 use crate::curses::Window;
 use crate::daemon::recovery::{self, Ledger, Recovered};
 use crate::daemon::{Daemon, memory, saved};
@@ -86,7 +88,7 @@ impl Session {
                 (salvage(daemon, meta), Ledger::new()?)
             }
         };
-        let Record { mut meta, unfinished, host, window, input } = recovered.session;
+        let Record { mut meta, unfinished, traits, window, input } = recovered.session;
         meta.name = daemon.sessions.borrow().free_name(&meta.name);
         if let Some(loss) = &loss {
             tracing::warn!("the session {:?} {loss}", meta.name);
@@ -96,9 +98,9 @@ impl Session {
             daemon.saved.expect_file(id);
         }
         let size = recovered.screen.size();
-        let cell_size = host.cell_size();
+        let cell_size = traits.cell_size();
         let mut emulator = Emulator::resume(recovered.screen, &unfinished);
-        emulator.set_host(host);
+        emulator.set_traits(traits);
         let replies = replay(&mut emulator, &mut ledger, recovered.answered);
         let program =
             pty.filter(|_| meta.exit.is_none()).map(|pty| Program::adopt(pty, meta.process)).transpose()?;
@@ -109,7 +111,7 @@ impl Session {
         let has_ended = program.is_none() && !meta.command.is_empty();
 
         let session = Session::new(id, meta, emulator, program, ledger);
-        session.core_mut().window = window.and_then(|image| Window::from_image(image).ok());
+        session.core_mut().window = window.and_then(|stored| Window::from_stored(stored).ok());
         session.core_mut().news = loss.map(|loss| format!("this session {loss}"));
         session.start(daemon, intact);
         session.core_mut().ledger.shrink();

@@ -8,12 +8,12 @@ use scrmux_proto::{ClientInfo, EventKind, Reason, SizePolicy};
 use tokio::sync::Notify;
 
 use super::effects::EffectQueue;
-use super::input::DAEMON;
-use super::{Core, Meta, Piece, Session};
+use super::input::{DAEMON, Piece};
+use super::{Core, Meta, Session};
 use crate::daemon::access::Peer;
 use crate::daemon::environment::{AGENT, Followed};
 use crate::daemon::{Daemon, now_ms};
-use crate::emulator::{Effect, Host};
+use crate::emulator::{Effect, TerminalTraits};
 use crate::screen::{Anchor, Mode, Renumbering, Size};
 
 /// What a terminal has yet to act on. It is bounded, however long the terminal stalls.
@@ -54,7 +54,7 @@ pub(in crate::daemon) struct Seat {
     pub size: Cell<Size>,
     /// The size that it would like the session to have.
     pub area: Cell<Size>,
-    pub host: RefCell<Option<Host>>,
+    pub traits: RefCell<Option<TerminalTraits>>,
     pub typed_at: Cell<Option<Instant>>,
     /// A terminal has the focus until it says otherwise.
     pub focused: Cell<bool>,
@@ -259,15 +259,16 @@ impl Session {
     }
 
     /// Has the program's queries answered as the leading terminal would.
-    pub(in crate::daemon) fn review_host(&self) {
+    pub(in crate::daemon) fn review_traits(&self) {
         let mut core = self.core_mut();
-        let Some(host) = core.leader().and_then(|leader| leader.host.borrow().clone()) else { return };
-        let cell_size = host.cell_size();
-        if let Some(program) = core.program.as_ref().filter(|_| cell_size != core.emulator.host().cell_size())
+        let Some(traits) = core.leader().and_then(|leader| leader.traits.borrow().clone()) else { return };
+        let cell_size = traits.cell_size();
+        if let Some(program) =
+            core.program.as_ref().filter(|_| cell_size != core.emulator.traits().cell_size())
         {
             program.set_size(core.screen().size(), cell_size);
         }
-        core.emulator.change_host(host);
+        core.emulator.change_traits(traits);
         let report = core.emulator.take_replies();
         drop(core);
         if !report.is_empty() {
@@ -280,7 +281,7 @@ impl Session {
     /// Takes the size that the terminals call for. If that is the size of one that was `resized`, the
     /// screen begins where that terminal's does.
     pub(in crate::daemon) fn fit(&self, daemon: &Daemon, resized: Option<(&Seat, Anchor)>) {
-        self.review_host();
+        self.review_traits();
         let core = self.core();
         let size = core.wanted_size().filter(|_| core.end.is_none());
         let leads = |seat: &Seat| seat.may_write(&core.meta) && Some(seat.area.get()) == size;

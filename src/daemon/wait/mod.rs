@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 use regex::{Regex, RegexBuilder};
 use scrmux_proto::{ErrorCode, Failure, Format, Reply, Until, Wait};
 
-use super::connection::Connection;
-use super::session::Session;
-use super::{Outcome, deadline, failed, invalid, until};
+use crate::daemon::connection::Connection;
+use crate::daemon::session::Session;
+use crate::daemon::{Outcome, deadline, failed, invalid, until};
 use crate::snapshot::Snapshot;
 use sent::{Context, Text};
 pub(super) use sent::{SendLog, note_sent, note_shown};

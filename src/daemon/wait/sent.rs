@@ -11,7 +11,7 @@ use regex::Regex;
 
 use crate::daemon::session::Core;
 use crate::os::shell::Shell;
-use crate::screen::{Pos, Screen, Stamp};
+use crate::screen::{Pos, Revision, Screen};
 
 /// Lines whose echo is looked for, and the most bytes of each.
 const MAX_ECHOES: usize = 64;
@@ -36,7 +36,7 @@ struct Echo {
 #[derive(Clone)]
 struct Before {
     first_line: u64,
-    rows: Arc<[(Stamp, String)]>,
+    rows: Arc<[(Revision, String)]>,
     cursor_row: usize,
 }
 
@@ -83,7 +83,7 @@ pub(in crate::daemon) fn note_sent(core: &mut Core, text: &[u8], enter: bool) {
     }
     let Some(program) = core.program.as_ref().filter(|_| !screen.state.on_alternate) else { return };
     if log.before.is_none() && (enter || text.iter().any(|byte| b"\r\n".contains(byte))) {
-        let rows = screen.primary.iter().map(|row| (row.stamp(), row.text())).collect();
+        let rows = screen.primary.iter().map(|row| (row.revision(), row.text())).collect();
         log.before = Some(Before { first_line, rows, cursor_row: cursor.y });
     }
     let settings = program.line_settings();
@@ -113,7 +113,7 @@ pub(in crate::daemon) fn note_shown(core: &mut Core, command: &str) {
 pub(super) struct Context {
     sent: SendLog,
     /// Those of the screen's rows, which a copy of the screen does not keep.
-    stamps: Vec<Stamp>,
+    revisions: Vec<Revision>,
     is_shell: bool,
     prompts: u64,
 }
@@ -122,8 +122,8 @@ impl Context {
     pub(super) fn of(core: &Core) -> Context {
         let is_shell =
             core.meta.command.first().is_some_and(|program| Shell::of(program.as_bytes()).is_some());
-        let stamps = core.screen().grid().iter().map(|row| row.stamp()).collect();
-        Context { sent: core.sent.clone(), stamps, is_shell, prompts: core.emulator.prompts() }
+        let revisions = core.screen().grid().iter().map(|row| row.revision()).collect();
+        Context { sent: core.sent.clone(), revisions, is_shell, prompts: core.emulator.prompts() }
     }
 
     /// How often a search goes over the text: once for the pattern, and once for each echo.
@@ -166,9 +166,9 @@ impl Text {
                     let y = line.checked_sub(before.first_line)? as usize;
                     Some((before.rows.get(y)?, y == before.cursor_row))
                 });
-                if let Some(((stamp, old), was_cursor_row)) = before {
+                if let Some(((revision, old), was_cursor_row)) = before {
                     let unchanged =
-                        text == *old && (line < end || context.stamps[(line - end) as usize] == *stamp);
+                        text == *old && (line < end || context.revisions[(line - end) as usize] == *revision);
                     if unchanged || was_cursor_row && text.len() > old.len() && text.starts_with(old) {
                         all.mask(start..start + old.len() + 1);
                     }

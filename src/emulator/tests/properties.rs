@@ -12,7 +12,7 @@ fn alacritty_differs(screen: &Screen, operation: &str) -> bool {
     let is = |letters: &str| last.is_some_and(|last| letters.contains(last));
     let is_text = !operation.starts_with(char::is_control);
     let has_wide =
-        screen.grid().iter().flat_map(|row| row.cells()).any(|cell| cell.is_wide() || cell.is_gap());
+        screen.grid().iter().flat_map(|row| row.cells()).any(|cell| cell.is_wide() || cell.is_spacer());
     let has_region = state.margins != Margins::whole(state.size);
     let line_drawing = cursor.charsets[0] != Charset::Ascii;
     let count = operation.trim_matches(|c: char| !c.is_ascii_digit()).parse().unwrap_or(0);

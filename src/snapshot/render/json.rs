@@ -103,7 +103,7 @@ pub(super) fn write(
         line.text += &row.text();
         line.prompt |= row.marks().contains(Marks::PROMPT);
         line.cells
-            .extend(row.content().iter().filter(|c| !c.is_tail() && !c.is_gap()).map(|&c| cell(&row, c)));
+            .extend(row.content().iter().filter(|c| !c.is_tail() && !c.is_spacer()).map(|&c| cell(&row, c)));
         if !goes_on {
             line.wrapped = row.is_wrapped();
             out.write_all(std::mem::replace(&mut separator, ",").as_bytes())?;

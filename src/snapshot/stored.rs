@@ -7,15 +7,15 @@ use serde_bytes::ByteBuf;
 use crate::screen::{Block, Grid, History, Screen, Size, State, Storage, pack, unpack_all};
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Image {
+pub(crate) struct StoredScreen {
     state: State,
     primary: ByteBuf,
     alternate: ByteBuf,
-    history: HistoryImage,
+    history: StoredHistory,
 }
 
 #[derive(Serialize, Deserialize)]
-struct HistoryImage {
+struct StoredHistory {
     start: u64,
     end: u64,
     limit: usize,
@@ -33,14 +33,14 @@ fn packed(grid: &Grid) -> ByteBuf {
     bytes.into()
 }
 
-impl Image {
-    pub(crate) fn of(screen: &Screen) -> Image {
+impl StoredScreen {
+    pub(crate) fn of(screen: &Screen) -> StoredScreen {
         let history = &screen.history;
-        Image {
+        StoredScreen {
             state: screen.state.clone(),
             primary: packed(&screen.primary),
             alternate: packed(&screen.alternate),
-            history: HistoryImage {
+            history: StoredHistory {
                 start: history.span().start,
                 end: history.end(),
                 limit: history.limit(),
@@ -62,7 +62,7 @@ impl Image {
 
     /// The screen again, given the bytes of each block.
     pub(crate) fn into_screen(self, storage: Vec<Storage>) -> Result<Screen, String> {
-        let HistoryImage { start, end, limit, clears, cleared_at, blocks, recent } = self.history;
+        let StoredHistory { start, end, limit, clears, cleared_at, blocks, recent } = self.history;
         let complete = blocks.len() == storage.len();
         let block = |((lines, packed_len, compressed), storage)| Block {
             first: 0,
