@@ -11,7 +11,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         match choice & 3 {
             0 => stage.resize(cols, rows),
             1 => stage.resize_terminal(cols, rows),
-            2 => stage.skim(output, cols * 8),
+            2 => stage.jump_scroll(output, cols * 8),
             _ if choice > 240 => stage.browse(output),
             _ => {}
         }

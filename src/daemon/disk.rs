@@ -13,7 +13,7 @@ use tokio::sync::oneshot;
 
 pub(super) static LOG: Lane = Lane::new();
 pub(super) static CONFIG: Lane = Lane::new();
-/// The rest of the state folder. The order keeps an older screen from landing on a newer one, and a
+/// The rest of the state folder. The order keeps an older screen from replacing a newer one, and a
 /// save from bringing back a file that was removed.
 pub(super) static STATE: Lane = Lane::new();
 

@@ -4,6 +4,7 @@ mod colors;
 mod control;
 mod cursor;
 mod erase;
+mod jump_scroll;
 mod measure;
 mod mode_reports;
 mod modes;
@@ -13,7 +14,6 @@ mod print;
 mod queries;
 mod rectangles;
 mod sgr;
-mod skim;
 mod spans;
 #[cfg(test)]
 mod tests;
@@ -24,8 +24,8 @@ use crate::screen::{Mode, Rgb, Screen, Size, Theme, slot};
 pub(crate) use parser::MAX_STRING;
 use parser::{Parser, Perform};
 
-/// Skimming ends by unpacking a screenful, so it only pays for a few screenfuls or more.
-const SKIM_FROM: usize = 6 << 10;
+/// Jump scrolling ends by unpacking a screenful, so it only pays for a few screenfuls or more.
+const JUMP_SCROLL_FROM: usize = 6 << 10;
 /// Feeding stops after about this many cells' worth of erasing and moving: a millisecond at most. On
 /// a large screen a single byte can cost more.
 const TURN_EFFORT: usize = 256 << 10;
@@ -95,7 +95,7 @@ struct Terminal {
     effort: usize,
     /// How often bracketed paste was switched on, which line editors do at each prompt.
     prompts: u64,
-    skimmed: skim::Skimmed,
+    jumped: jump_scroll::JumpedRows,
     ruler: measure::Ruler,
 }
 
@@ -103,7 +103,7 @@ struct Terminal {
 pub(crate) struct Emulator {
     parser: Parser,
     terminal: Terminal,
-    /// The last input was mostly skimmed.
+    /// The last input was mostly jump-scrolled.
     flooded: bool,
 }
 
@@ -120,7 +120,7 @@ impl Emulator {
 
     /// An emulator that has a screen, and has read the start of a sequence from [`Self::unfinished`].
     pub(crate) fn resume(screen: Screen, unfinished: &[u8]) -> Emulator {
-        let (traits, replies, effects, skimmed, ruler) = Default::default();
+        let (traits, replies, effects, jumped, ruler) = Default::default();
         let terminal = Terminal {
             screen,
             traits,
@@ -130,7 +130,7 @@ impl Emulator {
             frame_ended: false,
             effort: 0,
             prompts: 0,
-            skimmed,
+            jumped,
             ruler,
         };
         Emulator { parser: Parser::resume(unfinished), terminal, flooded: false }
@@ -185,16 +185,16 @@ impl Emulator {
     /// the next one begins, or until they have been a turn's work. Returns how many it took.
     pub(crate) fn feed_frame(&mut self, bytes: &[u8]) -> usize {
         (self.terminal.frame_ended, self.terminal.effort) = (false, 0);
-        self.flooded = self.terminal.land();
+        self.flooded = self.terminal.finish_jump();
         let mut taken = 0;
         while taken < bytes.len() && !self.terminal.pauses() {
-            if bytes.len() - taken >= SKIM_FROM && self.parser.is_between_sequences() {
-                taken += self.terminal.skim(&bytes[taken..]);
+            if bytes.len() - taken >= JUMP_SCROLL_FROM && self.parser.is_between_sequences() {
+                taken += self.terminal.jump_scroll(&bytes[taken..]);
             }
-            // Where skimming did not pay, it is left alone for a while.
-            let paid = self.terminal.land();
+            // Where jump scrolling did not pay, it is left alone for a while.
+            let paid = self.terminal.finish_jump();
             self.flooded |= paid;
-            taken += self.feed_line(&bytes[taken..], if paid || taken == 0 { 0 } else { SKIM_FROM });
+            taken += self.feed_line(&bytes[taken..], if paid || taken == 0 { 0 } else { JUMP_SCROLL_FROM });
         }
         taken
     }
@@ -212,18 +212,18 @@ impl Emulator {
     }
 
     /// In a flood, takes what lines it can at little cost, so that the work overlaps the reading of
-    /// more. Returns how many bytes it took. The screen is not right again before [`Self::land`]
+    /// more. Returns how many bytes it took. The screen is not right again before [`Self::finish_jump`]
     /// or [`Self::feed_frame`].
     pub(crate) fn feed_ahead(&mut self, bytes: &[u8]) -> usize {
         if !self.flooded {
             return 0;
         }
         (self.terminal.frame_ended, self.terminal.effort) = (false, 0);
-        let begun = if self.terminal.has_skimmed() { 0 } else { self.feed_line(bytes, 0) };
-        let skimmed =
-            if self.parser.is_between_sequences() { self.terminal.skim(&bytes[begun..]) } else { 0 };
-        self.flooded = skimmed > 0;
-        begun + skimmed
+        let begun = if self.terminal.has_jumped_rows() { 0 } else { self.feed_line(bytes, 0) };
+        let jumped =
+            if self.parser.is_between_sequences() { self.terminal.jump_scroll(&bytes[begun..]) } else { 0 };
+        self.flooded = jumped > 0;
+        begun + jumped
     }
 
     /// Has [`Self::feed_ahead`] try, though no flood has been seen.
@@ -234,19 +234,19 @@ impl Emulator {
 
     /// Whether [`Self::feed_ahead`] has taken lines that are not on the screen yet.
     #[inline]
-    pub(crate) fn is_skimming(&self) -> bool {
-        self.terminal.has_skimmed()
+    pub(crate) fn has_jumped_rows(&self) -> bool {
+        self.terminal.has_jumped_rows()
     }
 
     /// Makes the screen right after [`Self::feed_ahead`], which can go on afterwards.
-    pub(crate) fn land(&mut self) {
-        self.terminal.land();
+    pub(crate) fn finish_jump(&mut self) {
+        self.terminal.finish_jump();
     }
 
     /// Gives back the buffers that a flood has left.
     pub(crate) fn shrink_to_fit(&mut self) {
-        self.terminal.land();
-        (self.terminal.skimmed, self.terminal.ruler) = Default::default();
+        self.terminal.finish_jump();
+        (self.terminal.jumped, self.terminal.ruler) = Default::default();
         self.screen_mut().history.shrink_to_fit();
     }
 

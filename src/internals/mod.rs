@@ -44,7 +44,7 @@ impl Stage {
     }
 
     /// Feeds as in a flood, in reads of `step`. Panics unless that gives what one byte at a time does.
-    pub fn skim(&mut self, output: &[u8], step: usize) {
+    pub fn jump_scroll(&mut self, output: &[u8], step: usize) {
         let (mut slowly, mut fed) = (self.emulator.clone(), 0);
         output.chunks(1).for_each(|byte| slowly.feed(byte));
         for end in (0..output.len()).step_by(step).skip(1).chain([output.len()]) {
@@ -52,7 +52,7 @@ impl Stage {
             fed += self.emulator.feed_ahead(&output[fed..end]);
         }
         self.feed(&output[fed..]);
-        self.emulator.land();
+        self.emulator.finish_jump();
         assert!(self.emulator == slowly);
     }
 

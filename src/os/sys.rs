@@ -100,38 +100,39 @@ pub(crate) fn run_on_terminal(command: &mut Command, mask: u32, resources: Resou
     unsafe { command.pre_exec(prepare) };
 }
 
-/// How a process that is given descriptors stands to this one.
+/// How far a process that is given descriptors is cut off from this one.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kin {
+pub(crate) enum Detachment {
     /// A child in this process's session, or this process itself by exec.
-    Close,
+    None,
     /// A child in a session of its own, out of reach of a terminal's signals.
-    Apart,
-    /// As `Apart`, and nobody's child: what is spawned exits at once, and must be waited for. It sheds
-    /// what it can of this process's limits.
-    Orphan,
+    NewSession,
+    /// As `NewSession`, and nobody's child: what is spawned exits at once, and must be waited for. It
+    /// sheds what it can of this process's limits.
+    Daemon,
 }
 
 /// Hands `descriptors`, which must stay open until it starts, to `command`.
-pub(crate) fn bequeath<'a>(
+pub(crate) fn pass_descriptors<'a>(
     command: &mut Command,
     descriptors: impl Iterator<Item = (String, BorrowedFd<'a>)>,
-    kin: Kin,
+    detachment: Detachment,
 ) {
     let (names, numbers): (Vec<String>, Vec<RawFd>) =
         descriptors.map(|(name, fd)| (format!("{name}={}", fd.as_raw_fd()), fd.as_raw_fd())).unzip();
     command.env(INHERITED, names.join(","));
-    let resources = if kin == Kin::Orphan { Resources::for_a_daemon() } else { Resources::default() };
+    let resources =
+        if detachment == Detachment::Daemon { Resources::for_a_daemon() } else { Resources::default() };
     let prepare = move || {
         resources.adopt();
-        if kin != Kin::Close {
+        if detachment != Detachment::None {
             setsid()?;
             reset_inheritance()?;
         }
         // SAFETY: this process has one thread, and both sides of the fork only make system calls.
         // Clearing a flag on a descriptor that the caller keeps open touches no memory.
         unsafe {
-            if kin == Kin::Orphan && matches!(fork()?, ForkResult::Parent { .. }) {
+            if detachment == Detachment::Daemon && matches!(fork()?, ForkResult::Parent { .. }) {
                 libc::_exit(0);
             }
             numbers.iter().for_each(|&fd| _ = libc::fcntl(fd, libc::F_SETFD, 0));
@@ -148,7 +149,7 @@ pub(crate) fn without_terminal(command: &mut Command) {
     unsafe { command.pre_exec(|| Ok(setsid().map(drop)?)) };
 }
 
-/// Takes over the descriptors handed down by [`bequeath`] or by systemd. Only the first call gets
+/// Takes over the descriptors handed down by [`pass_descriptors`] or by systemd. Only the first call gets
 /// them, and it must come before the process opens anything.
 pub(crate) fn inherit() -> Vec<(String, OwnedFd)> {
     static TAKEN: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);

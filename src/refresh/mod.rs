@@ -212,7 +212,7 @@ impl Display {
     }
 
     /// Makes the terminal show the last screenful of `rows`. Those before it pass through the
-    /// screen and off its top, so that they land in the terminal's scrollback.
+    /// screen and off its top, so that they end up in the terminal's scrollback.
     pub(crate) fn update(&mut self, rows: &[&Row], cursor: Option<Pos>) {
         let height = self.size.rows;
         if self.lines.iter().any(Line::is_unknown)

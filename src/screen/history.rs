@@ -21,16 +21,16 @@ const BLOCK_BYTES: usize = 64 << 10;
 const MAX_BLOCK_BYTES: usize = BLOCK_BYTES + (16 << 20);
 
 /// A place outside the heap that holds one block's bytes, so that they need not be kept twice.
-pub(crate) trait Shelf: Debug + Send + Sync {
+pub(crate) trait FileExtent: Debug + Send + Sync {
     fn read(&self) -> Vec<u8>;
-    /// Where the bytes are, in the terms of whoever shelved them.
+    /// Where the bytes are, in the terms of whoever stored them.
     fn place(&self) -> Range<u64>;
 }
 
 #[derive(Clone, Debug)]
 pub(crate) enum Storage {
     Heap(Arc<Vec<u8>>),
-    Shelved(Arc<dyn Shelf>),
+    InFile(Arc<dyn FileExtent>),
 }
 
 /// Packed rows that no longer change. Clones share the bytes.
@@ -48,7 +48,7 @@ impl Block {
     pub(crate) fn stored(&self) -> Cow<'_, [u8]> {
         match &self.storage {
             Storage::Heap(bytes) => Cow::Borrowed(bytes),
-            Storage::Shelved(shelf) => Cow::Owned(shelf.read()),
+            Storage::InFile(extent) => Cow::Owned(extent.read()),
         }
     }
 

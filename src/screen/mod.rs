@@ -28,7 +28,7 @@ pub(crate) use cell::Cell;
 #[cfg(test)]
 pub(crate) use color_names::all_color_names;
 pub(crate) use grid::Grid;
-pub(crate) use history::{Block, History, MAX_HISTORY, Shelf, Storage};
+pub(crate) use history::{Block, FileExtent, History, MAX_HISTORY, Storage};
 pub(crate) use modes::{Mode, Modes, MouseEncoding, MouseTracking};
 pub(crate) use pack::{Packer, pack, unpack_all};
 pub(crate) use progress::Progress;

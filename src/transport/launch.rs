@@ -17,7 +17,7 @@ use anyhow::{Context, bail};
 
 use crate::config::ConfigFile;
 use crate::os::paths;
-use crate::os::sys::{self, Kin};
+use crate::os::sys::{self, Detachment};
 
 /// The names under which a daemon inherits these. systemd's socket unit uses the first too.
 pub(crate) const LISTENER: &str = "listener";
@@ -125,7 +125,7 @@ pub(crate) fn start_daemon(binary: &Path, socket: &Path, config: &ConfigFile) ->
     let Some(listener) = bind(socket)? else { return Ok(false) };
     let mut command = command(binary, "daemon", socket, config);
     let descriptors = [(LISTENER.to_owned(), listener.as_fd()), (LOCK.to_owned(), lock.as_fd())];
-    sys::bequeath(isolate(&mut command), descriptors.into_iter(), Kin::Orphan);
+    sys::pass_descriptors(isolate(&mut command), descriptors.into_iter(), Detachment::Daemon);
     let mut parent = command.spawn().with_context(|| format!("cannot start {}", binary.display()))?;
     // The wait only reaps. It fails in a program that ignores SIGCHLD, where the kernel has done that.
     let _ = parent.wait();

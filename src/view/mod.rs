@@ -115,7 +115,7 @@ impl View {
         }
     }
 
-    /// `scr_init`: starts on a terminal that shows `shown`, as [`View::stand`] leaves one.
+    /// `scr_init`: starts on a terminal that shows `shown`, as [`View::leave_showing`] leaves one.
     pub(crate) fn scr_init(&mut self, shown: &Screen, cursor: Option<Pos>) {
         let rows = Viewport::default().fit(shown.grid(), shown.size(), self.display.size(), false);
         self.display
@@ -312,7 +312,7 @@ impl View {
     }
 
     /// Leaves the terminal in its default modes, showing exactly the top left of `screen`.
-    pub(crate) fn stand(&mut self, screen: &Screen, allowance: Allowance, now: Instant) {
+    pub(crate) fn leave_showing(&mut self, screen: &Screen, allowance: Allowance, now: Instant) {
         (self.overlay, self.layout.status_bar) = (None, false);
         self.draw(Scene::of(screen), allowance, now);
         self.display.set_alternate(screen.state.on_alternate);

@@ -14,11 +14,11 @@ use crate::screen::{Attrs, History, Renumbering, Rewrap, Row, Style, TextPos};
 const CALM: Duration = Duration::from_millis(100);
 /// While lines come faster than this, in bytes a second, they wait in the history: painting each would
 /// take more of the daemon's time than reading it, and so slow the program down.
-const RUSH: f64 = 10e6;
+const MAX_PAINTED_RATE: f64 = 10e6;
 /// What a line costs to paint beyond its bytes.
 const LINE_COST: usize = 16;
-/// A rate is judged over at least this long, so that a few screenfuls at once are no rush.
-const RUSH_SAMPLE: Duration = Duration::from_millis(4);
+/// A rate is judged over at least this long, so that a few screenfuls at once do not count as too fast.
+const RATE_SAMPLE: Duration = Duration::from_millis(4);
 /// The most bytes of history in a frame: two milliseconds of painting, after which others get a turn.
 const MAX_IN_A_FRAME: usize = 48 << 10;
 /// A slow link is given up on with this many frames' worth of lines waiting: a few seconds.
@@ -205,9 +205,9 @@ impl Follower {
         if history.limit() == 0 {
             self.restart(held.end, history.clears);
         }
-        let rushing = self.sees_a_rush(history, now) && !allowance.last;
+        let too_fast = self.lines_come_too_fast(history, now) && !allowance.last;
         let replay_is_new = std::mem::take(&mut self.replay_is_new) && !allowance.last;
-        if self.line >= held.end || rushing && self.flood.is_none() && self.line >= held.start {
+        if self.line >= held.end || too_fast && self.flood.is_none() && self.line >= held.start {
             return Vec::new();
         }
         let per_frame = (allowance.bytes / history.mean_line_bytes()).max(1) as u64;
@@ -264,11 +264,11 @@ impl Follower {
         rows
     }
 
-    fn sees_a_rush(&mut self, history: &History, now: Instant) -> bool {
+    fn lines_come_too_fast(&mut self, history: &History, now: Instant) -> bool {
         self.last_frame.replace((now, history.end())).is_some_and(|(then, end)| {
             let cost =
                 history.end().saturating_sub(end) as f64 * (history.mean_line_bytes() + LINE_COST) as f64;
-            cost > RUSH * (now - then).max(RUSH_SAMPLE).as_secs_f64()
+            cost > MAX_PAINTED_RATE * (now - then).max(RATE_SAMPLE).as_secs_f64()
         })
     }
 

@@ -97,7 +97,7 @@ impl Stage {
         let (screen, size) = (self.emulator.screen(), self.emulator.screen().size());
         let mut next = view(size);
         if same {
-            self.view.stand(screen, AMPLE, self.now);
+            self.view.leave_showing(screen, AMPLE, self.now);
             next.scr_init(screen, self.view.display.cursor());
             next.follower.resume(&screen.history, self.view.follower.line, self.view.follower.clears);
             self.flush();

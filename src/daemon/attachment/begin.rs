@@ -207,7 +207,7 @@ pub(in crate::daemon) async fn serve(
         clipboard_queries: 0,
         wants_new_session: false,
         dirty: true,
-        left_standing: None,
+        left_showing: None,
     };
     let begun = attachment.greet(attached, request.resume.is_some(), now);
     Ok(if begun.is_ok() { attachment.run().await } else { begun })

@@ -325,9 +325,9 @@ impl Attachment<'_> {
             self.view.withdraw();
         } else if self.preferences.dump {
             let mut snapshot = self.session.scr_dump();
-            self.view.stand(&snapshot.screen, allowance, now);
+            self.view.leave_showing(&snapshot.screen, allowance, now);
             snapshot.notes.position = Some(self.position());
-            self.left_standing = Some(snapshot);
+            self.left_showing = Some(snapshot);
         } else {
             self.view.leave(self.session.core().screen(), allowance, now);
         }

@@ -97,7 +97,7 @@ struct Attachment<'a> {
     /// A frame is owed.
     dirty: bool,
     /// What the terminal was left showing, for `dump`.
-    left_standing: Option<Snapshot>,
+    left_showing: Option<Snapshot>,
 }
 
 impl Drop for Attachment<'_> {
@@ -186,9 +186,9 @@ impl Attachment<'_> {
         self.session.unseat(&self.daemon, &self.seat);
         let status = self.session.core().meta.exit.as_ref().and_then(|exit| exit.status);
         let cursor =
-            self.view.display.cursor().filter(|_| self.left_standing.is_some()).map(|pos| pos.to_yx());
+            self.view.display.cursor().filter(|_| self.left_showing.is_some()).map(|pos| pos.to_yx());
         let ended = Ended::default().name(self.session.name()).reason(reason).status(status).cursor(cursor);
-        let (dump, connection) = (self.left_standing.take(), &mut *self.connection);
+        let (dump, connection) = (self.left_showing.take(), &mut *self.connection);
         let farewell = async {
             if let Some(dump) = dump {
                 _ = connection.send_dump(dump).await;

@@ -19,7 +19,7 @@ use super::Inheritance;
 use super::keeper::{self, BINARY, CHANNEL_PREFIX, Order};
 use super::systemd::{self, Unit};
 use crate::daemon::Daemon;
-use crate::os::sys::{self, Kin};
+use crate::os::sys::{self, Detachment};
 use crate::transport::launch;
 
 const RETRY_DELAY: Duration = Duration::from_secs(1);
@@ -115,25 +115,34 @@ impl Holder {
     }
 
     /// Hands what is held to `command`, and `channel` with it.
-    fn bequeath_with(&self, command: &mut Command, channel: Option<(u32, BorrowedFd<'_>)>, kin: Kin) {
+    fn pass_with(
+        &self,
+        command: &mut Command,
+        channel: Option<(u32, BorrowedFd<'_>)>,
+        detachment: Detachment,
+    ) {
         let held = self.held.borrow();
         let channel = channel.map(|(pid, fd)| (format!("{CHANNEL_PREFIX}{pid}"), fd));
-        sys::bequeath(command, held.iter().map(|(name, fd)| (name.clone(), fd.as_fd())).chain(channel), kin);
+        sys::pass_descriptors(
+            command,
+            held.iter().map(|(name, fd)| (name.clone(), fd.as_fd())).chain(channel),
+            detachment,
+        );
     }
 
     /// Hands what is held to `command`; to a `successor`, the keeper too.
-    pub(super) fn bequeath(&self, command: &mut Command, successor: bool) {
+    pub(super) fn pass_descriptors(&self, command: &mut Command, successor: bool) {
         let keeper = self.keeper.borrow();
         let channel =
             keeper.as_ref().filter(|_| successor).map(|keeper| (keeper.pid, keeper.channel.as_fd()));
-        self.bequeath_with(command, channel, Kin::Close);
+        self.pass_with(command, channel, Detachment::None);
     }
 
     fn start_keeper(&self, daemon: &Daemon) -> io::Result<()> {
         let (ours, theirs) = keeper::channel()?;
         let mut command =
             launch::command(Path::new("/proc/self/exe"), "keeper", &daemon.socket, &daemon.config_file);
-        self.bequeath_with(launch::isolate(&mut command), Some((0, theirs.as_fd())), Kin::Apart);
+        self.pass_with(launch::isolate(&mut command), Some((0, theirs.as_fd())), Detachment::NewSession);
         self.keeper.replace(Some(Keeper { pid: command.spawn()?.id(), channel: ours }));
         Ok(())
     }

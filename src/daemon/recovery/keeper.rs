@@ -18,7 +18,7 @@ use nix::sys::time::TimeVal;
 
 use super::Inheritance;
 use crate::config::ConfigFile;
-use crate::os::sys::{self, Kin};
+use crate::os::sys::{self, Detachment};
 use crate::transport::launch;
 
 /// The channel between daemon and keeper is named by this and the keeper's pid.
@@ -133,10 +133,10 @@ fn restart(
         held.get(BINARY).map_or("/proc/self/exe".into(), |fd| format!("/proc/self/fd/{}", fd.as_raw_fd()));
     let mut command = launch::command(&PathBuf::from(binary), "daemon", socket, config);
     let channel = (format!("{CHANNEL_PREFIX}{}", std::process::id()), theirs.as_fd());
-    sys::bequeath(
+    sys::pass_descriptors(
         &mut command,
         held.iter().map(|(name, fd)| (name.clone(), fd.as_fd())).chain([channel]),
-        Kin::Apart,
+        Detachment::NewSession,
     );
     Ok((command.spawn()?, ours))
 }

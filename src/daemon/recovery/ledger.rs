@@ -23,7 +23,7 @@ use serde_bytes::ByteBuf;
 use super::attempts::{Attempts, Plan};
 use super::space::Space;
 use crate::daemon::{memory, now_ms};
-use crate::screen::{Screen, Shelf, Storage};
+use crate::screen::{FileExtent, Screen, Storage};
 use crate::snapshot::StoredScreen;
 
 const PAGE: u64 = 4096;
@@ -31,7 +31,7 @@ const PAGE: u64 = 4096;
 const JOURNAL: usize = 2 << 20;
 /// A pty gives 4 KiB at a time, or a little more if it is refilled meanwhile.
 const READ_ROOM: usize = 8 << 10;
-/// Beyond this much, history is compressed as it is shelved; below, only once the output pauses.
+/// Beyond this much, history is compressed as it is stored; below, only once the output pauses.
 const MAX_UNCOMPRESSED: usize = 4 << 20;
 
 const VERSION: u64 = 1;
@@ -98,7 +98,7 @@ struct Extent {
     span: Range<u64>,
 }
 
-impl Shelf for Extent {
+impl FileExtent for Extent {
     fn read(&self) -> Vec<u8> {
         let mut bytes = vec![0; (self.span.end - self.span.start) as usize];
         self.store.file.read_exact_at(&mut bytes, self.span.start).map_or(Vec::new(), |()| bytes)
@@ -136,7 +136,7 @@ pub(in crate::daemon) struct Ledger {
     /// How much the screen has had of that and, after it, of the journal.
     fed: usize,
     /// The checkpoint in force, and the blocks that it needs.
-    durable: Vec<Arc<dyn Shelf>>,
+    durable: Vec<Arc<dyn FileExtent>>,
     checkpoint_at: u64,
     /// Why the last checkpoint failed, if it did.
     failure: Option<String>,
@@ -194,7 +194,7 @@ impl Ledger {
         Arc::clone(&self.store.file)
     }
 
-    fn extent(&self, span: Range<u64>) -> anyhow::Result<Arc<dyn Shelf>> {
+    fn extent(&self, span: Range<u64>) -> anyhow::Result<Arc<dyn FileExtent>> {
         ensure!(
             span.start <= span.end && span.end <= self.store.space().end(),
             "its recovery data is cut short"
@@ -202,7 +202,7 @@ impl Ledger {
         Ok(Arc::new(Extent { store: Arc::clone(&self.store), span }))
     }
 
-    fn checkpoint_extent(&self) -> anyhow::Result<Arc<dyn Shelf>> {
+    fn checkpoint_extent(&self) -> anyhow::Result<Arc<dyn FileExtent>> {
         let version = self.store.word(Word::Version as u64)?;
         ensure!(version == VERSION, "its recovery data has format version {version}");
         let at = self.store.word(Word::Checkpoint as u64)? & !1;
@@ -242,7 +242,7 @@ impl Ledger {
             rmp_serde::from_slice(record.read().get(8..).context("it has no checkpoint")?)?;
         let extents = checkpoint.blocks.into_iter().map(|span| self.extent(span));
         let mut durable = extents.collect::<anyhow::Result<Vec<_>>>()?;
-        let screen = checkpoint.screen.into_screen(durable.iter().cloned().map(Storage::Shelved).collect());
+        let screen = checkpoint.screen.into_screen(durable.iter().cloned().map(Storage::InFile).collect());
         let screen = screen.map_err(anyhow::Error::msg)?;
         durable.push(record);
         (self.durable, self.checkpoint_at, self.carried) = (durable, at, checkpoint.carried.into_vec());
@@ -387,7 +387,7 @@ impl Ledger {
         &mut self,
         session: impl Serialize,
         screen: &mut Screen,
-    ) -> io::Result<(u64, Vec<Arc<dyn Shelf>>)> {
+    ) -> io::Result<(u64, Vec<Arc<dyn FileExtent>>)> {
         let uncompressed: usize =
             screen.history.blocks().filter(|block| !block.compressed).map(|block| block.packed_len).sum();
         let mut durable = Vec::new();
@@ -395,14 +395,14 @@ impl Ledger {
             if uncompressed > MAX_UNCOMPRESSED && matches!(block.storage, Storage::Heap(_)) {
                 block.compress();
             }
-            let shelf = match &block.storage {
+            let extent = match &block.storage {
                 Storage::Heap(bytes) => self.append(bytes)?,
-                Storage::Shelved(shelf) => Arc::clone(shelf),
+                Storage::InFile(extent) => Arc::clone(extent),
             };
-            block.storage = Storage::Shelved(Arc::clone(&shelf));
-            durable.push(shelf);
+            block.storage = Storage::InFile(Arc::clone(&extent));
+            durable.push(extent);
         }
-        let blocks = durable.iter().map(|shelf| shelf.place()).collect();
+        let blocks = durable.iter().map(|extent| extent.place()).collect();
         let mut record = vec![0; 8];
         rmp_serde::encode::write_named(
             &mut record,
@@ -422,7 +422,7 @@ impl Ledger {
         Ok((at, durable))
     }
 
-    fn append(&mut self, bytes: &[u8]) -> io::Result<Arc<dyn Shelf>> {
+    fn append(&mut self, bytes: &[u8]) -> io::Result<Arc<dyn FileExtent>> {
         let length = bytes.len() as u64;
         let start = self.store.space().take(length.next_multiple_of(PAGE));
         let extent = Extent { store: Arc::clone(&self.store), span: start..start + length };

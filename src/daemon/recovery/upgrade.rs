@@ -124,13 +124,13 @@ pub(in crate::daemon) fn execute(
 
 fn check_and_exec(daemon: &Daemon, binary: &Path, committed: impl FnOnce()) -> io::Error {
     let mut command = checker(daemon, binary);
-    daemon.holder.bequeath(&mut command, false);
+    daemon.holder.pass_descriptors(&mut command, false);
     if let Err(cause) = check(command) {
         return cause;
     }
     committed();
     let mut command = launch::command(binary, "daemon", &daemon.socket, &daemon.config_file);
-    daemon.holder.bequeath(&mut command, true);
+    daemon.holder.pass_descriptors(&mut command, true);
     let cause = command.exec();
     // The standard library gave SIGPIPE its default for the new program.
     _ = nix::sys::signal::SigSet::from(nix::sys::signal::Signal::SIGPIPE).thread_block();

@@ -179,7 +179,7 @@ pub(super) async fn rename(daemon: &Daemon, id: u64, from: &str, to: &str) -> Ou
     snapshot.notes.session.get_or_insert_default().name = to.into();
     daemon.sessions.borrow_mut().rename_saved(from, to)?;
     daemon.saved.write(id, snapshot).await.map_err(|error| {
-        // A write that is only late will still land.
+        // A write that is only late will still be made.
         if error.kind() != io::ErrorKind::TimedOut {
             _ = daemon.sessions.borrow_mut().rename_saved(to, from);
         }

@@ -58,14 +58,14 @@ impl Core {
     /// In a flood, takes whole lines without showing them. Returns whether only a part of one is left.
     pub(super) fn feed_ahead(&mut self) -> bool {
         self.feed_with(Emulator::feed_ahead);
-        self.emulator.is_skimming() && memchr::memchr(b'\n', self.ledger.unfed()).is_none()
+        self.emulator.has_jumped_rows() && memchr::memchr(b'\n', self.ledger.unfed()).is_none()
     }
 
     /// Shows the lines that were taken ahead.
     #[inline]
-    pub(super) fn land(&mut self) {
-        if self.emulator.is_skimming() {
-            guarded(&mut self.emulator, Emulator::land);
+    pub(super) fn finish_jump(&mut self) {
+        if self.emulator.has_jumped_rows() {
+            guarded(&mut self.emulator, Emulator::finish_jump);
         }
     }
 

@@ -210,15 +210,15 @@ impl Session {
 
     pub(super) fn core(&self) -> Ref<'_, Core> {
         // A borrow that is out already has landed them.
-        if self.core.borrow().emulator.is_skimming() {
-            self.core.borrow_mut().land();
+        if self.core.borrow().emulator.has_jumped_rows() {
+            self.core.borrow_mut().finish_jump();
         }
         self.core.borrow()
     }
 
     pub(super) fn core_mut(&self) -> RefMut<'_, Core> {
         let mut core = self.core.borrow_mut();
-        core.land();
+        core.finish_jump();
         core
     }
 

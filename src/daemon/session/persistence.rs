@@ -37,7 +37,7 @@ impl Core {
     }
 
     fn checkpoint_with(&mut self, input: Vec<u8>) {
-        self.land();
+        self.finish_jump();
         let record = Record {
             meta: self.meta.clone(),
             unfinished: self.emulator.unfinished().into(),

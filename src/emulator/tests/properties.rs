@@ -35,7 +35,7 @@ fn alacritty_differs(screen: &Screen, operation: &str) -> bool {
         || operation.contains("1049") && operation.ends_with('h') == state.on_alternate
 }
 
-/// Mostly what skimming takes, and now and then what stops it.
+/// Mostly what jump scrolling takes, and now and then what stops it.
 fn flood_piece() -> impl Strategy<Value = String> {
     let taken = [
         "\t",
@@ -54,7 +54,7 @@ fn flood_piece() -> impl Strategy<Value = String> {
 
 /// Whether a flood of `text` gives the same at once as a byte at a time, which takes no short way.
 fn floods_as_it_trickles(cols: usize, text: &[u8]) -> bool {
-    let output = text.repeat(2 * super::super::SKIM_FROM / text.len() + 1);
+    let output = text.repeat(2 * super::super::JUMP_SCROLL_FROM / text.len() + 1);
     let [mut flooded, mut trickled] = [(); 2].map(|()| Emulator::new(Size { cols, rows: 2 }, 20_000));
     flooded.feed(&output);
     output.chunks(1).for_each(|byte| trickled.feed(byte));
@@ -98,7 +98,7 @@ proptest! {
     }
 
     #[test]
-    fn skimming_a_flood_gives_what_printing_it_does(
+    fn jump_scrolling_a_flood_gives_what_printing_it_does(
         size in testing::size(),
         before in testing::hostile(),
         lines in prop::collection::vec((testing::lines(), prop::option::weighted(0.2, flood_piece()), any::<prop::sample::Index>()), 1..30),
@@ -108,28 +108,28 @@ proptest! {
             format!("{left}{}{right}", piece.unwrap_or_default())
         };
         let text: String = lines.into_iter().map(line).collect();
-        let output = [&before[..], text.repeat(3 * super::super::SKIM_FROM / text.len() + 1).as_bytes()].concat();
-        let (mut skimmed, mut printed) = (Emulator::new(size, 3000), Emulator::new(size, 3000));
-        skimmed.feed(&output);
+        let output = [&before[..], text.repeat(3 * super::super::JUMP_SCROLL_FROM / text.len() + 1).as_bytes()].concat();
+        let (mut jumped, mut printed) = (Emulator::new(size, 3000), Emulator::new(size, 3000));
+        jumped.feed(&output);
         output.chunks(500).for_each(|piece| printed.feed(piece));
-        prop_assert!(skimmed == printed);
+        prop_assert!(jumped == printed);
 
         // And so does reading on in pieces, as the daemon does.
         let mut fed = 0;
         for end in (0..output.len()).step_by(700) {
-            fed += skimmed.feed_ahead(&output[fed..end.max(fed)]);
+            fed += jumped.feed_ahead(&output[fed..end.max(fed)]);
             if end % 3 == 0 {
-                skimmed.land();
+                jumped.finish_jump();
             }
         }
-        fed += skimmed.feed_frame(&output[fed..]);
-        skimmed.feed(&output[fed..]);
+        fed += jumped.feed_frame(&output[fed..]);
+        jumped.feed(&output[fed..]);
         output.chunks(500).for_each(|piece| printed.feed(piece));
-        prop_assert!(skimmed == printed);
+        prop_assert!(jumped == printed);
     }
 
     #[test]
-    fn skimming_any_mix_of_scripts_and_stray_bytes_gives_what_printing_it_does(
+    fn jump_scrolling_any_mix_of_scripts_and_stray_bytes_gives_what_printing_it_does(
         cols in 2..130usize,
         pieces in prop::collection::vec(prop_oneof![
             60 => "[a 画面é🚀─λ]{1,9}".prop_map(String::into_bytes),

@@ -19,14 +19,14 @@ const MAX_COPY: usize = 6 << 20;
 type Point = (Place, usize);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Quarry {
+enum SearchKind {
     Text,
     Prompt,
 }
 
 /// A search that is under way.
 struct Search {
-    quarry: Quarry,
+    kind: SearchKind,
     forward: bool,
     from: Point,
     /// How many pages have been looked at. The first is looked at again last.
@@ -113,7 +113,7 @@ impl Browser {
         }
         // The same search again would only begin from the same place.
         let repeats = |search: &Search| {
-            search.quarry == Quarry::Text && search.forward == (self.forward == (name == "n"))
+            search.kind == SearchKind::Text && search.forward == (self.forward == (name == "n"))
         };
         if matches!(name.as_str(), "n" | "N") && self.search.as_ref().is_some_and(repeats) {
             return Outcome::Stay;
@@ -158,8 +158,8 @@ impl Browser {
                 (self.typing, self.forward) = (Some((self.top, self.cursor)), name == "/");
                 self.set_query(String::new());
             }
-            "n" | "N" => self.start(Quarry::Text, self.forward == (name == "n")),
-            "[" | "{" | "]" | "}" => self.start(Quarry::Prompt, matches!(name.as_str(), "]" | "}")),
+            "n" | "N" => self.start(SearchKind::Text, self.forward == (name == "n")),
+            "[" | "{" | "]" | "}" => self.start(SearchKind::Prompt, matches!(name.as_str(), "]" | "}")),
             _ => {}
         }
         Outcome::Stay
@@ -175,7 +175,7 @@ impl Browser {
         }
         (self.top, self.cursor) = origin;
         self.set_query(query);
-        self.start(Quarry::Text, self.forward);
+        self.start(SearchKind::Text, self.forward);
     }
 
     /// Case counts only if the query has a capital.
@@ -186,9 +186,9 @@ impl Browser {
         (self.pattern, self.query, self.message) = (pattern.ok().filter(|_| !query.is_empty()), query, "");
     }
 
-    fn start(&mut self, quarry: Quarry, forward: bool) {
-        let possible = quarry == Quarry::Prompt || self.pattern.is_some();
-        self.search = possible.then_some(Search { quarry, forward, from: self.cursor, done: 0 });
+    fn start(&mut self, kind: SearchKind, forward: bool) {
+        let possible = kind == SearchKind::Prompt || self.pattern.is_some();
+        self.search = possible.then_some(Search { kind, forward, from: self.cursor, done: 0 });
         self.search_on();
     }
 
@@ -213,21 +213,21 @@ impl Browser {
     /// Searches one more page. A search for text wraps round; one for a prompt does not.
     fn search_on(&mut self) {
         let Some(search) = self.search.take() else { return };
-        let Search { quarry, forward, from, done } = search;
+        let Search { kind, forward, from, done } = search;
         let count = self.pages.numbers().end() + 1;
         let page = if forward { from.0.page + done } else { from.0.page + count - done } % count;
         let wrapped = done == count || if forward { page < from.0.page } else { page > from.0.page };
         let rows = self.pages.page(page);
-        let found: Vec<(usize, usize)> = match quarry {
-            Quarry::Text => self.matches(&rows).into_iter().map(|span| span.start).collect(),
-            Quarry::Prompt => {
+        let found: Vec<(usize, usize)> = match kind {
+            SearchKind::Text => self.matches(&rows).into_iter().map(|span| span.start).collect(),
+            SearchKind::Prompt => {
                 (0..rows.len()).filter(|&y| rows[y].marks().contains(Marks::PROMPT)).map(|y| (y, 0)).collect()
             }
         };
         let points = found.into_iter().map(|(row, x)| (Place { page, row }, x));
         let mut beyond = points.filter(|&point| wrapped || if forward { point > from } else { point < from });
         match if forward { beyond.next() } else { beyond.next_back() } {
-            _ if wrapped && quarry == Quarry::Prompt => {
+            _ if wrapped && kind == SearchKind::Prompt => {
                 self.message = "no more prompts (they need OSC 133 marks)"
             }
             Some(point) => self.jump(point),

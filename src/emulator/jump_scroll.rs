@@ -1,5 +1,5 @@
-//! The short way for a flood: lines that only scroll past are packed as they are read, and never
-//! become cells. Anything but text, colours, tabs and line ends stops it, at the start of that line.
+//! Jump scrolling, the short way for a flood: lines that only scroll past are packed as they are read,
+//! and never become cells. Anything but text, colours, tabs and line ends stops it, at the start of that line.
 
 use super::Terminal;
 use super::measure::Ruler;
@@ -8,16 +8,16 @@ use super::sgr::select_graphic_rendition;
 use super::spans::Spans;
 use crate::screen::{Color, Marks, Mode, Packer, State, Style, char_width, is_emoji_part};
 
-/// Rows that were skimmed and are not on the screen yet.
+/// Rows that were jump-scrolled and are not on the screen yet.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Skimmed {
+pub(super) struct JumpedRows {
     packed: Vec<u8>,
     /// Where each row ends.
     ends: Vec<usize>,
 }
 
 /// Packs lines as if each began on a blank row.
-struct Skimmer<'a> {
+struct LinePacker<'a> {
     state: &'a State,
     packer: Packer<'a>,
     ends: &'a mut Vec<usize>,
@@ -34,7 +34,7 @@ struct Skimmer<'a> {
 
 const RETURNED: usize = usize::MAX;
 
-impl Skimmer<'_> {
+impl LinePacker<'_> {
     #[inline]
     fn end_row(&mut self, marks: Marks) {
         // The row that scrolls in would be filled with the background.
@@ -80,7 +80,7 @@ impl Skimmer<'_> {
     }
 }
 
-impl Perform for Skimmer<'_> {
+impl Perform for LinePacker<'_> {
     #[inline]
     fn text(&mut self, mut text: &[u8]) {
         self.last_char = text.last().copied().map(char::from);
@@ -180,7 +180,7 @@ impl Perform for Skimmer<'_> {
 
 impl Terminal {
     /// Whether the cursor is at the start of a blank row at the bottom of the region, in plain modes.
-    fn can_skim(&self) -> bool {
+    fn can_jump_scroll(&self) -> bool {
         let (state, cursor) = (&self.screen.state, &self.screen.state.cursor);
         let row = &self.screen.grid()[cursor.pos.y];
         (cursor.pos.x, cursor.pos.y + 1, cursor.pending_wrap) == (0, state.margins.bottom, false)
@@ -196,16 +196,16 @@ impl Terminal {
     }
 
     /// Takes as many whole lines as it can, from between sequences, and returns their length. The
-    /// screen is not right again before [`Self::land`].
-    pub(super) fn skim(&mut self, bytes: &[u8]) -> usize {
-        if !self.can_skim() {
+    /// screen is not right again before [`Self::finish_jump`].
+    pub(super) fn jump_scroll(&mut self, bytes: &[u8]) -> usize {
+        if !self.can_jump_scroll() {
             return 0;
         }
-        let (state, Skimmed { packed, ends }) = (&self.screen.state, &mut self.skimmed);
+        let (state, JumpedRows { packed, ends }) = (&self.screen.state, &mut self.jumped);
         packed.reserve(bytes.len());
         let (mut rows, mut pen, mut last_char) = (ends.len(), state.cursor.pen.clone(), state.last_char);
         let packer = Packer::new(packed);
-        let mut skimmer = Skimmer {
+        let mut line_packer = LinePacker {
             state,
             packer,
             ends,
@@ -220,12 +220,15 @@ impl Terminal {
         let (mut parser, mut taken) = (Parser::default(), 0);
         let whole = memchr::memrchr(b'\n', bytes).map_or(0, |last| last + 1);
         while taken < whole {
-            let length = parser.advance(&mut skimmer, &bytes[taken..]);
-            if skimmer.failed || !std::mem::take(&mut skimmer.line_ended) || !parser.is_between_sequences() {
+            let length = parser.advance(&mut line_packer, &bytes[taken..]);
+            if line_packer.failed
+                || !std::mem::take(&mut line_packer.line_ended)
+                || !parser.is_between_sequences()
+            {
                 break;
             }
-            (taken, rows, last_char) = (taken + length, skimmer.ends.len(), skimmer.last_char);
-            pen.clone_from(&skimmer.pen);
+            (taken, rows, last_char) = (taken + length, line_packer.ends.len(), line_packer.last_char);
+            pen.clone_from(&line_packer.pen);
         }
         ends.truncate(rows);
         packed.truncate(ends.last().copied().unwrap_or(0));
@@ -233,13 +236,13 @@ impl Terminal {
         taken
     }
 
-    pub(super) fn has_skimmed(&self) -> bool {
-        !self.skimmed.ends.is_empty()
+    pub(super) fn has_jumped_rows(&self) -> bool {
+        !self.jumped.ends.is_empty()
     }
 
-    /// Scrolls in what was skimmed. Returns whether that was more than a screenful, and so has paid.
-    pub(super) fn land(&mut self) -> bool {
-        let Skimmed { packed, ends } = &mut self.skimmed;
+    /// Scrolls in what was jump-scrolled. Returns whether that was more than a screenful, and so has paid.
+    pub(super) fn finish_jump(&mut self) -> bool {
+        let JumpedRows { packed, ends } = &mut self.jumped;
         let rows = ends.len();
         if rows > 0 {
             self.screen.scroll_in(packed, ends);
