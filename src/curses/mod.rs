@@ -33,7 +33,7 @@ pub(crate) struct StoredWindow {
     options: Options,
 }
 
-type Outcome = Result<(), String>;
+type CallResult = Result<(), String>;
 
 fn style_of(attributes: &Attributes) -> Result<Style, String> {
     let color = |color: &Option<scrmux_proto::Color>| match color {
@@ -194,7 +194,7 @@ impl Window {
         }
     }
 
-    fn scrl(&mut self, n: i32) -> Outcome {
+    fn scrl(&mut self, n: i32) -> CallResult {
         if !self.options.scrollok {
             return Err(r#"scrolling is off: draw {"call":"scrollok","on":true} first"#.into());
         }
@@ -214,7 +214,7 @@ impl Window {
     }
 
     /// Goes to the start of the next row, scrolling at the bottom of the region.
-    fn next_row(&mut self) -> Outcome {
+    fn next_row(&mut self) -> CallResult {
         let mut y = self.cursor().y;
         if y + 1 == self.canvas.state.margins.bottom {
             self.scrl(1).map_err(|cause| format!("addstr: the text runs past the last row, and {cause}"))?;
@@ -225,7 +225,7 @@ impl Window {
         Ok(())
     }
 
-    fn addch(&mut self, c: char) -> Outcome {
+    fn addch(&mut self, c: char) -> CallResult {
         let (Pos { x, y }, cols) = (self.cursor(), self.canvas.size().cols);
         match c {
             '\r' => self.place(Pos { x: 0, y }),
@@ -257,7 +257,7 @@ impl Window {
         Ok(())
     }
 
-    fn add_printable(&mut self, c: char, width: usize) -> Outcome {
+    fn add_printable(&mut self, c: char, width: usize) -> CallResult {
         let (Pos { x, y }, cols) = (self.cursor(), self.canvas.size().cols);
         if width == 0 {
             let before = x.checked_sub(1).map(|x| (x, y)).or(y.checked_sub(1).map(|y| (cols - 1, y)));
@@ -288,7 +288,7 @@ impl Window {
     }
 
     /// Whatever the old background gave each cell, the new one gives instead. It becomes the pen too.
-    fn bkgd(&mut self, c: char, new: Style) -> Outcome {
+    fn bkgd(&mut self, c: char, new: Style) -> CallResult {
         if char_width(c) != Some(1) {
             return Err(format!("bkgd: {c:?} is not a character one column wide"));
         }

@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use crate::daemon::{Outcome, failed};
+use crate::daemon::{Fallible, failed};
 use crate::os::users;
 
 /// How long a name service may take before a user goes by their number.
 const NAME_TIME: Duration = Duration::from_secs(1);
 
 /// Runs `work` on a thread of its own. A pool would be used up by a few calls that never return.
-pub(super) async fn run<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Outcome<T> {
+pub(super) async fn run<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Fallible<T> {
     let (sender, result) = tokio::sync::oneshot::channel();
     std::thread::Builder::new()
         .spawn(move || _ = sender.send(work()))

@@ -15,7 +15,7 @@ use tokio_util::codec::Encoder;
 
 use crate::daemon::access::Peer;
 use crate::daemon::session::{Piece, Session, Source};
-use crate::daemon::{Daemon, Outcome, attachment, failed, invalid};
+use crate::daemon::{Daemon, Fallible, attachment, failed, invalid};
 use crate::snapshot::{ColorPairs, DumpError, MAX_DUMP, Snapshot};
 
 const HANDSHAKE_TIME: Duration = Duration::from_secs(5);
@@ -133,7 +133,7 @@ impl Connection {
     }
 
     /// Runs `work` for as long as the client is there to hear of it.
-    pub(super) async fn attending<T>(&mut self, work: impl Future<Output = T>) -> Outcome<T> {
+    pub(super) async fn attending<T>(&mut self, work: impl Future<Output = T>) -> Fallible<T> {
         let mut work = std::pin::pin!(work);
         loop {
             tokio::select! {
@@ -148,7 +148,7 @@ impl Connection {
     }
 
     /// The client's next word on the command that it runs. Cancelling this loses nothing.
-    pub(super) async fn exec_input(&mut self) -> Outcome<ExecInput> {
+    pub(super) async fn exec_input(&mut self) -> Fallible<ExecInput> {
         loop {
             if let Some(Request::ExecInput(input)) =
                 self.ahead.pop_front_if(|request| matches!(request, Request::ExecInput(_)))
@@ -163,11 +163,11 @@ impl Connection {
         }
     }
 
-    pub(super) async fn send(&mut self, reply: Reply) -> Outcome<()> {
+    pub(super) async fn send(&mut self, reply: Reply) -> Fallible<()> {
         self.wire.send(reply).await.map_err(|error| failed(error.to_string()))
     }
 
-    pub(super) async fn send_pieces(&mut self, bytes: &[u8]) -> Outcome<()> {
+    pub(super) async fn send_pieces(&mut self, bytes: &[u8]) -> Fallible<()> {
         for piece in bytes.chunks(PIECE) {
             self.send(Reply::Data { bytes: piece.to_vec().into() }).await?;
         }
@@ -178,7 +178,7 @@ impl Connection {
     pub(super) async fn stream(
         &mut self,
         write: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
-    ) -> Outcome<()> {
+    ) -> Fallible<()> {
         let (sender, mut pieces) = tokio::sync::mpsc::channel(1);
         // Not the blocking pool, which readers who stall could use up.
         let work = move || {
@@ -198,7 +198,7 @@ impl Connection {
     }
 
     /// The dump whose pieces came before this request.
-    pub(super) async fn uploaded(&mut self) -> Outcome<Snapshot> {
+    pub(super) async fn uploaded(&mut self) -> Fallible<Snapshot> {
         let upload = self.upload.replace(Vec::new()).ok_or(DumpError::TooLarge);
         let read = spawn_blocking(|| Snapshot::from_bytes(&upload?, &ColorPairs::default())).await;
         self.daemon.freed.notify_one();

@@ -13,7 +13,7 @@ use crate::daemon::environment::Origin;
 use crate::daemon::recovery::Ledger;
 use crate::daemon::session::{Meta, Program, Session};
 use crate::daemon::spawn::Launch;
-use crate::daemon::{Daemon, Outcome, agent, blocking, failed, invalid, now_ms, random_id, saved};
+use crate::daemon::{Daemon, Fallible, agent, blocking, failed, invalid, now_ms, random_id, saved};
 use crate::emulator::{Emulator, TerminalTraits};
 use crate::screen::{MAX_HISTORY, Screen, Size};
 use crate::snapshot::Snapshot;
@@ -55,7 +55,7 @@ impl Starting {
 }
 
 /// `wanted`, or the lowest free number. Whoever is refused a name can attach to its session at once.
-async fn reserve(daemon: &Daemon, wanted: Option<String>) -> Outcome<Reservation<'_>> {
+async fn reserve(daemon: &Daemon, wanted: Option<String>) -> Fallible<Reservation<'_>> {
     let starting = &daemon.starting;
     let name = match wanted {
         Some(name) => {
@@ -74,7 +74,7 @@ async fn reserve(daemon: &Daemon, wanted: Option<String>) -> Outcome<Reservation
     Ok(Reservation { starting, name })
 }
 
-fn check_wanted(daemon: &Daemon, name: &str) -> Outcome<()> {
+fn check_wanted(daemon: &Daemon, name: &str) -> Fallible<()> {
     if daemon.stopping.is_cancelled() {
         return Err(failed("the daemon is shutting down; try again"));
     }
@@ -86,7 +86,7 @@ pub(super) async fn create(
     request: NewSession,
     origin: &Origin,
     from: Option<Snapshot>,
-) -> Outcome<Rc<Session>> {
+) -> Fallible<Rc<Session>> {
     build(daemon, request, origin, from, random_id(), now_ms() / 1000).await
 }
 
@@ -97,7 +97,7 @@ async fn build(
     from: Option<Snapshot>,
     id: u64,
     created: u64,
-) -> Outcome<Rc<Session>> {
+) -> Fallible<Rc<Session>> {
     daemon.config.borrow().complete(&mut request);
     let reservation = reserve(daemon, request.name.take()).await?;
     let name = reservation.name.clone();
@@ -150,7 +150,7 @@ async fn build(
     Ok(session)
 }
 
-async fn start_program(daemon: &Daemon, launch: Launch) -> Outcome<(Program, Vec<OsString>)> {
+async fn start_program(daemon: &Daemon, launch: Launch) -> Fallible<(Program, Vec<OsString>)> {
     let name = launch.name.clone();
     let (spawned, command) = blocking::run(|| launch.run()).await??;
     // Meanwhile another session may have been renamed, or a shutdown have begun.
@@ -177,7 +177,7 @@ fn abridged(command: &[OsString]) -> Vec<String> {
     words
 }
 
-fn first_screen(request: &NewSession, from: Option<Snapshot>) -> Outcome<Emulator> {
+fn first_screen(request: &NewSession, from: Option<Snapshot>) -> Fallible<Emulator> {
     let history = request.history.unwrap_or_default() as usize;
     if history > MAX_HISTORY {
         return Err(invalid(format!("a history of {history} lines is over the limit of {MAX_HISTORY}")));
@@ -201,7 +201,7 @@ pub(super) async fn revive(
     name: &str,
     id: u64,
     origin: &Origin,
-) -> Outcome<Rc<Session>> {
+) -> Fallible<Rc<Session>> {
     let mut snapshot = saved::load(daemon, id).await?;
     let saved = snapshot.notes.session.take().unwrap_or_default();
     let origin = origin.moved_to(OsStr::from_bytes(&saved.cwd).into()).await?;

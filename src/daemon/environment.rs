@@ -9,7 +9,7 @@ use nix::unistd::{Uid, User};
 use scrmux_proto::Bytes;
 
 use crate::daemon::access::Peer;
-use crate::daemon::{Outcome, agent, blocking};
+use crate::daemon::{Fallible, agent, blocking};
 use crate::os::paths;
 use crate::os::process::Process;
 use crate::os::resources::Resources;
@@ -129,7 +129,7 @@ pub(super) struct Origin {
 
 impl Origin {
     /// What a request leaves out is taken from the process that sent it, or else from the daemon.
-    pub(super) async fn of(peer: Peer, env: Option<Vec<Bytes>>, cwd: Option<Bytes>) -> Outcome<Origin> {
+    pub(super) async fn of(peer: Peer, env: Option<Vec<Bytes>>, cwd: Option<Bytes>) -> Fallible<Origin> {
         blocking::run(move || Origin::gather(peer, env.as_deref(), cwd.as_ref())).await
     }
 
@@ -168,7 +168,7 @@ impl Origin {
     }
 
     /// The same, but in `directory` if that is still there.
-    pub(super) async fn moved_to(&self, directory: PathBuf) -> Outcome<Origin> {
+    pub(super) async fn moved_to(&self, directory: PathBuf) -> Fallible<Origin> {
         let found = blocking::run(move || directory.is_dir().then_some(directory)).await?;
         Ok(Origin { cwd: found.unwrap_or_else(|| self.cwd.clone()), ..self.clone() })
     }

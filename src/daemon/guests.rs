@@ -17,7 +17,7 @@ use tokio::task::{AbortHandle, spawn_local};
 
 use crate::daemon::access::Peer;
 use crate::daemon::session::Session;
-use crate::daemon::{Daemon, Outcome, blocking, connection, failed, invalid};
+use crate::daemon::{Daemon, Fallible, blocking, connection, failed, invalid};
 use crate::os::{paths, users};
 
 /// Connections that one guest may have at a time.
@@ -39,7 +39,7 @@ fn is_invited(daemon: &Daemon, uid: u32) -> bool {
 }
 
 /// Opens or closes the socket to match the grants.
-pub(super) fn update(daemon: &Rc<Daemon>) -> Outcome<()> {
+pub(super) fn update(daemon: &Rc<Daemon>) -> Fallible<()> {
     let wanted = daemon.sessions.borrow().live().any(|session| !session.core().meta.grants.is_empty());
     let mut guests = daemon.guests.borrow_mut();
     if !wanted {
@@ -87,7 +87,7 @@ async fn admit(daemon: Rc<Daemon>, listener: UnixListener) {
 }
 
 /// A name or a number.
-async fn find_user(user: &str) -> Outcome<(u32, String)> {
+async fn find_user(user: &str) -> Fallible<(u32, String)> {
     let name = user.to_owned();
     let uid = blocking::run(move || users::uid_of(&name)).await?.ok_or_else(|| {
         Failure::new(ErrorCode::NotFound, format!("there is no user {user:?} on this machine"))
@@ -95,7 +95,7 @@ async fn find_user(user: &str) -> Outcome<(u32, String)> {
     Ok((uid, blocking::user_name(uid).await))
 }
 
-pub(super) async fn share(daemon: &Rc<Daemon>, session: &Session, user: &str, write: bool) -> Outcome<()> {
+pub(super) async fn share(daemon: &Rc<Daemon>, session: &Session, user: &str, write: bool) -> Fallible<()> {
     let (uid, user) = find_user(user).await?;
     if uid == Uid::current().as_raw() {
         return Err(invalid("the session is yours already; name another user"));
@@ -109,7 +109,7 @@ pub(super) async fn share(daemon: &Rc<Daemon>, session: &Session, user: &str, wr
     update(daemon)
 }
 
-pub(super) async fn unshare(daemon: &Rc<Daemon>, session: &Session, user: Option<&str>) -> Outcome<()> {
+pub(super) async fn unshare(daemon: &Rc<Daemon>, session: &Session, user: Option<&str>) -> Fallible<()> {
     let granted = |name: &str| {
         session.core().meta.grants.iter().find(|grant| grant.user == name).map(|grant| grant.uid)
     };

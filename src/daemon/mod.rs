@@ -39,7 +39,7 @@ pub(crate) use recovery::{check_state, keep};
 /// How many events a slow reader may fall behind before it is told that it lost some.
 const EVENT_BACKLOG: usize = 1024;
 
-type Outcome<T> = Result<T, Failure>;
+type Fallible<T> = Result<T, Failure>;
 
 fn invalid(message: impl Into<String>) -> Failure {
     Failure::new(ErrorCode::Invalid, message)

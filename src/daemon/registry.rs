@@ -7,7 +7,7 @@ use scrmux_proto::{ErrorCode, Failure, Reason, SessionInfo};
 
 use crate::daemon::departed::Departed;
 use crate::daemon::session::Session;
-use crate::daemon::{Outcome, failed, invalid};
+use crate::daemon::{Fallible, failed, invalid};
 
 const MAX_NAME: usize = 64;
 /// Sessions remembered after they ended, for a `wait` or a terminal that comes late.
@@ -59,7 +59,7 @@ impl Registry {
         self.live().chain(self.lingering()).map(|session| session.id).collect()
     }
 
-    pub(super) fn rename_saved(&mut self, from: &str, to: &str) -> Outcome<()> {
+    pub(super) fn rename_saved(&mut self, from: &str, to: &str) -> Fallible<()> {
         self.check_free(to)?;
         let (id, info) =
             self.saved.remove(from).ok_or_else(|| failed("the session has just come back; try again"))?;
@@ -67,13 +67,13 @@ impl Registry {
         Ok(())
     }
 
-    pub(super) fn find(&self, name: &str) -> Outcome<Found> {
+    pub(super) fn find(&self, name: &str) -> Fallible<Found> {
         let live = self.live.get(name).cloned().map(Found::Live);
         live.or(self.saved.get(name).map(|&(id, _)| Found::Saved(id))).ok_or_else(|| self.not_found(name))
     }
 
     /// A live session.
-    pub(super) fn get(&self, name: &str) -> Outcome<Rc<Session>> {
+    pub(super) fn get(&self, name: &str) -> Fallible<Rc<Session>> {
         match self.find(name)? {
             Found::Live(session) => Ok(session),
             Found::Saved(_) => Err(invalid(format!(
@@ -106,7 +106,7 @@ impl Registry {
     }
 
     /// Checks that a session may be given this name.
-    pub(super) fn check_free(&self, name: &str) -> Outcome<()> {
+    pub(super) fn check_free(&self, name: &str) -> Fallible<()> {
         let fault = if !(1..=MAX_NAME).contains(&name.chars().count()) {
             "must have 1 to 64 characters"
         } else if name.contains(|c: char| c.is_control() || c == '/') {

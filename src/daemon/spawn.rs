@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use crate::daemon::environment::Origin;
 use crate::daemon::session::{Program, Spawned};
-use crate::daemon::{Outcome, integration, invalid};
+use crate::daemon::{Fallible, integration, invalid};
 use crate::os::shell;
 use crate::screen::Size;
 
@@ -27,7 +27,7 @@ pub(super) struct Launch {
 
 impl Launch {
     /// Returns the program, and its words as the person would give them.
-    pub(super) fn run(self) -> Outcome<(Spawned, Vec<OsString>)> {
+    pub(super) fn run(self) -> Fallible<(Spawned, Vec<OsString>)> {
         let command = if self.command.is_empty() { self.shell_words()? } else { self.command.clone() };
         let mut words = command.clone();
         let mut variables = self.origin.for_program(&self.socket, self.id, &self.name);
@@ -38,7 +38,7 @@ impl Launch {
         Ok((spawned, command))
     }
 
-    fn shell_words(&self) -> Outcome<Vec<OsString>> {
+    fn shell_words(&self) -> Fallible<Vec<OsString>> {
         let words = shell::setting_words(self.shell.as_deref().unwrap_or_default()).map_err(invalid)?;
         let mut words: Vec<OsString> = words.into_iter().map(OsString::from).collect();
         if words.is_empty() {

@@ -12,7 +12,7 @@ use crate::input::{Decoder, Expected, Input, Key, KeyTable, Keymap, Prefix, Read
 use crate::refresh::{Cap, Caps, Display};
 use crate::screen::{Anchor, Size};
 use crate::view::{
-    Allowance, Browser, Family, Follower, Layout, Outcome, Overlay, Probe, Scene, SizeChange, View,
+    Allowance, Browser, Family, Follower, Layout, Overlay, OverlayAction, Probe, Scene, SizeChange, View,
 };
 use crate::{ColorPairs, DumpFormat, Snapshot};
 
@@ -64,12 +64,12 @@ impl Stage {
         let mut open = true;
         Decoder::default().feed(keys, &mut |input, _| {
             if let Input::Key(event) = input {
-                open &= overlay.key(event.key) == Outcome::Stay;
+                open &= overlay.key(event.key) == OverlayAction::Stay;
             }
             if let Overlay::Browser(browser) = &mut overlay
                 && browser.is_busy()
             {
-                open &= browser.work() == Outcome::Stay;
+                open &= browser.work() == OverlayAction::Stay;
             }
         });
         self.view.overlay = open.then_some(overlay);

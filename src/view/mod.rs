@@ -21,7 +21,7 @@ use crate::refresh::{Cap, Caps, Display, Settings, SizeReliance};
 use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Rewrap, Row, Screen, Size};
 use compose::Viewport;
 pub(crate) use family::Family;
-pub(crate) use overlay::{Browser, Choice, Outcome, Overlay, Picker};
+pub(crate) use overlay::{Browser, Choice, Overlay, OverlayAction, Picker};
 pub(crate) use pace::Pacer;
 pub(crate) use probe::Probe;
 use resize::Drawn;

@@ -109,9 +109,9 @@ impl Stage {
         self.view = next;
     }
 
-    fn press(&mut self, keys: &str) -> Outcome {
+    fn press(&mut self, keys: &str) -> OverlayAction {
         let (overlay, mut outcome, mut decoder) =
-            (self.view.overlay.as_mut().unwrap(), Outcome::Stay, Decoder::default());
+            (self.view.overlay.as_mut().unwrap(), OverlayAction::Stay, Decoder::default());
         decoder.feed(keys.as_bytes(), &mut |input, _| {
             let Input::Key(event) = input else { panic!("{input:?}") };
             outcome = overlay.key(event.key);
@@ -477,9 +477,9 @@ fn the_browser_searches_jumps_between_prompts_and_copies() {
         stage.press(keys);
         assert_eq!(stage.cursor_line(), line, "after {keys:?}");
     }
-    assert_eq!(stage.press("y"), Outcome::Copy(long.into()));
-    assert_eq!(stage.press("gjwvj$y"), Outcome::Copy("0\nline 1".into()));
-    let Outcome::Copy(all) = stage.press("vgVGy") else { panic!("nothing is copied") };
+    assert_eq!(stage.press("y"), OverlayAction::Copy(long.into()));
+    assert_eq!(stage.press("gjwvj$y"), OverlayAction::Copy("0\nline 1".into()));
+    let OverlayAction::Copy(all) = stage.press("vgVGy") else { panic!("nothing is copied") };
     assert_eq!(all.lines().count(), 6003);
     stage.view.overlay = None;
     stage.draw(AMPLE);

@@ -13,7 +13,7 @@ use crate::daemon::connection::Connection;
 use crate::daemon::environment::Origin;
 use crate::daemon::registry::Found;
 use crate::daemon::session::{Seat, Session, Whereabouts};
-use crate::daemon::{Daemon, Outcome, blocking, create, invalid};
+use crate::daemon::{Daemon, Fallible, blocking, create, invalid};
 use crate::input::{Action, KeyTable, Keymap, Prefix, Reader};
 use crate::refresh::{Cap, Caps};
 use crate::screen::{Size, printable, slot};
@@ -31,7 +31,7 @@ pub(super) fn terminal_size(size: scrmux_proto::Size, peer: Peer) -> Size {
 
 /// Fails if a terminal at `place` that showed `session` would show itself: directly, or through the
 /// terminals of other sessions.
-pub(super) fn check_nesting(daemon: &Daemon, place: Whereabouts, session: &Session) -> Outcome<()> {
+pub(super) fn check_nesting(daemon: &Daemon, place: Whereabouts, session: &Session) -> Fallible<()> {
     let sessions = daemon.sessions.borrow();
     let (mut places, mut seen) = (vec![place], Vec::new());
     while let Some(place) = places.pop() {
@@ -53,7 +53,7 @@ pub(super) fn check_nesting(daemon: &Daemon, place: Whereabouts, session: &Sessi
 }
 
 /// To a guest, a session that is not shared is one that does not exist.
-async fn find(connection: &mut Connection, request: &Attach, origin: &Origin) -> Outcome<Rc<Session>> {
+async fn find(connection: &mut Connection, request: &Attach, origin: &Origin) -> Fallible<Rc<Session>> {
     let (daemon, peer) = (Rc::clone(&connection.daemon), connection.peer);
     let found = match &request.resume {
         Some(position) => {
@@ -109,7 +109,7 @@ async fn send_all(connection: &mut Connection, replies: Vec<Reply>) -> Result<()
 pub(in crate::daemon) async fn serve(
     connection: &mut Connection,
     mut request: Attach,
-) -> Outcome<Result<(), CodecError>> {
+) -> Fallible<Result<(), CodecError>> {
     let (daemon, peer) = (Rc::clone(&connection.daemon), connection.peer);
     if !peer.is_owner() {
         (request.tty, request.init, request.dump, request.env) = (None, None, false, Some(Vec::new()));

@@ -7,9 +7,9 @@ use scrmux_proto::{NewSession, Reason};
 
 use super::{Attachment, Phase, begin};
 use crate::daemon::session::Session;
-use crate::daemon::{Outcome, create, invalid};
+use crate::daemon::{Fallible, create, invalid};
 use crate::input::{Action, Key};
-use crate::view::{self, Browser, Choice, Overlay, Picker};
+use crate::view::{Browser, Choice, Overlay, OverlayAction, Picker};
 
 impl Attachment<'_> {
     pub(super) fn act(&mut self, action: Action) {
@@ -19,7 +19,7 @@ impl Attachment<'_> {
         }
     }
 
-    fn try_action(&mut self, action: Action) -> Outcome<()> {
+    fn try_action(&mut self, action: Action) -> Fallible<()> {
         match action {
             Action::Detach => self.leave(Reason::Detached),
             Action::Help => self.view.overlay = Some(Overlay::help(&self.prefix.keymap)),
@@ -54,7 +54,7 @@ impl Attachment<'_> {
     }
 
     /// Starts a session in this one's directory, and shows it.
-    pub(super) async fn start_session(&mut self) -> Outcome<()> {
+    pub(super) async fn start_session(&mut self) -> Fallible<()> {
         let directory = self.session.core().cwd();
         let origin = self.origin.moved_to(directory).await?;
         let size = self.seat.area.get().clamped();
@@ -108,20 +108,20 @@ impl Attachment<'_> {
         self.follow_overlay(outcome);
     }
 
-    pub(super) fn follow_overlay(&mut self, outcome: view::Outcome) {
+    pub(super) fn follow_overlay(&mut self, outcome: OverlayAction) {
         match outcome {
-            view::Outcome::Stay => return,
-            view::Outcome::Close => {}
-            view::Outcome::Switch(name) => {
+            OverlayAction::Stay => return,
+            OverlayAction::Close => {}
+            OverlayAction::Switch(name) => {
                 if let Err(failure) = self.connection.session(&name).and_then(|session| self.switch(session))
                 {
                     self.say(failure.message);
                 }
             }
-            view::Outcome::Copy(_) if !self.view.display.caps.has_clipboard() => {
+            OverlayAction::Copy(_) if !self.view.display.caps.has_clipboard() => {
                 self.say("this terminal has no clipboard".into())
             }
-            view::Outcome::Copy(text) => {
+            OverlayAction::Copy(text) => {
                 self.view.display.emit(format_args!("\x1b]52;c;{}\x07", BASE64_STANDARD.encode(text)))
             }
         }
@@ -130,7 +130,7 @@ impl Attachment<'_> {
 
     /// Shows another session by the difference. None of its history is replayed, but for lines that
     /// came since this terminal last showed it, so nothing is in the scrollback twice.
-    fn switch(&mut self, session: Rc<Session>) -> Outcome<()> {
+    fn switch(&mut self, session: Rc<Session>) -> Fallible<()> {
         begin::check_nesting(&self.daemon, self.seat.whereabouts.get(), &session)?;
         self.view.overlay = None;
         if session.id == self.session.id {

@@ -13,7 +13,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use super::LEDGER_PREFIX;
 use super::ledger::Ledger;
 use crate::daemon::session::Record;
-use crate::daemon::{Daemon, Outcome, blocking, disk, failed};
+use crate::daemon::{Daemon, Fallible, blocking, disk, failed};
 use crate::os::paths;
 use crate::transport::launch;
 
@@ -84,7 +84,7 @@ pub(in crate::daemon) async fn prepare(
     daemon: &Daemon,
     named: Option<PathBuf>,
     fallback: Option<PathBuf>,
-) -> Outcome<PathBuf> {
+) -> Fallible<PathBuf> {
     let own = paths::own_binary().unwrap_or_default();
     let is_replaced = binary_is_replaced().await;
     let binary = named.or(fallback.filter(|_| !is_replaced)).unwrap_or(own);

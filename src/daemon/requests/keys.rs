@@ -8,7 +8,7 @@ use scrmux_proto::{ErrorCode, Event, Failure, Reply, SendInput};
 
 use crate::daemon::connection::Connection;
 use crate::daemon::session::{Piece, Session};
-use crate::daemon::{Outcome, deadline, failed, invalid, until, wait};
+use crate::daemon::{Fallible, deadline, failed, invalid, until, wait};
 use crate::input::{Code, Key, Mods};
 
 /// `send` waits while the program has this much unread, as a pipe would make it.
@@ -21,7 +21,7 @@ const LOOK_EVERY: Duration = Duration::from_millis(1);
 const MAX_DELAY: Duration = Duration::from_secs(60);
 
 impl Connection {
-    pub(super) async fn getch(&mut self, name: &str, timeout_ms: Option<u64>) -> Outcome<Reply> {
+    pub(super) async fn getch(&mut self, name: &str, timeout_ms: Option<u64>) -> Fallible<Reply> {
         let session = self.session(name)?;
         if !session.core().is_blank() {
             return Err(invalid(format!(
@@ -45,7 +45,7 @@ impl Connection {
         self.attending(next).await?
     }
 
-    pub(super) async fn type_in(&mut self, request: SendInput) -> Outcome<()> {
+    pub(super) async fn type_in(&mut self, request: SendInput) -> Fallible<()> {
         let SendInput { name, text, paste, more, keys, enter, delay_ms, .. } = request;
         let is_interrupt = text.is_empty() && !enter && keys == ["C-c"];
         let keys = keys.iter().map(|key| key.parse()).collect::<Result<Vec<Key>, _>>().map_err(invalid)?;

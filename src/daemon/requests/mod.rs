@@ -16,19 +16,19 @@ use scrmux_proto::{Bytes, ErrorCode, Exec, Failure, Reply, Request, Restore, Sta
 use crate::daemon::connection::Connection;
 use crate::daemon::registry::Found;
 use crate::daemon::session::Session;
-use crate::daemon::{Outcome, environment, guests, invalid, recovery, wait};
+use crate::daemon::{Fallible, environment, guests, invalid, recovery, wait};
 use crate::screen::{Anchor, Pos, Size};
 
 impl Connection {
-    pub(super) fn session(&self, name: &str) -> Outcome<Rc<Session>> {
+    pub(super) fn session(&self, name: &str) -> Fallible<Rc<Session>> {
         self.daemon.sessions.borrow().get(name)
     }
 
-    fn find(&self, name: &str) -> Outcome<Found> {
+    fn find(&self, name: &str) -> Fallible<Found> {
         self.daemon.sessions.borrow().find(name)
     }
 
-    pub(super) async fn handle(&mut self, request: Request) -> Outcome<Reply> {
+    pub(super) async fn handle(&mut self, request: Request) -> Fallible<Reply> {
         let daemon = &Rc::clone(&self.daemon);
         match request {
             Request::Ping => return Ok(Reply::Pong),

@@ -4,14 +4,14 @@ use scrmux_proto::{Call, Capture, Dump, Reply};
 
 use crate::daemon::connection::Connection;
 use crate::daemon::registry::Found;
-use crate::daemon::{Outcome, invalid, saved};
+use crate::daemon::{Fallible, invalid, saved};
 use crate::snapshot::{DumpFormat, Snapshot, render};
 
 /// A screen of up to this many cells is rendered at once, and not on a thread.
 const SMALL_SCREEN: usize = 32 << 10;
 
 impl Connection {
-    async fn snapshot(&self, name: &str) -> Outcome<Snapshot> {
+    async fn snapshot(&self, name: &str) -> Fallible<Snapshot> {
         match self.find(name)? {
             Found::Live(session) => Ok(session.scr_dump()),
             Found::Saved(id) => {
@@ -23,7 +23,7 @@ impl Connection {
     pub(super) async fn capture(
         &mut self,
         Capture { name, format, history, join, .. }: Capture,
-    ) -> Outcome<()> {
+    ) -> Fallible<()> {
         let snapshot = self.snapshot(&name).await?;
         let size = snapshot.screen.size();
         if history || size.cols * size.rows > SMALL_SCREEN {
@@ -33,7 +33,7 @@ impl Connection {
         }
     }
 
-    pub(super) async fn dump(&mut self, Dump { name, region, .. }: Dump) -> Outcome<()> {
+    pub(super) async fn dump(&mut self, Dump { name, region, .. }: Dump) -> Fallible<()> {
         let mut snapshot = self.snapshot(&name).await?;
         if let Some(region) = region {
             snapshot = Snapshot::of_region(&snapshot.screen, region).map_err(invalid)?;
@@ -41,11 +41,11 @@ impl Connection {
         self.send_dump(snapshot).await
     }
 
-    pub(in crate::daemon) async fn send_dump(&mut self, snapshot: Snapshot) -> Outcome<()> {
+    pub(in crate::daemon) async fn send_dump(&mut self, snapshot: Snapshot) -> Fallible<()> {
         self.stream(move |out| out.write_all(&snapshot.to_bytes(DumpFormat::Native))).await
     }
 
-    pub(super) async fn draw(&mut self, name: &str, calls: &[Call]) -> Outcome<Reply> {
+    pub(super) async fn draw(&mut self, name: &str, calls: &[Call]) -> Fallible<Reply> {
         if calls.iter().filter(|call| matches!(call, Call::Putwin { .. })).count() > 1 {
             return Err(invalid("a request may hold one putwin"));
         }

@@ -10,7 +10,7 @@ use crate::daemon::connection::Connection;
 use crate::daemon::environment::Origin;
 use crate::daemon::registry::Found;
 use crate::daemon::session::Session;
-use crate::daemon::{Outcome, create, disk, failed, saved};
+use crate::daemon::{Fallible, create, disk, failed, saved};
 
 /// How long `detach` waits for the terminals to be let go.
 const DETACH_TIME: Duration = Duration::from_secs(1);
@@ -41,7 +41,7 @@ impl Connection {
         all
     }
 
-    pub(super) async fn create(&mut self, request: NewSession) -> Outcome<Reply> {
+    pub(super) async fn create(&mut self, request: NewSession) -> Fallible<Reply> {
         let from = if request.from_dump { Some(self.uploaded().await?) } else { None };
         let origin = Origin::of(self.peer, request.env.clone(), request.cwd.clone()).await?;
         let hold = request.hold;
@@ -53,7 +53,7 @@ impl Connection {
         Ok(Reply::Session(Box::new(session.info())))
     }
 
-    pub(super) async fn kill(&self, name: &str) -> Outcome<()> {
+    pub(super) async fn kill(&self, name: &str) -> Fallible<()> {
         let daemon = &self.daemon;
         let id = match self.find(name)? {
             Found::Live(session) => return self.kill_live(session).await,
@@ -69,7 +69,7 @@ impl Connection {
         Err(failed(format!("cannot remove the saved session {name:?}: {error}")))
     }
 
-    async fn kill_live(&self, session: Rc<Session>) -> Outcome<()> {
+    async fn kill_live(&self, session: Rc<Session>) -> Fallible<()> {
         let name = session.name();
         let removal = tokio::time::timeout(REMOVAL_TIME, saved::forget(&self.daemon, session.id, &name));
         let ((), removed) = tokio::join!(biased; session.end(&self.daemon, Reason::Killed), removal);
@@ -81,7 +81,7 @@ impl Connection {
     }
 
     /// Returns only if a session cannot be saved, and the daemon goes on.
-    pub(super) async fn shut_down(&mut self) -> Outcome<()> {
+    pub(super) async fn shut_down(&mut self) -> Fallible<()> {
         if let Err(failure) = self.daemon.saved.flush(&self.daemon).await {
             return Err(failed(format!(
                 "not shut down: {}; `kill -INT {}` stops the daemon all the same",
@@ -95,7 +95,7 @@ impl Connection {
         std::future::pending().await
     }
 
-    pub(super) async fn rename(&self, name: &str, to: &str) -> Outcome<()> {
+    pub(super) async fn rename(&self, name: &str, to: &str) -> Fallible<()> {
         let found = self.find(name)?;
         if name != to {
             self.daemon.sessions.borrow().check_free(to)?;
@@ -107,7 +107,7 @@ impl Connection {
         Ok(())
     }
 
-    pub(super) async fn detach(&self, Detach { name, client, others, .. }: Detach) -> Outcome<()> {
+    pub(super) async fn detach(&self, Detach { name, client, others, .. }: Detach) -> Fallible<()> {
         let session = self.session(&name)?;
         let spared = session.core().leader().filter(|_| others).map(|leader| leader.id);
         let chosen = |id: u64| Some(id) != spared && client.is_none_or(|client| client == id);
@@ -124,7 +124,7 @@ impl Connection {
     }
 
     /// The stream for one session ends with that session, and any stream with a shutdown.
-    pub(super) async fn events(&mut self, name: Option<&str>) -> Outcome<()> {
+    pub(super) async fn events(&mut self, name: Option<&str>) -> Fallible<()> {
         let only = name.map(|name| self.session(name)).transpose()?.map(|session| session.id);
         let mut events = self.daemon.events.subscribe();
         self.send(Reply::Ok).await?;

@@ -17,7 +17,7 @@ use tokio::task::spawn_local;
 use tokio_util::sync::CancellationToken;
 
 use crate::daemon::recovery::Inheritance;
-use crate::daemon::{Daemon, Outcome, disk, failed, until};
+use crate::daemon::{Daemon, Fallible, disk, failed, until};
 use crate::snapshot::Snapshot;
 
 /// The name under which the lock on the folder is held.
@@ -90,7 +90,7 @@ impl Store {
     }
 
     /// Saves every session that has changed, and returns the first failure.
-    pub(super) async fn flush(&self, daemon: &Daemon) -> Outcome<()> {
+    pub(super) async fn flush(&self, daemon: &Daemon) -> Fallible<()> {
         // A save that is under way must end first, even if nothing else has changed.
         drop(self.writing.lock().await);
         let changed = self.changed.borrow().clone();
@@ -148,7 +148,7 @@ fn topic(id: u64) -> String {
 }
 
 /// Removes the file of a session that has ended, or else warns that the session will come back.
-pub(super) async fn forget(daemon: &Daemon, id: u64, name: &str) -> Outcome<()> {
+pub(super) async fn forget(daemon: &Daemon, id: u64, name: &str) -> Fallible<()> {
     let trouble = daemon.saved.remove(id).await.err().map(|error| {
         format!("the session {name:?} has ended, but will come back as saved: cannot remove {error}")
     });
@@ -168,13 +168,13 @@ pub(super) fn keep_last_save(daemon: &Rc<Daemon>, id: u64) {
     });
 }
 
-pub(super) async fn load(daemon: &Daemon, id: u64) -> Outcome<Snapshot> {
+pub(super) async fn load(daemon: &Daemon, id: u64) -> Fallible<Snapshot> {
     let loaded = disk::within(READ_TIME, daemon.saved.in_folder(move |folder| files::read(folder, id))).await;
     daemon.freed.notify_one();
     loaded.map_err(|error| failed(format!("cannot read the saved session: {error}")))
 }
 
-pub(super) async fn rename(daemon: &Daemon, id: u64, from: &str, to: &str) -> Outcome<()> {
+pub(super) async fn rename(daemon: &Daemon, id: u64, from: &str, to: &str) -> Fallible<()> {
     let mut snapshot = load(daemon, id).await?;
     snapshot.notes.session.get_or_insert_default().name = to.into();
     daemon.sessions.borrow_mut().rename_saved(from, to)?;

@@ -8,7 +8,7 @@ use scrmux_proto::{Call, ErrorCode, Failure};
 
 use super::Session;
 use crate::curses::Window;
-use crate::daemon::{Daemon, Outcome, blocking, failed, invalid};
+use crate::daemon::{Daemon, Fallible, blocking, failed, invalid};
 use crate::screen::Pos;
 use crate::snapshot::Snapshot;
 
@@ -38,7 +38,7 @@ impl Session {
         daemon: &Daemon,
         calls: &[Call],
         mut put: impl FnMut(Snapshot),
-    ) -> Outcome<Pos> {
+    ) -> Fallible<Pos> {
         let mut steps = calls
             .iter()
             .zip(0..)
@@ -72,7 +72,7 @@ impl Session {
         steps: &mut Peekable<impl Iterator<Item = (Cow<'a, Call>, u32)>>,
         mut decoded: Option<Result<Snapshot, String>>,
         put: &mut impl FnMut(Snapshot),
-    ) -> Option<Outcome<Pos>> {
+    ) -> Option<Fallible<Pos>> {
         let (core, began) = (&mut *self.core_mut(), Instant::now());
         let (blank, screen) = (core.is_blank(), core.emulator.screen_mut());
         let window = match blank {
@@ -111,7 +111,7 @@ impl Session {
         daemon: &Daemon,
         snapshot: Snapshot,
         at: Option<Pos>,
-    ) -> Outcome<()> {
+    ) -> Fallible<()> {
         let mut guard = self.core_mut();
         let core = &mut *guard;
         match at {

@@ -20,7 +20,7 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 use crate::daemon::environment::Origin;
-use crate::daemon::{Outcome, failed, invalid};
+use crate::daemon::{Fallible, failed, invalid};
 use crate::os::process::Process;
 use crate::screen::Size;
 
@@ -45,7 +45,7 @@ pub(in crate::daemon) struct Spawned {
 
 impl Spawned {
     /// Has the daemon's thread watch it. If that fails, it is ended.
-    pub(in crate::daemon) fn watch(self) -> Outcome<Program> {
+    pub(in crate::daemon) fn watch(self) -> Fallible<Program> {
         let Spawned { child, master, slave } = self;
         let pid = child.id();
         match register(master).and_then(|master| Ok((master, watch(pid)?))) {
@@ -113,7 +113,7 @@ impl Program {
         origin: &Origin,
         size: Size,
         cell_size: (u16, u16),
-    ) -> Outcome<Spawned> {
+    ) -> Fallible<Spawned> {
         if let Err(error) = nix::unistd::access(&origin.cwd.join("."), nix::unistd::AccessFlags::X_OK) {
             return Err(invalid(format!(
                 "cannot start in {}: {}; choose another directory",

@@ -11,7 +11,7 @@ use scrmux_proto::{ErrorCode, Failure, Format, Reply, Until, Wait};
 
 use crate::daemon::connection::Connection;
 use crate::daemon::session::Session;
-use crate::daemon::{Outcome, deadline, failed, invalid, until};
+use crate::daemon::{Fallible, deadline, failed, invalid, until};
 use crate::snapshot::Snapshot;
 use sent::{Context, Text};
 pub(super) use sent::{SendLog, note_sent, note_shown};
@@ -28,7 +28,7 @@ const LAST_LOOK: Duration = Duration::from_secs(1);
 /// Rows searched again, so that a match may span turns.
 const OVERLAP: u64 = 64;
 
-async fn on_another_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Outcome<T> {
+async fn on_another_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Fallible<T> {
     tokio::task::spawn_blocking(work).await.map_err(|error| failed(format!("the search failed: {error}")))
 }
 
@@ -38,7 +38,7 @@ fn is_short_text(goal: &Until) -> bool {
     matches!(goal, Until::Text(text) if text.len() <= MAX_LENGTH)
 }
 
-fn pattern(until: &Until) -> Outcome<Option<Regex>> {
+fn pattern(until: &Until) -> Fallible<Option<Regex>> {
     let source = match until {
         Until::Text(text) => regex::escape(text),
         Until::Regex(source) => source.clone(),
@@ -56,7 +56,7 @@ fn pattern(until: &Until) -> Outcome<Option<Regex>> {
 pub(super) async fn serve(
     connection: &mut Connection,
     Wait { name, until: goal, timeout_ms, .. }: Wait,
-) -> Outcome<Reply> {
+) -> Fallible<Reply> {
     // The session is noted first, since output may pass, or it may end, while a pattern is compiled.
     let session = connection.session(&name);
     let searchers = session.as_ref().ok().filter(|_| matches!(goal, Until::Text(_) | Until::Regex(_)));
@@ -126,7 +126,7 @@ fn is_over(session: &Session) -> bool {
 }
 
 /// Waits for a match; `None` if the session ends first.
-async fn search(session: &Session, pattern: Arc<Regex>, is_plain: bool) -> Outcome<Option<Reply>> {
+async fn search(session: &Session, pattern: Arc<Regex>, is_plain: bool) -> Fallible<Option<Reply>> {
     let mut changes = session.watch();
     let mut from = session.core().sent.first_line();
     // While this is held the session shows no new output, which could push unseen lines out of its history.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use regex::{Regex, RegexBuilder};
 
 use super::pages::{Pages, Place};
-use super::{Outcome, edit};
+use super::{OverlayAction, edit};
 use crate::input::Key;
 use crate::screen::{Attrs, Color, Marks, Pos, Row, Screen, Size, text_width};
 use crate::view::compose::bar;
@@ -105,18 +105,18 @@ impl Browser {
         }
     }
 
-    pub(super) fn key(&mut self, key: Key) -> Outcome {
+    pub(super) fn key(&mut self, key: Key) -> OverlayAction {
         let (name, page) = (key.to_string(), self.height as isize);
         if let Some(origin) = self.typing {
             self.type_query(key, &name, origin);
-            return Outcome::Stay;
+            return OverlayAction::Stay;
         }
         // The same search again would only begin from the same place.
         let repeats = |search: &Search| {
             search.kind == SearchKind::Text && search.forward == (self.forward == (name == "n"))
         };
         if matches!(name.as_str(), "n" | "N") && self.search.as_ref().is_some_and(repeats) {
-            return Outcome::Stay;
+            return OverlayAction::Stay;
         }
         (self.search, self.message) = (None, "");
         let (row, x) = (self.pages.row(self.cursor.0), self.cursor.1);
@@ -125,7 +125,7 @@ impl Browser {
         let end = row.content().len().max(1) - 1;
         match name.as_str() {
             "Escape" if self.mark.is_some() => self.mark = None,
-            "q" | "Escape" | "C-c" => return Outcome::Close,
+            "q" | "Escape" | "C-c" => return OverlayAction::Close,
             "y" => return self.begin_copy(),
             "Enter" if self.mark.is_some() => return self.begin_copy(),
             "j" | "Down" | "Enter" | "C-e" | "C-n" => self.scroll(1),
@@ -162,7 +162,7 @@ impl Browser {
             "[" | "{" | "]" | "}" => self.start(SearchKind::Prompt, matches!(name.as_str(), "]" | "}")),
             _ => {}
         }
-        Outcome::Stay
+        OverlayAction::Stay
     }
 
     fn type_query(&mut self, key: Key, name: &str, origin: (Place, Point)) {
@@ -205,7 +205,7 @@ impl Browser {
     }
 
     /// Goes on with a search or a copy for one turn.
-    pub(crate) fn work(&mut self) -> Outcome {
+    pub(crate) fn work(&mut self) -> OverlayAction {
         self.search_on();
         self.copy_on()
     }
@@ -267,7 +267,7 @@ impl Browser {
     }
 
     /// Without a selection, the cursor's line.
-    fn begin_copy(&mut self) -> Outcome {
+    fn begin_copy(&mut self) -> OverlayAction {
         let mark = self.mark.unwrap_or_else(|| {
             let (Place { page, row }, rows) = (self.cursor.0, self.pages.page(self.cursor.0.page));
             let start = rows[..row].iter().rposition(|row| !row.is_wrapped()).map_or(0, |before| before + 1);
@@ -278,9 +278,9 @@ impl Browser {
         self.copy_on()
     }
 
-    fn copy_on(&mut self) -> Outcome {
+    fn copy_on(&mut self) -> OverlayAction {
         let Some(Copying { mark, next: mut place, mut text }) = self.copying.take() else {
-            return Outcome::Stay;
+            return OverlayAction::Stay;
         };
         let last = mark.0.0.max(self.cursor.0);
         for _ in 0..ROWS_A_TURN {
@@ -290,13 +290,13 @@ impl Browser {
             let next = self.pages.step(place, 1);
             if place >= last || next == place || text.len() > MAX_COPY {
                 text.truncate(text.floor_char_boundary(MAX_COPY));
-                return Outcome::Copy(text);
+                return OverlayAction::Copy(text);
             }
             text.extend((!row.is_wrapped()).then_some('\n'));
             place = next;
         }
         self.copying = Some(Copying { mark, next: place, text });
-        Outcome::Stay
+        OverlayAction::Stay
     }
 
     pub(super) fn draw(&mut self, size: Size) -> (Vec<Row>, Pos) {

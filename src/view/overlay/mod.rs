@@ -20,7 +20,7 @@ pub(crate) enum Overlay {
 
 /// What a key in an overlay leads to.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Outcome {
+pub(crate) enum OverlayAction {
     Stay,
     Close,
     /// Close, and show the session of this name.
@@ -42,9 +42,9 @@ impl Overlay {
         )
     }
 
-    pub(crate) fn key(&mut self, key: Key) -> Outcome {
+    pub(crate) fn key(&mut self, key: Key) -> OverlayAction {
         match self {
-            Overlay::Help(_) => Outcome::Close,
+            Overlay::Help(_) => OverlayAction::Close,
             Overlay::Picker(picker) => picker.key(key),
             Overlay::Browser(browser) => browser.key(key),
         }

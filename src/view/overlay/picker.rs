@@ -1,6 +1,6 @@
 //! Picking a session from a list that typing narrows, with a live preview.
 
-use super::{Outcome, edit};
+use super::{OverlayAction, edit};
 use crate::input::Key;
 use crate::screen::{Attrs, Pos, Row, Screen, Size, Style, text_width};
 use crate::view::compose::bar;
@@ -52,16 +52,20 @@ impl Picker {
         }
     }
 
-    pub(super) fn key(&mut self, key: Key) -> Outcome {
+    pub(super) fn key(&mut self, key: Key) -> OverlayAction {
         match key.to_string().as_str() {
-            "Escape" | "C-c" | "C-g" => return Outcome::Close,
-            "Enter" => return self.selected().map_or(Outcome::Stay, |name| Outcome::Switch(name.into())),
+            "Escape" | "C-c" | "C-g" => return OverlayAction::Close,
+            "Enter" => {
+                return self
+                    .selected()
+                    .map_or(OverlayAction::Stay, |name| OverlayAction::Switch(name.into()));
+            }
             "Down" | "Tab" | "C-n" | "C-j" => self.step(1),
             "Up" | "S-Tab" | "C-p" | "C-k" => self.step(-1),
             _ if edit(&mut self.filter, key) => self.selected.clone_from(&self.filter),
             _ => {}
         }
-        Outcome::Stay
+        OverlayAction::Stay
     }
 
     pub(super) fn draw(&self, size: Size, preview: Option<&Screen>) -> (Vec<Row>, Pos) {

@@ -15,7 +15,7 @@ use scrmux_proto::{ErrorCode, EventKind, Exec, Exit, Failure, Reply};
 
 use crate::daemon::connection::Connection;
 use crate::daemon::session::{CTRL_C, Piece, Session, Source, Tap};
-use crate::daemon::{Outcome, deadline, failed, invalid, random_id, until, wait};
+use crate::daemon::{Fallible, deadline, failed, invalid, random_id, until, wait};
 use crate::os::paths;
 use crate::os::process::Process;
 use crate::screen::Screen;
@@ -35,7 +35,7 @@ const INTERRUPTED: i32 = 130;
 /// Ctrl-U, which erases the line in every line editor and in the tty itself.
 const ERASE_LINE: &[u8] = b"\x15";
 
-pub(super) async fn serve(connection: &mut Connection, request: Exec) -> Outcome<Reply> {
+pub(super) async fn serve(connection: &mut Connection, request: Exec) -> Fallible<Reply> {
     let session = connection.session(&request.name)?;
     if request.command.is_empty() || request.command.iter().any(|word| word.contains(&0)) {
         return Err(invalid("a command needs a name, and cannot hold a NUL"));
@@ -77,7 +77,7 @@ pub(super) async fn serve(connection: &mut Connection, request: Exec) -> Outcome
 }
 
 /// `None` if the client interrupts first.
-async fn await_prompt(connection: &mut Connection, session: &Session) -> Outcome<Option<Prompt>> {
+async fn await_prompt(connection: &mut Connection, session: &Session) -> Fallible<Option<Prompt>> {
     let began = Instant::now();
     let mut last_working = began;
     loop {
@@ -161,7 +161,7 @@ impl Run {
         session: Rc<Session>,
         prompt: Prompt,
         request: &Exec,
-    ) -> Outcome<Run> {
+    ) -> Fallible<Run> {
         let token = random_id();
         let script = paths::private_dir(&connection.daemon.socket).join(format!("run-{:08x}", token >> 32));
         session.core_mut().tap = Some(Tap::new(token));
@@ -189,7 +189,7 @@ impl Run {
 
     /// Types the line, and Enter only once the line is shown. No prompt for a password shows it, so
     /// even one that was taken for the shell's own gets no answer.
-    async fn type_line(&mut self, connection: &mut Connection, request: &Exec) -> Outcome<()> {
+    async fn type_line(&mut self, connection: &mut Connection, request: &Exec) -> Fallible<()> {
         let dialect = self.prompt.shell.dialect();
         let file_name = self.script.file_name().unwrap_or_default().to_string_lossy().into_owned();
         let mut changes = self.session.watch();
@@ -249,7 +249,7 @@ impl Run {
     }
 
     /// Passes input and output on as they come, and returns the status.
-    async fn relay(&mut self, connection: &mut Connection) -> Outcome<Option<i32>> {
+    async fn relay(&mut self, connection: &mut Connection) -> Fallible<Option<i32>> {
         let mut changes = self.session.watch();
         let begin_by = Instant::now() + SHELL_TIME;
         loop {
