@@ -10,8 +10,7 @@ use scrmux_proto::{EventKind, NewSession};
 use tokio::sync::Notify;
 
 use crate::daemon::environment::Origin;
-use crate::daemon::recovery::Ledger;
-use crate::daemon::session::{Meta, Program, Session};
+use crate::daemon::session::{Journal, Meta, Program, Session};
 use crate::daemon::spawn::Launch;
 use crate::daemon::{Daemon, Fallible, agent, blocking, failed, invalid, now_ms, random_id, saved};
 use crate::emulator::{Emulator, TerminalTraits};
@@ -107,7 +106,8 @@ async fn build(
     let mut emulator = first_screen(&request, from)?;
     emulator.set_traits(TerminalTraits { cell_pixels: request.cell_pixels, ..TerminalTraits::default() });
 
-    let ledger = Ledger::new().map_err(|error| Program::explain("cannot make room for a session", &error))?;
+    let journal =
+        Journal::new().map_err(|error| Program::explain("cannot make room for a session", &error))?;
     // The program may want its agent before the session is there to keep the link.
     let _agent = agent::link(&daemon.socket, id, &origin.followed);
     let launch = Launch {
@@ -142,7 +142,7 @@ async fn build(
         followed: origin.followed.clone(),
         ..Meta::default()
     };
-    let session = Session::new(id, meta, emulator, program, ledger);
+    let session = Session::new(id, meta, emulator, program, journal);
     session.hold_output(request.hold);
     session.start(daemon, false);
     tracing::info!(session = session.name(), "created");

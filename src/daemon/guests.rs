@@ -105,7 +105,7 @@ pub(super) async fn share(daemon: &Rc<Daemon>, session: &Session, user: &str, wr
         meta.grants.retain(|grant| grant.uid != uid);
         meta.grants.push(Grant::default().user(user).uid(uid).write(write));
     });
-    session.review_seats(daemon);
+    session.review_viewers(daemon);
     update(daemon)
 }
 
@@ -121,9 +121,11 @@ pub(super) async fn unshare(daemon: &Rc<Daemon>, session: &Session, user: Option
     let concerns = |other: u32| uid.is_none_or(|uid| uid == other);
     tracing::info!(session = session.name(), user, "unshared");
     session.change_meta(|meta| meta.grants.retain(|grant| !concerns(grant.uid)));
-    for seat in session.core().seats.iter().filter(|seat| !seat.peer.is_owner() && concerns(seat.peer.uid)) {
-        seat.post(|mail| mail.end = Some(Reason::Revoked));
+    for viewer in
+        session.core().viewers.iter().filter(|viewer| !viewer.peer.is_owner() && concerns(viewer.peer.uid))
+    {
+        viewer.post(|inbox| inbox.end = Some(Reason::Revoked));
     }
-    session.review_seats(daemon);
+    session.review_viewers(daemon);
     update(daemon)
 }

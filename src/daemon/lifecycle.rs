@@ -18,7 +18,7 @@ use tokio::task::spawn_local;
 
 use crate::config::{Config, ConfigFile};
 use crate::daemon::recovery::systemd::{self, Job, Unit};
-use crate::daemon::recovery::{self, Holder, Inheritance};
+use crate::daemon::recovery::{self, DescriptorStore, Inheritance};
 use crate::daemon::{Daemon, EVENT_BACKLOG, disk, guests, listener, log, now_ms, saved};
 use crate::os::paths;
 
@@ -57,15 +57,15 @@ pub(super) async fn serve(
     log::start();
 
     let unit = Unit::own().await;
-    let holder = Holder::new(&mut inherited, unit.as_ref(), last_good.is_some());
+    let descriptors = DescriptorStore::new(&mut inherited, unit.as_ref(), last_good.is_some());
     let daemon = Rc::new(Daemon {
-        saved: saved::Store::default(),
+        saved: saved::SavedSessions::default(),
         socket: claim.socket.clone(),
         config_file,
         config: RefCell::default(),
         sessions: RefCell::default(),
         starting: Default::default(),
-        holder,
+        descriptors,
         guests: RefCell::default(),
         events: tokio::sync::broadcast::Sender::new(EVENT_BACKLOG),
         warnings: RefCell::default(),
@@ -80,7 +80,7 @@ pub(super) async fn serve(
         let mut text = vec![0; file.metadata()?.len() as usize];
         file.read_exact_at(&mut text, 0)?;
         daemon.config.replace(Config::parse(&String::from_utf8_lossy(&text)).unwrap_or_default());
-        daemon.holder.adopt(GOOD_CONFIG, Rc::new(file));
+        daemon.descriptors.adopt(GOOD_CONFIG, Rc::new(file));
     }
     daemon.reload().await;
     report_last_daemons_loss(&daemon);
@@ -88,7 +88,7 @@ pub(super) async fn serve(
     saved::start(&daemon, &mut inherited);
     recovery::recover(&daemon, inherited);
     guests::update(&daemon).unwrap_or_else(|failure| daemon.warn("guests", Some(failure.message)));
-    daemon.holder.ensure_keeper(&daemon);
+    daemon.descriptors.ensure_keeper(&daemon);
     spawn_local(recovery::watch_keeper(Rc::clone(&daemon)));
     spawn_local(trim(Rc::clone(&daemon)));
     spawn_local(feed_watchdog());
@@ -103,7 +103,7 @@ pub(super) async fn serve(
             _ = terminate.recv() => break true,
         }
     };
-    if terminated && daemon.holder.is_systemd() {
+    if terminated && daemon.descriptors.is_systemd() {
         // Asking may take longer than a session lingers.
         keep_lingering_saved(&daemon);
         match systemd::pending_job().await {
@@ -136,7 +136,7 @@ fn report_ready(daemon: &Daemon, unit: Option<&Unit>) {
     daemon.warn("unit", unit.and_then(Unit::flaw));
     let mut states = vec![NotifyState::Ready];
     if unit.is_some_and(Unit::should_follow_keeper) {
-        states.extend(daemon.holder.keeper_pid().map(NotifyState::MainPid));
+        states.extend(daemon.descriptors.keeper_pid().map(NotifyState::MainPid));
     }
     if let Err(error) = systemd::notify(&states, &[]) {
         tracing::warn!(%error, "cannot tell systemd that the daemon is ready");
@@ -173,7 +173,7 @@ async fn shut_down(daemon: &Rc<Daemon>) {
     let socket = daemon.socket.clone();
     disk::STATE.submit(move || paths::withdraw_announcement(&socket));
     _ = disk::within(DISK_TIME, disk::settle()).await;
-    daemon.holder.dismiss();
+    daemon.descriptors.dismiss();
 }
 
 impl Daemon {
@@ -187,7 +187,7 @@ impl Daemon {
             self.config.replace(config);
             let copy = memfd_create("scrmux-config", MFdFlags::MFD_CLOEXEC).map(File::from);
             if let Some(copy) = copy.ok().filter(|mut copy: &File| copy.write_all(text.as_bytes()).is_ok()) {
-                self.holder.hold(GOOD_CONFIG, Rc::new(copy));
+                self.descriptors.hold(GOOD_CONFIG, Rc::new(copy));
             }
         });
         log::set_level(self.config.borrow().log_level);

@@ -67,7 +67,7 @@ pub(super) fn claim(mut socket: PathBuf, inherited: &mut Inheritance) -> anyhow:
 
 /// Connections are served once the live sessions are back and the saved ones are listed.
 pub(super) fn start(daemon: &Rc<Daemon>, claim: Claim) -> anyhow::Result<()> {
-    daemon.holder.hold(LOCK, Rc::new(claim.lock));
+    daemon.descriptors.hold(LOCK, Rc::new(claim.lock));
     for (name, listener) in claim.listeners {
         listen(daemon, name, listener)?;
     }
@@ -83,10 +83,10 @@ pub(super) fn start(daemon: &Rc<Daemon>, claim: Claim) -> anyhow::Result<()> {
 fn listen(daemon: &Rc<Daemon>, name: &str, listener: UnixListener) -> anyhow::Result<()> {
     listener.set_nonblocking(true)?;
     let listener = Rc::new(tokio::net::UnixListener::from_std(listener).context("cannot listen")?);
-    if name == LISTENER && daemon.holder.is_systemd() {
-        daemon.holder.adopt(name, listener.clone());
+    if name == LISTENER && daemon.descriptors.is_systemd() {
+        daemon.descriptors.adopt(name, listener.clone());
     } else {
-        daemon.holder.hold(name, listener.clone());
+        daemon.descriptors.hold(name, listener.clone());
     }
     let daemon = Rc::clone(daemon);
     spawn_local(async move {
@@ -134,7 +134,7 @@ impl Reserve {
 
 pub(super) fn close(daemon: &Daemon) {
     let is_socket = std::fs::symlink_metadata(&daemon.socket).is_ok_and(|meta| meta.file_type().is_socket());
-    if is_socket && !daemon.holder.is_systemd() {
+    if is_socket && !daemon.descriptors.is_systemd() {
         _ = std::fs::remove_file(&daemon.socket);
     }
 }
@@ -199,7 +199,7 @@ fn remake(daemon: &Rc<Daemon>) -> anyhow::Result<()> {
     anyhow::ensure!(needed.is_some_and(|folder| folder.exists()), "its folder is gone");
     // Our own lock is in the way unless its folder was deleted too.
     if let Some(lock) = launch::lock(&daemon.socket)? {
-        daemon.holder.hold(LOCK, Rc::new(lock));
+        daemon.descriptors.hold(LOCK, Rc::new(lock));
     }
     if let Some(listener) = launch::bind(&daemon.socket)? {
         listen(daemon, REMADE, listener)?;

@@ -79,8 +79,8 @@ struct Daemon {
     config: RefCell<Config>,
     sessions: RefCell<registry::Registry>,
     starting: create::Starting,
-    holder: recovery::Holder,
-    saved: saved::Store,
+    descriptors: recovery::DescriptorStore,
+    saved: saved::SavedSessions,
     guests: RefCell<guests::Guests>,
     /// Each event with its session's id.
     events: broadcast::Sender<Rc<(u64, Event)>>,

@@ -12,7 +12,7 @@ use crate::daemon::access::Peer;
 use crate::daemon::connection::Connection;
 use crate::daemon::environment::Origin;
 use crate::daemon::registry::Found;
-use crate::daemon::session::{Seat, Session, Whereabouts};
+use crate::daemon::session::{Location, Session, Viewer};
 use crate::daemon::{Daemon, Fallible, blocking, create, invalid};
 use crate::input::{Action, KeyTable, Keymap, Prefix, Reader};
 use crate::refresh::{Cap, Caps};
@@ -31,7 +31,7 @@ pub(super) fn terminal_size(size: scrmux_proto::Size, peer: Peer) -> Size {
 
 /// Fails if a terminal at `place` that showed `session` would show itself: directly, or through the
 /// terminals of other sessions.
-pub(super) fn check_nesting(daemon: &Daemon, place: Whereabouts, session: &Session) -> Fallible<()> {
+pub(super) fn check_nesting(daemon: &Daemon, place: Location, session: &Session) -> Fallible<()> {
     let sessions = daemon.sessions.borrow();
     let (mut places, mut seen) = (vec![place], Vec::new());
     while let Some(place) = places.pop() {
@@ -44,7 +44,7 @@ pub(super) fn check_nesting(daemon: &Daemon, place: Whereabouts, session: &Sessi
             }
             Some(outer) if !seen.contains(&outer.id) => {
                 seen.push(outer.id);
-                places.extend(outer.core().seats.iter().map(|seat| seat.whereabouts.get()));
+                places.extend(outer.core().viewers.iter().map(|viewer| viewer.location.get()));
             }
             _ => {}
         }
@@ -141,7 +141,7 @@ pub(in crate::daemon) async fn serve(
             return Ok(send_all(connection, replies.ok_or(missing)?).await);
         }
     };
-    let place = Whereabouts { tty: request.tty.as_ref().map(|tty| (tty.device, tty.inode)), unit_id: None };
+    let place = Location { tty: request.tty.as_ref().map(|tty| (tty.device, tty.inode)), unit_id: None };
     check_nesting(&daemon, place, &session)?;
 
     let now = Instant::now();
@@ -165,13 +165,13 @@ pub(in crate::daemon) async fn serve(
     if let Some(position) = &request.resume {
         view.resume(session.core().screen(), position);
     }
-    let seat = Rc::new(Seat {
+    let viewer = Rc::new(Viewer {
         id: connection.source,
         peer,
         user,
         label: printable(&request.label.chars().take(MAX_LABEL).collect::<String>()),
         watching: request.read_only || request.follow,
-        whereabouts: Cell::new(place),
+        location: Cell::new(place),
         token: request.token,
         followed: peer.is_owner().then(|| origin.followed.clone()),
         size: Cell::new(size),
@@ -179,11 +179,11 @@ pub(in crate::daemon) async fn serve(
         traits: Default::default(),
         typed_at: Cell::new(None),
         focused: Cell::new(true),
-        mail: Default::default(),
+        inbox: Default::default(),
         wake: Default::default(),
     });
     let link = Link::new(request.tty.as_ref(), now);
-    let attached = Attached::default().name(session.name()).client(seat.id);
+    let attached = Attached::default().name(session.name()).client(viewer.id);
     let give_up = if caps.has(Cap::REPORTS) { now + GREETING_TIME } else { now };
     let mut attachment = Attachment {
         changes: session.watch(),
@@ -193,7 +193,7 @@ pub(in crate::daemon) async fn serve(
         session,
         preview: None,
         visited: Default::default(),
-        seat,
+        viewer,
         origin,
         preferences,
         view,
@@ -219,9 +219,9 @@ impl Attachment<'_> {
         if self.preferences.follow {
             self.connection.wire.queue(Reply::Resized { size: self.view.display.size().into() })?;
         }
-        self.session.seat(&self.daemon, &self.seat);
+        self.session.add_viewer(&self.daemon, &self.viewer);
         // The terminal has the size that the session is now given, so these lines are as it has them.
-        self.read_mail(now);
+        self.read_inbox(now);
         if !resumed {
             self.view.follower.replay(&self.session.core().screen().history, self.preferences.replay);
         }
@@ -266,10 +266,10 @@ impl Attachment<'_> {
     /// The terminal has said that it is a session of scrmux's, and which.
     pub(super) fn locate(&mut self, unit_id: u32) {
         // A guest's terminal could say anything, and so keep the owner from attaching.
-        if self.seat.peer.is_owner() {
-            self.seat.whereabouts.update(|place| Whereabouts { unit_id: Some(unit_id), ..place });
+        if self.viewer.peer.is_owner() {
+            self.viewer.location.update(|place| Location { unit_id: Some(unit_id), ..place });
         }
-        let place = Whereabouts { unit_id: Some(unit_id), ..self.seat.whereabouts.get() };
+        let place = Location { unit_id: Some(unit_id), ..self.viewer.location.get() };
         if check_nesting(&self.daemon, place, &self.session).is_err() {
             self.leave(Reason::Nested);
         }
@@ -279,8 +279,8 @@ impl Attachment<'_> {
     pub(super) fn share_answers(&mut self) {
         let traits = &mut self.probe.traits;
         traits.hides_colors = self.link.pacer.answers() && !traits.colors.contains_key(&slot::BACKGROUND);
-        if self.seat.traits.borrow().as_ref() != Some(&self.probe.traits) {
-            self.seat.traits.replace(Some(self.probe.traits.clone()));
+        if self.viewer.traits.borrow().as_ref() != Some(&self.probe.traits) {
+            self.viewer.traits.replace(Some(self.probe.traits.clone()));
             self.session.review_traits();
         }
     }

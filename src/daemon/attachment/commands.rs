@@ -29,7 +29,7 @@ impl Attachment<'_> {
                 self.view.overlay = Some(Overlay::Browser(Box::new(browser)));
             }
             Action::None => {}
-            _ if !self.seat.peer.is_owner() => {
+            _ if !self.viewer.peer.is_owner() => {
                 return Err(invalid("a guest stays in the session that is shared"));
             }
             _ if matches!(self.phase, Phase::Greeting { .. }) => {
@@ -47,7 +47,7 @@ impl Attachment<'_> {
                 let next = all.get((here + 1) % all.len().max(1)).filter(|next| next.id != self.session.id);
                 self.switch(Rc::clone(next.ok_or_else(|| invalid("there is no other session"))?))?;
             }
-            Action::New if self.seat.watching => return Err(invalid("this terminal is read-only")),
+            Action::New if self.viewer.watching => return Err(invalid("this terminal is read-only")),
             Action::New => self.wants_new_session = true,
         }
         Ok(())
@@ -57,7 +57,7 @@ impl Attachment<'_> {
     pub(super) async fn start_session(&mut self) -> Fallible<()> {
         let directory = self.session.core().cwd();
         let origin = self.origin.moved_to(directory).await?;
-        let size = self.seat.area.get().clamped();
+        let size = self.viewer.area.get().clamped();
         let request =
             NewSession::default().size(Some(size.into())).cell_pixels(self.probe.traits.cell_pixels);
         let session = create::create(&self.daemon, request, &origin, None).await?;
@@ -69,7 +69,7 @@ impl Attachment<'_> {
         let sessions = self.daemon.sessions.borrow();
         sessions
             .live()
-            .filter(|session| !session.is_terminal_of(self.seat.whereabouts.get()))
+            .filter(|session| !session.is_terminal_of(self.viewer.location.get()))
             .cloned()
             .collect()
     }
@@ -131,19 +131,19 @@ impl Attachment<'_> {
     /// Shows another session by the difference. None of its history is replayed, but for lines that
     /// came since this terminal last showed it, so nothing is in the scrollback twice.
     fn switch(&mut self, session: Rc<Session>) -> Fallible<()> {
-        begin::check_nesting(&self.daemon, self.seat.whereabouts.get(), &session)?;
+        begin::check_nesting(&self.daemon, self.viewer.location.get(), &session)?;
         self.view.overlay = None;
         if session.id == self.session.id {
             return Ok(());
         }
         let now = std::time::Instant::now();
         self.session.flush_input();
-        self.read_mail(now);
+        self.read_inbox(now);
         self.visited.retain(|&id, _| self.daemon.sessions.borrow().by_id(id).is_some());
         self.visited.insert(self.session.id, (self.view.follower.line, self.view.follower.clears));
-        self.session.unseat(&self.daemon, &self.seat);
-        self.seat.mail.take();
-        self.seat.typed_at.set(None);
+        self.session.remove_viewer(&self.daemon, &self.viewer);
+        self.viewer.inbox.take();
+        self.viewer.typed_at.set(None);
         (self.changes, self.session) = (session.watch(), session);
 
         let core = self.session.core();
@@ -156,7 +156,7 @@ impl Attachment<'_> {
             _ => self.view.follower.replay(history, 0),
         }
         drop(core);
-        self.session.seat(&self.daemon, &self.seat);
+        self.session.add_viewer(&self.daemon, &self.viewer);
         Ok(())
     }
 }

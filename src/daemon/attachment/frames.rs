@@ -24,20 +24,20 @@ impl Attachment<'_> {
         (self.notice, self.dirty) = (Some((text, Instant::now() + NOTICE_TIME)), true);
     }
 
-    /// Takes the mail that cannot wait. The rest goes out with the next frame.
-    pub(super) fn read_mail(&mut self, now: Instant) {
-        let mut mail = self.seat.mail.borrow_mut();
-        if let Some((end, clears)) = mail.replaced.take() {
+    /// Takes the inbox that cannot wait. The rest goes out with the next frame.
+    pub(super) fn read_inbox(&mut self, now: Instant) {
+        let mut inbox = self.viewer.inbox.borrow_mut();
+        if let Some((end, clears)) = inbox.replaced.take() {
             self.view.follower.restart(end, clears);
         }
-        mail.renumberings.drain(..).for_each(|renumbering| self.view.renumber(&renumbering));
-        self.dirty |= mail.bell || !mail.effects.is_empty();
-        if std::mem::take(&mut mail.color_query) {
+        inbox.renumberings.drain(..).for_each(|renumbering| self.view.renumber(&renumbering));
+        self.dirty |= inbox.bell || !inbox.effects.is_empty();
+        if std::mem::take(&mut inbox.color_query) {
             self.probe.suspect_colors(now);
         }
         let greeting = matches!(self.phase, Phase::Greeting { .. });
-        let (notice, end) = (mail.notice.take(), mail.end.take_if(|_| !greeting));
-        drop(mail);
+        let (notice, end) = (inbox.notice.take(), inbox.end.take_if(|_| !greeting));
+        drop(inbox);
         notice.into_iter().for_each(|notice| self.say(notice));
         end.into_iter().for_each(|reason| self.leave(reason));
         self.dirty |= self.notice.take_if(|(_, until)| now >= *until).is_some();
@@ -45,7 +45,7 @@ impl Attachment<'_> {
 
     pub(super) fn leave(&mut self, reason: Reason) {
         match self.phase {
-            Phase::Greeting { .. } => self.seat.post(|mail| _ = mail.end.get_or_insert(reason)),
+            Phase::Greeting { .. } => self.viewer.post(|inbox| _ = inbox.end.get_or_insert(reason)),
             // A guest who is cut off must be shown nothing more, whatever else ends the attach.
             Phase::Finishing(Reason::Revoked) => {}
             Phase::Showing | Phase::Finishing(_) => {
@@ -94,7 +94,7 @@ impl Attachment<'_> {
                 }
                 Phase::Greeting { start, give_up } if answered || now >= give_up => {
                     self.take_over(start);
-                    self.read_mail(now);
+                    self.read_inbox(now);
                     continue;
                 }
                 Phase::Parting { reason, give_up }
@@ -182,10 +182,10 @@ impl Attachment<'_> {
         self.probe.compare_size(change.new);
         self.probe.doubt_cell_size(self.link.cell_pixels());
         self.share_answers();
-        self.seat.size.set(change.new);
-        self.seat.area.set(self.view.area_of(change.new));
-        self.session.fit(&self.daemon, Some((&self.seat, anchor)));
-        self.read_mail(now);
+        self.viewer.size.set(change.new);
+        self.viewer.area.set(self.view.area_of(change.new));
+        self.session.fit(&self.daemon, Some((&self.viewer, anchor)));
+        self.read_inbox(now);
         self.session.flush_input();
         // Until it is drawn, another resize could not be followed.
         if self.can_confirm_frames() && self.view.draw_unsent(self.session.core().screen()) {
@@ -214,7 +214,7 @@ impl Attachment<'_> {
             return soonest(None);
         };
         let unfinished = core.unfinished_until().filter(|_| self.view.overlay.is_none());
-        self.link.pacer.share_with(core.seats.len());
+        self.link.pacer.share_with(core.viewers.len());
         drop(core);
         let ready = self.link.pacer.next_frame(now).filter(|_| !self.connection.wire.is_congested());
         match ready.map(|ready| ready.max(due).max(unfinished.unwrap_or(now))) {
@@ -234,7 +234,7 @@ impl Attachment<'_> {
         if self.preferences.follow && size != self.view.display.size() {
             self.view.display.resize(size);
             self.view.uncover_primary();
-            self.seat.size.set(size);
+            self.viewer.size.set(size);
             self.connection.wire.queue(Reply::Resized { size: size.into() })?;
         }
         let status = if self.view.has_status_bar() { self.status_line() } else { String::new() };
@@ -276,7 +276,7 @@ impl Attachment<'_> {
 
     fn status_line(&self) -> String {
         let core = self.session.core();
-        let watchers = (core.seats.len() > 1).then(|| format!("{} attached", core.seats.len()));
+        let watchers = (core.viewers.len() > 1).then(|| format!("{} attached", core.viewers.len()));
         let parts = [
             Some(format!("[{}]", core.meta.name)),
             Some(core.screen().state.title.clone()).filter(|title| !title.is_empty()),
@@ -288,11 +288,11 @@ impl Attachment<'_> {
     }
 
     fn pass_effects(&mut self) {
-        let mut mail = self.seat.mail.borrow_mut();
+        let mut inbox = self.viewer.inbox.borrow_mut();
         let display = &mut self.view.display;
-        display.out.extend(std::mem::take(&mut mail.bell).then_some(0x07));
-        let (effects, dropped) = mail.effects.take();
-        drop(mail);
+        display.out.extend(std::mem::take(&mut inbox.bell).then_some(0x07));
+        let (effects, dropped) = inbox.effects.take();
+        drop(inbox);
         let may_write = self.preferences.clipboard_write && display.caps.has_clipboard();
         let may_read = self.preferences.clipboard_read && display.caps.has_clipboard();
         for effect in effects {
@@ -333,7 +333,7 @@ impl Attachment<'_> {
         }
         self.pass_effects();
         self.send((chatty && self.link.pacer.answers()).then(Expected::default), now)?;
-        self.session.unseat(&self.daemon, &self.seat);
+        self.session.remove_viewer(&self.daemon, &self.viewer);
         self.link.close();
         let patience = if self.link.pacer.answers() { LAST_ANSWER_TIME } else { FIRST_ANSWER_TIME };
         Ok(Phase::Parting { reason, give_up: self.reader.unanswered_since().unwrap_or(now) + patience })

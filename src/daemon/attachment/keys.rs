@@ -34,7 +34,7 @@ impl Unread {
 
 impl Attachment<'_> {
     pub(super) fn may_write(&self) -> bool {
-        self.seat.may_write(&self.session.core().meta)
+        self.viewer.may_write(&self.session.core().meta)
     }
 
     /// Whether a key has begun something that the next must wait for.
@@ -66,7 +66,7 @@ impl Attachment<'_> {
         self.reader = reader;
         // What is typed after a resize must find the program at its new size, so it ends the drag
         // and waits for that.
-        if self.seat.typed_at.get() == Some(now) {
+        if self.viewer.typed_at.get() == Some(now) {
             self.resizes.end_pause(now);
         }
         if !self.resizes.is_under_way() {
@@ -104,7 +104,7 @@ impl Attachment<'_> {
                 }
                 Routed::Swallowed => {}
             },
-            Input::Focus(focused) => self.session.note_focus(&self.seat, focused),
+            Input::Focus(focused) => self.session.note_focus(&self.viewer, focused),
             Input::Mouse(mouse) => self.mouse(mouse, now),
             Input::Pasted if self.view.overlay.as_ref().is_some_and(|overlay| overlay.takes_text()) => {
                 let text = String::from_utf8_lossy(&raw[..raw.len().min(1024)]).replace(char::is_control, "");
@@ -117,7 +117,7 @@ impl Attachment<'_> {
             }
             Input::Pasted => self.pass(Piece::Pasted(raw), None),
             // Even a writer who has just been made a viewer must give up the floor.
-            Input::PasteEnd => self.session.type_in(self.seat.id, Piece::PasteEnd),
+            Input::PasteEnd => self.session.type_in(self.viewer.id, Piece::PasteEnd),
             Input::Other => self.pass(Piece::Keys(raw), Some(now)),
         }
     }
@@ -125,8 +125,8 @@ impl Attachment<'_> {
     /// `typed_at` is given for what shows that the person is at work.
     fn pass(&mut self, piece: Piece<'_>, typed_at: Option<Instant>) {
         if self.may_write() {
-            typed_at.inspect(|&now| self.session.touch(&self.daemon, &self.seat, now));
-            self.session.type_in(self.seat.id, piece);
+            typed_at.inspect(|&now| self.session.touch(&self.daemon, &self.viewer, now));
+            self.session.type_in(self.viewer.id, piece);
         }
     }
 
@@ -146,8 +146,8 @@ impl Attachment<'_> {
         let unwanted = event.phase == KeyPhase::Release && state.keyboard_flags() & REPORTS_RELEASES == 0;
         drop(core);
         if translate && pressed && self.may_write() {
-            self.session.touch(&self.daemon, &self.seat, now);
-            self.session.press(self.seat.id, event.key);
+            self.session.touch(&self.daemon, &self.viewer, now);
+            self.session.press(self.viewer.id, event.key);
         } else if !unwanted {
             self.pass(Piece::Keys(raw), pressed.then_some(now));
         }

@@ -16,7 +16,7 @@ use tokio::sync::watch;
 
 use crate::daemon::connection::Connection;
 use crate::daemon::environment::Origin;
-use crate::daemon::session::{Seat, Session};
+use crate::daemon::session::{Session, Viewer};
 use crate::daemon::{Daemon, until};
 use crate::input::{Prefix, Reader};
 use crate::snapshot::Snapshot;
@@ -78,7 +78,7 @@ struct Attachment<'a> {
     preview: Option<(Rc<Session>, watch::Receiver<()>)>,
     /// How far the terminal's scrollback has followed sessions that it showed before.
     visited: HashMap<u64, (u64, u64)>,
-    seat: Rc<Seat>,
+    viewer: Rc<Viewer>,
     origin: Origin,
     preferences: Preferences,
     phase: Phase,
@@ -104,11 +104,11 @@ impl Drop for Attachment<'_> {
     fn drop(&mut self) {
         // While unwinding, the session may be what is broken.
         if std::thread::panicking() {
-            let (daemon, session, seat) =
-                (Rc::clone(&self.daemon), Rc::clone(&self.session), Rc::clone(&self.seat));
-            tokio::task::spawn_local(async move { session.unseat(&daemon, &seat) });
+            let (daemon, session, viewer) =
+                (Rc::clone(&self.daemon), Rc::clone(&self.session), Rc::clone(&self.viewer));
+            tokio::task::spawn_local(async move { session.remove_viewer(&daemon, &viewer) });
         } else {
-            self.session.unseat(&self.daemon, &self.seat);
+            self.session.remove_viewer(&self.daemon, &self.viewer);
         }
     }
 }
@@ -123,13 +123,13 @@ impl Attachment<'_> {
                 self.say(failure.message);
             }
             let now = Instant::now();
-            self.read_mail(now);
+            self.read_inbox(now);
             let deadline = self.advance(now)?;
             if let Phase::Done(reason) = self.phase {
                 break reason;
             }
-            let most = if self.seat.peer.is_owner() { OWNER_BACKLOG } else { GUEST_BACKLOG };
-            let listening = self.unread.is_empty() && self.session.input_backlog(self.seat.id) < most;
+            let most = if self.viewer.peer.is_owner() { OWNER_BACKLOG } else { GUEST_BACKLOG };
+            let listening = self.unread.is_empty() && self.session.input_backlog(self.viewer.id) < most;
             let key_deadline = self.reader.deadline().filter(|_| listening);
             let notice_deadline = self.notice.as_ref().map(|(_, until)| *until);
             let input_deadline = (!self.unread.is_empty()).then_some(now);
@@ -148,7 +148,7 @@ impl Attachment<'_> {
                 },
                 _ = self.changes.changed(), if !self.dirty || self.session.core().unfinished_until().is_some() => self.dirty = true,
                 () = changed(&mut self.preview), if !self.dirty => self.dirty = true,
-                () = self.seat.wake.notified() => {}
+                () = self.viewer.wake.notified() => {}
                 () = self.session.drained.notified(), if !listening => {}
                 // The client that a frame has just woken is often waiting for this very core.
                 () = tokio::task::yield_now(), if at_once => std::thread::yield_now(),
@@ -169,7 +169,7 @@ impl Attachment<'_> {
             Request::Input { bytes } => self.unread = keys::Unread::new(bytes.into_vec(), Instant::now()),
             Request::Ack => self.link.pacer.acknowledged(Instant::now()),
             Request::Resized { size } => {
-                self.notice_size(begin::terminal_size(size, self.seat.peer), Instant::now())
+                self.notice_size(begin::terminal_size(size, self.viewer.peer), Instant::now())
             }
             Request::Leave => self.leave(Reason::Detached),
             Request::Ping => self.connection.wire.queue(Reply::Pong)?,
@@ -183,7 +183,7 @@ impl Attachment<'_> {
     }
 
     async fn finish(mut self, reason: Reason) -> Result<(), CodecError> {
-        self.session.unseat(&self.daemon, &self.seat);
+        self.session.remove_viewer(&self.daemon, &self.viewer);
         let status = self.session.core().meta.exit.as_ref().and_then(|exit| exit.status);
         let cursor =
             self.view.display.cursor().filter(|_| self.left_showing.is_some()).map(|pos| pos.to_yx());

@@ -1,11 +1,8 @@
 //! One path for a crash, an upgrade and a restart: another process holds copies of the listener, and
-//! of each session's pty and ledger, and a new daemon starts from those.
+//! of each session's pty and journal, and a new daemon starts from those.
 
-mod attempts;
-mod holder;
 mod keeper;
-mod ledger;
-mod space;
+mod store;
 pub(super) mod systemd;
 mod upgrade;
 
@@ -15,18 +12,18 @@ use std::rc::Rc;
 
 use crate::daemon::Daemon;
 use crate::daemon::session::{Remains, Session};
-pub(super) use holder::{Holder, watch_keeper};
 pub(crate) use keeper::keep;
-pub(super) use ledger::{Ledger, Recovered};
+pub(super) use store::{DescriptorStore, watch_keeper};
 pub(crate) use upgrade::check_state;
 pub(super) use upgrade::{binary_is_replaced, execute, prepare};
 
-const LEDGER_PREFIX: &str = "ledger-";
+/// Released daemons and their keepers know a journal by this name.
+const JOURNAL_PREFIX: &str = "ledger-";
 const PTY_PREFIX: &str = "pty-";
 
-/// The names under which a session's ledger and pty are held.
+/// The names under which a session's journal and pty are held.
 pub(super) fn names(id: u64) -> [String; 2] {
-    [LEDGER_PREFIX, PTY_PREFIX].map(|prefix| format!("{prefix}{id:016x}"))
+    [JOURNAL_PREFIX, PTY_PREFIX].map(|prefix| format!("{prefix}{id:016x}"))
 }
 
 /// The descriptors that a daemon was started with, by name.
@@ -47,16 +44,16 @@ pub(super) fn recover(daemon: &Rc<Daemon>, mut inherited: Inheritance) {
     let ids = inherited
         .0
         .iter()
-        .filter_map(|(name, _)| name.strip_prefix(LEDGER_PREFIX).or(name.strip_prefix(PTY_PREFIX)));
+        .filter_map(|(name, _)| name.strip_prefix(JOURNAL_PREFIX).or(name.strip_prefix(PTY_PREFIX)));
     let ids: BTreeSet<u64> = ids.filter_map(|id| u64::from_str_radix(id, 16).ok()).collect();
     let mut all = Vec::new();
     for id in ids {
-        let [ledger_name, pty_name] = names(id);
+        let [journal_name, pty_name] = names(id);
         let pty = inherited.take(&pty_name);
-        match inherited.take(&ledger_name) {
-            Some(ledger) => all.push(Remains::new(id, ledger.into(), pty)),
-            // The ledger is stored last and withdrawn first: a pty without one was being made or ended.
-            None => daemon.holder.release(&pty_name),
+        match inherited.take(&journal_name) {
+            Some(journal) => all.push(Remains::new(id, journal.into(), pty)),
+            // The journal is stored last and withdrawn first: a pty without one was being made or ended.
+            None => daemon.descriptors.release(&pty_name),
         }
     }
     // If memory runs out, it is then a large session that is blamed, and the small ones are safe.
@@ -65,7 +62,7 @@ pub(super) fn recover(daemon: &Rc<Daemon>, mut inherited: Inheritance) {
         let names = names(remains.id);
         if let Err(error) = Session::recover(daemon, remains) {
             daemon.warn(&names[0], Some(format!("a session could not be recovered: {error:#}")));
-            names.iter().for_each(|name| daemon.holder.release(name));
+            names.iter().for_each(|name| daemon.descriptors.release(name));
         }
     }
     let count = daemon.sessions.borrow().live().count();

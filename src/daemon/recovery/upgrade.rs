@@ -10,9 +10,8 @@ use std::time::Duration;
 use anyhow::Context;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
-use super::LEDGER_PREFIX;
-use super::ledger::Ledger;
-use crate::daemon::session::Record;
+use super::JOURNAL_PREFIX;
+use crate::daemon::session::{Journal, Record};
 use crate::daemon::{Daemon, Fallible, blocking, disk, failed};
 use crate::os::paths;
 use crate::transport::launch;
@@ -25,8 +24,9 @@ const DISK_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The new binary's side: reads the state that it was handed, and says whether it could.
 pub(crate) fn check_state() -> anyhow::Result<()> {
-    for (_, fd) in crate::os::sys::inherit().into_iter().filter(|(name, _)| name.starts_with(LEDGER_PREFIX)) {
-        Ledger::open(fd.into())?.inspect::<Record>().context("it cannot read a session")?;
+    for (_, fd) in crate::os::sys::inherit().into_iter().filter(|(name, _)| name.starts_with(JOURNAL_PREFIX))
+    {
+        Journal::open(fd.into())?.inspect::<Record>().context("it cannot read a session")?;
     }
     println!("{APPROVAL}");
     Ok(())
@@ -124,13 +124,13 @@ pub(in crate::daemon) fn execute(
 
 fn check_and_exec(daemon: &Daemon, binary: &Path, committed: impl FnOnce()) -> io::Error {
     let mut command = checker(daemon, binary);
-    daemon.holder.pass_descriptors(&mut command, false);
+    daemon.descriptors.pass_descriptors(&mut command, false);
     if let Err(cause) = check(command) {
         return cause;
     }
     committed();
     let mut command = launch::command(binary, "daemon", &daemon.socket, &daemon.config_file);
-    daemon.holder.pass_descriptors(&mut command, true);
+    daemon.descriptors.pass_descriptors(&mut command, true);
     let cause = command.exec();
     // The standard library gave SIGPIPE its default for the new program.
     _ = nix::sys::signal::SigSet::from(nix::sys::signal::Signal::SIGPIPE).thread_block();

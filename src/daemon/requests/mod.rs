@@ -103,8 +103,8 @@ impl Connection {
             .binary_replaced(is_replaced)
             .started_ms(daemon.started_ms)
             .sessions(daemon.sessions.borrow().live().count() as u32)
-            .recovery(if daemon.holder.is_systemd() { "systemd" } else { "keeper" })
-            .keeper(daemon.holder.keeper_pid())
+            .recovery(if daemon.descriptors.is_systemd() { "systemd" } else { "keeper" })
+            .keeper(daemon.descriptors.keeper_pid())
             .warnings(daemon.all_warnings())
     }
 

@@ -111,14 +111,16 @@ impl Connection {
         let session = self.session(&name)?;
         let spared = session.core().leader().filter(|_| others).map(|leader| leader.id);
         let chosen = |id: u64| Some(id) != spared && client.is_none_or(|client| client == id);
-        let seats: Vec<_> = session.core().seats.iter().filter(|seat| chosen(seat.id)).cloned().collect();
-        if let (Some(client), true) = (client, seats.is_empty()) {
+        let viewers: Vec<_> =
+            session.core().viewers.iter().filter(|viewer| chosen(viewer.id)).cloned().collect();
+        if let (Some(client), true) = (client, viewers.is_empty()) {
             let message = format!("no client {client} is attached to {name:?}; `scrmux list` shows them");
             return Err(Failure::new(ErrorCode::NotFound, message));
         }
-        seats.iter().for_each(|seat| seat.post(|mail| mail.end = Some(Reason::Detached)));
-        let gone =
-            |(): &()| !session.core().seats.iter().any(|seat| seats.iter().any(|told| told.id == seat.id));
+        viewers.iter().for_each(|viewer| viewer.post(|inbox| inbox.end = Some(Reason::Detached)));
+        let gone = |(): &()| {
+            !session.core().viewers.iter().any(|viewer| viewers.iter().any(|told| told.id == viewer.id))
+        };
         _ = tokio::time::timeout(DETACH_TIME, session.watch().wait_for(gone)).await;
         Ok(())
     }

@@ -33,7 +33,7 @@ const LISTING_TIME: Duration = Duration::from_secs(10);
 const LISTING_TIME_WITH_LIVE: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
-pub(super) struct Store {
+pub(super) struct SavedSessions {
     /// Set by the store's first job on the disk, so every later job has it.
     folder: Arc<OnceLock<PathBuf>>,
     /// Sessions that have changed since they were saved, and those of them to save now.
@@ -48,7 +48,7 @@ pub(super) struct Store {
     listed: CancellationToken,
 }
 
-impl Store {
+impl SavedSessions {
     /// Queues a job that is given the folder.
     fn in_folder<T, F>(&self, job: F) -> impl Future<Output = io::Result<T>> + use<T, F>
     where
@@ -192,7 +192,7 @@ pub(super) async fn rename(daemon: &Daemon, id: u64, from: &str, to: &str) -> Fa
 pub(super) fn start(daemon: &Rc<Daemon>, inherited: &mut Inheritance) {
     let inherited = inherited.take(LOCK).map(|lock| Arc::new(File::from(lock)));
     if let Some(lock) = &inherited {
-        daemon.holder.adopt(LOCK, Rc::new(Arc::clone(lock)));
+        daemon.descriptors.adopt(LOCK, Rc::new(Arc::clone(lock)));
     }
     let socket = daemon.socket.clone();
     let chosen = Arc::clone(&daemon.saved.folder);
@@ -224,8 +224,8 @@ async fn limit_wait_for_listing(daemon: Rc<Daemon>) {
 
 async fn list(daemon: &Daemon, choice: folder::Choice) -> io::Result<()> {
     match choice.lock {
-        Some(lock) => daemon.holder.hold(LOCK, Rc::new(lock)),
-        None => daemon.holder.release(LOCK),
+        Some(lock) => daemon.descriptors.hold(LOCK, Rc::new(lock)),
+        None => daemon.descriptors.release(LOCK),
     }
     daemon.warn("host", choice.notice);
     let known = daemon.sessions.borrow().ids();

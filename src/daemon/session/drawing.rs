@@ -130,8 +130,8 @@ impl Session {
                 } else {
                     let (traits, history) = (core.emulator.traits().clone(), &snapshot.screen.history);
                     let replaced = Some((history.end(), history.clears));
-                    core.seats.iter().for_each(|seat| {
-                        seat.post(|mail| (mail.replaced, mail.renumberings) = (replaced, Vec::new()))
+                    core.viewers.iter().for_each(|viewer| {
+                        viewer.post(|inbox| (inbox.replaced, inbox.renumberings) = (replaced, Vec::new()))
                     });
                     (core.emulator, core.sent, core.synchronizing) =
                         (snapshot.into_emulator(), Default::default(), None);

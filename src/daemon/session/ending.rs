@@ -44,10 +44,13 @@ impl Session {
     /// Deals with a session whose program has gone, under this daemon or an earlier one.
     pub(super) fn wind_up(self: &Rc<Self>, daemon: &Rc<Daemon>) {
         let [_, pty_name] = recovery::names(self.id);
-        daemon.holder.release(&pty_name);
+        daemon.descriptors.release(&pty_name);
         let exit = self.core().meta.exit.clone();
         if self.core().meta.keep && exit.is_some() {
-            self.core().seats.iter().for_each(|seat| seat.post(|mail| mail.end = Some(Reason::Exited)));
+            self.core()
+                .viewers
+                .iter()
+                .for_each(|viewer| viewer.post(|inbox| inbox.end = Some(Reason::Exited)));
         } else {
             self.close(daemon, Reason::Exited);
             self.announce(daemon, EventKind::Closed);
@@ -56,7 +59,7 @@ impl Session {
         tokio::task::spawn_local(Rc::clone(self).linger(Rc::clone(daemon)));
     }
 
-    /// The ledger stays held throughout, so a daemon that takes over does all this again.
+    /// The journal stays held throughout, so a daemon that takes over does all this again.
     async fn linger(self: Rc<Self>, daemon: Rc<Daemon>) {
         if !self.core().meta.undecided {
             self.decide(&daemon).await;
@@ -69,8 +72,8 @@ impl Session {
         }
         if self.core().end == Some(Reason::Exited) {
             self.deserted().await;
-            let [ledger_name, _] = recovery::names(self.id);
-            daemon.holder.release(&ledger_name);
+            let [journal_name, _] = recovery::names(self.id);
+            daemon.descriptors.release(&journal_name);
         }
         daemon.sessions.borrow_mut().end_lingering(self.id);
         daemon.freed.notify_one();
@@ -116,10 +119,10 @@ impl Session {
         daemon.sessions.borrow_mut().remove(self);
         daemon.sessions.borrow_mut().remember(departed);
         if reason != Reason::Exited {
-            recovery::names(self.id).iter().for_each(|name| daemon.holder.release(name));
+            recovery::names(self.id).iter().for_each(|name| daemon.descriptors.release(name));
         }
         _ = std::fs::remove_file(agent::link_path(&daemon.socket, self.id));
-        self.core().seats.iter().for_each(|seat| seat.post(|mail| mail.end = Some(reason)));
+        self.core().viewers.iter().for_each(|viewer| viewer.post(|inbox| inbox.end = Some(reason)));
         if !self.core().meta.grants.is_empty() {
             _ = guests::update(daemon);
         }

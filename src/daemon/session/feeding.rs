@@ -1,10 +1,10 @@
-//! Giving the emulator the output that is in the ledger, so that no output can hurt the daemon.
+//! Giving the emulator the output that is in the journal, so that no output can hurt the daemon.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
 use super::Core;
-use crate::daemon::recovery::Ledger;
+use super::journal::Journal;
 use crate::emulator::Emulator;
 use crate::screen::{Mode, Screen};
 
@@ -27,16 +27,16 @@ fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulator) -> T) ->
 
 /// Feeds a recovered emulator, and returns the answers to the queries past the first `answered` bytes.
 /// Output that the last daemon had not got to may be left for the pump.
-pub(super) fn replay(emulator: &mut Emulator, ledger: &mut Ledger, mut answered: usize) -> Vec<u8> {
+pub(super) fn replay(emulator: &mut Emulator, journal: &mut Journal, mut answered: usize) -> Vec<u8> {
     let (mut replies, mut effort) = (Vec::new(), 0);
-    while !ledger.unfed().is_empty() && (answered > 0 || effort < MAX_EFFORT) {
-        let unfed = ledger.unfed();
+    while !journal.unfed().is_empty() && (answered > 0 || effort < MAX_EFFORT) {
+        let unfed = journal.unfed();
         let piece = if answered > 0 { &unfed[..unfed.len().min(answered)] } else { unfed };
         let taken = guarded(emulator, |emulator| emulator.feed_frame(piece)).unwrap_or(piece.len());
         emulator.take_effects();
         replies.extend(emulator.take_replies().into_iter().filter(|_| answered == 0));
         (answered, effort) = (answered.saturating_sub(taken), effort + emulator.effort());
-        ledger.consume(taken);
+        journal.consume(taken);
     }
     replies
 }
@@ -45,11 +45,11 @@ impl Core {
     /// `feed` returns how much it took.
     #[inline]
     fn feed_with(&mut self, feed: impl FnOnce(&mut Emulator, &[u8]) -> usize) {
-        match guarded(&mut self.emulator, |emulator| feed(emulator, self.ledger.unfed())) {
-            Some(length) => self.ledger.consume(length),
+        match guarded(&mut self.emulator, |emulator| feed(emulator, self.journal.unfed())) {
+            Some(length) => self.journal.consume(length),
             None => {
                 // A checkpoint keeps the input from being replayed.
-                self.ledger.discard();
+                self.journal.discard();
                 self.checkpoint();
             }
         }
@@ -58,7 +58,7 @@ impl Core {
     /// In a flood, takes whole lines without showing them. Returns whether only a part of one is left.
     pub(super) fn feed_ahead(&mut self) -> bool {
         self.feed_with(Emulator::feed_ahead);
-        self.emulator.has_jumped_rows() && memchr::memchr(b'\n', self.ledger.unfed()).is_none()
+        self.emulator.has_jumped_rows() && memchr::memchr(b'\n', self.journal.unfed()).is_none()
     }
 
     /// Shows the lines that were taken ahead.
@@ -80,11 +80,11 @@ impl Core {
         if self.effort > MAX_EFFORT {
             self.checkpoint();
         }
-        self.ledger.unfed().is_empty()
+        self.journal.unfed().is_empty()
     }
 
     pub(super) fn is_untidy(&self) -> bool {
-        self.ledger.is_swollen()
+        self.journal.is_swollen()
             || self.screen().history.blocks().last().is_some_and(|block| !block.compressed)
     }
 
@@ -103,7 +103,7 @@ impl Core {
         if compressed == 0 {
             self.emulator.shrink_to_fit();
             self.checkpoint();
-            self.ledger.shrink();
+            self.journal.shrink();
         }
         compressed > 0
     }
@@ -116,20 +116,20 @@ fn a_replay_has_all_output_once_wherever_the_checkpoints_fell_and_answers_only_w
     for (fed, recorded) in
         (0..output.len()).flat_map(|recorded| (0..=recorded).map(move |fed| (fed, recorded)))
     {
-        let (mut emulator, mut ledger) = (Emulator::new(size, 10), Ledger::new().unwrap());
-        let record = |ledger: &mut Ledger, bytes: &[u8]| {
-            _ = ledger.record(|buffer| Ok(std::io::Write::write(&mut &mut *buffer, bytes).unwrap()));
+        let (mut emulator, mut journal) = (Emulator::new(size, 10), Journal::new().unwrap());
+        let record = |journal: &mut Journal, bytes: &[u8]| {
+            _ = journal.record(|buffer| Ok(std::io::Write::write(&mut &mut *buffer, bytes).unwrap()));
         };
-        record(&mut ledger, &output[..recorded]);
+        record(&mut journal, &output[..recorded]);
         emulator.feed(&output[..fed]);
-        ledger.consume(fed);
-        ledger.checkpoint(emulator.unfinished(), emulator.screen_mut()).unwrap();
-        record(&mut ledger, &output[recorded..]);
+        journal.consume(fed);
+        journal.checkpoint(emulator.unfinished(), emulator.screen_mut()).unwrap();
+        record(&mut journal, &output[recorded..]);
         emulator.feed(&output[fed..]);
-        ledger.consume(8usize.saturating_sub(fed));
-        ledger.note_answered();
+        journal.consume(8usize.saturating_sub(fed));
+        journal.note_answered();
 
-        let mut next = Ledger::open(ledger.file().try_clone().unwrap()).unwrap();
+        let mut next = Journal::open(journal.file().try_clone().unwrap()).unwrap();
         let recovered = next.recover::<Vec<u8>>().unwrap();
         let mut back = Emulator::resume(recovered.screen, &recovered.session);
         assert_eq!(replay(&mut back, &mut next, recovered.answered), b"\x1b[2;7R");

@@ -86,6 +86,6 @@ impl Core {
 
     /// Whether the screen lags behind what the program has written.
     pub(in crate::daemon) fn has_unshown_output(&self) -> bool {
-        !self.ledger.unfed().is_empty() || self.program.as_deref().is_some_and(is_readable)
+        !self.journal.unfed().is_empty() || self.program.as_deref().is_some_and(is_readable)
     }
 }

@@ -5,13 +5,14 @@ mod effects;
 mod ending;
 mod feeding;
 mod input;
+mod journal;
 mod line;
 mod persistence;
 mod program;
 mod pump;
 mod recovering;
-mod seats;
 mod tap;
+mod viewers;
 
 use std::cell::{Ref, RefCell, RefMut};
 use std::collections::VecDeque;
@@ -28,20 +29,20 @@ use tokio::sync::{Notify, watch};
 
 use crate::curses::Window;
 use crate::daemon::environment::Followed;
-use crate::daemon::recovery::{self, Ledger};
 use crate::daemon::wait::SendLog;
-use crate::daemon::{Daemon, agent};
+use crate::daemon::{Daemon, agent, recovery};
 use crate::emulator::Emulator;
 use crate::os::process::Process;
 use crate::screen::{Anchor, Screen, Size, TextPos};
 use crate::snapshot::Snapshot;
 pub(super) use input::{CTRL_C, Piece, Source};
+pub(super) use journal::Journal;
 pub(super) use line::Line;
 pub(super) use persistence::Record;
 pub(super) use program::{Program, Spawned};
 pub(super) use recovering::Remains;
-pub(super) use seats::{Seat, Whereabouts};
 pub(super) use tap::Tap;
+pub(super) use viewers::{Location, Viewer};
 
 /// What a session is, besides its screen. Recovery data stores it by its field names.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -73,7 +74,7 @@ pub(super) struct Core {
     pub meta: Meta,
     pub emulator: Emulator,
     pub program: Option<Rc<Program>>,
-    pub seats: Vec<Rc<Seat>>,
+    pub viewers: Vec<Rc<Viewer>>,
     /// Why the session is over.
     pub end: Option<Reason>,
     pub last_output: Instant,
@@ -84,7 +85,7 @@ pub(super) struct Core {
     pub sent: SendLog,
     pub tap: Option<Tap>,
     agent: Option<agent::Pin>,
-    ledger: Ledger,
+    journal: Journal,
     /// The emulator's effort since the last checkpoint, which a replay would have to make again.
     effort: usize,
     input: input::Queue,
@@ -152,7 +153,7 @@ impl Session {
         mut meta: Meta,
         mut emulator: Emulator,
         program: Option<Program>,
-        ledger: Ledger,
+        journal: Journal,
     ) -> Rc<Session> {
         emulator.set_unit_id(unit_id(id));
         meta.process = program.as_ref().map(|program| (program.pid, program.started)).or(meta.process);
@@ -160,7 +161,7 @@ impl Session {
             meta,
             emulator,
             program: program.map(Rc::new),
-            seats: Vec::new(),
+            viewers: Vec::new(),
             end: None,
             last_output: Instant::now(),
             synchronizing: None,
@@ -169,7 +170,7 @@ impl Session {
             tap: None,
             agent: None,
             effort: 0,
-            ledger,
+            journal,
             input: input::Queue::default(),
             window: None,
             typed: VecDeque::new(),
@@ -195,13 +196,13 @@ impl Session {
     pub(super) fn start(self: &Rc<Self>, daemon: &Rc<Daemon>, recovered: bool) {
         let mut core = self.core_mut();
         core.checkpoint();
-        let [ledger_name, pty_name] = recovery::names(self.id);
-        let hold = if recovered { recovery::Holder::adopt } else { recovery::Holder::hold };
+        let [journal_name, pty_name] = recovery::names(self.id);
+        let hold = if recovered { recovery::DescriptorStore::adopt } else { recovery::DescriptorStore::hold };
         if let Some(program) = &core.program {
-            hold(&daemon.holder, &pty_name, program.clone());
+            hold(&daemon.descriptors, &pty_name, program.clone());
             tokio::task::spawn_local(pump::supervise(Rc::clone(daemon), Rc::clone(self), Rc::clone(program)));
         }
-        hold(&daemon.holder, &ledger_name, Rc::new(core.ledger.file()));
+        hold(&daemon.descriptors, &journal_name, Rc::new(core.journal.file()));
         drop(core);
         self.relink_agent(daemon);
         daemon.sessions.borrow_mut().insert(Rc::clone(self));
@@ -223,7 +224,7 @@ impl Session {
     }
 
     /// Whether a terminal is this session's screen, so that the session would see what that terminal shows.
-    pub(super) fn is_terminal_of(&self, place: Whereabouts) -> bool {
+    pub(super) fn is_terminal_of(&self, place: Location) -> bool {
         let program = self.core().program.clone();
         place.unit_id == Some(unit_id(self.id))
             || program.zip(place.tty).is_some_and(|(program, (device, inode))| program.is_on(device, inode))
@@ -304,9 +305,9 @@ impl Session {
             core.note_typed(resized.clone());
         } else {
             let renumbering = Rc::new(core.emulator.screen_mut().resize(size, anchor));
-            core.seats
+            core.viewers
                 .iter()
-                .for_each(|seat| seat.post(|mail| mail.renumberings.push(Rc::clone(&renumbering))));
+                .for_each(|viewer| viewer.post(|inbox| inbox.renumberings.push(Rc::clone(&renumbering))));
         }
         core.checkpoint();
         match &core.program {
@@ -338,8 +339,8 @@ impl Session {
             .pid(core.program.as_ref().map(|program| program.pid))
             .cols(size.cols)
             .rows(size.rows)
-            .clients(core.seats.len() as u32)
-            .attached(core.seats.iter().map(|seat| seat.info(meta)).collect::<Vec<_>>())
+            .clients(core.viewers.len() as u32)
+            .attached(core.viewers.iter().map(|viewer| viewer.info(meta)).collect::<Vec<_>>())
             .command(meta.command.clone())
             .cwd(core.cwd().to_string_lossy())
             .title(&core.screen().state.title)

@@ -45,8 +45,8 @@ impl Core {
             window: self.window.as_ref().map(Window::to_stored),
             input: input.into(),
         };
-        let was_sound = self.ledger.failure().is_none();
-        if let Err(error) = self.ledger.checkpoint(record, self.emulator.screen_mut())
+        let was_sound = self.journal.failure().is_none();
+        if let Err(error) = self.journal.checkpoint(record, self.emulator.screen_mut())
             && was_sound
         {
             tracing::warn!(session = self.meta.name, %error, "cannot write a checkpoint");
@@ -66,7 +66,7 @@ impl Session {
     /// Why a new daemon would lack some of this session's output, if it would.
     pub(in crate::daemon) fn recovery_trouble(&self) -> Option<String> {
         let core = self.core();
-        let cause = core.ledger.failure()?;
+        let cause = core.journal.failure()?;
         Some(format!(
             "cannot write the recovery data of {:?}, so a new daemon would lack its latest output: {cause}",
             core.meta.name

@@ -76,7 +76,7 @@ struct Pump {
 impl Pump {
     async fn run(mut self) {
         let (session, program) = (Rc::clone(&self.session), Rc::clone(&self.program));
-        if !session.core().ledger.unfed().is_empty() {
+        if !session.core().journal.unfed().is_empty() {
             self.show().await;
         }
         let mut ended = std::pin::pin!(program.ended());
@@ -150,11 +150,11 @@ impl Pump {
     #[inline]
     fn read(&self) -> usize {
         let core = &mut *self.session.core.borrow_mut();
-        if core.ledger.is_full() {
+        if core.journal.is_full() {
             core.checkpoint();
         }
         let output =
-            core.ledger.record(|buffer| nix::unistd::read(&*self.program, buffer)).unwrap_or_default();
+            core.journal.record(|buffer| nix::unistd::read(&*self.program, buffer)).unwrap_or_default();
         if let Some(tap) = &mut core.tap {
             tap.take(output);
         }
@@ -215,7 +215,7 @@ impl Pump {
                 self.paused_at = Instant::now();
             }
             if session.core().end.is_some() {
-                session.core_mut().ledger.discard();
+                session.core_mut().journal.discard();
             }
         }
     }
@@ -234,7 +234,7 @@ impl Session {
         drop(core);
         if !replies.is_empty() {
             self.answer(&replies);
-            self.core().ledger.note_answered();
+            self.core().journal.note_answered();
         }
         for effect in effects {
             match effect {
@@ -246,7 +246,7 @@ impl Session {
                 Effect::Bell => self.announce(daemon, EventKind::Bell),
                 _ => {}
             }
-            self.core().pass_to_seats(effect);
+            self.core().pass_to_viewers(effect);
         }
         self.changed(daemon);
     }

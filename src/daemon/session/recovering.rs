@@ -7,12 +7,12 @@ use std::rc::Rc;
 
 use super::feeding::replay;
 use super::input::{DAEMON, Piece};
+use super::journal::{Journal, Recovered};
 use super::persistence::Record;
 use super::program::Program;
 use super::{Meta, Session};
 use crate::curses::Window;
-use crate::daemon::recovery::{self, Ledger, Recovered};
-use crate::daemon::{Daemon, memory, saved};
+use crate::daemon::{Daemon, memory, recovery, saved};
 use crate::emulator::Emulator;
 use crate::screen::{Screen, Size};
 
@@ -21,17 +21,17 @@ pub(in crate::daemon) struct Remains {
     pub id: u64,
     /// About how much it takes to bring it back.
     pub memory_needed: usize,
-    ledger: io::Result<Ledger>,
+    journal: io::Result<Journal>,
     pty: Option<OwnedFd>,
 }
 
 impl Remains {
-    pub(in crate::daemon) fn new(id: u64, ledger: File, pty: Option<OwnedFd>) -> Remains {
-        let ledger = Ledger::open(ledger);
+    pub(in crate::daemon) fn new(id: u64, journal: File, pty: Option<OwnedFd>) -> Remains {
+        let journal = Journal::open(journal);
         let size = pty.as_ref().and_then(crate::os::tty::size);
         let cells = size.map_or(0, |size| usize::from(size.cols) * usize::from(size.rows));
-        let memory_needed = ledger.as_ref().map_or(0, |ledger| ledger.memory_needed(cells));
-        Remains { id, memory_needed, ledger, pty }
+        let memory_needed = journal.as_ref().map_or(0, |journal| journal.memory_needed(cells));
+        Remains { id, memory_needed, journal, pty }
     }
 }
 
@@ -41,14 +41,17 @@ struct Unloadable {
     meta: Option<Box<Meta>>,
 }
 
-fn load(ledger: io::Result<Ledger>, memory_needed: usize) -> Result<(Recovered<Record>, Ledger), Unloadable> {
-    let mut ledger = ledger.map_err(|error| Unloadable { cause: error.into(), meta: None })?;
+fn load(
+    journal: io::Result<Journal>,
+    memory_needed: usize,
+) -> Result<(Recovered<Record>, Journal), Unloadable> {
+    let mut journal = journal.map_err(|error| Unloadable { cause: error.into(), meta: None })?;
     // The estimate is generous, so it is heeded only once a daemon has died in the attempt.
-    let room = if ledger.has_failed_before() { memory::check_room(memory_needed) } else { Ok(()) };
-    match room.map_err(anyhow::Error::from).and_then(|()| ledger.recover()) {
-        Ok(recovered) => Ok((recovered, ledger)),
+    let room = if journal.has_failed_before() { memory::check_room(memory_needed) } else { Ok(()) };
+    match room.map_err(anyhow::Error::from).and_then(|()| journal.recover()) {
+        Ok(recovered) => Ok((recovered, journal)),
         Err(cause) => {
-            let meta = ledger.session_alone().ok().map(|record: Record| Box::new(record.meta));
+            let meta = journal.session_alone().ok().map(|record: Record| Box::new(record.meta));
             Err(Unloadable { cause, meta })
         }
     }
@@ -65,11 +68,11 @@ fn salvage(daemon: &Daemon, meta: Option<Box<Meta>>) -> Recovered<Record> {
 }
 
 impl Session {
-    /// If the ledger cannot be loaded, the program goes on with an empty screen.
+    /// If the journal cannot be loaded, the program goes on with an empty screen.
     pub(in crate::daemon) fn recover(daemon: &Rc<Daemon>, remains: Remains) -> anyhow::Result<()> {
-        let Remains { id, memory_needed, ledger, pty } = remains;
-        let [ledger_name, _] = recovery::names(id);
-        let loaded = load(ledger, memory_needed);
+        let Remains { id, memory_needed, journal, pty } = remains;
+        let [journal_name, _] = recovery::names(id);
+        let loaded = load(journal, memory_needed);
         let intact = loaded.is_ok();
         let loss = match &loaded {
             Ok((recovered, _)) => {
@@ -79,13 +82,13 @@ impl Session {
                 Some(format!("lost its screen and history in a recovery: {cause:#}"))
             }
         };
-        let (recovered, mut ledger) = match loaded {
+        let (recovered, mut journal) = match loaded {
             Ok(loaded) => loaded,
             Err(Unloadable { cause, meta: None }) if pty.is_none() => return Err(cause),
             Err(Unloadable { meta, .. }) => {
                 saved::keep_last_save(daemon, id);
-                daemon.holder.release(&ledger_name);
-                (salvage(daemon, meta), Ledger::new()?)
+                daemon.descriptors.release(&journal_name);
+                (salvage(daemon, meta), Journal::new()?)
             }
         };
         let Record { mut meta, unfinished, traits, window, input } = recovered.session;
@@ -101,7 +104,7 @@ impl Session {
         let cell_size = traits.cell_size();
         let mut emulator = Emulator::resume(recovered.screen, &unfinished);
         emulator.set_traits(traits);
-        let replies = replay(&mut emulator, &mut ledger, recovered.answered);
+        let replies = replay(&mut emulator, &mut journal, recovered.answered);
         let program =
             pty.filter(|_| meta.exit.is_none()).map(|pty| Program::adopt(pty, meta.process)).transpose()?;
         if let Some(program) = &program {
@@ -110,11 +113,11 @@ impl Session {
         }
         let has_ended = program.is_none() && !meta.command.is_empty();
 
-        let session = Session::new(id, meta, emulator, program, ledger);
+        let session = Session::new(id, meta, emulator, program, journal);
         session.core_mut().window = window.and_then(|stored| Window::from_stored(stored).ok());
         session.core_mut().news = loss.map(|loss| format!("this session {loss}"));
         session.start(daemon, intact);
-        session.core_mut().ledger.shrink();
+        session.core_mut().journal.shrink();
         session.type_in(DAEMON, Piece::Keys(&[input.into_vec(), replies].concat()));
         session.flush_input();
         if has_ended {
@@ -129,10 +132,10 @@ fn recovery_data_of_format_version_1_opens_whole() {
     let stored = lz4_flex::decompress_size_prepended(include_bytes!("../../../tests/fixtures/ledger-v1.lz4"));
     let mut file = tempfile::tempfile().unwrap();
     std::io::Write::write_all(&mut file, &stored.unwrap()).unwrap();
-    let mut ledger = Ledger::open(file).unwrap();
-    let Recovered { session, screen, answered, .. } = ledger.recover::<Record>().unwrap();
+    let mut journal = Journal::open(file).unwrap();
+    let Recovered { session, screen, answered, .. } = journal.recover::<Record>().unwrap();
     let mut emulator = Emulator::resume(screen, &session.unfinished);
-    replay(&mut emulator, &mut ledger, answered);
+    replay(&mut emulator, &mut journal, answered);
     let shown = crate::snapshot::Snapshot::of(&emulator).render(scrmux_proto::Format::Text, true, false);
     let wanted: String = (1..=9000).map(|n| format!("line {n}\n")).collect();
     assert_eq!(shown, wanted + "only in the journal\n");

@@ -18,7 +18,7 @@ use crate::screen::{Anchor, Mode, Renumbering, Size};
 
 /// What a terminal has yet to act on. It is bounded, however long the terminal stalls.
 #[derive(Default)]
-pub(in crate::daemon) struct Mail {
+pub(in crate::daemon) struct Inbox {
     pub bell: bool,
     pub effects: EffectQueue,
     /// The program has asked for a colour.
@@ -33,21 +33,21 @@ pub(in crate::daemon) struct Mail {
 
 /// What tells whether a terminal is really the screen of a session.
 #[derive(Clone, Copy, Default)]
-pub(in crate::daemon) struct Whereabouts {
+pub(in crate::daemon) struct Location {
     /// The device that it is on.
     pub tty: Option<(u64, u64)>,
     /// Its answer to DA3, which also comes through `script` or ssh.
     pub unit_id: Option<u32>,
 }
 
-pub(in crate::daemon) struct Seat {
+pub(in crate::daemon) struct Viewer {
     pub id: u64,
     pub peer: Peer,
     pub user: String,
     pub label: String,
     /// It asked only to watch.
     pub watching: bool,
-    pub whereabouts: Cell<Whereabouts>,
+    pub location: Cell<Location>,
     pub token: Option<u64>,
     /// What the owner's terminal brought.
     pub followed: Option<Followed>,
@@ -58,13 +58,13 @@ pub(in crate::daemon) struct Seat {
     pub typed_at: Cell<Option<Instant>>,
     /// A terminal has the focus until it says otherwise.
     pub focused: Cell<bool>,
-    pub mail: RefCell<Mail>,
+    pub inbox: RefCell<Inbox>,
     pub wake: Notify,
 }
 
-impl Seat {
-    pub(in crate::daemon) fn post(&self, write: impl FnOnce(&mut Mail)) {
-        write(&mut self.mail.borrow_mut());
+impl Viewer {
+    pub(in crate::daemon) fn post(&self, write: impl FnOnce(&mut Inbox)) {
+        write(&mut self.inbox.borrow_mut());
         self.wake.notify_one();
     }
 
@@ -83,18 +83,18 @@ impl Seat {
 }
 
 impl Core {
-    fn writers(&self) -> impl Iterator<Item = &Rc<Seat>> + Clone {
-        self.seats.iter().filter(|seat| seat.may_write(&self.meta))
+    fn writers(&self) -> impl Iterator<Item = &Rc<Viewer>> + Clone {
+        self.viewers.iter().filter(|viewer| viewer.may_write(&self.meta))
     }
 
     /// The terminal that typed last or, if none has, attached last.
-    pub(in crate::daemon) fn leader(&self) -> Option<&Rc<Seat>> {
-        self.writers().max_by_key(|seat| seat.typed_at.get())
+    pub(in crate::daemon) fn leader(&self) -> Option<&Rc<Viewer>> {
+        self.writers().max_by_key(|viewer| viewer.typed_at.get())
     }
 
     /// The same among the owner's own.
-    fn owners_leader(&self) -> Option<&Rc<Seat>> {
-        self.writers().filter(|seat| seat.peer.is_owner()).max_by_key(|seat| seat.typed_at.get())
+    fn owners_leader(&self) -> Option<&Rc<Viewer>> {
+        self.writers().filter(|viewer| viewer.peer.is_owner()).max_by_key(|viewer| viewer.typed_at.get())
     }
 
     pub(in crate::daemon) fn has_several_writers(&self) -> bool {
@@ -102,11 +102,11 @@ impl Core {
     }
 
     fn has_focus(&self) -> bool {
-        self.writers().any(|seat| seat.focused.get())
+        self.writers().any(|viewer| viewer.focused.get())
     }
 
     fn wanted_size(&self) -> Option<Size> {
-        let areas = self.writers().map(|seat| seat.area.get());
+        let areas = self.writers().map(|viewer| viewer.area.get());
         let combine = |pick: fn(usize, usize) -> usize| {
             areas.reduce(|a, b| Size { cols: pick(a.cols, b.cols), rows: pick(a.rows, b.rows) })
         };
@@ -114,123 +114,133 @@ impl Core {
             SizePolicy::Smallest => combine(usize::min),
             SizePolicy::Largest => combine(usize::max),
             SizePolicy::Fixed => None,
-            _ => self.leader().map(|seat| seat.area.get()),
+            _ => self.leader().map(|viewer| viewer.area.get()),
         }
     }
 
     /// The clipboard is the owner's alone.
-    pub(super) fn pass_to_seats(&self, effect: Effect) {
+    pub(super) fn pass_to_viewers(&self, effect: Effect) {
         let effect = Rc::new(effect);
-        for seat in &self.seats {
+        for viewer in &self.viewers {
             let is_meant = match *effect {
-                Effect::Clipboard { .. } => seat.peer.is_owner() && !seat.watching,
+                Effect::Clipboard { .. } => viewer.peer.is_owner() && !viewer.watching,
                 Effect::ClipboardQuery { .. } => {
-                    self.owners_leader().is_some_and(|leader| leader.id == seat.id)
+                    self.owners_leader().is_some_and(|leader| leader.id == viewer.id)
                 }
-                Effect::Notification(_) => seat.peer.is_owner(),
+                Effect::Notification(_) => viewer.peer.is_owner(),
                 _ => false,
             };
             if is_meant {
-                seat.post(|mail| mail.effects.push(Rc::clone(&effect)));
+                viewer.post(|inbox| inbox.effects.push(Rc::clone(&effect)));
             } else if *effect == Effect::Bell {
-                seat.post(|mail| mail.bell = true);
+                viewer.post(|inbox| inbox.bell = true);
             } else if *effect == Effect::ColorQuery {
-                seat.post(|mail| mail.color_query = true);
+                viewer.post(|inbox| inbox.color_query = true);
             }
         }
     }
 }
 
 impl Session {
-    pub(in crate::daemon) fn seat(&self, daemon: &Daemon, seat: &Rc<Seat>) {
+    pub(in crate::daemon) fn add_viewer(&self, daemon: &Daemon, viewer: &Rc<Viewer>) {
         // The attach that this one resumes may not have noticed that its link is gone.
-        let stale = |other: &&Rc<Seat>| {
-            seat.token.is_some() && (other.token, other.peer.uid) == (seat.token, seat.peer.uid)
+        let stale = |other: &&Rc<Viewer>| {
+            viewer.token.is_some() && (other.token, other.peer.uid) == (viewer.token, viewer.peer.uid)
         };
-        let stale: Vec<Rc<Seat>> = self.core().seats.iter().filter(stale).cloned().collect();
+        let stale: Vec<Rc<Viewer>> = self.core().viewers.iter().filter(stale).cloned().collect();
         for other in stale {
-            seat.typed_at.set(other.typed_at.get());
-            other.post(|mail| mail.end = Some(Reason::Detached));
-            self.unseat(daemon, &other);
+            viewer.typed_at.set(other.typed_at.get());
+            other.post(|inbox| inbox.end = Some(Reason::Detached));
+            self.remove_viewer(daemon, &other);
         }
         let had_focus = self.core().has_focus();
-        self.core_mut().seats.push(Rc::clone(seat));
-        if let Some(news) = self.core_mut().news.take_if(|_| seat.peer.is_owner()) {
-            seat.post(|mail| mail.notice = Some(news));
+        self.core_mut().viewers.push(Rc::clone(viewer));
+        if let Some(news) = self.core_mut().news.take_if(|_| viewer.peer.is_owner()) {
+            viewer.post(|inbox| inbox.notice = Some(news));
         }
         if let Some(reason) = self.core().end {
             // It has come back only for the last lines.
-            return seat.post(|mail| mail.end = Some(reason));
+            return viewer.post(|inbox| inbox.end = Some(reason));
         }
-        self.report_change_of_focus(seat, had_focus);
-        self.follow(daemon, seat);
-        self.greet(daemon, seat, "joined", EventKind::Attached { client: seat.id, user: seat.user.clone() });
+        self.report_change_of_focus(viewer, had_focus);
+        self.follow(daemon, viewer);
+        self.greet(
+            daemon,
+            viewer,
+            "joined",
+            EventKind::Attached { client: viewer.id, user: viewer.user.clone() },
+        );
     }
 
-    pub(in crate::daemon) fn unseat(&self, daemon: &Daemon, seat: &Seat) {
+    pub(in crate::daemon) fn remove_viewer(&self, daemon: &Daemon, viewer: &Viewer) {
         let mut core = self.core_mut();
-        let Some(index) = core.seats.iter().position(|other| other.id == seat.id) else { return };
+        let Some(index) = core.viewers.iter().position(|other| other.id == viewer.id) else { return };
         let had_focus = core.has_focus();
-        core.seats.remove(index);
+        core.viewers.remove(index);
         let next = core.owners_leader().cloned();
         drop(core);
-        self.type_in(seat.id, Piece::PasteEnd);
-        self.report_change_of_focus(seat, had_focus);
+        self.type_in(viewer.id, Piece::PasteEnd);
+        self.report_change_of_focus(viewer, had_focus);
         self.flush_input();
         next.inspect(|next| self.follow(daemon, next));
-        self.greet(daemon, seat, "left", EventKind::Detached { client: seat.id, user: seat.user.clone() });
+        self.greet(
+            daemon,
+            viewer,
+            "left",
+            EventKind::Detached { client: viewer.id, user: viewer.user.clone() },
+        );
         // A guest must not be able to keep the disk busy.
-        if seat.peer.is_owner() && self.core().unsaved {
+        if viewer.peer.is_owner() && self.core().unsaved {
             self.save_now(daemon);
         }
         daemon.freed.notify_one();
     }
 
     /// A terminal has gained or lost the focus. The program has it while any that can type does.
-    pub(in crate::daemon) fn note_focus(&self, seat: &Seat, focused: bool) {
-        seat.focused.set(focused);
+    pub(in crate::daemon) fn note_focus(&self, viewer: &Viewer, focused: bool) {
+        viewer.focused.set(focused);
         let core = self.core();
         // One that says again what is known is passed on too: many answer so when reports are turned on.
-        let decides = seat.may_write(&core.meta) && core.has_focus() == focused;
+        let decides = viewer.may_write(&core.meta) && core.has_focus() == focused;
         drop(core);
         if decides {
-            self.report_focus(seat);
+            self.report_focus(viewer);
         }
     }
 
-    fn report_change_of_focus(&self, seat: &Seat, had_focus: bool) {
+    fn report_change_of_focus(&self, viewer: &Viewer, had_focus: bool) {
         if self.core().has_focus() != had_focus {
-            self.report_focus(seat);
+            self.report_focus(viewer);
             self.flush_input();
         }
     }
 
-    fn report_focus(&self, seat: &Seat) {
+    fn report_focus(&self, viewer: &Viewer) {
         if self.core().screen().state.modes.has(Mode::FOCUS) {
             let report = if self.core().has_focus() { b"\x1b[I" } else { b"\x1b[O" };
-            self.type_in(seat.id, Piece::Keys(report));
+            self.type_in(viewer.id, Piece::Keys(report));
         }
     }
 
-    fn greet(&self, daemon: &Daemon, seat: &Seat, verb: &str, event: EventKind) {
-        if seat.peer.is_owner() {
+    fn greet(&self, daemon: &Daemon, viewer: &Viewer, verb: &str, event: EventKind) {
+        if viewer.peer.is_owner() {
             self.core_mut().meta.used_ms = now_ms();
-            tracing::debug!(session = self.name(), terminal = seat.id, "a terminal {verb}");
+            tracing::debug!(session = self.name(), terminal = viewer.id, "a terminal {verb}");
         } else {
-            let (core, user) = (self.core(), &seat.user);
-            let role = if seat.may_write(&core.meta) { "can type" } else { "watching" };
-            tracing::info!(session = core.meta.name, user, uid = seat.peer.uid, "a guest {verb}");
-            for owner in core.seats.iter().filter(|other| other.peer.is_owner()) {
-                owner.post(|mail| mail.notice = Some(format!("{user} {verb} ({role})")));
+            let (core, user) = (self.core(), &viewer.user);
+            let role = if viewer.may_write(&core.meta) { "can type" } else { "watching" };
+            tracing::info!(session = core.meta.name, user, uid = viewer.peer.uid, "a guest {verb}");
+            for owner in core.viewers.iter().filter(|other| other.peer.is_owner()) {
+                owner.post(|inbox| inbox.notice = Some(format!("{user} {verb} ({role})")));
             }
         }
         self.announce(daemon, event);
-        self.review_seats(daemon);
+        self.review_viewers(daemon);
     }
 
     /// Takes the environment of the owner's terminal. One without an agent leaves the link as it is.
-    fn follow(&self, daemon: &Daemon, seat: &Seat) {
-        let Some(mut followed) = seat.followed.clone().filter(|_| !seat.watching) else { return };
+    fn follow(&self, daemon: &Daemon, viewer: &Viewer) {
+        let Some(mut followed) = viewer.followed.clone().filter(|_| !viewer.watching) else { return };
         if let Some(agent) = self.core().meta.followed.get(AGENT) {
             followed.entry(AGENT.into()).or_insert_with(|| agent.clone());
         }
@@ -242,19 +252,19 @@ impl Session {
     }
 
     /// Notes that a terminal is typing, which may make the session its size.
-    pub(in crate::daemon) fn touch(&self, daemon: &Daemon, seat: &Seat, now: Instant) {
-        let led = self.core().leader().is_some_and(|leader| leader.id == seat.id);
-        seat.typed_at.set(Some(now));
+    pub(in crate::daemon) fn touch(&self, daemon: &Daemon, viewer: &Viewer, now: Instant) {
+        let led = self.core().leader().is_some_and(|leader| leader.id == viewer.id);
+        viewer.typed_at.set(Some(now));
         // Its report of that is missed while the program wants none.
-        seat.focused.set(true);
+        viewer.focused.set(true);
         daemon.last_key.set(Some((self.id, now)));
         if !led {
-            self.follow(daemon, seat);
-            self.review_seats(daemon);
+            self.follow(daemon, viewer);
+            self.review_viewers(daemon);
         }
     }
 
-    pub(in crate::daemon) fn review_seats(&self, daemon: &Daemon) {
+    pub(in crate::daemon) fn review_viewers(&self, daemon: &Daemon) {
         self.fit(daemon, None);
     }
 
@@ -280,12 +290,13 @@ impl Session {
 
     /// Takes the size that the terminals call for. If that is the size of one that was `resized`, the
     /// screen begins where that terminal's does.
-    pub(in crate::daemon) fn fit(&self, daemon: &Daemon, resized: Option<(&Seat, Anchor)>) {
+    pub(in crate::daemon) fn fit(&self, daemon: &Daemon, resized: Option<(&Viewer, Anchor)>) {
         self.review_traits();
         let core = self.core();
         let size = core.wanted_size().filter(|_| core.end.is_none());
-        let leads = |seat: &Seat| seat.may_write(&core.meta) && Some(seat.area.get()) == size;
-        let anchor = resized.filter(|(seat, _)| leads(seat)).map_or(Anchor::Natural, |(_, anchor)| anchor);
+        let leads = |viewer: &Viewer| viewer.may_write(&core.meta) && Some(viewer.area.get()) == size;
+        let anchor =
+            resized.filter(|(viewer, _)| leads(viewer)).map_or(Anchor::Natural, |(_, anchor)| anchor);
         drop(core);
         if let Some(size) = size {
             self.resize(daemon, size.clamped(), anchor);
@@ -295,6 +306,6 @@ impl Session {
 
     /// Waits until no terminal is attached.
     pub(in crate::daemon) async fn deserted(&self) {
-        _ = self.watch().wait_for(|()| self.core().seats.is_empty()).await;
+        _ = self.watch().wait_for(|()| self.core().viewers.is_empty()).await;
     }
 }

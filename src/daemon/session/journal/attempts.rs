@@ -7,7 +7,7 @@ const PATIENCE_MS: u64 = 10_000;
 /// After this many more, without its last output, the checkpoint itself is taken to be at fault.
 const MAX_RETREATS: u64 = 4;
 
-/// The recoveries of a session that began and did not end, as its ledger stores them.
+/// The recoveries of a session that began and did not end, as its journal stores them.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Attempts {
     pub count: u64,

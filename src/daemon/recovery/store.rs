@@ -29,19 +29,19 @@ struct Keeper {
     channel: OwnedFd,
 }
 
-pub(in crate::daemon) struct Holder {
+pub(in crate::daemon) struct DescriptorStore {
     systemd: bool,
     keeper: RefCell<Option<Keeper>>,
     /// Everything that the next daemon needs.
     held: RefCell<BTreeMap<String, Rc<dyn AsFd>>>,
 }
 
-impl Holder {
+impl DescriptorStore {
     pub(in crate::daemon) fn new(
         inherited: &mut Inheritance,
         unit: Option<&Unit>,
         is_successor: bool,
-    ) -> Holder {
+    ) -> DescriptorStore {
         let channel = inherited.take_if(|name| name.starts_with(CHANNEL_PREFIX));
         let keeper = channel.and_then(|(name, channel)| {
             Some(Keeper { pid: name[CHANNEL_PREFIX.len()..].parse().ok()?, channel })
@@ -49,12 +49,12 @@ impl Holder {
         // If systemd cannot be asked, having been handed a daemon's state by no keeper shows a store.
         let has_store = unit.map_or(systemd::store_is_announced() || is_successor, |unit| unit.has_store);
         let systemd = keeper.is_none() && has_store && std::env::var_os("NOTIFY_SOCKET").is_some();
-        let holder = Holder { systemd, keeper: keeper.into(), held: RefCell::default() };
+        let descriptors = DescriptorStore { systemd, keeper: keeper.into(), held: RefCell::default() };
         // After a crash the keeper starts this very program, whatever has become of its file.
         if let Some(binary) = File::open("/proc/self/exe").ok().filter(|_| !systemd) {
-            holder.hold(BINARY, Rc::new(binary));
+            descriptors.hold(BINARY, Rc::new(binary));
         }
-        holder
+        descriptors
     }
 
     pub(in crate::daemon) fn is_systemd(&self) -> bool {
@@ -163,13 +163,13 @@ impl Holder {
 
 /// Starts another keeper whenever there is none.
 pub(in crate::daemon) async fn watch_keeper(daemon: Rc<Daemon>) {
-    let holder = &daemon.holder;
-    if holder.systemd {
+    let descriptors = &daemon.descriptors;
+    if descriptors.systemd {
         return;
     }
     loop {
-        holder.ensure_keeper(&daemon);
-        let channel = holder.keeper.borrow().as_ref().map(|keeper| keeper.channel.try_clone());
+        descriptors.ensure_keeper(&daemon);
+        let channel = descriptors.keeper.borrow().as_ref().map(|keeper| keeper.channel.try_clone());
         let Some(Ok(channel)) = channel.map(|channel| sys::watch(channel?, Interest::READABLE)) else {
             tokio::time::sleep(RETRY_DELAY).await;
             continue;
@@ -177,7 +177,7 @@ pub(in crate::daemon) async fn watch_keeper(daemon: Rc<Daemon>) {
         // A keeper never writes, so the channel is readable only when it has gone.
         let began = std::time::Instant::now();
         _ = channel.readable().await;
-        let Some(keeper) = holder.keeper.take() else { return };
+        let Some(keeper) = descriptors.keeper.take() else { return };
         _ = nix::sys::wait::waitpid(Pid::from_raw(keeper.pid as i32), None);
         tracing::warn!("the keeper has gone; starting another");
         if began.elapsed() < RETRY_DELAY / 100 {

@@ -5,6 +5,9 @@
 //! system call that takes bytes from the kernel also records them, and no moment loses any.
 //! History blocks are written once, and from then on the file is their only copy.
 
+mod attempts;
+mod space;
+
 use std::fs::File;
 use std::io;
 use std::ops::Range;
@@ -20,15 +23,15 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::attempts::{Attempts, Plan};
-use super::space::Space;
 use crate::daemon::{memory, now_ms};
 use crate::screen::{FileExtent, Screen, Storage};
 use crate::snapshot::StoredScreen;
+use attempts::{Attempts, Plan};
+use space::Space;
 
 const PAGE: u64 = 4096;
 /// Larger makes checkpoints rarer, and takes more memory in a flood and longer to replay.
-const JOURNAL: usize = 2 << 20;
+const OUTPUT_ROOM: usize = 2 << 20;
 /// A pty gives 4 KiB at a time, or a little more if it is refilled meanwhile.
 const READ_ROOM: usize = 8 << 10;
 /// Beyond this much, history is compressed as it is stored; below, only once the output pauses.
@@ -56,14 +59,14 @@ enum Word {
 const RESET_WORDS: [u8; 40] = [0; 40];
 
 #[derive(Debug)]
-struct Store {
+struct JournalFile {
     file: Arc<File>,
     /// Space may be freed. Not while the file is only inspected, or is left to the next daemon.
     owned: AtomicBool,
     space: Mutex<Space>,
 }
 
-impl Store {
+impl JournalFile {
     fn space(&self) -> MutexGuard<'_, Space> {
         self.space.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -94,7 +97,7 @@ impl Store {
 /// A part of the file that is freed when the last who needs it lets go.
 #[derive(Debug)]
 struct Extent {
-    store: Arc<Store>,
+    store: Arc<JournalFile>,
     span: Range<u64>,
 }
 
@@ -125,9 +128,9 @@ struct Checkpoint<T> {
     carried: ByteBuf,
 }
 
-pub(in crate::daemon) struct Ledger {
-    store: Arc<Store>,
-    journal: MmapMut,
+pub(in crate::daemon) struct Journal {
+    store: Arc<JournalFile>,
+    output: MmapMut,
     /// How much of the journal is written, and how much has its pages in place.
     filled: usize,
     resident: usize,
@@ -142,40 +145,40 @@ pub(in crate::daemon) struct Ledger {
     failure: Option<String>,
 }
 
-/// What a ledger held.
+/// What a journal held.
 pub(in crate::daemon) struct Recovered<T> {
     pub session: T,
     pub screen: Screen,
-    /// How much of [`Ledger::unfed`] has had its queries answered.
+    /// How much of [`Journal::unfed`] has had its queries answered.
     pub answered: usize,
     /// Why the screen lacks its latest output, if it does.
     pub loss: Option<&'static str>,
 }
 
-impl Drop for Ledger {
+impl Drop for Journal {
     fn drop(&mut self) {
         self.store.owned.store(false, Ordering::Relaxed);
     }
 }
 
-impl Ledger {
-    pub(in crate::daemon) fn new() -> io::Result<Ledger> {
+impl Journal {
+    pub(in crate::daemon) fn new() -> io::Result<Journal> {
         let file = File::from(memfd_create("scrmux-ledger", MFdFlags::MFD_CLOEXEC)?);
-        file.set_len(PAGE + JOURNAL as u64)?;
-        let ledger = Ledger::open(file)?;
-        ledger.store.set(Word::Version, VERSION)?;
-        ledger.store.owned.store(true, Ordering::Relaxed);
-        Ok(ledger)
+        file.set_len(PAGE + OUTPUT_ROOM as u64)?;
+        let journal = Journal::open(file)?;
+        journal.store.set(Word::Version, VERSION)?;
+        journal.store.owned.store(true, Ordering::Relaxed);
+        Ok(journal)
     }
 
-    pub(in crate::daemon) fn open(file: File) -> io::Result<Ledger> {
+    pub(in crate::daemon) fn open(file: File) -> io::Result<Journal> {
         let length = file.metadata()?.len();
-        if length < PAGE + JOURNAL as u64 {
+        if length < PAGE + OUTPUT_ROOM as u64 {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
-        Ok(Ledger {
-            journal: crate::os::sys::map_shared(&file, PAGE, JOURNAL)?,
-            store: Arc::new(Store {
+        Ok(Journal {
+            output: crate::os::sys::map_shared(&file, PAGE, OUTPUT_ROOM)?,
+            store: Arc::new(JournalFile {
                 file: file.into(),
                 owned: AtomicBool::new(false),
                 space: Space::free_from(length.next_multiple_of(PAGE)).into(),
@@ -274,7 +277,7 @@ impl Ledger {
         store.owned.store(true, Ordering::Relaxed);
         let mut spans: Vec<Range<u64>> = self.durable.iter().map(|extent| extent.place()).collect();
         spans.sort_by_key(|span| span.start);
-        let mut from = PAGE + JOURNAL as u64;
+        let mut from = PAGE + OUTPUT_ROOM as u64;
         let end = store.space().end();
         for span in spans.into_iter().chain(std::iter::once(end..end)) {
             store.free(from..span.start);
@@ -284,7 +287,7 @@ impl Ledger {
         // Reading the unused part through the mapping would fill it with pages.
         let hole = nix::unistd::lseek(&store.file, PAGE as i64, nix::unistd::Whence::SeekHole)? as usize
             - PAGE as usize;
-        (self.filled, self.resident) = (hole.min(JOURNAL), 0);
+        (self.filled, self.resident) = (hole.min(OUTPUT_ROOM), 0);
         let stale = store.word(Word::Checkpoint as u64)? & 1 == 1;
         let answered = if stale { 0 } else { store.word(Word::Answered as u64)? as usize };
         let mut loss = None;
@@ -296,10 +299,10 @@ impl Ledger {
             self.carried.clear();
         }
         if stale || plan == Plan::CheckpointOnly {
-            self.journal[..self.filled].fill(0);
+            self.output[..self.filled].fill(0);
         }
         self.filled =
-            self.journal[..self.filled].iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+            self.output[..self.filled].iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
         Ok(Recovered { session, screen, answered, loss })
     }
 
@@ -309,22 +312,22 @@ impl Ledger {
         &mut self,
         read: impl FnOnce(&mut [u8]) -> nix::Result<usize>,
     ) -> nix::Result<&[u8]> {
-        let end = (self.filled + READ_ROOM).min(JOURNAL);
+        let end = (self.filled + READ_ROOM).min(OUTPUT_ROOM);
         // A fatal signal during a page fault would drop bytes that the kernel has already dequeued.
         while self.resident < end {
-            self.journal[self.resident] = std::hint::black_box(0);
+            self.output[self.resident] = std::hint::black_box(0);
             self.resident += PAGE as usize;
         }
         let start = self.filled;
-        self.filled += read(&mut self.journal[start..end])?;
-        Ok(&self.journal[start..self.filled])
+        self.filled += read(&mut self.output[start..end])?;
+        Ok(&self.output[start..self.filled])
     }
 
     /// The next output that the screen has not had; it is empty only if there is none.
     #[inline]
     pub(in crate::daemon) fn unfed(&self) -> &[u8] {
         match self.fed.checked_sub(self.carried.len()) {
-            Some(from) => &self.journal[from..self.filled],
+            Some(from) => &self.output[from..self.filled],
             None => &self.carried[self.fed..],
         }
     }
@@ -342,7 +345,7 @@ impl Ledger {
 
     #[inline]
     pub(in crate::daemon) fn is_full(&self) -> bool {
-        self.filled + READ_ROOM > JOURNAL
+        self.filled + READ_ROOM > OUTPUT_ROOM
     }
 
     /// Whether [`Self::shrink`] has much to give back.
@@ -366,7 +369,7 @@ impl Ledger {
         session: impl Serialize,
         screen: &mut Screen,
     ) -> io::Result<()> {
-        let unfed = &self.journal[self.fed.saturating_sub(self.carried.len())..self.filled];
+        let unfed = &self.output[self.fed.saturating_sub(self.carried.len())..self.filled];
         (self.carried, self.fed) = ([self.carried.get(self.fed..).unwrap_or_default(), unfed].concat(), 0);
         let written = self.write_checkpoint(session, screen);
         self.failure = written.as_ref().err().map(io::Error::to_string);
@@ -375,7 +378,7 @@ impl Ledger {
         }
         let at = written.as_ref().map_or(self.checkpoint_at, |(at, _)| *at);
         let committed = self.store.set(Word::Checkpoint, at | 1);
-        self.journal[..self.filled].fill(0);
+        self.output[..self.filled].fill(0);
         self.filled = 0;
         committed?;
         (self.checkpoint_at, self.durable) = written?;
@@ -433,7 +436,7 @@ impl Ledger {
     /// Gives back the pages of a journal that is empty.
     pub(in crate::daemon) fn shrink(&mut self) {
         if self.filled == 0 {
-            self.store.punch(&(PAGE..PAGE + JOURNAL as u64));
+            self.store.punch(&(PAGE..PAGE + OUTPUT_ROOM as u64));
             self.resident = 0;
         }
     }

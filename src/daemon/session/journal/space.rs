@@ -1,4 +1,4 @@
-//! Which parts of a ledger's file are free. They are used again, so that the file's size follows what
+//! Which parts of a journal's file are free. They are used again, so that the file's size follows what
 //! it holds and stays under a limit on file size.
 
 use std::collections::BTreeMap;
