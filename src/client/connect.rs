@@ -1,9 +1,6 @@
 //! Reaching a daemon: one's own, another user's, or one on another machine.
 
-use std::collections::BTreeSet;
 use std::io;
-use std::os::linux::net::SocketAddrExt;
-use std::os::unix::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -20,7 +17,7 @@ use super::patience::{Patience, silence, unless_silent};
 use super::ssh::{self, Redial};
 use super::{Client, Error, Result};
 use crate::config::ConfigFile;
-use crate::os::paths;
+use crate::os::{abstract_socket, paths};
 use crate::transport::launch;
 
 /// How long a daemon may take to appear when another client is starting it, or it is making its
@@ -256,14 +253,11 @@ impl Client {
         let uid = crate::os::users::uid_of(owner);
         let uid =
             uid.ok_or_else(|| Error::other(format_args!("there is no user {owner:?} on this machine")))?;
-        let (table, prefix) =
-            (std::fs::read("/proc/net/unix").map_err(Error::other)?, paths::guest_socket_prefix(uid));
-        let table = String::from_utf8_lossy(&table);
-        let names = table.lines().filter_map(|line| line.rsplit_once(" @")).map(|(_, name)| name);
-        let names: BTreeSet<&str> = names.filter(|name| name.starts_with(&prefix)).collect();
+        let names =
+            abstract_socket::names_beginning(&paths::guest_socket_prefix(uid)).map_err(Error::other)?;
         // All are asked at once, so that a silent daemon does not hide the owner's others.
         let mut visits = FuturesUnordered::new();
-        for name in names {
+        for name in &names {
             visits.push(Client::visit(address, name, uid));
         }
         let mut refusal = None;
@@ -284,8 +278,7 @@ impl Client {
 
     /// Connects to one socket for guests, and lists what is shared there.
     async fn visit(address: &Address, name: &str, owner: u32) -> Result<(Client, Vec<SessionInfo>)> {
-        let socket = SocketAddr::from_abstract_name(name).map_err(Error::other)?;
-        let stream = UnixStream::connect_addr(&socket.into()).await.map_err(Error::other)?;
+        let stream = abstract_socket::connect(name).await.map_err(Error::other)?;
         let mut client = Client::shake_hands(address, Either::Left(check_peer(stream, owner, name)?)).await?;
         match client.exchange(Request::List, |_| Ok(())).await {
             Ok(Reply::Sessions { sessions }) => Ok((client, sessions)),

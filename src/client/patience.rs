@@ -8,9 +8,10 @@ use std::time::Duration;
 use scrmux_proto::{ErrorCode, Failure, Request};
 use tokio::time::sleep;
 
-use super::daemon_process::DaemonProcess;
+use super::daemon_process;
 use super::ssh::{Redial, Setback};
 use super::{Address, Client, Error, Result};
+use crate::os::process::Process;
 
 /// How long a request may take before the daemon is tested. Over ssh the test costs a login.
 const LOCAL_QUIET: Duration = Duration::from_secs(2);
@@ -123,7 +124,7 @@ async fn fall_silent(address: &Address) -> Error {
 }
 
 fn is_stopped(address: &Address) -> bool {
-    DaemonProcess::find(address).is_some_and(|process| process.is_stopped())
+    daemon_process::find(address).is_some_and(|process| process.is_stopped())
 }
 
 /// The error for a daemon that does not answer.
@@ -132,13 +133,13 @@ pub(super) fn silence(address: &Address) -> Error {
     let log = crate::os::paths::state_dir().join("daemon.log");
     let hint =
         if address.is_own() { format!("; see {} or the journal", log.display()) } else { String::new() };
-    Error::Other(match DaemonProcess::find(address) {
-        Some(process @ DaemonProcess { pid }) if process.is_stopped() => {
+    Error::Other(match daemon_process::find(address) {
+        Some(process @ Process(pid)) if process.is_stopped() => {
             format!(
                 "{daemon} (pid {pid}) does not answer: it is stopped, and `kill -CONT {pid}` continues it"
             )
         }
-        Some(DaemonProcess { pid }) => format!("{daemon} (pid {pid}) does not answer{hint}"),
+        Some(Process(pid)) => format!("{daemon} (pid {pid}) does not answer{hint}"),
         None => format!("{daemon} does not answer{hint}"),
     })
 }

@@ -3,13 +3,12 @@
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
-use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::daemon::environment::{AGENT, Followed};
-use crate::os::paths;
+use crate::os::{paths, process};
 
 /// Once a login has ended, any user can make its agent's path again in one of these.
 const SHARED_FOLDERS: [&str; 3] = ["/tmp", "/var/tmp", "/dev/shm"];
@@ -32,9 +31,9 @@ pub(super) fn link(socket: &Path, session: u64, followed: &Followed) -> Option<P
         return None;
     }
     // The link leads to the socket itself and not to its name, so it dies with the agent.
-    match open_own(agent) {
-        Ok(file) => {
-            point(&link, Path::new(&format!("/proc/{}/fd/{}", std::process::id(), file.as_raw_fd())));
+    match pin_own(agent) {
+        Ok((file, pinned)) => {
+            point(&link, &pinned);
             Some(Pin { _socket: file })
         }
         Err(_) => {
@@ -44,10 +43,10 @@ pub(super) fn link(socket: &Path, session: u64, followed: &Followed) -> Option<P
     }
 }
 
-fn open_own(agent: &Path) -> io::Result<File> {
-    let file = File::options().read(true).custom_flags(nix::libc::O_PATH).open(agent)?;
+fn pin_own(agent: &Path) -> io::Result<(File, PathBuf)> {
+    let (file, pinned) = process::pin_file(agent)?;
     let is_own = file.metadata()?.uid() == nix::unistd::Uid::current().as_raw();
-    if is_own { Ok(file) } else { Err(io::ErrorKind::PermissionDenied.into()) }
+    if is_own { Ok((file, pinned)) } else { Err(io::ErrorKind::PermissionDenied.into()) }
 }
 
 fn point(link: &Path, target: &Path) {

@@ -5,8 +5,6 @@
 //! guests find it in `/proc/net/unix`.
 
 use std::collections::HashMap;
-use std::os::linux::net::SocketAddrExt;
-use std::os::unix::net::SocketAddr;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -18,7 +16,7 @@ use tokio::task::{AbortHandle, spawn_local};
 use crate::daemon::access::Peer;
 use crate::daemon::session::Session;
 use crate::daemon::{Daemon, Fallible, blocking, connection, failed, invalid};
-use crate::os::{paths, users};
+use crate::os::{abstract_socket, paths, process, users};
 
 /// Connections that one guest may have at a time.
 const MAX_EACH: usize = 16;
@@ -47,11 +45,7 @@ pub(super) fn update(daemon: &Rc<Daemon>) -> Fallible<()> {
     } else if guests.door.is_none() {
         let name =
             format!("{}{:016x}", paths::guest_socket_prefix(Uid::current().as_raw()), super::random_id());
-        let listener = SocketAddr::from_abstract_name(name)
-            .and_then(|address| std::os::unix::net::UnixListener::bind_addr(&address))
-            .and_then(|listener| {
-                listener.set_nonblocking(true).and_then(|()| UnixListener::from_std(listener))
-            })
+        let listener = abstract_socket::listen(&name)
             .map_err(|error| failed(format!("cannot listen for guests: {error}")))?;
         guests.door = Some(spawn_local(admit(Rc::clone(daemon), listener)).abort_handle());
     }
@@ -71,9 +65,7 @@ async fn admit(daemon: Rc<Daemon>, listener: UnixListener) {
                 connections.values_mut().for_each(|tasks| tasks.retain(|task| !task.is_finished()));
                 let all: usize = connections.values().map(Vec::len).sum();
                 let own = connections.entry(peer.uid).or_default();
-                if own.len() < MAX_EACH
-                    && (all as u64) < MAX_ALL.min(crate::os::process::open_file_limit() / 4)
-                {
+                if own.len() < MAX_EACH && (all as u64) < MAX_ALL.min(process::open_file_limit() / 4) {
                     own.push(spawn_local(connection::serve(Rc::clone(&daemon), stream, peer)).abort_handle());
                     continue;
                 }

@@ -10,17 +10,15 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::Context;
-use nix::sys::memfd::{MFdFlags, memfd_create};
 use scrmux_proto::Reason;
-use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::task::spawn_local;
 
 use crate::config::{Config, ConfigFile};
-use crate::daemon::recovery::systemd::{self, Job, Unit};
 use crate::daemon::recovery::{self, DescriptorStore, Inheritance};
 use crate::daemon::{Daemon, EVENT_BACKLOG, disk, guests, listener, log, now_ms, saved};
-use crate::os::paths;
+use crate::os::systemd::{Job, Unit};
+use crate::os::{memory_file, paths, systemd};
 
 /// The name of the descriptor that holds the last good configuration, for the next daemon.
 const GOOD_CONFIG: &str = "config";
@@ -91,7 +89,7 @@ pub(super) async fn serve(
     daemon.descriptors.ensure_keeper(&daemon);
     spawn_local(recovery::watch_keeper(Rc::clone(&daemon)));
     spawn_local(trim(Rc::clone(&daemon)));
-    spawn_local(feed_watchdog());
+    spawn_local(systemd::feed_watchdog());
     tracing::info!(version = crate::VERSION, socket = %daemon.socket.display(), "daemon ready");
     report_ready(&daemon, unit.as_ref());
 
@@ -134,11 +132,8 @@ fn keep_lingering_saved(daemon: &Daemon) {
 
 fn report_ready(daemon: &Daemon, unit: Option<&Unit>) {
     daemon.warn("unit", unit.and_then(Unit::flaw));
-    let mut states = vec![NotifyState::Ready];
-    if unit.is_some_and(Unit::should_follow_keeper) {
-        states.extend(daemon.descriptors.keeper_pid().map(NotifyState::MainPid));
-    }
-    if let Err(error) = systemd::notify(&states, &[]) {
+    let keeper = daemon.descriptors.keeper_pid().filter(|_| unit.is_some_and(Unit::should_follow_keeper));
+    if let Err(error) = systemd::notify_ready(keeper) {
         tracing::warn!(%error, "cannot tell systemd that the daemon is ready");
     }
 }
@@ -153,7 +148,7 @@ async fn hand_over(daemon: &Daemon, ending: Ending) -> Ending {
 async fn shut_down(daemon: &Rc<Daemon>) {
     tracing::info!("shutting down");
     daemon.stopping.cancel();
-    _ = systemd::notify(&[NotifyState::Stopping], &[]);
+    systemd::notify_stopping();
     let lingering: Vec<_> = daemon.sessions.borrow().lingering().cloned().collect();
     let decisions = futures_util::future::join_all(lingering.iter().map(|session| session.decide(daemon)));
     _ = tokio::time::timeout(DISK_TIME, decisions).await;
@@ -185,7 +180,7 @@ impl Daemon {
         let loaded = read.flatten().map(|loaded| {
             let (config, text) = loaded.unwrap_or_default();
             self.config.replace(config);
-            let copy = memfd_create("scrmux-config", MFdFlags::MFD_CLOEXEC).map(File::from);
+            let copy = memory_file::create("scrmux-config");
             if let Some(copy) = copy.ok().filter(|mut copy: &File| copy.write_all(text.as_bytes()).is_ok()) {
                 self.descriptors.hold(GOOD_CONFIG, Rc::new(copy));
             }
@@ -203,12 +198,5 @@ async fn trim(daemon: Rc<Daemon>) {
         daemon.freed.notified().await;
         tokio::time::sleep(TRIM_DELAY).await;
         crate::os::sys::trim_heap();
-    }
-}
-
-async fn feed_watchdog() {
-    while let Some(period) = sd_notify::watchdog_enabled() {
-        _ = systemd::notify(&[NotifyState::Watchdog], &[]);
-        tokio::time::sleep(period / 2).await;
     }
 }

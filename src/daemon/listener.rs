@@ -1,7 +1,6 @@
 //! The owner's socket: claiming it, accepting on it, and making it again if it is deleted.
 
 use std::fs::File;
-use std::os::fd::AsFd;
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixListener;
 use std::path::PathBuf;
@@ -10,15 +9,14 @@ use std::time::Duration;
 
 use anyhow::{Context, anyhow};
 use futures_util::FutureExt;
-use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
 use scrmux_proto::{ErrorCode, Failure};
-use tokio::io::Interest;
 use tokio::net::UnixStream;
 use tokio::task::spawn_local;
 
 use crate::daemon::access::Peer;
 use crate::daemon::recovery::Inheritance;
 use crate::daemon::{Daemon, connection, disk};
+use crate::os::folder_watch::FolderWatch;
 use crate::os::paths;
 use crate::transport::launch::{self, LISTENER, LOCK};
 
@@ -140,23 +138,15 @@ pub(super) fn close(daemon: &Daemon) {
 }
 
 async fn guard(daemon: Rc<Daemon>) {
-    let watch = || -> std::io::Result<_> {
-        let inotify = Inotify::init(InitFlags::IN_NONBLOCK | InitFlags::IN_CLOEXEC)?;
-        Ok((crate::os::sys::watch(inotify.as_fd().try_clone_to_owned()?, Interest::READABLE)?, inotify))
-    };
-    let (Ok((watch, inotify)), Some(folder)) = (watch(), daemon.socket.parent()) else {
+    let (Ok(watch), Some(folder)) = (FolderWatch::new(), daemon.socket.parent()) else {
         return tracing::warn!("cannot watch the socket; if it is deleted it will not be made again");
     };
-    let gone = AddWatchFlags::IN_DELETE
-        | AddWatchFlags::IN_MOVED_FROM
-        | AddWatchFlags::IN_DELETE_SELF
-        | AddWatchFlags::IN_MOVE_SELF;
     loop {
-        _ = inotify.add_watch(folder, gone);
+        _ = watch.watch_removals(folder);
         if daemon.socket.exists() {
-            let Ok(mut ready) = watch.readable().await else { return };
-            while inotify.read_events().is_ok() {}
-            ready.clear_ready();
+            if watch.changed().await.is_err() {
+                return;
+            }
             continue;
         }
         tokio::time::sleep(REMAKE_DELAY).await;
@@ -177,14 +167,12 @@ async fn guard(daemon: Rc<Daemon>) {
 /// Waits until something is made on the way to `folder`, as at a login, or for a while.
 async fn await_folder(folder: &std::path::Path) {
     let change = async {
-        let inotify = Inotify::init(InitFlags::IN_NONBLOCK | InitFlags::IN_CLOEXEC)?;
+        let watch = FolderWatch::new()?;
         let existing = || folder.ancestors().find(|ancestor| ancestor.exists());
         let nearest = existing();
-        inotify
-            .add_watch(nearest.unwrap_or(folder), AddWatchFlags::IN_CREATE | AddWatchFlags::IN_MOVED_TO)?;
+        watch.watch_additions(nearest.unwrap_or(folder))?;
         if existing() == nearest {
-            let watch = crate::os::sys::watch(inotify.as_fd().try_clone_to_owned()?, Interest::READABLE)?;
-            _ = watch.readable().await?;
+            watch.changed().await?;
         }
         std::io::Result::Ok(())
     };

@@ -12,7 +12,7 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::prelude::*;
 
 use crate::daemon::disk;
-use crate::os::paths;
+use crate::os::{paths, systemd};
 
 /// At this size the file becomes `daemon.log.1`, so the two never take more than twice this.
 const MAX_LOG: u64 = 512 << 10;
@@ -78,15 +78,15 @@ impl Write for LogFile {
 }
 
 pub(super) fn start() {
-    let journal = std::env::var_os("JOURNAL_STREAM").and_then(|_| tracing_journald::layer().ok());
-    let file = journal
+    let journald = systemd::log_layer();
+    let file = journald
         .is_none()
         .then(|| tracing_subscriber::fmt::layer().with_target(false).with_writer(|| LogFile));
     let level = tracing_subscriber::filter::dynamic_filter_fn(|meta, _| {
         LEVEL.read().is_ok_and(|level| *meta.level() <= *level)
     });
     _ = tracing::subscriber::set_global_default(
-        tracing_subscriber::registry().with(level).with(journal).with(file),
+        tracing_subscriber::registry().with(level).with(journald).with(file),
     );
     std::panic::set_hook(Box::new(|panic| tracing::error!("{panic}")));
 }

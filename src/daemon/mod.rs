@@ -34,6 +34,7 @@ use tokio::sync::{Notify, broadcast};
 use tokio_util::sync::CancellationToken;
 
 use crate::config::{Config, ConfigFile};
+use crate::os::{process, systemd};
 pub(crate) use recovery::{check_state, keep};
 
 /// How many events a slow reader may fall behind before it is told that it lost some.
@@ -135,7 +136,7 @@ impl Daemon {
 pub(crate) fn run(socket: PathBuf, config_file: ConfigFile) -> anyhow::Result<()> {
     let inherited = crate::os::sys::inherit();
     crate::os::sys::use_one_heap();
-    crate::os::process::prepare_self("scrmux");
+    process::prepare_self("scrmux");
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         // Enough that some searches which take seconds leave threads for the rest.
@@ -150,6 +151,6 @@ pub(crate) fn run(socket: PathBuf, config_file: ConfigFile) -> anyhow::Result<()
     drop(flush_log);
     match result? {
         lifecycle::Ending::Done => Ok(()),
-        lifecycle::Ending::WantsRestart => std::process::exit(recovery::systemd::RESTART_STATUS),
+        lifecycle::Ending::WantsRestart => std::process::exit(systemd::RESTART_STATUS),
     }
 }

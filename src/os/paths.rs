@@ -9,6 +9,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use nix::unistd::{Uid, User};
 
+use super::process::Process;
+
 /// As the XDG specification has it, a relative path is no path.
 fn absolute_variable(name: &str) -> Option<PathBuf> {
     std::env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute())
@@ -118,11 +120,10 @@ pub(crate) fn announced_daemon() -> Option<(u32, PathBuf)> {
     let pid: u32 = str::from_utf8(pid).ok()?.parse().ok()?;
     let socket = &socket[1..];
     // After a reboot the pid may be any process's, even that of a daemon on another socket.
-    let process = PathBuf::from(format!("/proc/{pid}"));
-    let command_line = fs::read(process.join("cmdline")).ok()?;
-    let has = |wanted: &[u8]| command_line.split(|&byte| byte == 0).any(|argument| argument == wanted);
-    let is_scrmux = is_own_dir(&process) && fs::read(process.join("comm")).ok()? == b"scrmux\n";
-    let is_that_daemon = is_scrmux && has(b"daemon") && (has(socket) || !has(b"--socket"));
+    let process = Process(pid);
+    let is_scrmux = process.uid()? == Uid::current().as_raw() && process.name()? == "scrmux";
+    let has_that_socket = process.has_argument(socket) || !process.has_argument(b"--socket");
+    let is_that_daemon = is_scrmux && process.has_argument(b"daemon") && has_that_socket;
     is_that_daemon.then(|| (pid, std::ffi::OsStr::from_bytes(socket).into()))
 }
 

@@ -1,10 +1,28 @@
 //! What `/proc` tells of a process, and the daemon's own limits.
 
 use std::fs;
-use std::io::Read;
-use std::path::PathBuf;
+use std::io::{self, Read};
+use std::os::fd::{AsFd, AsRawFd};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
 
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
+
+/// The running program, whatever has become of its file.
+pub(crate) const OWN_PROGRAM: &str = "/proc/self/exe";
+
+/// A path by which this process, and a child that inherits the descriptor, reaches an open file.
+pub(crate) fn own_descriptor_path(fd: impl AsFd) -> PathBuf {
+    format!("/proc/self/fd/{}", fd.as_fd().as_raw_fd()).into()
+}
+
+/// Holds a file, which may be a socket, without opening it. The path that is returned leads any process
+/// of this user's to that very file, for as long as the handle is kept.
+pub(crate) fn pin_file(path: &Path) -> io::Result<(fs::File, PathBuf)> {
+    let handle = fs::File::options().read(true).custom_flags(nix::libc::O_PATH).open(path)?;
+    let pinned = format!("/proc/{}/fd/{}", std::process::id(), handle.as_raw_fd());
+    Ok((handle, pinned.into()))
+}
 
 /// Names this process, which may have been started through `/proc`, and lets it open all the files
 /// that it may: each session takes four.
@@ -24,6 +42,11 @@ pub(crate) fn open_file_limit() -> u64 {
 pub(crate) struct Process(pub u32);
 
 impl Process {
+    pub(crate) fn all() -> impl Iterator<Item = Process> {
+        let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+        entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok()).map(Process)
+    }
+
     fn read(self, file: &str) -> Option<Vec<u8>> {
         // These files tell no size, so reading them would begin with 32 bytes.
         let mut bytes = Vec::with_capacity(4096);
@@ -34,6 +57,29 @@ impl Process {
     fn strings(self, file: &str) -> Option<Vec<Vec<u8>>> {
         let bytes = self.read(file)?;
         Some(bytes.strip_suffix(&[0])?.split(|&byte| byte == 0).map(<[u8]>::to_vec).collect())
+    }
+
+    /// As `ps` shows it.
+    pub(crate) fn name(self) -> Option<String> {
+        Some(String::from_utf8_lossy(&self.read("comm")?).trim_end().into())
+    }
+
+    pub(crate) fn uid(self) -> Option<u32> {
+        fs::metadata(format!("/proc/{}", self.0)).ok().map(|meta| meta.uid())
+    }
+
+    pub(crate) fn has_open(self, path: &Path) -> bool {
+        let mut descriptors = fs::read_dir(format!("/proc/{}/fd", self.0)).into_iter().flatten().flatten();
+        descriptors.any(|descriptor| descriptor.path().read_link().is_ok_and(|target| target == path))
+    }
+
+    /// Whether a signal has stopped it.
+    pub(crate) fn is_stopped(self) -> bool {
+        self.stat(3).is_some_and(|state| state == "T")
+    }
+
+    pub(crate) fn has_argument(self, wanted: &[u8]) -> bool {
+        self.arguments().is_some_and(|arguments| arguments.iter().any(|argument| argument == wanted))
     }
 
     pub(crate) fn arguments(self) -> Option<Vec<Vec<u8>>> {

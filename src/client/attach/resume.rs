@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use scrmux_proto::{Ended, ErrorCode, Reason, Request};
 
 use super::{Attached, Caught};
-use crate::client::daemon_process::DaemonProcess;
+use crate::client::daemon_process;
 use crate::client::patience::silence;
 use crate::client::ssh::{Redial, Setback};
 use crate::client::{Address, Client, Error, Result, terminal_size};
@@ -111,7 +111,7 @@ impl Attached {
                 _ if began.elapsed() < LOCAL_PATIENCE => pause = LOCAL_PAUSE,
                 _ => {
                     self.cut_short();
-                    if DaemonProcess::find(&address).is_some() && !address.is_guest() {
+                    if daemon_process::find(&address).is_some() && !address.is_guest() {
                         return Err(silence(&address));
                     }
                     return Err(Error::other(

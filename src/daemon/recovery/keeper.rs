@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::io::IoSlice;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Child;
 use std::time::{Duration, Instant};
 
@@ -18,6 +18,7 @@ use nix::sys::time::TimeVal;
 
 use super::Inheritance;
 use crate::config::ConfigFile;
+use crate::os::process;
 use crate::os::sys::{self, Detachment};
 use crate::transport::launch;
 
@@ -76,7 +77,7 @@ pub(super) fn await_end(channel: BorrowedFd<'_>) {
 /// Runs the keeper until a daemon tells it to quit.
 pub(crate) fn keep(socket: &Path, config: &ConfigFile) -> anyhow::Result<()> {
     let mut inherited = Inheritance(sys::inherit());
-    crate::os::process::prepare_self("scrmux-keeper");
+    process::prepare_self("scrmux-keeper");
     // Whoever sends these to every process means the daemon, which will dismiss us when it is done.
     SigSet::from_iter([Signal::SIGTERM, Signal::SIGHUP, Signal::SIGINT]).thread_block()?;
     let (_, mut channel) = inherited
@@ -129,9 +130,8 @@ fn restart(
     held: &BTreeMap<String, OwnedFd>,
 ) -> anyhow::Result<(Child, OwnedFd)> {
     let (theirs, ours) = channel()?;
-    let binary =
-        held.get(BINARY).map_or("/proc/self/exe".into(), |fd| format!("/proc/self/fd/{}", fd.as_raw_fd()));
-    let mut command = launch::command(&PathBuf::from(binary), "daemon", socket, config);
+    let binary = held.get(BINARY).map_or(process::OWN_PROGRAM.into(), process::own_descriptor_path);
+    let mut command = launch::command(&binary, "daemon", socket, config);
     let channel = (format!("{CHANNEL_PREFIX}{}", std::process::id()), theirs.as_fd());
     sys::pass_descriptors(
         &mut command,

@@ -3,7 +3,6 @@
 
 mod keeper;
 mod store;
-pub(super) mod systemd;
 mod upgrade;
 
 use std::collections::BTreeSet;

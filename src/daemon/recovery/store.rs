@@ -12,14 +12,14 @@ use std::time::Duration;
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use sd_notify::NotifyState;
 use tokio::io::Interest;
 
 use super::Inheritance;
 use super::keeper::{self, BINARY, CHANNEL_PREFIX, Order};
-use super::systemd::{self, Unit};
 use crate::daemon::Daemon;
 use crate::os::sys::{self, Detachment};
+use crate::os::systemd::Unit;
+use crate::os::{process, systemd};
 use crate::transport::launch;
 
 const RETRY_DELAY: Duration = Duration::from_secs(1);
@@ -51,7 +51,7 @@ impl DescriptorStore {
         let systemd = keeper.is_none() && has_store && std::env::var_os("NOTIFY_SOCKET").is_some();
         let descriptors = DescriptorStore { systemd, keeper: keeper.into(), held: RefCell::default() };
         // After a crash the keeper starts this very program, whatever has become of its file.
-        if let Some(binary) = File::open("/proc/self/exe").ok().filter(|_| !systemd) {
+        if let Some(binary) = File::open(process::OWN_PROGRAM).ok().filter(|_| !systemd) {
             descriptors.hold(BINARY, Rc::new(binary));
         }
         descriptors
@@ -76,9 +76,7 @@ impl DescriptorStore {
             if self.held.borrow().contains_key(name) {
                 self.release(name);
             }
-            // Without FDPOLL=0 systemd would drop a pty whose program has ended, last output and all.
-            let state = [NotifyState::FdStore, NotifyState::FdName(name), NotifyState::Custom("FDPOLL=0")];
-            if let Err(error) = systemd::notify(&state, &[fd.as_fd()]) {
+            if let Err(error) = systemd::store_descriptor(name, fd.as_fd()) {
                 tracing::warn!(%error, "systemd did not take a descriptor");
             }
         }
@@ -88,7 +86,7 @@ impl DescriptorStore {
 
     pub(in crate::daemon) fn release(&self, name: &str) {
         if self.systemd {
-            _ = systemd::notify(&[NotifyState::FdStoreRemove, NotifyState::FdName(name)], &[]);
+            systemd::remove_descriptor(name);
         }
         self.order(Order::Release(name));
         self.held.borrow_mut().remove(name);
@@ -141,7 +139,7 @@ impl DescriptorStore {
     fn start_keeper(&self, daemon: &Daemon) -> io::Result<()> {
         let (ours, theirs) = keeper::channel()?;
         let mut command =
-            launch::command(Path::new("/proc/self/exe"), "keeper", &daemon.socket, &daemon.config_file);
+            launch::command(Path::new(process::OWN_PROGRAM), "keeper", &daemon.socket, &daemon.config_file);
         self.pass_with(launch::isolate(&mut command), Some((0, theirs.as_fd())), Detachment::NewSession);
         self.keeper.replace(Some(Keeper { pid: command.spawn()?.id(), channel: ours }));
         Ok(())

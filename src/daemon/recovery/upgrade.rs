@@ -13,7 +13,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use super::JOURNAL_PREFIX;
 use crate::daemon::session::{Journal, Record};
 use crate::daemon::{Daemon, Fallible, blocking, disk, failed};
-use crate::os::paths;
+use crate::os::{paths, process};
 use crate::transport::launch;
 
 /// What `check-state` prints. A program that merely exits with 0 has shown nothing.
@@ -37,7 +37,7 @@ pub(in crate::daemon) async fn binary_is_replaced() -> bool {
     let compare = || {
         let identity = |path: &Path| std::fs::metadata(path).map(|meta| (meta.dev(), meta.ino())).ok();
         let installed = paths::own_binary().ok().and_then(|path| identity(&path));
-        installed.is_some() && installed != identity(Path::new("/proc/self/exe"))
+        installed.is_some() && installed != identity(Path::new(process::OWN_PROGRAM))
     };
     matches!(tokio::time::timeout(STAT_TIMEOUT, blocking::run(compare)).await, Ok(Ok(true)))
 }

@@ -17,13 +17,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Context, ensure};
 use memmap2::MmapMut;
-use nix::fcntl::{FallocateFlags, fallocate};
-use nix::sys::memfd::{MFdFlags, memfd_create};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::daemon::{memory, now_ms};
+use crate::os::memory_file;
 use crate::screen::{FileExtent, Screen, Storage};
 use crate::snapshot::StoredScreen;
 use attempts::{Attempts, Plan};
@@ -72,8 +71,7 @@ impl JournalFile {
     }
 
     fn punch(&self, span: &Range<u64>) {
-        let punch = FallocateFlags::FALLOC_FL_PUNCH_HOLE | FallocateFlags::FALLOC_FL_KEEP_SIZE;
-        _ = fallocate(&self.file, punch, span.start as i64, (span.end - span.start) as i64);
+        memory_file::punch_hole(&self.file, span);
     }
 
     fn free(&self, span: Range<u64>) {
@@ -163,7 +161,7 @@ impl Drop for Journal {
 
 impl Journal {
     pub(in crate::daemon) fn new() -> io::Result<Journal> {
-        let file = File::from(memfd_create("scrmux-ledger", MFdFlags::MFD_CLOEXEC)?);
+        let file = memory_file::create("scrmux-ledger")?;
         file.set_len(PAGE + OUTPUT_ROOM as u64)?;
         let journal = Journal::open(file)?;
         journal.store.set(Word::Version, VERSION)?;
@@ -285,8 +283,7 @@ impl Journal {
         }
 
         // Reading the unused part through the mapping would fill it with pages.
-        let hole = nix::unistd::lseek(&store.file, PAGE as i64, nix::unistd::Whence::SeekHole)? as usize
-            - PAGE as usize;
+        let hole = (memory_file::next_hole(&store.file, PAGE)? - PAGE) as usize;
         (self.filled, self.resident) = (hole.min(OUTPUT_ROOM), 0);
         let stale = store.word(Word::Checkpoint as u64)? & 1 == 1;
         let answered = if stale { 0 } else { store.word(Word::Answered as u64)? as usize };

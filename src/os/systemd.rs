@@ -13,11 +13,11 @@ use sd_notify::NotifyState;
 
 /// The exit status that asks systemd for another daemon. Any `Restart=` but `no` that covers failures
 /// obeys it, so units written before it was named do too.
-pub(in crate::daemon) const RESTART_STATUS: i32 = 75;
+pub(crate) const RESTART_STATUS: i32 = 75;
 const PATIENCE: Duration = Duration::from_secs(3);
 
 /// Does nothing outside a service. The sd-notify crate cannot reach an abstract socket.
-pub(in crate::daemon) fn notify(states: &[NotifyState<'_>], fds: &[BorrowedFd<'_>]) -> io::Result<()> {
+fn notify(states: &[NotifyState<'_>], fds: &[BorrowedFd<'_>]) -> io::Result<()> {
     let Some(place) = std::env::var_os("NOTIFY_SOCKET") else { return Ok(()) };
     let address = match place.as_bytes().strip_prefix(b"@") {
         Some(name) => SocketAddr::from_abstract_name(name)?,
@@ -41,6 +41,39 @@ pub(in crate::daemon) fn notify(states: &[NotifyState<'_>], fds: &[BorrowedFd<'_
     }
 }
 
+/// With `main_pid`, that process becomes the one whose end systemd takes for the service's.
+pub(crate) fn notify_ready(main_pid: Option<u32>) -> io::Result<()> {
+    let mut states = vec![NotifyState::Ready];
+    states.extend(main_pid.map(NotifyState::MainPid));
+    notify(&states, &[])
+}
+
+pub(crate) fn notify_stopping() {
+    _ = notify(&[NotifyState::Stopping], &[]);
+}
+
+/// Returns at once if the unit has no watchdog.
+pub(crate) async fn feed_watchdog() {
+    while let Some(period) = sd_notify::watchdog_enabled() {
+        _ = notify(&[NotifyState::Watchdog], &[]);
+        tokio::time::sleep(period / 2).await;
+    }
+}
+
+pub(crate) fn store_descriptor(name: &str, fd: BorrowedFd<'_>) -> io::Result<()> {
+    // Without FDPOLL=0 systemd would drop a pty whose program has ended, last output and all.
+    notify(&[NotifyState::FdStore, NotifyState::FdName(name), NotifyState::Custom("FDPOLL=0")], &[fd])
+}
+
+pub(crate) fn remove_descriptor(name: &str) {
+    _ = notify(&[NotifyState::FdStoreRemove, NotifyState::FdName(name)], &[]);
+}
+
+/// The way to systemd's log, if that is where this process's output goes.
+pub(crate) fn log_layer() -> Option<tracing_journald::Layer> {
+    std::env::var_os("JOURNAL_STREAM").and_then(|_| tracing_journald::layer().ok())
+}
+
 /// What systemctl prints for these arguments and the daemon's own unit.
 async fn ask(arguments: &[&str]) -> Option<String> {
     std::env::var_os("INVOCATION_ID")?;
@@ -56,14 +89,14 @@ async fn ask(arguments: &[&str]) -> Option<String> {
 }
 
 /// The settings of the unit whose main process the daemon is.
-pub(in crate::daemon) struct Unit {
-    pub(super) has_store: bool,
+pub(crate) struct Unit {
+    pub(crate) has_store: bool,
     restarts: bool,
     kill_mode: String,
 }
 
 impl Unit {
-    pub(in crate::daemon) async fn own() -> Option<Unit> {
+    pub(crate) async fn own() -> Option<Unit> {
         std::env::var_os("NOTIFY_SOCKET")?;
         let shown = ask(&["show", "--property=MainPID,FileDescriptorStoreMax,Restart,KillMode"]).await?;
         let value = |key: &str| shown.lines().find_map(|line| line.strip_prefix(key)?.strip_prefix('='));
@@ -79,12 +112,12 @@ impl Unit {
 
     /// Whether to name the keeper as the main process, so that the daemon's death does not end the
     /// unit. That works only if a stop still signals the daemon, and no watchdog listens for it.
-    pub(in crate::daemon) fn should_follow_keeper(&self) -> bool {
+    pub(crate) fn should_follow_keeper(&self) -> bool {
         !self.has_store && self.kill_mode == "control-group" && sd_notify::watchdog_enabled().is_none()
     }
 
     /// What the unit lacks for the sessions to outlive a crash, if anything.
-    pub(in crate::daemon) fn flaw(&self) -> Option<String> {
+    pub(crate) fn flaw(&self) -> Option<String> {
         let spares_programs = matches!(self.kill_mode.as_str(), "process" | "none");
         let is_sound = self.should_follow_keeper() || spares_programs && (self.restarts || !self.has_store);
         (!is_sound).then(|| {
@@ -96,18 +129,18 @@ impl Unit {
 }
 
 /// Whether the environment promises a descriptor store, as that of systemd 254 and later does.
-pub(super) fn store_is_announced() -> bool {
+pub(crate) fn store_is_announced() -> bool {
     std::env::var("FDSTORE").is_ok_and(|most| most.parse::<u64>().is_ok_and(|most| most > 0))
 }
 
-pub(in crate::daemon) enum Job {
+pub(crate) enum Job {
     Stop,
     Restart,
 }
 
 /// systemd sends the same signal for a stop and for a restart, and so can anybody else. Only the
 /// unit's job tells the three apart.
-pub(in crate::daemon) async fn pending_job() -> Option<Job> {
+pub(crate) async fn pending_job() -> Option<Job> {
     ask(&["list-jobs", "--no-legend"]).await?.split_whitespace().find_map(|word| match word {
         "stop" => Some(Job::Stop),
         "restart" => Some(Job::Restart),
