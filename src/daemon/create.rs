@@ -10,10 +10,11 @@ use scrmux_proto::{EventKind, NewSession};
 use tokio::sync::Notify;
 
 use crate::daemon::environment::Origin;
-use crate::daemon::session::{Journal, Meta, Program, Session};
-use crate::daemon::spawn::Launch;
+use crate::daemon::session::{Journal, Meta, Session};
+use crate::daemon::spawn::{Launch, explain};
 use crate::daemon::{Daemon, Fallible, agent, blocking, failed, invalid, now_ms, random_id, saved};
 use crate::emulator::{Emulator, TerminalTraits};
+use crate::os::pty::PtyProcess;
 use crate::screen::{MAX_HISTORY, Screen, Size};
 use crate::snapshot::Snapshot;
 
@@ -106,8 +107,7 @@ async fn build(
     let mut emulator = first_screen(&request, from)?;
     emulator.set_traits(TerminalTraits { cell_pixels: request.cell_pixels, ..TerminalTraits::default() });
 
-    let journal =
-        Journal::new().map_err(|error| Program::explain("cannot make room for a session", &error))?;
+    let journal = Journal::new().map_err(|error| explain("cannot make room for a session", &error))?;
     // The program may want its agent before the session is there to keep the link.
     let _agent = agent::link(&daemon.socket, id, &origin.followed);
     let launch = Launch {
@@ -150,7 +150,7 @@ async fn build(
     Ok(session)
 }
 
-async fn start_program(daemon: &Daemon, launch: Launch) -> Fallible<(Program, Vec<OsString>)> {
+async fn start_program(daemon: &Daemon, launch: Launch) -> Fallible<(PtyProcess, Vec<OsString>)> {
     let name = launch.name.clone();
     let (spawned, command) = blocking::run(|| launch.run()).await??;
     // Meanwhile another session may have been renamed, or a shutdown have begun.
@@ -158,7 +158,7 @@ async fn start_program(daemon: &Daemon, launch: Launch) -> Fallible<(Program, Ve
         spawned.end();
         return Err(failure);
     }
-    Ok((spawned.watch()?, command))
+    Ok((spawned.watch().map_err(|error| explain("cannot watch the program", &error))?, command))
 }
 
 /// The words of a command as they are remembered. They go into every checkpoint and every `list`,

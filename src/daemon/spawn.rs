@@ -1,13 +1,19 @@
 //! Starting a session's program. It looks at the caller's directories and may ask the name service, so it
 //! runs off the daemon's thread.
 
+use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
+use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use nix::libc;
+use scrmux_proto::Failure;
 
 use crate::daemon::environment::Origin;
-use crate::daemon::session::{Program, Spawned};
-use crate::daemon::{Fallible, integration, invalid};
+use crate::daemon::{Fallible, failed, integration, invalid};
+use crate::os::pty::{Pty, Spawned};
 use crate::os::shell;
 use crate::screen::Size;
 
@@ -34,8 +40,23 @@ impl Launch {
         if self.shell_integration {
             integration::inject(&mut words, &mut variables, &self.socket);
         }
-        let spawned = Program::spawn(&words, variables, &self.origin, self.size, self.cell_size)?;
+        let spawned = self.spawn(&words, variables)?;
         Ok((spawned, command))
+    }
+
+    fn spawn(&self, words: &[OsString], variables: BTreeMap<OsString, OsString>) -> Fallible<Spawned> {
+        let Origin { cwd, umask, resources, .. } = &self.origin;
+        if let Err(error) = nix::unistd::access(&cwd.join("."), nix::unistd::AccessFlags::X_OK) {
+            let message =
+                format!("cannot start in {}: {}; choose another directory", cwd.display(), error.desc());
+            return Err(invalid(message));
+        }
+        let pty =
+            Pty::open(self.size, self.cell_size).map_err(|error| explain("cannot open a pty", &error))?;
+        let mut command = Command::new(&words[0]);
+        command.args(&words[1..]).env_clear().envs(variables).current_dir(cwd);
+        let spawned = pty.spawn(command, *umask, resources.clone());
+        spawned.map_err(|error| explain(&format!("cannot run {:?}", words[0]), &error))
     }
 
     fn shell_words(&self) -> Fallible<Vec<OsString>> {
@@ -57,4 +78,18 @@ fn takes_login_option(shell: &OsStr) -> bool {
     let known =
         ["sh", "ash", "bash", "csh", "dash", "fish", "ksh", "mksh", "nu", "tcsh", "xonsh", "yash", "zsh"];
     known.iter().any(|known| known.as_bytes() == name)
+}
+
+/// A failure that names what has run out, and what to do about it.
+pub(super) fn explain(what: &str, error: &io::Error) -> Failure {
+    let remedy = match error.raw_os_error() {
+        Some(libc::EMFILE | libc::ENFILE) => {
+            "; the daemon is out of file descriptors: end a session, or raise its limit"
+        }
+        Some(libc::ENOSPC) => "; the system is out of ptys: end a session, or raise kernel.pty.max",
+        Some(libc::EAGAIN | libc::ENOMEM) => "; the system is out of processes or memory",
+        Some(libc::ENOENT) => "; check its name and PATH",
+        _ => "",
+    };
+    failed(format!("{what}: {error}{remedy}"))
 }

@@ -5,6 +5,7 @@ pub(crate) mod folder_watch;
 pub(crate) mod memory_file;
 pub(crate) mod paths;
 pub(crate) mod process;
+pub(crate) mod pty;
 pub(crate) mod resources;
 pub(crate) mod shell;
 pub(crate) mod sys;

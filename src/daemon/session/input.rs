@@ -4,10 +4,9 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use nix::sys::termios::{FlushArg, LocalFlags, SpecialCharacterIndices, tcflush, tcgetattr};
 use scrmux_proto::EventKind;
 
-use super::line::{LineLog, program_end};
+use super::line::LineLog;
 use super::{Core, Session};
 use crate::input::{Input, Key, PASTE_END, PASTE_START, Phase, encode};
 use crate::screen::Mode;
@@ -171,15 +170,8 @@ impl Core {
     /// Ctrl-C. So the input is dropped here.
     fn clear_way_for_interrupt(&mut self) {
         let Some(program) = self.program.as_deref().filter(|_| self.has_unread_input()) else { return };
-        let Ok(settings) = tcgetattr(program) else { return };
-        let interrupts = settings.local_flags.contains(LocalFlags::ISIG)
-            && settings.control_chars[SpecialCharacterIndices::VINTR as usize] == CTRL_C[0];
-        if interrupts && !settings.local_flags.contains(LocalFlags::NOFLSH) {
-            // The kernel holds input in two places, and each end of the pty can empty one of them.
-            _ = tcflush(program, FlushArg::TCOFLUSH);
-            if let Some(tty) = program_end(program) {
-                _ = tcflush(tty, FlushArg::TCIFLUSH);
-            }
+        if program.is_interrupted_by(CTRL_C[0]) {
+            program.discard_input();
             self.input.ready.clear();
         }
     }

@@ -1,12 +1,7 @@
 //! What has become of the input: whether the program has read it, and whether a line is half typed.
 
-use std::os::fd::{AsFd, OwnedFd};
-
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer};
-
 use super::Core;
-use super::program::Program;
+use crate::os::pty::PtyProcess;
 use crate::screen::Mode;
 
 /// How far the typing at a prompt has come.
@@ -28,15 +23,6 @@ pub(super) struct LineLog {
     prompts: u64,
     /// Where nothing asks for them, the number of the cursor's line has to do.
     line_number: Option<u64>,
-}
-
-fn is_readable(file: impl AsFd) -> bool {
-    poll(&mut [PollFd::new(file.as_fd(), PollFlags::POLLIN)], PollTimeout::ZERO).is_ok_and(|ready| ready > 0)
-}
-
-/// The program's own end of its pty.
-pub(super) fn program_end(program: &Program) -> Option<OwnedFd> {
-    ioctl_tiocgptpeer(program, OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).ok()
 }
 
 impl Core {
@@ -81,11 +67,11 @@ impl Core {
 
     /// Whether the program could read something. In line mode, it cannot read half a line.
     pub(in crate::daemon) fn has_unread_input(&self) -> bool {
-        !self.input.is_empty() || self.program.as_deref().and_then(program_end).is_some_and(is_readable)
+        !self.input.is_empty() || self.program.as_deref().is_some_and(PtyProcess::has_unread_input)
     }
 
     /// Whether the screen lags behind what the program has written.
     pub(in crate::daemon) fn has_unshown_output(&self) -> bool {
-        !self.journal.unfed().is_empty() || self.program.as_deref().is_some_and(is_readable)
+        !self.journal.unfed().is_empty() || self.program.as_deref().is_some_and(PtyProcess::has_unread_output)
     }
 }

@@ -8,7 +8,6 @@ mod input;
 mod journal;
 mod line;
 mod persistence;
-mod program;
 mod pump;
 mod recovering;
 mod tap;
@@ -32,14 +31,13 @@ use crate::daemon::environment::Followed;
 use crate::daemon::wait::SendLog;
 use crate::daemon::{Daemon, agent, recovery};
 use crate::emulator::Emulator;
-use crate::os::process::Process;
+use crate::os::pty::PtyProcess;
 use crate::screen::{Anchor, Screen, Size, TextPos};
 use crate::snapshot::Snapshot;
 pub(super) use input::{CTRL_C, Piece, Source};
 pub(super) use journal::Journal;
 pub(super) use line::Line;
 pub(super) use persistence::Record;
-pub(super) use program::{Program, Spawned};
 pub(super) use recovering::Remains;
 pub(super) use tap::Tap;
 pub(super) use viewers::{Location, Viewer};
@@ -73,7 +71,7 @@ pub(super) struct Meta {
 pub(super) struct Core {
     pub meta: Meta,
     pub emulator: Emulator,
-    pub program: Option<Rc<Program>>,
+    pub program: Option<Rc<PtyProcess>>,
     pub viewers: Vec<Rc<Viewer>>,
     /// Why the session is over.
     pub end: Option<Reason>,
@@ -142,7 +140,7 @@ impl Core {
     }
 
     pub(super) fn cwd(&self) -> PathBuf {
-        let live = self.program.as_ref().and_then(|program| Process(program.pid).cwd());
+        let live = self.program.as_ref().and_then(|program| program.leader().cwd());
         live.unwrap_or_else(|| OsStr::from_bytes(&self.meta.cwd).into())
     }
 }
@@ -152,11 +150,11 @@ impl Session {
         id: u64,
         mut meta: Meta,
         mut emulator: Emulator,
-        program: Option<Program>,
+        program: Option<PtyProcess>,
         journal: Journal,
     ) -> Rc<Session> {
         emulator.set_unit_id(unit_id(id));
-        meta.process = program.as_ref().map(|program| (program.pid, program.started)).or(meta.process);
+        meta.process = program.as_ref().map(|program| program.identity()).or(meta.process);
         let core = Core {
             meta,
             emulator,
@@ -336,7 +334,7 @@ impl Session {
         SessionInfo::default()
             .name(&meta.name)
             .state(state)
-            .pid(core.program.as_ref().map(|program| program.pid))
+            .pid(core.program.as_ref().map(|program| program.leader().0))
             .cols(size.cols)
             .rows(size.rows)
             .clients(core.viewers.len() as u32)

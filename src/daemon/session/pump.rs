@@ -8,10 +8,10 @@ use scrmux_proto::EventKind;
 use tokio::io::unix::AsyncFdReadyGuard;
 
 use super::Session;
-use super::program::Program;
 use crate::daemon::wait::ROWS_A_TURN;
 use crate::daemon::{Daemon, until};
 use crate::emulator::Effect;
+use crate::os::pty::PtyProcess;
 
 /// Output taken before others get a turn: a third of a millisecond's worth.
 const TURN: usize = 64 << 10;
@@ -44,7 +44,7 @@ const PAUSE_EVERY: Duration = Duration::from_millis(2);
 const RESTART_DELAY: Duration = Duration::from_millis(200);
 
 /// Runs the pump, and after a panic another: without one the program would stall for good.
-pub(super) async fn supervise(daemon: Rc<Daemon>, session: Rc<Session>, program: Rc<Program>) {
+pub(super) async fn supervise(daemon: Rc<Daemon>, session: Rc<Session>, program: Rc<PtyProcess>) {
     while session.core().program.is_some() {
         let pump = Pump {
             daemon: Rc::clone(&daemon),
@@ -64,7 +64,7 @@ pub(super) async fn supervise(daemon: Rc<Daemon>, session: Rc<Session>, program:
 struct Pump {
     daemon: Rc<Daemon>,
     session: Rc<Session>,
-    program: Rc<Program>,
+    program: Rc<PtyProcess>,
     paused_at: Instant,
     stood_back_at: Instant,
     /// When to show what has been taken ahead.
@@ -93,7 +93,7 @@ impl Pump {
                 biased;
                 () = &mut ended, if reading => break,
                 () = crate::os::tty::writable(&*program), if blocked => {}
-                Ok(ready) = program.master.readable(), if reading => {
+                Ok(ready) = program.readable(), if reading => {
                     let busy = self.take_turn(ready).await;
                     if tidy_at.is_none() && session.core.borrow().is_untidy() {
                         tidy_at = Some(Instant::now() + QUIET);

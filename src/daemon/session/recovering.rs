@@ -9,11 +9,11 @@ use super::feeding::replay;
 use super::input::{DAEMON, Piece};
 use super::journal::{Journal, Recovered};
 use super::persistence::Record;
-use super::program::Program;
 use super::{Meta, Session};
 use crate::curses::Window;
 use crate::daemon::{Daemon, memory, recovery, saved};
 use crate::emulator::Emulator;
+use crate::os::pty::PtyProcess;
 use crate::screen::{Screen, Size};
 
 /// What an earlier daemon left of a session.
@@ -105,8 +105,10 @@ impl Session {
         let mut emulator = Emulator::resume(recovered.screen, &unfinished);
         emulator.set_traits(traits);
         let replies = replay(&mut emulator, &mut journal, recovered.answered);
-        let program =
-            pty.filter(|_| meta.exit.is_none()).map(|pty| Program::adopt(pty, meta.process)).transpose()?;
+        let program = pty
+            .filter(|_| meta.exit.is_none())
+            .map(|pty| PtyProcess::adopt(pty, meta.process))
+            .transpose()?;
         if let Some(program) = &program {
             // The last daemon may have died between resizing the screen and the pty.
             program.set_size(size, cell_size);

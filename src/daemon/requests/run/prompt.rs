@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use nix::sys::termios::{InputFlags, LocalFlags, Termios, tcgetattr};
+use nix::sys::termios::{InputFlags, LocalFlags, Termios};
 
 use crate::daemon::integration;
 use crate::daemon::session::{Core, Line};
@@ -45,7 +45,7 @@ pub(super) fn find(core: &Core) -> Result<Prompt, Obstacle> {
     let program = core.program.as_ref().filter(|_| core.tap.is_none()).ok_or(Obstacle::Job)?;
     let process = program.foreground().ok_or(Obstacle::Job)?;
     let shell = interactive_shell(process).ok_or(Obstacle::Job)?;
-    let settings = tcgetattr(&**program).map_err(|_| Obstacle::Working)?;
+    let settings = program.settings().ok_or(Obstacle::Working)?;
     let just_sent = core.sent.age().is_some_and(|age| age < SEND_SETTLES);
     if just_sent || core.has_unread_input() || !process.is_asleep() || core.has_unshown_output() {
         return Err(Obstacle::Working);
