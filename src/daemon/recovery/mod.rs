@@ -2,6 +2,7 @@
 //! of each session's pty and journal, and a new daemon starts from those.
 
 mod keeper;
+pub(super) mod saved;
 mod store;
 mod upgrade;
 
@@ -9,7 +10,7 @@ use std::collections::BTreeSet;
 use std::os::fd::OwnedFd;
 use std::rc::Rc;
 
-use crate::daemon::Daemon;
+use crate::daemon::manager::Daemon;
 use crate::daemon::session::{Remains, Session};
 pub(crate) use keeper::keep;
 pub(super) use store::{DescriptorStore, watch_keeper};

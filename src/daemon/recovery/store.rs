@@ -16,7 +16,7 @@ use tokio::io::Interest;
 
 use super::Inheritance;
 use super::keeper::{self, BINARY, CHANNEL_PREFIX, Order};
-use crate::daemon::Daemon;
+use crate::daemon::manager::Daemon;
 use crate::os::sys::{self, Detachment};
 use crate::os::systemd::Unit;
 use crate::os::{process, systemd};
@@ -29,7 +29,7 @@ struct Keeper {
     channel: OwnedFd,
 }
 
-pub(in crate::daemon) struct DescriptorStore {
+pub(crate) struct DescriptorStore {
     systemd: bool,
     keeper: RefCell<Option<Keeper>>,
     /// Everything that the next daemon needs.
@@ -37,7 +37,7 @@ pub(in crate::daemon) struct DescriptorStore {
 }
 
 impl DescriptorStore {
-    pub(in crate::daemon) fn new(
+    pub(crate) fn new(
         inherited: &mut Inheritance,
         unit: Option<&Unit>,
         is_successor: bool,
@@ -57,21 +57,21 @@ impl DescriptorStore {
         descriptors
     }
 
-    pub(in crate::daemon) fn is_systemd(&self) -> bool {
+    pub(crate) fn is_systemd(&self) -> bool {
         self.systemd
     }
 
-    pub(in crate::daemon) fn keeper_pid(&self) -> Option<u32> {
+    pub(crate) fn keeper_pid(&self) -> Option<u32> {
         self.keeper.borrow().as_ref().map(|keeper| keeper.pid)
     }
 
     /// Notes a descriptor that is held already.
-    pub(in crate::daemon) fn adopt(&self, name: &str, fd: Rc<dyn AsFd>) {
+    pub(crate) fn adopt(&self, name: &str, fd: Rc<dyn AsFd>) {
         self.held.borrow_mut().insert(name.into(), fd);
     }
 
     /// Has a descriptor held, in place of any of that name.
-    pub(in crate::daemon) fn hold(&self, name: &str, fd: Rc<dyn AsFd>) {
+    pub(crate) fn hold(&self, name: &str, fd: Rc<dyn AsFd>) {
         if self.systemd {
             if self.held.borrow().contains_key(name) {
                 self.release(name);
@@ -84,7 +84,7 @@ impl DescriptorStore {
         self.adopt(name, fd);
     }
 
-    pub(in crate::daemon) fn release(&self, name: &str) {
+    pub(crate) fn release(&self, name: &str) {
         if self.systemd {
             systemd::remove_descriptor(name);
         }
@@ -93,7 +93,7 @@ impl DescriptorStore {
     }
 
     /// At a shutdown: nothing is to be held, and no daemon is to follow.
-    pub(in crate::daemon) fn dismiss(&self) {
+    pub(crate) fn dismiss(&self) {
         let names: Vec<String> = self.held.borrow().keys().cloned().collect();
         // The locks go here, before anyone can see that the daemon has.
         names.iter().for_each(|name| self.release(name));
@@ -146,7 +146,7 @@ impl DescriptorStore {
     }
 
     /// Makes sure that there is somebody to hold the descriptors.
-    pub(in crate::daemon) fn ensure_keeper(&self, daemon: &Daemon) {
+    pub(crate) fn ensure_keeper(&self, daemon: &Daemon) {
         if !self.systemd && self.keeper.borrow().is_none() {
             let failure = self.start_keeper(daemon).err();
             daemon.warn(
@@ -160,7 +160,7 @@ impl DescriptorStore {
 }
 
 /// Starts another keeper whenever there is none.
-pub(in crate::daemon) async fn watch_keeper(daemon: Rc<Daemon>) {
+pub(crate) async fn watch_keeper(daemon: Rc<Daemon>) {
     let descriptors = &daemon.descriptors;
     if descriptors.systemd {
         return;

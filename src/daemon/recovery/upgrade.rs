@@ -11,8 +11,9 @@ use anyhow::Context;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::JOURNAL_PREFIX;
+use crate::daemon::common::{Fallible, blocking, disk, failed};
+use crate::daemon::manager::Daemon;
 use crate::daemon::session::{Journal, Record};
-use crate::daemon::{Daemon, Fallible, blocking, disk, failed};
 use crate::os::{paths, process};
 use crate::transport::launch;
 
@@ -33,7 +34,7 @@ pub(crate) fn check_state() -> anyhow::Result<()> {
 }
 
 /// Whether the file that the daemon was started from is another by now. Not if its disk hangs.
-pub(in crate::daemon) async fn binary_is_replaced() -> bool {
+pub(crate) async fn binary_is_replaced() -> bool {
     let compare = || {
         let identity = |path: &Path| std::fs::metadata(path).map(|meta| (meta.dev(), meta.ino())).ok();
         let installed = paths::own_binary().ok().and_then(|path| identity(&path));
@@ -80,7 +81,7 @@ fn checker(daemon: &Daemon, binary: &Path) -> Command {
 }
 
 /// Picks the binary, and makes sure that it runs at all, while the sessions go on.
-pub(in crate::daemon) async fn prepare(
+pub(crate) async fn prepare(
     daemon: &Daemon,
     named: Option<PathBuf>,
     fallback: Option<PathBuf>,
@@ -107,11 +108,7 @@ pub(in crate::daemon) async fn prepare(
 
 /// Returns only if the upgrade is refused. Nothing else runs meanwhile, so the state that the new
 /// binary approves is the state that it gets. `committed` is called just before the exec.
-pub(in crate::daemon) fn execute(
-    daemon: &Daemon,
-    binary: &Path,
-    committed: impl FnOnce(),
-) -> scrmux_proto::Failure {
+pub(crate) fn execute(daemon: &Daemon, binary: &Path, committed: impl FnOnce()) -> scrmux_proto::Failure {
     daemon.sessions.borrow().live().for_each(|session| session.hand_over());
     let at_risk = daemon.sessions.borrow().live().find_map(|session| session.recovery_trouble());
     let failure = match at_risk {

@@ -8,7 +8,8 @@ use scrmux_proto::{Call, ErrorCode, Failure};
 
 use super::Session;
 use crate::curses::Window;
-use crate::daemon::{Daemon, Fallible, blocking, failed, invalid};
+use crate::daemon::common::{Fallible, blocking, failed, invalid};
+use crate::daemon::manager::Daemon;
 use crate::screen::Pos;
 use crate::snapshot::Snapshot;
 
@@ -33,7 +34,7 @@ impl Session {
     /// Makes calls up to the first that fails, and gives `put` each dump that `putwin` makes.
     /// Returns the window's cursor. Only a blank session keeps its window between requests, since a
     /// program's output would make it stale.
-    pub(in crate::daemon) async fn draw(
+    pub(crate) async fn draw(
         &self,
         daemon: &Daemon,
         calls: &[Call],
@@ -106,12 +107,7 @@ impl Session {
     }
 
     /// `scr_restore`; with `at`, `getwin` and a refresh of that part.
-    pub(in crate::daemon) fn scr_restore(
-        &self,
-        daemon: &Daemon,
-        snapshot: Snapshot,
-        at: Option<Pos>,
-    ) -> Fallible<()> {
+    pub(crate) fn scr_restore(&self, daemon: &Daemon, snapshot: Snapshot, at: Option<Pos>) -> Fallible<()> {
         let mut guard = self.core_mut();
         let core = &mut *guard;
         match at {

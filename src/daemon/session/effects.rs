@@ -11,7 +11,7 @@ const MAX_BYTES: usize = 2 * MAX_STRING;
 
 /// Effects in the order in which the program asked for them.
 #[derive(Default)]
-pub(in crate::daemon) struct EffectQueue {
+pub(crate) struct EffectQueue {
     effects: VecDeque<Rc<Effect>>,
     bytes: usize,
     /// How many there was no room for, less clipboard writes that a later one would have undone.
@@ -33,7 +33,7 @@ fn replaces(newer: &Effect, older: &Effect) -> bool {
 }
 
 impl EffectQueue {
-    pub(in crate::daemon) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.effects.is_empty()
     }
 
@@ -54,7 +54,7 @@ impl EffectQueue {
     }
 
     /// The effects, and how many were dropped.
-    pub(in crate::daemon) fn take(&mut self) -> (VecDeque<Rc<Effect>>, usize) {
+    pub(crate) fn take(&mut self) -> (VecDeque<Rc<Effect>>, usize) {
         let EffectQueue { effects, dropped, .. } = std::mem::take(self);
         (effects, dropped)
     }

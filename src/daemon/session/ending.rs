@@ -6,9 +6,11 @@ use std::time::Duration;
 use nix::sys::signal::Signal;
 use scrmux_proto::{EventKind, Exit, Reason};
 
-use super::Session;
-use crate::daemon::departed::{Departed, LastLines};
-use crate::daemon::{Daemon, agent, guests, recovery, saved};
+use super::{Session, agent};
+use crate::daemon::manager::Daemon;
+use crate::daemon::recovery::{self, saved};
+use crate::daemon::registry::departed::{Departed, LastLines};
+use crate::daemon::server::guests;
 
 /// How long a program may take over a hangup before it is killed.
 const GRACE: Duration = Duration::from_secs(2);
@@ -81,7 +83,7 @@ impl Session {
 
     /// The daemon was told to terminate. If the same may have ended this session's program just before,
     /// the session is saved as those still running are.
-    pub(in crate::daemon) fn keep_saved(&self, daemon: &Daemon) {
+    pub(crate) fn keep_saved(&self, daemon: &Daemon) {
         let is_replaced = self.core().end.is_some() && daemon.sessions.borrow().is_taken(&self.name());
         let mut core = self.core_mut();
         if core.meta.undecided && core.end != Some(Reason::Killed) && !is_replaced {
@@ -91,7 +93,7 @@ impl Session {
     }
 
     /// Removes the saved file of a session whose program has ended, unless it is to be kept.
-    pub(in crate::daemon) async fn decide(&self, daemon: &Daemon) {
+    pub(crate) async fn decide(&self, daemon: &Daemon) {
         if self.core().outlives_daemon {
             return;
         }
@@ -132,7 +134,7 @@ impl Session {
     }
 
     /// Ends the session, hangs its program up, and waits until that has gone.
-    pub(in crate::daemon) async fn end(&self, daemon: &Rc<Daemon>, reason: Reason) {
+    pub(crate) async fn end(&self, daemon: &Rc<Daemon>, reason: Reason) {
         if self.core().end.is_some() {
             return;
         }

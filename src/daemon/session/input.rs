@@ -20,15 +20,15 @@ const PASTE_SILENCE: Duration = Duration::from_secs(1);
 /// or once they have waited for this long, since a pipe can trickle for ever.
 const PASTE_PATIENCE: Duration = Duration::from_secs(10);
 
-pub(in crate::daemon) const CTRL_C: &[u8] = b"\x03";
+pub(crate) const CTRL_C: &[u8] = b"\x03";
 
 /// A terminal or a connection.
-pub(in crate::daemon) type Source = u64;
+pub(crate) type Source = u64;
 /// No terminal or connection has this number.
 pub(super) const DAEMON: Source = 0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::daemon) enum Piece<'a> {
+pub(crate) enum Piece<'a> {
     Keys(&'a [u8]),
     PasteStart,
     Pasted(&'a [u8]),
@@ -162,7 +162,7 @@ impl Core {
         self.typed.push_back(event);
     }
 
-    pub(in crate::daemon) fn take_typed(&mut self) -> Option<EventKind> {
+    pub(crate) fn take_typed(&mut self) -> Option<EventKind> {
         self.typed.pop_front()
     }
 
@@ -209,7 +209,7 @@ impl Core {
 
 impl Session {
     /// Queues input. [`Self::flush_input`] sends it on its way.
-    pub(in crate::daemon) fn type_in(&self, source: Source, piece: Piece<'_>) {
+    pub(crate) fn type_in(&self, source: Source, piece: Piece<'_>) {
         let core = &mut *self.core_mut();
         if core.is_blank() {
             core.type_into_window(piece);
@@ -233,7 +233,7 @@ impl Session {
     }
 
     /// Queues a key, in the form that the program's modes call for.
-    pub(in crate::daemon) fn press(&self, source: Source, key: Key) {
+    pub(crate) fn press(&self, source: Source, key: Key) {
         if self.core().is_blank() {
             self.core_mut().note_typed(EventKind::Key { key: key.to_string() });
             return self.notify();
@@ -242,18 +242,18 @@ impl Session {
         self.type_in(source, Piece::Keys(&bytes));
     }
 
-    pub(in crate::daemon) fn flush_input(&self) {
+    pub(crate) fn flush_input(&self) {
         if !self.write_input() || self.core().input.paste_due().is_some() {
             self.wake.notify_one();
         }
     }
 
-    pub(in crate::daemon) fn input_backlog(&self, source: Source) -> usize {
+    pub(crate) fn input_backlog(&self, source: Source) -> usize {
         self.core().input.backlog(source)
     }
 
     /// Sends the program bytes of the daemon's own, ahead of anyone who waits to paste.
-    pub(in crate::daemon) fn answer(&self, bytes: &[u8]) {
+    pub(crate) fn answer(&self, bytes: &[u8]) {
         let mut core = self.core_mut();
         if core.input.ready.len() < MAX_FOR_ANSWERS {
             core.input.ready.extend(bytes);

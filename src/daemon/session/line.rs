@@ -6,7 +6,7 @@ use crate::screen::Mode;
 
 /// How far the typing at a prompt has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(in crate::daemon) enum Line {
+pub(crate) enum Line {
     #[default]
     Untouched,
     /// The first key was pressed with the cursor in this column.
@@ -46,7 +46,7 @@ impl Core {
         self.input.typing = LineLog { line, prompts: self.emulator.prompts(), line_number };
     }
 
-    pub(in crate::daemon) fn line_at_prompt(&self) -> Line {
+    pub(crate) fn line_at_prompt(&self) -> Line {
         let log = self.input.typing;
         let is_same_line = match log.line_number {
             // A long line wraps, and takes the cursor to rows below the one where it began.
@@ -61,17 +61,17 @@ impl Core {
     }
 
     /// Whether the last that was typed is known to have ended its line.
-    pub(in crate::daemon) fn has_ended_its_line(&self) -> bool {
+    pub(crate) fn has_ended_its_line(&self) -> bool {
         self.typed_at.is_some() && !matches!(self.input.typing.line, Line::BegunAt(_))
     }
 
     /// Whether the program could read something. In line mode, it cannot read half a line.
-    pub(in crate::daemon) fn has_unread_input(&self) -> bool {
+    pub(crate) fn has_unread_input(&self) -> bool {
         !self.input.is_empty() || self.program.as_deref().is_some_and(PtyProcess::has_unread_input)
     }
 
     /// Whether the screen lags behind what the program has written.
-    pub(in crate::daemon) fn has_unshown_output(&self) -> bool {
+    pub(crate) fn has_unshown_output(&self) -> bool {
         !self.journal.unfed().is_empty() || self.program.as_deref().is_some_and(PtyProcess::has_unread_output)
     }
 }

@@ -1,5 +1,6 @@
 //! A session: one screen, at most one program, and the terminals that show it.
 
+pub(super) mod agent;
 mod drawing;
 mod effects;
 mod ending;
@@ -27,9 +28,10 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
 
 use crate::curses::Window;
-use crate::daemon::environment::Followed;
-use crate::daemon::wait::SendLog;
-use crate::daemon::{Daemon, agent, recovery};
+use crate::daemon::manager::Daemon;
+use crate::daemon::manager::environment::Followed;
+use crate::daemon::recovery;
+use crate::daemon::script::sent::SendLog;
 use crate::emulator::Emulator;
 use crate::os::pty::PtyProcess;
 use crate::screen::{Anchor, Screen, Size, TextPos};

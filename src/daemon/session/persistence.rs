@@ -8,14 +8,15 @@ use serde::{Deserialize, Serialize};
 
 use super::{Core, Meta, Session};
 use crate::curses::{StoredWindow, Window};
-use crate::daemon::{Daemon, memory};
+use crate::daemon::common::memory;
+use crate::daemon::manager::Daemon;
 use crate::emulator::TerminalTraits;
 use crate::snapshot::{SavedSession, Snapshot};
 
 /// What a checkpoint holds besides the screen.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(in crate::daemon) struct Record {
+pub(crate) struct Record {
     pub(super) meta: Meta,
     pub(super) unfinished: Bytes,
     #[serde(rename = "host")]
@@ -26,7 +27,7 @@ pub(in crate::daemon) struct Record {
 }
 
 impl Core {
-    pub(in crate::daemon) fn checkpoint(&mut self) {
+    pub(crate) fn checkpoint(&mut self) {
         self.checkpoint_with(Vec::new());
     }
 
@@ -57,14 +58,14 @@ impl Core {
 
 impl Session {
     /// Readies the session for another daemon. Nothing may touch it afterwards but a checkpoint.
-    pub(in crate::daemon) fn hand_over(&self) {
+    pub(crate) fn hand_over(&self) {
         let mut core = self.core_mut();
         let input = core.input.unread();
         core.checkpoint_with(input);
     }
 
     /// Why a new daemon would lack some of this session's output, if it would.
-    pub(in crate::daemon) fn recovery_trouble(&self) -> Option<String> {
+    pub(crate) fn recovery_trouble(&self) -> Option<String> {
         let core = self.core();
         let cause = core.journal.failure()?;
         Some(format!(
@@ -74,12 +75,12 @@ impl Session {
     }
 
     /// What this session has lost, and what it stands to lose.
-    pub(in crate::daemon) fn warnings(&self) -> impl Iterator<Item = String> + use<> {
+    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> + use<> {
         let loss = self.core().meta.loss.as_ref().map(|loss| format!("the session {:?} {loss}", self.name()));
         loss.into_iter().chain(self.recovery_trouble())
     }
 
-    pub(in crate::daemon) fn is_worth_saving(&self) -> bool {
+    pub(crate) fn is_worth_saving(&self) -> bool {
         let core = self.core();
         core.meta.save && (core.outlives_daemon || core.end.is_none() && core.meta.exit.is_none())
     }
@@ -91,7 +92,7 @@ impl Session {
     }
 
     /// The snapshot to save; changes from here on count as new.
-    pub(in crate::daemon) fn take_for_saving(&self) -> io::Result<Option<Snapshot>> {
+    pub(crate) fn take_for_saving(&self) -> io::Result<Option<Snapshot>> {
         if !self.is_worth_saving() {
             return Ok(None);
         }

@@ -8,8 +8,9 @@ use scrmux_proto::EventKind;
 use tokio::io::unix::AsyncFdReadyGuard;
 
 use super::Session;
-use crate::daemon::wait::ROWS_A_TURN;
-use crate::daemon::{Daemon, until};
+use crate::daemon::common::until;
+use crate::daemon::manager::Daemon;
+use crate::daemon::script::wait::ROWS_A_TURN;
 use crate::emulator::Effect;
 use crate::os::pty::PtyProcess;
 

@@ -11,13 +11,15 @@ use super::journal::{Journal, Recovered};
 use super::persistence::Record;
 use super::{Meta, Session};
 use crate::curses::Window;
-use crate::daemon::{Daemon, memory, recovery, saved};
+use crate::daemon::common::memory;
+use crate::daemon::manager::Daemon;
+use crate::daemon::recovery::{self, saved};
 use crate::emulator::Emulator;
 use crate::os::pty::PtyProcess;
 use crate::screen::{Screen, Size};
 
 /// What an earlier daemon left of a session.
-pub(in crate::daemon) struct Remains {
+pub(crate) struct Remains {
     pub id: u64,
     /// About how much it takes to bring it back.
     pub memory_needed: usize,
@@ -26,7 +28,7 @@ pub(in crate::daemon) struct Remains {
 }
 
 impl Remains {
-    pub(in crate::daemon) fn new(id: u64, journal: File, pty: Option<OwnedFd>) -> Remains {
+    pub(crate) fn new(id: u64, journal: File, pty: Option<OwnedFd>) -> Remains {
         let journal = Journal::open(journal);
         let size = pty.as_ref().and_then(crate::os::tty::size);
         let cells = size.map_or(0, |size| usize::from(size.cols) * usize::from(size.rows));
@@ -69,7 +71,7 @@ fn salvage(daemon: &Daemon, meta: Option<Box<Meta>>) -> Recovered<Record> {
 
 impl Session {
     /// If the journal cannot be loaded, the program goes on with an empty screen.
-    pub(in crate::daemon) fn recover(daemon: &Rc<Daemon>, remains: Remains) -> anyhow::Result<()> {
+    pub(crate) fn recover(daemon: &Rc<Daemon>, remains: Remains) -> anyhow::Result<()> {
         let Remains { id, memory_needed, journal, pty } = remains;
         let [journal_name, _] = recovery::names(id);
         let loaded = load(journal, memory_needed);

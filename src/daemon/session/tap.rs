@@ -6,7 +6,7 @@ const MAX_BUFFERED: usize = 1 << 20;
 /// How a shell with integration begins to say that a command has ended.
 const COMMAND_END: &[u8] = b"\x1b]133;D";
 
-pub(in crate::daemon) struct Tap {
+pub(crate) struct Tap {
     mark: Vec<u8>,
     pub begun: bool,
     /// Raw output that may hold the start of a mark or of a CR LF.
@@ -21,11 +21,11 @@ pub(in crate::daemon) struct Tap {
 
 impl Tap {
     /// What a mark begins with, after its `ESC ]`. The second mark goes on with the command's status.
-    pub(in crate::daemon) fn label(token: u64) -> String {
+    pub(crate) fn label(token: u64) -> String {
         format!("6973;{token:016x};")
     }
 
-    pub(in crate::daemon) fn new(token: u64) -> Tap {
+    pub(crate) fn new(token: u64) -> Tap {
         let mark = format!("\x1b]{}", Tap::label(token)).into_bytes();
         Tap {
             mark,
@@ -38,11 +38,11 @@ impl Tap {
         }
     }
 
-    pub(in crate::daemon) fn has_room(&self) -> bool {
+    pub(crate) fn has_room(&self) -> bool {
         self.output.len() < MAX_BUFFERED
     }
 
-    pub(in crate::daemon) fn take(&mut self, bytes: &[u8]) {
+    pub(crate) fn take(&mut self, bytes: &[u8]) {
         if self.status.is_some() || self.abandoned {
             return;
         }

@@ -10,15 +10,15 @@ use tokio::sync::Notify;
 use super::effects::EffectQueue;
 use super::input::{DAEMON, Piece};
 use super::{Core, Meta, Session};
-use crate::daemon::access::Peer;
-use crate::daemon::environment::{AGENT, Followed};
-use crate::daemon::{Daemon, now_ms};
+use crate::daemon::common::{Peer, now_ms};
+use crate::daemon::manager::Daemon;
+use crate::daemon::manager::environment::{AGENT, Followed};
 use crate::emulator::{Effect, TerminalTraits};
 use crate::screen::{Anchor, Mode, Renumbering, Size};
 
 /// What a terminal has yet to act on. It is bounded, however long the terminal stalls.
 #[derive(Default)]
-pub(in crate::daemon) struct Inbox {
+pub(crate) struct Inbox {
     pub bell: bool,
     pub effects: EffectQueue,
     /// The program has asked for a colour.
@@ -33,14 +33,14 @@ pub(in crate::daemon) struct Inbox {
 
 /// What tells whether a terminal is really the screen of a session.
 #[derive(Clone, Copy, Default)]
-pub(in crate::daemon) struct Location {
+pub(crate) struct Location {
     /// The device that it is on.
     pub tty: Option<(u64, u64)>,
     /// Its answer to DA3, which also comes through `script` or ssh.
     pub unit_id: Option<u32>,
 }
 
-pub(in crate::daemon) struct Viewer {
+pub(crate) struct Viewer {
     pub id: u64,
     pub peer: Peer,
     pub user: String,
@@ -63,13 +63,13 @@ pub(in crate::daemon) struct Viewer {
 }
 
 impl Viewer {
-    pub(in crate::daemon) fn post(&self, write: impl FnOnce(&mut Inbox)) {
+    pub(crate) fn post(&self, write: impl FnOnce(&mut Inbox)) {
         write(&mut self.inbox.borrow_mut());
         self.wake.notify_one();
     }
 
     /// Looked up at each use, so that a change of grant holds at once.
-    pub(in crate::daemon) fn may_write(&self, meta: &Meta) -> bool {
+    pub(crate) fn may_write(&self, meta: &Meta) -> bool {
         !self.watching
             && (self.peer.is_owner()
                 || meta.grants.iter().any(|grant| grant.uid == self.peer.uid && grant.write))
@@ -88,7 +88,7 @@ impl Core {
     }
 
     /// The terminal that typed last or, if none has, attached last.
-    pub(in crate::daemon) fn leader(&self) -> Option<&Rc<Viewer>> {
+    pub(crate) fn leader(&self) -> Option<&Rc<Viewer>> {
         self.writers().max_by_key(|viewer| viewer.typed_at.get())
     }
 
@@ -97,7 +97,7 @@ impl Core {
         self.writers().filter(|viewer| viewer.peer.is_owner()).max_by_key(|viewer| viewer.typed_at.get())
     }
 
-    pub(in crate::daemon) fn has_several_writers(&self) -> bool {
+    pub(crate) fn has_several_writers(&self) -> bool {
         self.writers().nth(1).is_some()
     }
 
@@ -142,7 +142,7 @@ impl Core {
 }
 
 impl Session {
-    pub(in crate::daemon) fn add_viewer(&self, daemon: &Daemon, viewer: &Rc<Viewer>) {
+    pub(crate) fn add_viewer(&self, daemon: &Daemon, viewer: &Rc<Viewer>) {
         // The attach that this one resumes may not have noticed that its link is gone.
         let stale = |other: &&Rc<Viewer>| {
             viewer.token.is_some() && (other.token, other.peer.uid) == (viewer.token, viewer.peer.uid)
@@ -172,7 +172,7 @@ impl Session {
         );
     }
 
-    pub(in crate::daemon) fn remove_viewer(&self, daemon: &Daemon, viewer: &Viewer) {
+    pub(crate) fn remove_viewer(&self, daemon: &Daemon, viewer: &Viewer) {
         let mut core = self.core_mut();
         let Some(index) = core.viewers.iter().position(|other| other.id == viewer.id) else { return };
         let had_focus = core.has_focus();
@@ -197,7 +197,7 @@ impl Session {
     }
 
     /// A terminal has gained or lost the focus. The program has it while any that can type does.
-    pub(in crate::daemon) fn note_focus(&self, viewer: &Viewer, focused: bool) {
+    pub(crate) fn note_focus(&self, viewer: &Viewer, focused: bool) {
         viewer.focused.set(focused);
         let core = self.core();
         // One that says again what is known is passed on too: many answer so when reports are turned on.
@@ -252,7 +252,7 @@ impl Session {
     }
 
     /// Notes that a terminal is typing, which may make the session its size.
-    pub(in crate::daemon) fn touch(&self, daemon: &Daemon, viewer: &Viewer, now: Instant) {
+    pub(crate) fn touch(&self, daemon: &Daemon, viewer: &Viewer, now: Instant) {
         let led = self.core().leader().is_some_and(|leader| leader.id == viewer.id);
         viewer.typed_at.set(Some(now));
         // Its report of that is missed while the program wants none.
@@ -264,12 +264,12 @@ impl Session {
         }
     }
 
-    pub(in crate::daemon) fn review_viewers(&self, daemon: &Daemon) {
+    pub(crate) fn review_viewers(&self, daemon: &Daemon) {
         self.fit(daemon, None);
     }
 
     /// Has the program's queries answered as the leading terminal would.
-    pub(in crate::daemon) fn review_traits(&self) {
+    pub(crate) fn review_traits(&self) {
         let mut core = self.core_mut();
         let Some(traits) = core.leader().and_then(|leader| leader.traits.borrow().clone()) else { return };
         let cell_size = traits.cell_size();
@@ -290,7 +290,7 @@ impl Session {
 
     /// Takes the size that the terminals call for. If that is the size of one that was `resized`, the
     /// screen begins where that terminal's does.
-    pub(in crate::daemon) fn fit(&self, daemon: &Daemon, resized: Option<(&Viewer, Anchor)>) {
+    pub(crate) fn fit(&self, daemon: &Daemon, resized: Option<(&Viewer, Anchor)>) {
         self.review_traits();
         let core = self.core();
         let size = core.wanted_size().filter(|_| core.end.is_none());
@@ -305,7 +305,7 @@ impl Session {
     }
 
     /// Waits until no terminal is attached.
-    pub(in crate::daemon) async fn deserted(&self) {
+    pub(crate) async fn deserted(&self) {
         _ = self.watch().wait_for(|()| self.core().viewers.is_empty()).await;
     }
 }

@@ -21,7 +21,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::daemon::{memory, now_ms};
+use crate::daemon::common::{memory, now_ms};
 use crate::os::memory_file;
 use crate::screen::{FileExtent, Screen, Storage};
 use crate::snapshot::StoredScreen;
@@ -126,7 +126,7 @@ struct Checkpoint<T> {
     carried: ByteBuf,
 }
 
-pub(in crate::daemon) struct Journal {
+pub(crate) struct Journal {
     store: Arc<JournalFile>,
     output: MmapMut,
     /// How much of the journal is written, and how much has its pages in place.
@@ -144,7 +144,7 @@ pub(in crate::daemon) struct Journal {
 }
 
 /// What a journal held.
-pub(in crate::daemon) struct Recovered<T> {
+pub(crate) struct Recovered<T> {
     pub session: T,
     pub screen: Screen,
     /// How much of [`Journal::unfed`] has had its queries answered.
@@ -160,7 +160,7 @@ impl Drop for Journal {
 }
 
 impl Journal {
-    pub(in crate::daemon) fn new() -> io::Result<Journal> {
+    pub(crate) fn new() -> io::Result<Journal> {
         let file = memory_file::create("scrmux-ledger")?;
         file.set_len(PAGE + OUTPUT_ROOM as u64)?;
         let journal = Journal::open(file)?;
@@ -169,7 +169,7 @@ impl Journal {
         Ok(journal)
     }
 
-    pub(in crate::daemon) fn open(file: File) -> io::Result<Journal> {
+    pub(crate) fn open(file: File) -> io::Result<Journal> {
         let length = file.metadata()?.len();
         if length < PAGE + OUTPUT_ROOM as u64 {
             return Err(io::ErrorKind::UnexpectedEof.into());
@@ -191,7 +191,7 @@ impl Journal {
         })
     }
 
-    pub(in crate::daemon) fn file(&self) -> Arc<File> {
+    pub(crate) fn file(&self) -> Arc<File> {
         Arc::clone(&self.store.file)
     }
 
@@ -212,19 +212,19 @@ impl Journal {
 
     /// About how much memory recovery takes, if the program's terminal has this many cells. A cell in
     /// use takes at least a byte of the checkpoint, and the journal may fill the rest.
-    pub(in crate::daemon) fn memory_needed(&self, cells: usize) -> usize {
+    pub(crate) fn memory_needed(&self, cells: usize) -> usize {
         let span = self.checkpoint_extent().map_or(0..0, |extent| extent.place());
         let length = (span.end - span.start) as usize;
         memory::for_cells(cells.max(length)) + 3 * length
     }
 
     /// Whether a daemon has died while recovering this session.
-    pub(in crate::daemon) fn has_failed_before(&self) -> bool {
+    pub(crate) fn has_failed_before(&self) -> bool {
         self.store.word(Word::Attempts as u64).is_ok_and(|count| count > 0)
     }
 
     /// Reads what the checkpoint says of the session, without building its screen.
-    pub(in crate::daemon) fn session_alone<T: DeserializeOwned>(&self) -> anyhow::Result<T> {
+    pub(crate) fn session_alone<T: DeserializeOwned>(&self) -> anyhow::Result<T> {
         #[derive(Deserialize)]
         struct Head<T> {
             session: T,
@@ -236,7 +236,7 @@ impl Journal {
     }
 
     /// Reads the checkpoint, and changes nothing.
-    pub(in crate::daemon) fn inspect<T: DeserializeOwned>(&mut self) -> anyhow::Result<(T, Screen)> {
+    pub(crate) fn inspect<T: DeserializeOwned>(&mut self) -> anyhow::Result<(T, Screen)> {
         let record = self.checkpoint_extent()?;
         let at = record.place().start;
         let checkpoint: Checkpoint<T> =
@@ -267,7 +267,7 @@ impl Journal {
 
     /// Takes the file over. The output is left out if replaying it has killed daemons before; the
     /// caller must write a checkpoint when it has been replayed.
-    pub(in crate::daemon) fn recover<T: DeserializeOwned>(&mut self) -> anyhow::Result<Recovered<T>> {
+    pub(crate) fn recover<T: DeserializeOwned>(&mut self) -> anyhow::Result<Recovered<T>> {
         let plan = self.begin_attempt()?;
         ensure!(plan != Plan::GiveUp, "loading it kept ending the daemon");
         let (session, screen) = self.inspect()?;
@@ -305,7 +305,7 @@ impl Journal {
 
     /// Lets `read` fill the start of a buffer, and returns what it has put there.
     #[inline]
-    pub(in crate::daemon) fn record(
+    pub(crate) fn record(
         &mut self,
         read: impl FnOnce(&mut [u8]) -> nix::Result<usize>,
     ) -> nix::Result<&[u8]> {
@@ -322,7 +322,7 @@ impl Journal {
 
     /// The next output that the screen has not had; it is empty only if there is none.
     #[inline]
-    pub(in crate::daemon) fn unfed(&self) -> &[u8] {
+    pub(crate) fn unfed(&self) -> &[u8] {
         match self.fed.checked_sub(self.carried.len()) {
             Some(from) => &self.output[from..self.filled],
             None => &self.carried[self.fed..],
@@ -331,41 +331,37 @@ impl Journal {
 
     /// The screen has had this much more of [`Self::unfed`].
     #[inline]
-    pub(in crate::daemon) fn consume(&mut self, length: usize) {
+    pub(crate) fn consume(&mut self, length: usize) {
         self.fed += length;
     }
 
     /// The screen will get none of what it has not had.
-    pub(in crate::daemon) fn discard(&mut self) {
+    pub(crate) fn discard(&mut self) {
         self.fed = self.carried.len() + self.filled;
     }
 
     #[inline]
-    pub(in crate::daemon) fn is_full(&self) -> bool {
+    pub(crate) fn is_full(&self) -> bool {
         self.filled + READ_ROOM > OUTPUT_ROOM
     }
 
     /// Whether [`Self::shrink`] has much to give back.
-    pub(in crate::daemon) fn is_swollen(&self) -> bool {
+    pub(crate) fn is_swollen(&self) -> bool {
         self.resident > 4 * READ_ROOM
     }
 
-    pub(in crate::daemon) fn note_answered(&self) {
+    pub(crate) fn note_answered(&self) {
         _ = self.store.set(Word::Answered, self.fed as u64);
     }
 
     /// Why the last checkpoint failed, if it did. Until one succeeds, a new daemon would lose output.
-    pub(in crate::daemon) fn failure(&self) -> Option<&str> {
+    pub(crate) fn failure(&self) -> Option<&str> {
         self.failure.as_deref()
     }
 
     /// Records a state and the output that it has not had, and empties the journal. If this fails, a
     /// crash goes back to the last checkpoint, until one succeeds.
-    pub(in crate::daemon) fn checkpoint(
-        &mut self,
-        session: impl Serialize,
-        screen: &mut Screen,
-    ) -> io::Result<()> {
+    pub(crate) fn checkpoint(&mut self, session: impl Serialize, screen: &mut Screen) -> io::Result<()> {
         let unfed = &self.output[self.fed.saturating_sub(self.carried.len())..self.filled];
         (self.carried, self.fed) = ([self.carried.get(self.fed..).unwrap_or_default(), unfed].concat(), 0);
         let written = self.write_checkpoint(session, screen);
@@ -431,7 +427,7 @@ impl Journal {
     }
 
     /// Gives back the pages of a journal that is empty.
-    pub(in crate::daemon) fn shrink(&mut self) {
+    pub(crate) fn shrink(&mut self) {
         if self.filled == 0 {
             self.store.punch(&(PAGE..PAGE + OUTPUT_ROOM as u64));
             self.resident = 0;

@@ -1,0 +1,91 @@
+//! The way to a terminal, which is through its client.
+//!
+//! The daemon never reads or draws on the terminal itself. Only the client takes part in job control, so
+//! only it can know that the terminal is not, for now, the person's shell's.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{IsTerminal, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::time::Instant;
+
+use nix::libc::{O_NOCTTY, O_NONBLOCK};
+use scrmux_proto::{CodecError, Output, PIECE, Position, Reply, Tty};
+
+use crate::daemon::server::connection::Wire;
+use crate::refresh::{Display, Settings};
+use crate::view::Pacer;
+
+pub(super) struct Link {
+    pub pacer: Pacer,
+    /// The owner's terminal on this machine, to measure it, and to reset it if its client is killed.
+    tty: Option<File>,
+    /// What the client was last told.
+    told: Option<(Settings, bool)>,
+    position: Option<Position>,
+}
+
+fn open(tty: &Tty) -> Option<File> {
+    let path = OsStr::from_bytes(&tty.path);
+    std::fs::metadata(path).ok().filter(|meta| (meta.dev(), meta.ino()) == (tty.device, tty.inode))?;
+    File::options().write(true).custom_flags(O_NOCTTY | O_NONBLOCK).open(path).ok().filter(File::is_terminal)
+}
+
+impl Link {
+    pub(super) fn new(tty: Option<&Tty>, now: Instant) -> Link {
+        let tty = tty.filter(|tty| tty.direct || tty.may_reset).and_then(open);
+        Link { pacer: Pacer::new(now), tty, told: None, position: None }
+    }
+
+    pub(super) fn cell_pixels(&self) -> Option<(u16, u16)> {
+        crate::os::tty::cell_pixels(self.tty.as_ref()?)
+    }
+
+    /// The terminal has been reset, or will be by its client.
+    pub(super) fn close(&mut self) {
+        self.tty = None;
+    }
+
+    /// Sends what the display has to send, with what the client needs to undo it and to resume after it.
+    pub(super) fn send(
+        &mut self,
+        wire: &mut Wire,
+        display: &mut Display,
+        position: Position,
+        now: Instant,
+    ) -> Result<(), CodecError> {
+        let bytes = std::mem::take(&mut display.out);
+        let moved = self.position.as_ref() != Some(&position);
+        if bytes.is_empty() && !moved {
+            return Ok(());
+        }
+        let alternate = display.on_alternate();
+        let mut last = Output::default();
+        if self.told.as_ref().is_none_or(|told| told.0 != *display.settings() || told.1 != alternate) {
+            last = last.undo(Some(display.undo().into())).alternate(alternate);
+            self.told = Some((display.settings().clone(), alternate));
+        }
+        if moved {
+            last.position = Some(position.clone());
+            self.position = Some(position);
+        }
+        // Only a clipboard or a vast screen is too much for one message.
+        let mut pieces: Vec<&[u8]> = bytes.chunks(PIECE * 16).collect();
+        let tail = pieces.pop().unwrap_or_default();
+        for piece in pieces {
+            wire.queue(Reply::Output(Output::default().bytes(piece.to_vec())))?;
+            self.pacer.sent(0, now);
+        }
+        self.pacer.sent(bytes.len(), now);
+        wire.queue(Reply::Output(last.bytes(tail.to_vec())))
+    }
+
+    /// The client has gone without a word; if it was killed, nobody else will reset the terminal.
+    pub(super) fn abandon(&mut self, display: &Display) {
+        if let Some(mut tty) = self.tty.take() {
+            let leave: &[u8] = if display.on_alternate() { b"\x1b[?1049l" } else { b"" };
+            _ = tty.write(&[&display.undo(), leave].concat());
+        }
+    }
+}

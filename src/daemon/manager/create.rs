@@ -1,0 +1,238 @@
+//! Making sessions: new ones, and saved ones again.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::rc::Rc;
+
+use scrmux_proto::{EventKind, NewSession};
+use tokio::sync::Notify;
+
+use super::Daemon;
+use super::environment::Origin;
+use super::spawn::{Launch, explain};
+use crate::daemon::common::{Fallible, blocking, failed, invalid, now_ms, random_id};
+use crate::daemon::recovery::saved;
+use crate::daemon::session::{Journal, Meta, Session, agent};
+use crate::emulator::{Emulator, TerminalTraits};
+use crate::os::pty::PtyProcess;
+use crate::screen::{MAX_HISTORY, Screen, Size};
+use crate::snapshot::Snapshot;
+
+/// The names of the sessions whose programs are being started.
+#[derive(Default)]
+pub(crate) struct Starting {
+    names: RefCell<BTreeSet<String>>,
+    finished: Notify,
+}
+
+/// Keeps a name from other new sessions until it is dropped.
+struct Reservation<'a> {
+    starting: &'a Starting,
+    name: String,
+}
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        self.starting.names.borrow_mut().remove(&self.name);
+        self.starting.finished.notify_waiters();
+    }
+}
+
+impl Starting {
+    /// Waits until no session of this name is being started.
+    pub(crate) async fn settled(&self, name: &str) {
+        while self.names.borrow().contains(name) {
+            self.finished.notified().await;
+        }
+    }
+
+    /// Waits until every program that is being started has its session.
+    pub(crate) async fn all_settled(&self) {
+        while !self.names.borrow().is_empty() {
+            self.finished.notified().await;
+        }
+    }
+}
+
+/// `wanted`, or the lowest free number. Whoever is refused a name can attach to its session at once.
+async fn reserve(daemon: &Daemon, wanted: Option<String>) -> Fallible<Reservation<'_>> {
+    let starting = &daemon.starting;
+    let name = match wanted {
+        Some(name) => {
+            starting.settled(&name).await;
+            name
+        }
+        None => {
+            let is_free = |name: &String| {
+                !daemon.sessions.borrow().is_taken(name) && !starting.names.borrow().contains(name)
+            };
+            (1..).map(|number: u64| number.to_string()).find(is_free).unwrap_or_default()
+        }
+    };
+    check_wanted(daemon, &name)?;
+    starting.names.borrow_mut().insert(name.clone());
+    Ok(Reservation { starting, name })
+}
+
+fn check_wanted(daemon: &Daemon, name: &str) -> Fallible<()> {
+    if daemon.stopping.is_cancelled() {
+        return Err(failed("the daemon is shutting down; try again"));
+    }
+    daemon.sessions.borrow().check_free(name)
+}
+
+pub(crate) async fn create(
+    daemon: &Rc<Daemon>,
+    request: NewSession,
+    origin: &Origin,
+    from: Option<Snapshot>,
+) -> Fallible<Rc<Session>> {
+    build(daemon, request, origin, from, random_id(), now_ms() / 1000).await
+}
+
+async fn build(
+    daemon: &Rc<Daemon>,
+    mut request: NewSession,
+    origin: &Origin,
+    from: Option<Snapshot>,
+    id: u64,
+    created: u64,
+) -> Fallible<Rc<Session>> {
+    daemon.config.borrow().complete(&mut request);
+    let reservation = reserve(daemon, request.name.take()).await?;
+    let name = reservation.name.clone();
+    if request.blank && !request.command.is_empty() {
+        return Err(invalid("a blank session runs no program; leave out the command"));
+    }
+    let mut emulator = first_screen(&request, from)?;
+    emulator.set_traits(TerminalTraits { cell_pixels: request.cell_pixels, ..TerminalTraits::default() });
+
+    let journal = Journal::new().map_err(|error| explain("cannot make room for a session", &error))?;
+    // The program may want its agent before the session is there to keep the link.
+    let _agent = agent::link(&daemon.socket, id, &origin.followed);
+    let launch = Launch {
+        command: request.command.iter().map(|word| OsStr::from_bytes(word).into()).collect(),
+        shell: request.shell,
+        shell_integration: request.shell_integration.unwrap_or(true),
+        origin: Origin { umask: request.umask.unwrap_or(origin.umask), ..origin.clone() },
+        socket: daemon.socket.clone(),
+        id,
+        name: name.clone(),
+        size: emulator.screen().size(),
+        cell_size: emulator.traits().cell_size(),
+    };
+    let (program, command) = match request.blank {
+        true => (None, Vec::new()),
+        false => start_program(daemon, launch)
+            .await
+            .map(|(program, command)| (Some(program), command))
+            .inspect_err(|_| {
+                _ = std::fs::remove_file(agent::link_path(&daemon.socket, id));
+            })?,
+    };
+    let meta = Meta {
+        name,
+        command: abridged(&command),
+        cwd: origin.cwd.as_os_str().as_bytes().to_vec().into(),
+        created,
+        used_ms: now_ms(),
+        keep: request.keep,
+        save: request.save.unwrap_or(true),
+        size_policy: request.size_policy.unwrap_or_default(),
+        followed: origin.followed.clone(),
+        ..Meta::default()
+    };
+    let session = Session::new(id, meta, emulator, program, journal);
+    session.hold_output(request.hold);
+    session.start(daemon, false);
+    tracing::info!(session = session.name(), "created");
+    session.announce(daemon, EventKind::Created);
+    Ok(session)
+}
+
+async fn start_program(daemon: &Daemon, launch: Launch) -> Fallible<(PtyProcess, Vec<OsString>)> {
+    let name = launch.name.clone();
+    let (spawned, command) = blocking::run(|| launch.run()).await??;
+    // Meanwhile another session may have been renamed, or a shutdown have begun.
+    if let Err(failure) = check_wanted(daemon, &name) {
+        spawned.end();
+        return Err(failure);
+    }
+    Ok((spawned.watch().map_err(|error| explain("cannot watch the program", &error))?, command))
+}
+
+/// The words of a command as they are remembered. They go into every checkpoint and every `list`,
+/// which a few commands of megabytes would make too long for a frame.
+fn abridged(command: &[OsString]) -> Vec<String> {
+    const MAX_BYTES: usize = 8 << 10;
+    let (mut words, mut room) = (Vec::new(), MAX_BYTES);
+    for word in command.iter().map(|word| word.to_string_lossy()) {
+        if word.len() >= room {
+            words.push(format!("{}…", &word[..word.floor_char_boundary(room)]));
+            break;
+        }
+        room -= word.len() + 1;
+        words.push(word.into());
+    }
+    words
+}
+
+fn first_screen(request: &NewSession, from: Option<Snapshot>) -> Fallible<Emulator> {
+    let history = request.history.unwrap_or_default() as usize;
+    if history > MAX_HISTORY {
+        return Err(invalid(format!("a history of {history} lines is over the limit of {MAX_HISTORY}")));
+    }
+    let size = request.size.or(from.as_ref().map(Snapshot::size)).unwrap_or_default();
+    let size = Size::from(size).checked().map_err(invalid)?;
+    Ok(match from {
+        Some(snapshot) => snapshot.fitted(size, history).into_emulator(),
+        None => {
+            let mut screen = Screen::new(size, history);
+            // Like any curses program, a drawn screen leaves the terminal's own alone.
+            screen.state.on_alternate = request.blank;
+            Emulator::resume(screen, &[])
+        }
+    })
+}
+
+/// Brings a saved session back with a fresh shell, never with its old command.
+pub(crate) async fn revive(
+    daemon: &Rc<Daemon>,
+    name: &str,
+    id: u64,
+    origin: &Origin,
+) -> Fallible<Rc<Session>> {
+    let mut snapshot = saved::load(daemon, id).await?;
+    let saved = snapshot.notes.session.take().unwrap_or_default();
+    let origin = origin.moved_to(OsStr::from_bytes(&saved.cwd).into()).await?;
+    // Another attach may have been quicker.
+    daemon.starting.settled(name).await;
+    let Some(entry) = daemon.sessions.borrow_mut().saved.remove(name) else {
+        return daemon.sessions.borrow().get(name);
+    };
+    if !saved.blank {
+        snapshot = ready_for_a_shell(snapshot.screen);
+    }
+    let request = NewSession::default().name(name.to_owned()).blank(saved.blank).hold(true);
+    build(daemon, request, &origin, Some(snapshot), id, saved.created).await.inspect_err(|_| {
+        daemon.sessions.borrow_mut().saved.insert(name.into(), entry);
+    })
+}
+
+/// What was shown stays, above a new line; the modes of the program that is gone do not.
+fn ready_for_a_shell(old: Screen) -> Snapshot {
+    let mut screen = Screen { history: old.history, primary: old.primary, ..Screen::new(old.state.size, 0) };
+    if old.state.on_alternate {
+        screen.scroll_up(screen.primary.used_rows());
+        screen.primary = old.alternate;
+    }
+    let (below, rows) = (screen.primary.used_rows(), screen.size().rows);
+    if below > 0 {
+        screen.primary[below - 1].unwrap();
+    }
+    screen.scroll_up(usize::from(below == rows));
+    screen.state.cursor.pos.y = below.min(rows - 1);
+    screen.into()
+}

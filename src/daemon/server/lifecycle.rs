@@ -1,0 +1,204 @@
+//! Starting, reloading and stopping.
+
+use std::cell::{Cell, RefCell};
+use std::fs::File;
+use std::io::Write;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::time::Duration;
+
+use anyhow::Context;
+use scrmux_proto::Reason;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::spawn_local;
+
+use super::{guests, listener};
+use crate::config::{Config, ConfigFile};
+use crate::daemon::common::{disk, log, now_ms};
+use crate::daemon::manager::{Daemon, EVENT_BACKLOG};
+use crate::daemon::recovery::{self, DescriptorStore, Inheritance, saved};
+use crate::os::systemd::{Job, Unit};
+use crate::os::{memory_file, paths, systemd};
+
+/// The name of the descriptor that holds the last good configuration, for the next daemon.
+const GOOD_CONFIG: &str = "config";
+/// The file in which a daemon that had to stop tells the next what it could not save.
+const LOSS_NOTE: &str = "unsaved";
+/// How long terminals get to draw their last frame at a shutdown.
+const FAREWELL: Duration = Duration::from_secs(2);
+/// Memory is given back this long after it was freed, so that a run of frees is one trim.
+const TRIM_DELAY: Duration = Duration::from_millis(100);
+/// How long the daemon waits for the disk to read the configuration, or to tidy up at the end.
+const DISK_TIME: Duration = Duration::from_secs(2);
+
+pub(crate) enum Ending {
+    Done,
+    /// The sessions are left with systemd, which has no plan to start another daemon.
+    WantsRestart,
+}
+
+pub(crate) async fn serve(
+    socket: PathBuf,
+    config_file: ConfigFile,
+    inherited: Vec<(String, OwnedFd)>,
+) -> anyhow::Result<Ending> {
+    let mut inherited = Inheritance(inherited);
+    let [mut terminate, mut interrupt, mut hangup] =
+        [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?];
+    // With a handler, a limit on file size is an error and not death.
+    let _too_large = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
+    let last_good = inherited.take(GOOD_CONFIG).map(File::from);
+    if inherited.0.is_empty() {
+        config_file.load()?;
+    }
+    let claim = listener::claim(socket, &mut inherited)?;
+    log::start();
+
+    let unit = Unit::own().await;
+    let descriptors = DescriptorStore::new(&mut inherited, unit.as_ref(), last_good.is_some());
+    let daemon = Rc::new(Daemon {
+        saved: saved::SavedSessions::default(),
+        socket: claim.socket.clone(),
+        config_file,
+        config: RefCell::default(),
+        sessions: RefCell::default(),
+        starting: Default::default(),
+        descriptors,
+        guests: RefCell::default(),
+        events: tokio::sync::broadcast::Sender::new(EVENT_BACKLOG),
+        warnings: RefCell::default(),
+        freed: Default::default(),
+        last_key: Cell::new(None),
+        next_source: Cell::new(1),
+        started_ms: now_ms(),
+        stopping: Default::default(),
+        stopped: Default::default(),
+    });
+    if let Some(file) = last_good {
+        let mut text = vec![0; file.metadata()?.len() as usize];
+        file.read_exact_at(&mut text, 0)?;
+        daemon.config.replace(Config::parse(&String::from_utf8_lossy(&text)).unwrap_or_default());
+        daemon.descriptors.adopt(GOOD_CONFIG, Rc::new(file));
+    }
+    daemon.reload().await;
+    report_last_daemons_loss(&daemon);
+    listener::start(&daemon, claim)?;
+    saved::start(&daemon, &mut inherited);
+    recovery::recover(&daemon, inherited);
+    guests::update(&daemon).unwrap_or_else(|failure| daemon.warn("guests", Some(failure.message)));
+    daemon.descriptors.ensure_keeper(&daemon);
+    spawn_local(recovery::watch_keeper(Rc::clone(&daemon)));
+    spawn_local(trim(Rc::clone(&daemon)));
+    spawn_local(systemd::feed_watchdog());
+    tracing::info!(version = crate::VERSION, socket = %daemon.socket.display(), "daemon ready");
+    report_ready(&daemon, unit.as_ref());
+
+    let terminated = loop {
+        tokio::select! {
+            _ = hangup.recv() => daemon.reload().await,
+            _ = interrupt.recv() => break false,
+            () = daemon.stopping.cancelled() => break false,
+            _ = terminate.recv() => break true,
+        }
+    };
+    if terminated && daemon.descriptors.is_systemd() {
+        // Asking may take longer than a session lingers.
+        keep_lingering_saved(&daemon);
+        match systemd::pending_job().await {
+            Some(Job::Stop) => {}
+            Some(Job::Restart) => return Ok(hand_over(&daemon, Ending::Done).await),
+            None => return Ok(hand_over(&daemon, Ending::WantsRestart).await),
+        }
+    }
+    if terminated {
+        keep_lingering_saved(&daemon);
+    }
+    shut_down(&daemon).await;
+    Ok(Ending::Done)
+}
+
+fn report_last_daemons_loss(daemon: &Daemon) {
+    let note = paths::private_dir(&daemon.socket).join(LOSS_NOTE);
+    if let Ok(cause) = std::fs::read_to_string(&note) {
+        daemon.warn(LOSS_NOTE, Some(format!("the last daemon stopped with work unsaved: {cause}")));
+        _ = std::fs::remove_file(note);
+    }
+}
+
+/// A SIGTERM may mean that the machine is going down, and that may have ended some programs first.
+fn keep_lingering_saved(daemon: &Daemon) {
+    daemon.sessions.borrow().lingering().for_each(|session| session.keep_saved(daemon));
+}
+
+fn report_ready(daemon: &Daemon, unit: Option<&Unit>) {
+    daemon.warn("unit", unit.and_then(Unit::flaw));
+    let keeper = daemon.descriptors.keeper_pid().filter(|_| unit.is_some_and(Unit::should_follow_keeper));
+    if let Err(error) = systemd::notify_ready(keeper) {
+        tracing::warn!(%error, "cannot tell systemd that the daemon is ready");
+    }
+}
+
+async fn hand_over(daemon: &Daemon, ending: Ending) -> Ending {
+    tracing::info!("leaving the sessions with systemd");
+    _ = daemon.saved.flush(daemon).await;
+    daemon.sessions.borrow().live().for_each(|session| session.hand_over());
+    ending
+}
+
+async fn shut_down(daemon: &Rc<Daemon>) {
+    tracing::info!("shutting down");
+    daemon.stopping.cancel();
+    systemd::notify_stopping();
+    let lingering: Vec<_> = daemon.sessions.borrow().lingering().cloned().collect();
+    let decisions = futures_util::future::join_all(lingering.iter().map(|session| session.decide(daemon)));
+    _ = tokio::time::timeout(DISK_TIME, decisions).await;
+    if let Err(failure) = daemon.saved.flush(daemon).await {
+        tracing::error!("shutting down all the same: {}", failure.message);
+        // The state folder is what failed, so the note goes beside the socket.
+        _ = std::fs::write(paths::private_dir(&daemon.socket).join(LOSS_NOTE), &failure.message);
+    }
+    let sessions: Vec<_> = daemon.sessions.borrow().live().cloned().collect();
+    let endings = sessions.iter().map(|session| async {
+        session.end(daemon, Reason::Shutdown).await;
+        _ = tokio::time::timeout(FAREWELL, session.deserted()).await;
+    });
+    futures_util::future::join_all(endings).await;
+    daemon.stopped.cancel();
+    listener::close(daemon);
+    let socket = daemon.socket.clone();
+    disk::STATE.submit(move || paths::withdraw_announcement(&socket));
+    _ = disk::within(DISK_TIME, disk::settle()).await;
+    daemon.descriptors.dismiss();
+}
+
+impl Daemon {
+    /// Reads the configuration; a broken one leaves the last good one in force.
+    async fn reload(&self) {
+        let file = self.config_file.clone();
+        let read = disk::within(DISK_TIME, disk::CONFIG.run(move || Ok(file.load()))).await;
+        let read = read.with_context(|| format!("cannot read {}", self.config_file.path.display()));
+        let loaded = read.flatten().map(|loaded| {
+            let (config, text) = loaded.unwrap_or_default();
+            self.config.replace(config);
+            let copy = memory_file::create("scrmux-config");
+            if let Some(copy) = copy.ok().filter(|mut copy: &File| copy.write_all(text.as_bytes()).is_ok()) {
+                self.descriptors.hold(GOOD_CONFIG, Rc::new(copy));
+            }
+        });
+        log::set_level(self.config.borrow().log_level);
+        self.warn(
+            "config",
+            loaded.err().map(|error| format!("{error:#}; the daemon keeps its last good configuration")),
+        );
+    }
+}
+
+async fn trim(daemon: Rc<Daemon>) {
+    loop {
+        daemon.freed.notified().await;
+        tokio::time::sleep(TRIM_DELAY).await;
+        crate::os::sys::trim_heap();
+    }
+}
