@@ -7,10 +7,12 @@ pub(super) mod log;
 pub(super) mod memory;
 mod peer;
 mod time;
+mod warnings;
 
 pub(super) use failure::{Fallible, failed, invalid};
 pub(super) use peer::Peer;
 pub(super) use time::{deadline, now_ms, until};
+pub(super) use warnings::Warnings;
 
 /// Unique among all sessions there have been, and not to be guessed: the standard library keys its
 /// hashers from the system's random source.

@@ -11,10 +11,11 @@ use std::rc::Rc;
 use std::time::Instant;
 
 use scrmux_proto::{Event, EventKind};
-use tokio::sync::{Notify, broadcast};
+use tokio::sync::broadcast;
 use tokio_util::sync::CancellationToken;
 
 use crate::config::{Config, ConfigFile};
+use crate::daemon::common::Warnings;
 use crate::daemon::recovery::DescriptorStore;
 use crate::daemon::recovery::saved::SavedSessions;
 use crate::daemon::registry::Registry;
@@ -36,10 +37,7 @@ pub(crate) struct Daemon {
     pub guests: RefCell<Guests>,
     /// Each event with its session's id.
     pub events: broadcast::Sender<Rc<(u64, Event)>>,
-    /// For `status`, by topic.
-    pub warnings: RefCell<std::collections::BTreeMap<String, String>>,
-    /// Memory was freed that may be worth giving back.
-    pub freed: Notify,
+    pub warnings: Rc<Warnings>,
     /// The session that a person typed into last, and when.
     pub last_key: Cell<Option<(u64, Instant)>>,
     pub next_source: Cell<u64>,
@@ -62,22 +60,9 @@ impl Daemon {
         self.next_source.replace(self.next_source.get() + 1)
     }
 
-    /// Logs trouble and keeps it for `status`, until `None` says that it is over.
-    pub(crate) fn warn(&self, topic: &str, trouble: Option<String>) {
-        let mut warnings = self.warnings.borrow_mut();
-        match trouble {
-            Some(trouble) if warnings.get(topic) != Some(&trouble) => {
-                tracing::warn!("{trouble}");
-                warnings.insert(topic.into(), trouble);
-            }
-            Some(_) => {}
-            None => _ = warnings.remove(topic),
-        }
-    }
-
     /// All that `status` and `list` should tell the user.
     pub(crate) fn all_warnings(&self) -> Vec<String> {
-        let mut all: Vec<String> = self.warnings.borrow().values().cloned().collect();
+        let mut all = self.warnings.all();
         all.extend(self.sessions.borrow().live().flat_map(|session| session.warnings()));
         all
     }

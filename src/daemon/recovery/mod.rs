@@ -61,7 +61,7 @@ pub(super) fn recover(daemon: &Rc<Daemon>, mut inherited: Inheritance) {
     for remains in all {
         let names = names(remains.id);
         if let Err(error) = Session::recover(daemon, remains) {
-            daemon.warn(&names[0], Some(format!("a session could not be recovered: {error:#}")));
+            daemon.warnings.set(&names[0], Some(format!("a session could not be recovered: {error:#}")));
             names.iter().for_each(|name| daemon.descriptors.release(name));
         }
     }

@@ -149,7 +149,7 @@ impl DescriptorStore {
     pub(crate) fn ensure_keeper(&self, daemon: &Daemon) {
         if !self.systemd && self.keeper.borrow().is_none() {
             let failure = self.start_keeper(daemon).err();
-            daemon.warn(
+            daemon.warnings.set(
                 "keeper",
                 failure.map(|error| {
                     format!("cannot start a keeper, so a crash would end the sessions: {error}")

@@ -15,7 +15,7 @@ use tokio_util::codec::Encoder;
 
 use super::access;
 use crate::daemon::attach;
-use crate::daemon::common::{Fallible, Peer, failed, invalid};
+use crate::daemon::common::{Fallible, Peer, failed, invalid, memory};
 use crate::daemon::manager::Daemon;
 use crate::daemon::session::{Piece, Session, Source};
 use crate::snapshot::{ColorPairs, DumpError, MAX_DUMP, Snapshot};
@@ -195,7 +195,7 @@ impl Connection {
         {
             self.send_pieces(&piece).await?;
         }
-        self.daemon.freed.notify_one();
+        memory::note_freed();
         Ok(())
     }
 
@@ -203,7 +203,7 @@ impl Connection {
     pub(crate) async fn uploaded(&mut self) -> Fallible<Snapshot> {
         let upload = self.upload.replace(Vec::new()).ok_or(DumpError::TooLarge);
         let read = spawn_blocking(|| Snapshot::from_bytes(&upload?, &ColorPairs::default())).await;
-        self.daemon.freed.notify_one();
+        memory::note_freed();
         read.map_err(|panic| failed(panic.to_string()))?
             .map_err(|error| invalid(format!("cannot use the dump: {error}")))
     }

@@ -16,7 +16,7 @@ use tokio::task::spawn_local;
 
 use super::{guests, listener};
 use crate::config::{Config, ConfigFile};
-use crate::daemon::common::{disk, log, now_ms};
+use crate::daemon::common::{disk, log, memory, now_ms};
 use crate::daemon::manager::{Daemon, EVENT_BACKLOG};
 use crate::daemon::recovery::{self, DescriptorStore, Inheritance, saved};
 use crate::os::systemd::{Job, Unit};
@@ -28,8 +28,6 @@ const GOOD_CONFIG: &str = "config";
 const LOSS_NOTE: &str = "unsaved";
 /// How long terminals get to draw their last frame at a shutdown.
 const FAREWELL: Duration = Duration::from_secs(2);
-/// Memory is given back this long after it was freed, so that a run of frees is one trim.
-const TRIM_DELAY: Duration = Duration::from_millis(100);
 /// How long the daemon waits for the disk to read the configuration, or to tidy up at the end.
 const DISK_TIME: Duration = Duration::from_secs(2);
 
@@ -68,8 +66,7 @@ pub(crate) async fn serve(
         descriptors,
         guests: RefCell::default(),
         events: tokio::sync::broadcast::Sender::new(EVENT_BACKLOG),
-        warnings: RefCell::default(),
-        freed: Default::default(),
+        warnings: Rc::default(),
         last_key: Cell::new(None),
         next_source: Cell::new(1),
         started_ms: now_ms(),
@@ -87,10 +84,10 @@ pub(crate) async fn serve(
     listener::start(&daemon, claim)?;
     saved::start(&daemon, &mut inherited);
     recovery::recover(&daemon, inherited);
-    guests::update(&daemon).unwrap_or_else(|failure| daemon.warn("guests", Some(failure.message)));
+    guests::update(&daemon).unwrap_or_else(|failure| daemon.warnings.set("guests", Some(failure.message)));
     daemon.descriptors.ensure_keeper(&daemon);
     spawn_local(recovery::watch_keeper(Rc::clone(&daemon)));
-    spawn_local(trim(Rc::clone(&daemon)));
+    spawn_local(memory::give_back_what_is_freed());
     spawn_local(systemd::feed_watchdog());
     tracing::info!(version = crate::VERSION, socket = %daemon.socket.display(), "daemon ready");
     report_ready(&daemon, unit.as_ref());
@@ -122,7 +119,7 @@ pub(crate) async fn serve(
 fn report_last_daemons_loss(daemon: &Daemon) {
     let note = paths::private_dir(&daemon.socket).join(LOSS_NOTE);
     if let Ok(cause) = std::fs::read_to_string(&note) {
-        daemon.warn(LOSS_NOTE, Some(format!("the last daemon stopped with work unsaved: {cause}")));
+        daemon.warnings.set(LOSS_NOTE, Some(format!("the last daemon stopped with work unsaved: {cause}")));
         _ = std::fs::remove_file(note);
     }
 }
@@ -133,7 +130,7 @@ fn keep_lingering_saved(daemon: &Daemon) {
 }
 
 fn report_ready(daemon: &Daemon, unit: Option<&Unit>) {
-    daemon.warn("unit", unit.and_then(Unit::flaw));
+    daemon.warnings.set("unit", unit.and_then(Unit::flaw));
     let keeper = daemon.descriptors.keeper_pid().filter(|_| unit.is_some_and(Unit::should_follow_keeper));
     if let Err(error) = systemd::notify_ready(keeper) {
         tracing::warn!(%error, "cannot tell systemd that the daemon is ready");
@@ -188,17 +185,9 @@ impl Daemon {
             }
         });
         log::set_level(self.config.borrow().log_level);
-        self.warn(
+        self.warnings.set(
             "config",
             loaded.err().map(|error| format!("{error:#}; the daemon keeps its last good configuration")),
         );
-    }
-}
-
-async fn trim(daemon: Rc<Daemon>) {
-    loop {
-        daemon.freed.notified().await;
-        tokio::time::sleep(TRIM_DELAY).await;
-        crate::os::sys::trim_heap();
     }
 }

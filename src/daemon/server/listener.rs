@@ -155,7 +155,7 @@ async fn guard(daemon: Rc<Daemon>) {
             return;
         }
         let remade = remake(&daemon);
-        daemon.warn(
+        daemon.warnings.set(
             "socket",
             remade.as_ref().err().map(|error| format!("cannot make the deleted socket again: {error:#}")),
         );

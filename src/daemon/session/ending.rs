@@ -7,6 +7,7 @@ use nix::sys::signal::Signal;
 use scrmux_proto::{EventKind, Exit, Reason};
 
 use super::{Session, agent};
+use crate::daemon::common::memory;
 use crate::daemon::manager::Daemon;
 use crate::daemon::recovery::{self, saved};
 use crate::daemon::registry::departed::{Departed, LastLines};
@@ -78,7 +79,7 @@ impl Session {
             daemon.descriptors.release(&journal_name);
         }
         daemon.sessions.borrow_mut().end_lingering(self.id);
-        daemon.freed.notify_one();
+        memory::note_freed();
     }
 
     /// The daemon was told to terminate. If the same may have ended this session's program just before,
@@ -128,7 +129,7 @@ impl Session {
         if !self.core().meta.grants.is_empty() {
             _ = guests::update(daemon);
         }
-        daemon.freed.notify_one();
+        memory::note_freed();
         self.resume_reading();
         self.notify();
     }

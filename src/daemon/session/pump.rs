@@ -8,7 +8,7 @@ use scrmux_proto::EventKind;
 use tokio::io::unix::AsyncFdReadyGuard;
 
 use super::Session;
-use crate::daemon::common::until;
+use crate::daemon::common::{memory, until};
 use crate::daemon::manager::Daemon;
 use crate::daemon::script::wait::ROWS_A_TURN;
 use crate::emulator::Effect;
@@ -142,7 +142,7 @@ impl Pump {
         }
         let more = self.session.core_mut().tidy();
         if !more {
-            self.daemon.freed.notify_one();
+            memory::note_freed();
         }
         more.then(Instant::now)
     }

@@ -10,7 +10,7 @@ use tokio::sync::Notify;
 use super::effects::EffectQueue;
 use super::input::{DAEMON, Piece};
 use super::{Core, Meta, Session};
-use crate::daemon::common::{Peer, now_ms};
+use crate::daemon::common::{Peer, memory, now_ms};
 use crate::daemon::manager::Daemon;
 use crate::daemon::manager::environment::{AGENT, Followed};
 use crate::emulator::{Effect, TerminalTraits};
@@ -193,7 +193,7 @@ impl Session {
         if viewer.peer.is_owner() && self.core().unsaved {
             self.save_now(daemon);
         }
-        daemon.freed.notify_one();
+        memory::note_freed();
     }
 
     /// A terminal has gained or lost the focus. The program has it while any that can type does.

@@ -17,7 +17,7 @@ use tokio::task::spawn_local;
 use tokio_util::sync::CancellationToken;
 
 use super::Inheritance;
-use crate::daemon::common::{Fallible, disk, failed, until};
+use crate::daemon::common::{Fallible, disk, failed, memory, until};
 use crate::daemon::manager::Daemon;
 use crate::snapshot::Snapshot;
 
@@ -126,12 +126,12 @@ impl SavedSessions {
             io::Error::new(error.kind(), format!("cannot save the session {:?}: {error}", session.name()))
         });
         if session.is_worth_saving() {
-            daemon.warn(&topic(id), written.as_ref().err().map(io::Error::to_string));
+            daemon.warnings.set(&topic(id), written.as_ref().err().map(io::Error::to_string));
             if written.is_err() {
                 self.request(id, false);
             }
         }
-        daemon.freed.notify_one();
+        memory::note_freed();
         written
     }
 
@@ -153,7 +153,7 @@ pub(crate) async fn forget(daemon: &Daemon, id: u64, name: &str) -> Fallible<()>
     let trouble = daemon.saved.remove(id).await.err().map(|error| {
         format!("the session {name:?} has ended, but will come back as saved: cannot remove {error}")
     });
-    daemon.warn(&topic(id), trouble.clone());
+    daemon.warnings.set(&topic(id), trouble.clone());
     trouble.map_or(Ok(()), |trouble| Err(failed(trouble)))
 }
 
@@ -164,14 +164,14 @@ pub(crate) fn keep_last_save(daemon: &Rc<Daemon>, id: u64) {
     spawn_local(async move {
         if let Ok(path) = kept.await {
             let notice = files::describe_earlier(&path);
-            daemon.warn(&notice, Some(notice.clone()));
+            daemon.warnings.set(&notice, Some(notice.clone()));
         }
     });
 }
 
 pub(crate) async fn load(daemon: &Daemon, id: u64) -> Fallible<Snapshot> {
     let loaded = disk::within(READ_TIME, daemon.saved.in_folder(move |folder| files::read(folder, id))).await;
-    daemon.freed.notify_one();
+    memory::note_freed();
     loaded.map_err(|error| failed(format!("cannot read the saved session: {error}")))
 }
 
@@ -207,9 +207,11 @@ pub(crate) fn start(daemon: &Rc<Daemon>, inherited: &mut Inheritance) {
     let daemon = Rc::clone(daemon);
     spawn_local(async move {
         let listed = async { list(&daemon, choice.await?).await }.await;
-        daemon.warn("listing", listed.err().map(|error| format!("cannot list the saved sessions: {error}")));
+        daemon
+            .warnings
+            .set("listing", listed.err().map(|error| format!("cannot list the saved sessions: {error}")));
         daemon.saved.listed.cancel();
-        daemon.freed.notify_one();
+        memory::note_freed();
     });
 }
 
@@ -218,7 +220,8 @@ async fn limit_wait_for_listing(daemon: Rc<Daemon>) {
     let patience = if has_live { LISTING_TIME_WITH_LIVE } else { LISTING_TIME };
     if tokio::time::timeout(patience, daemon.saved.until_listed()).await.is_err() {
         daemon
-            .warn("listing", Some("the saved sessions are not listed yet: the disk is slow or hangs".into()));
+            .warnings
+            .set("listing", Some("the saved sessions are not listed yet: the disk is slow or hangs".into()));
         daemon.saved.listed.cancel();
     }
 }
@@ -228,11 +231,11 @@ async fn list(daemon: &Daemon, choice: folder::Choice) -> io::Result<()> {
         Some(lock) => daemon.descriptors.hold(LOCK, Rc::new(lock)),
         None => daemon.descriptors.release(LOCK),
     }
-    daemon.warn("host", choice.notice);
+    daemon.warnings.set("host", choice.notice);
     let known = daemon.sessions.borrow().ids();
     let listing = daemon.saved.in_folder(move |folder| files::list(folder, &known)).await?;
     for trouble in listing.troubles {
-        daemon.warn(&trouble, Some(trouble.clone()));
+        daemon.warnings.set(&trouble, Some(trouble.clone()));
     }
     let mut sessions = daemon.sessions.borrow_mut();
     for (id, info) in listing.sessions {
