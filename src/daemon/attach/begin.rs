@@ -219,7 +219,7 @@ impl Attachment<'_> {
         if self.preferences.follow {
             self.connection.wire.queue(Reply::Resized { size: self.view.display.size().into() })?;
         }
-        self.session.add_viewer(&self.daemon, &self.viewer);
+        self.session.add_viewer(&self.viewer);
         // The terminal has the size that the session is now given, so these lines are as it has them.
         self.read_inbox(now);
         if !resumed {

@@ -142,7 +142,7 @@ impl Attachment<'_> {
         self.read_inbox(now);
         self.visited.retain(|&id, _| self.daemon.sessions.borrow().by_id(id).is_some());
         self.visited.insert(self.session.id, (self.view.follower.line, self.view.follower.clears));
-        self.session.remove_viewer(&self.daemon, &self.viewer);
+        self.session.remove_viewer(&self.viewer);
         self.viewer.inbox.take();
         self.viewer.typed_at.set(None);
         (self.changes, self.session) = (session.watch(), session);
@@ -157,7 +157,7 @@ impl Attachment<'_> {
             _ => self.view.follower.replay(history, 0),
         }
         drop(core);
-        self.session.add_viewer(&self.daemon, &self.viewer);
+        self.session.add_viewer(&self.viewer);
         Ok(())
     }
 }

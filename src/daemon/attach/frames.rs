@@ -184,7 +184,7 @@ impl Attachment<'_> {
         self.share_answers();
         self.viewer.size.set(change.new);
         self.viewer.area.set(self.view.area_of(change.new));
-        self.session.fit(&self.daemon, Some((&self.viewer, anchor)));
+        self.session.fit(Some((&self.viewer, anchor)));
         self.read_inbox(now);
         self.session.flush_input();
         // Until it is drawn, another resize could not be followed.
@@ -333,7 +333,7 @@ impl Attachment<'_> {
         }
         self.pass_effects();
         self.send((chatty && self.link.pacer.answers()).then(Expected::default), now)?;
-        self.session.remove_viewer(&self.daemon, &self.viewer);
+        self.session.remove_viewer(&self.viewer);
         self.link.close();
         let patience = if self.link.pacer.answers() { LAST_ANSWER_TIME } else { FIRST_ANSWER_TIME };
         Ok(Phase::Parting { reason, give_up: self.reader.unanswered_since().unwrap_or(now) + patience })

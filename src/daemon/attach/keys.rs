@@ -125,7 +125,7 @@ impl Attachment<'_> {
     /// `typed_at` is given for what shows that the person is at work.
     fn pass(&mut self, piece: Piece<'_>, typed_at: Option<Instant>) {
         if self.may_write() {
-            typed_at.inspect(|&now| self.session.touch(&self.daemon, &self.viewer, now));
+            typed_at.inspect(|&now| self.session.touch(&self.viewer, now));
             self.session.type_in(self.viewer.id, piece);
         }
     }
@@ -146,7 +146,7 @@ impl Attachment<'_> {
         let unwanted = event.phase == KeyPhase::Release && state.keyboard_flags() & REPORTS_RELEASES == 0;
         drop(core);
         if translate && pressed && self.may_write() {
-            self.session.touch(&self.daemon, &self.viewer, now);
+            self.session.touch(&self.viewer, now);
             self.session.press(self.viewer.id, event.key);
         } else if !unwanted {
             self.pass(Piece::Keys(raw), pressed.then_some(now));

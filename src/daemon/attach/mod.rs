@@ -105,11 +105,11 @@ impl Drop for Attachment<'_> {
     fn drop(&mut self) {
         // While unwinding, the session may be what is broken.
         if std::thread::panicking() {
-            let (daemon, session, viewer) =
-                (Rc::clone(&self.daemon), Rc::clone(&self.session), Rc::clone(&self.viewer));
-            tokio::task::spawn_local(async move { session.remove_viewer(&daemon, &viewer) });
+            let session = Rc::clone(&self.session);
+            let viewer = Rc::clone(&self.viewer);
+            tokio::task::spawn_local(async move { session.remove_viewer(&viewer) });
         } else {
-            self.session.remove_viewer(&self.daemon, &self.viewer);
+            self.session.remove_viewer(&self.viewer);
         }
     }
 }
@@ -184,7 +184,7 @@ impl Attachment<'_> {
     }
 
     async fn finish(mut self, reason: Reason) -> Result<(), CodecError> {
-        self.session.remove_viewer(&self.daemon, &self.viewer);
+        self.session.remove_viewer(&self.viewer);
         let status = self.session.core().meta.exit.as_ref().and_then(|exit| exit.status);
         let cursor =
             self.view.display.cursor().filter(|_| self.left_showing.is_some()).map(|pos| pos.to_yx());

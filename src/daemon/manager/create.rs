@@ -8,12 +8,13 @@ use std::rc::Rc;
 
 use scrmux_proto::{EventKind, NewSession};
 use tokio::sync::Notify;
+use tokio::task::spawn_local;
 
-use super::Daemon;
 use super::environment::Origin;
 use super::spawn::{Launch, explain};
+use super::{Daemon, ending};
 use crate::daemon::common::{Fallible, blocking, failed, invalid, now_ms, random_id};
-use crate::daemon::recovery::saved;
+use crate::daemon::recovery;
 use crate::daemon::session::{Journal, Meta, Session, agent};
 use crate::emulator::{Emulator, TerminalTraits};
 use crate::os::pty::PtyProcess;
@@ -144,12 +145,24 @@ async fn build(
         followed: origin.followed.clone(),
         ..Meta::default()
     };
-    let session = Session::new(id, meta, emulator, program, journal);
+    let session = Session::new(Rc::clone(&daemon.services), id, meta, emulator, program, journal);
     session.hold_output(request.hold);
-    session.start(daemon, false);
+    session.core_mut().checkpoint();
+    recovery::hold(&daemon.descriptors, &session);
+    start(daemon, &session);
     tracing::info!(session = session.name(), "created");
-    session.announce(daemon, EventKind::Created);
+    session.announce(EventKind::Created);
     Ok(session)
+}
+
+/// Makes a session findable and live.
+pub(super) fn start(daemon: &Rc<Daemon>, session: &Rc<Session>) {
+    if session.program().is_some() {
+        spawn_local(ending::supervise(Rc::clone(daemon), Rc::clone(session)));
+    }
+    session.relink_agent();
+    daemon.sessions.borrow_mut().insert(Rc::clone(session));
+    session.changed();
 }
 
 async fn start_program(daemon: &Daemon, launch: Launch) -> Fallible<(PtyProcess, Vec<OsString>)> {
@@ -204,7 +217,7 @@ pub(crate) async fn revive(
     id: u64,
     origin: &Origin,
 ) -> Fallible<Rc<Session>> {
-    let mut snapshot = saved::load(daemon, id).await?;
+    let mut snapshot = daemon.saved.load(id).await?;
     let saved = snapshot.notes.session.take().unwrap_or_default();
     let origin = origin.moved_to(OsStr::from_bytes(&saved.cwd).into()).await?;
     // Another attach may have been quicker.

@@ -2,6 +2,7 @@
 
 use scrmux_proto::{Exit, Reason};
 
+use crate::daemon::session::Session;
 use crate::screen::Screen;
 
 /// How many rows of history are remembered, besides those of the screen.
@@ -15,6 +16,19 @@ pub(crate) struct Departed {
     pub reason: Reason,
     pub exit: Exit,
     pub last_lines: LastLines,
+}
+
+impl Departed {
+    pub(crate) fn of(session: &Session, reason: Reason) -> Departed {
+        Departed {
+            id: session.id,
+            name: session.name(),
+            is_superseded: false,
+            reason,
+            exit: session.core().meta.exit.clone().unwrap_or_default(),
+            last_lines: LastLines::of(session.core().screen()),
+        }
+    }
 }
 
 /// The end of a session's output, as text.

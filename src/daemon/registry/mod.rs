@@ -146,6 +146,12 @@ impl Registry {
         self.live.remove(&session.name());
     }
 
+    pub(crate) fn rename(&mut self, session: Rc<Session>, to: &str) {
+        self.remove(&session);
+        session.rename(to);
+        self.insert(session);
+    }
+
     pub(crate) fn remember(&mut self, departed: Departed) {
         self.departed.truncate(MAX_DEPARTED - 1);
         self.departed.push_front(departed);

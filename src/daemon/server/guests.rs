@@ -52,6 +52,14 @@ pub(crate) fn update(daemon: &Rc<Daemon>) -> Fallible<()> {
     Ok(())
 }
 
+/// Closes the socket when the last session that is shared ends.
+pub(super) async fn follow_endings(daemon: Rc<Daemon>) {
+    loop {
+        daemon.grants_ended.notified().await;
+        _ = update(&daemon);
+    }
+}
+
 async fn admit(daemon: Rc<Daemon>, listener: UnixListener) {
     loop {
         let Ok((stream, _)) = listener.accept().await else {
@@ -97,7 +105,7 @@ pub(crate) async fn share(daemon: &Rc<Daemon>, session: &Session, user: &str, wr
         meta.grants.retain(|grant| grant.uid != uid);
         meta.grants.push(Grant::default().user(user).uid(uid).write(write));
     });
-    session.review_viewers(daemon);
+    session.review_viewers();
     update(daemon)
 }
 
@@ -118,6 +126,6 @@ pub(crate) async fn unshare(daemon: &Rc<Daemon>, session: &Session, user: Option
     {
         viewer.post(|inbox| inbox.end = Some(Reason::Revoked));
     }
-    session.review_viewers(daemon);
+    session.review_viewers();
     update(daemon)
 }

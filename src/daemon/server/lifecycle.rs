@@ -12,13 +12,16 @@ use std::time::Duration;
 use anyhow::Context;
 use scrmux_proto::Reason;
 use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::Notify;
 use tokio::task::spawn_local;
 
 use super::{guests, listener};
 use crate::config::{Config, ConfigFile};
 use crate::daemon::common::{disk, log, memory, now_ms};
-use crate::daemon::manager::{Daemon, EVENT_BACKLOG};
-use crate::daemon::recovery::{self, DescriptorStore, Inheritance, saved};
+use crate::daemon::manager::{Daemon, ending, takeover};
+use crate::daemon::recovery::saved::SavedSessions;
+use crate::daemon::recovery::{self, DescriptorStore, Inheritance};
+use crate::daemon::session::Services;
 use crate::os::systemd::{Job, Unit};
 use crate::os::{memory_file, paths, systemd};
 
@@ -56,18 +59,21 @@ pub(crate) async fn serve(
 
     let unit = Unit::own().await;
     let descriptors = DescriptorStore::new(&mut inherited, unit.as_ref(), last_good.is_some());
+    let services = Rc::new(Services::new(claim.socket.clone()));
+    let sessions = Rc::default();
+    let warnings = Rc::default();
     let daemon = Rc::new(Daemon {
-        saved: saved::SavedSessions::default(),
+        saved: Rc::new(SavedSessions::new(&services, &sessions, &warnings)),
+        services,
+        grants_ended: Notify::new(),
         socket: claim.socket.clone(),
         config_file,
         config: RefCell::default(),
-        sessions: RefCell::default(),
+        sessions,
         starting: Default::default(),
-        descriptors,
+        descriptors: Rc::new(descriptors),
         guests: RefCell::default(),
-        events: tokio::sync::broadcast::Sender::new(EVENT_BACKLOG),
-        warnings: Rc::default(),
-        last_key: Cell::new(None),
+        warnings,
         next_source: Cell::new(1),
         started_ms: now_ms(),
         stopping: Default::default(),
@@ -82,11 +88,12 @@ pub(crate) async fn serve(
     daemon.reload().await;
     report_last_daemons_loss(&daemon);
     listener::start(&daemon, claim)?;
-    saved::start(&daemon, &mut inherited);
-    recovery::recover(&daemon, inherited);
+    daemon.saved.start(&daemon.socket, &daemon.descriptors, &mut inherited);
+    takeover::recover_all(&daemon, inherited);
     guests::update(&daemon).unwrap_or_else(|failure| daemon.warnings.set("guests", Some(failure.message)));
     daemon.descriptors.ensure_keeper(&daemon);
     spawn_local(recovery::watch_keeper(Rc::clone(&daemon)));
+    spawn_local(guests::follow_endings(Rc::clone(&daemon)));
     spawn_local(memory::give_back_what_is_freed());
     spawn_local(systemd::feed_watchdog());
     tracing::info!(version = crate::VERSION, socket = %daemon.socket.display(), "daemon ready");
@@ -126,7 +133,7 @@ fn report_last_daemons_loss(daemon: &Daemon) {
 
 /// A SIGTERM may mean that the machine is going down, and that may have ended some programs first.
 fn keep_lingering_saved(daemon: &Daemon) {
-    daemon.sessions.borrow().lingering().for_each(|session| session.keep_saved(daemon));
+    daemon.sessions.borrow().lingering().for_each(|session| ending::keep_saved(daemon, session));
 }
 
 fn report_ready(daemon: &Daemon, unit: Option<&Unit>) {
@@ -139,7 +146,7 @@ fn report_ready(daemon: &Daemon, unit: Option<&Unit>) {
 
 async fn hand_over(daemon: &Daemon, ending: Ending) -> Ending {
     tracing::info!("leaving the sessions with systemd");
-    _ = daemon.saved.flush(daemon).await;
+    _ = daemon.saved.flush().await;
     daemon.sessions.borrow().live().for_each(|session| session.hand_over());
     ending
 }
@@ -149,16 +156,17 @@ async fn shut_down(daemon: &Rc<Daemon>) {
     daemon.stopping.cancel();
     systemd::notify_stopping();
     let lingering: Vec<_> = daemon.sessions.borrow().lingering().cloned().collect();
-    let decisions = futures_util::future::join_all(lingering.iter().map(|session| session.decide(daemon)));
+    let decisions =
+        futures_util::future::join_all(lingering.iter().map(|session| ending::decide(daemon, session)));
     _ = tokio::time::timeout(DISK_TIME, decisions).await;
-    if let Err(failure) = daemon.saved.flush(daemon).await {
+    if let Err(failure) = daemon.saved.flush().await {
         tracing::error!("shutting down all the same: {}", failure.message);
         // The state folder is what failed, so the note goes beside the socket.
         _ = std::fs::write(paths::private_dir(&daemon.socket).join(LOSS_NOTE), &failure.message);
     }
     let sessions: Vec<_> = daemon.sessions.borrow().live().cloned().collect();
     let endings = sessions.iter().map(|session| async {
-        session.end(daemon, Reason::Shutdown).await;
+        ending::end(daemon, session, Reason::Shutdown).await;
         _ = tokio::time::timeout(FAREWELL, session.deserted()).await;
     });
     futures_util::future::join_all(endings).await;
@@ -184,6 +192,7 @@ impl Daemon {
                 self.descriptors.hold(GOOD_CONFIG, Rc::new(copy));
             }
         });
+        self.saved.set_interval(self.config.borrow().save_interval);
         log::set_level(self.config.borrow().log_level);
         self.warnings.set(
             "config",

@@ -192,7 +192,7 @@ fn remake(daemon: &Rc<Daemon>) -> anyhow::Result<()> {
     }
     if let Some(listener) = launch::bind(&daemon.socket)? {
         listen(daemon, REMADE, listener)?;
-        daemon.sessions.borrow().live().for_each(|session| session.relink_agent(daemon));
+        daemon.sessions.borrow().live().for_each(|session| session.relink_agent());
         tracing::info!("made the deleted socket again");
     }
     Ok(())

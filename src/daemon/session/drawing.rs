@@ -9,7 +9,6 @@ use scrmux_proto::{Call, ErrorCode, Failure};
 use super::Session;
 use crate::curses::Window;
 use crate::daemon::common::{Fallible, blocking, failed, invalid};
-use crate::daemon::manager::Daemon;
 use crate::screen::Pos;
 use crate::snapshot::Snapshot;
 
@@ -34,12 +33,7 @@ impl Session {
     /// Makes calls up to the first that fails, and gives `put` each dump that `putwin` makes.
     /// Returns the window's cursor. Only a blank session keeps its window between requests, since a
     /// program's output would make it stale.
-    pub(crate) async fn draw(
-        &self,
-        daemon: &Daemon,
-        calls: &[Call],
-        mut put: impl FnMut(Snapshot),
-    ) -> Fallible<Pos> {
+    pub(crate) async fn draw(&self, calls: &[Call], mut put: impl FnMut(Snapshot)) -> Fallible<Pos> {
         let mut steps = calls
             .iter()
             .zip(0..)
@@ -60,7 +54,7 @@ impl Session {
         };
         self.core_mut().checkpoint();
         if calls.contains(&Call::Refresh) {
-            self.changed(daemon);
+            self.changed();
         }
         drawn
     }
@@ -107,7 +101,7 @@ impl Session {
     }
 
     /// `scr_restore`; with `at`, `getwin` and a refresh of that part.
-    pub(crate) fn scr_restore(&self, daemon: &Daemon, snapshot: Snapshot, at: Option<Pos>) -> Fallible<()> {
+    pub(crate) fn scr_restore(&self, snapshot: Snapshot, at: Option<Pos>) -> Fallible<()> {
         let mut guard = self.core_mut();
         let core = &mut *guard;
         match at {
@@ -138,7 +132,7 @@ impl Session {
         }
         core.checkpoint();
         drop(guard);
-        self.changed(daemon);
+        self.changed();
         Ok(())
     }
 }

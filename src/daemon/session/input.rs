@@ -25,7 +25,7 @@ pub(crate) const CTRL_C: &[u8] = b"\x03";
 /// A terminal or a connection.
 pub(crate) type Source = u64;
 /// No terminal or connection has this number.
-pub(super) const DAEMON: Source = 0;
+pub(crate) const DAEMON: Source = 0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Piece<'a> {

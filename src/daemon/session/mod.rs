@@ -3,23 +3,26 @@
 pub(super) mod agent;
 mod drawing;
 mod effects;
-mod ending;
 mod feeding;
 mod input;
 mod journal;
 mod line;
 mod persistence;
-mod pump;
-mod recovering;
+pub(super) mod pump;
+pub(super) mod recovering;
+mod save_queue;
+mod services;
 mod tap;
 mod viewers;
 
 use std::cell::{Ref, RefCell, RefMut};
 use std::collections::VecDeque;
 use std::ffi::OsStr;
+use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use nix::sys::signal::Signal;
@@ -28,19 +31,17 @@ use serde::{Deserialize, Serialize};
 use tokio::sync::{Notify, watch};
 
 use crate::curses::Window;
-use crate::daemon::manager::Daemon;
 use crate::daemon::manager::environment::Followed;
-use crate::daemon::recovery;
 use crate::daemon::script::sent::SendLog;
 use crate::emulator::Emulator;
 use crate::os::pty::PtyProcess;
 use crate::screen::{Anchor, Screen, Size, TextPos};
 use crate::snapshot::Snapshot;
-pub(super) use input::{CTRL_C, Piece, Source};
+pub(super) use input::{CTRL_C, DAEMON, Piece, Source};
 pub(super) use journal::Journal;
 pub(super) use line::Line;
 pub(super) use persistence::Record;
-pub(super) use recovering::Remains;
+pub(super) use services::Services;
 pub(super) use tap::Tap;
 pub(super) use viewers::{Location, Viewer};
 
@@ -96,17 +97,15 @@ pub(super) struct Core {
     pasted: Vec<u8>,
     /// The program's output is left unread until its first terminal is ready.
     held: bool,
-    unsaved: bool,
     /// When a person or a script last typed.
-    typed_at: Option<Instant>,
-    /// The session ends only because the daemon does, and is to come back as saved.
-    outlives_daemon: bool,
+    pub typed_at: Option<Instant>,
     /// What to tell the next of the owner's terminals to attach.
     news: Option<String>,
 }
 
 pub(super) struct Session {
     pub id: u64,
+    services: Rc<Services>,
     /// Only the pump may use it directly, since it leaves a flood's last lines off the screen.
     core: RefCell<Core>,
     /// Marked whenever anything about the session changes.
@@ -149,6 +148,7 @@ impl Core {
 
 impl Session {
     pub(super) fn new(
+        services: Rc<Services>,
         id: u64,
         mut meta: Meta,
         mut emulator: Emulator,
@@ -176,13 +176,12 @@ impl Session {
             typed: VecDeque::new(),
             pasted: Vec::new(),
             held: false,
-            unsaved: false,
             typed_at: None,
-            outlives_daemon: false,
             news: None,
         };
         Rc::new(Session {
             id,
+            services,
             core: core.into(),
             changes: watch::Sender::new(()),
             wake: Notify::new(),
@@ -192,21 +191,48 @@ impl Session {
         })
     }
 
-    /// Makes the session safe from a crash, findable, and live. One that was `recovered` is held already.
-    pub(super) fn start(self: &Rc<Self>, daemon: &Rc<Daemon>, recovered: bool) {
-        let mut core = self.core_mut();
-        core.checkpoint();
-        let [journal_name, pty_name] = recovery::names(self.id);
-        let hold = if recovered { recovery::DescriptorStore::adopt } else { recovery::DescriptorStore::hold };
-        if let Some(program) = &core.program {
-            hold(&daemon.descriptors, &pty_name, program.clone());
-            tokio::task::spawn_local(pump::supervise(Rc::clone(daemon), Rc::clone(self), Rc::clone(program)));
-        }
-        hold(&daemon.descriptors, &journal_name, Rc::new(core.journal.file()));
-        drop(core);
-        self.relink_agent(daemon);
-        daemon.sessions.borrow_mut().insert(Rc::clone(self));
-        self.changed(daemon);
+    pub(crate) fn program(&self) -> Option<Rc<PtyProcess>> {
+        self.core().program.clone()
+    }
+
+    pub(crate) fn journal_file(&self) -> Arc<File> {
+        self.core().journal.file()
+    }
+
+    /// Why the session is over, if it is.
+    pub(crate) fn end(&self) -> Option<Reason> {
+        self.core().end
+    }
+
+    /// Whether neither it nor its program has ended.
+    pub(crate) fn is_running(&self) -> bool {
+        self.end().is_none() && self.core().meta.exit.is_none()
+    }
+
+    pub(crate) async fn until(&self, holds: impl Fn(&Session) -> bool) {
+        _ = self.watch().wait_for(|()| holds(self)).await;
+    }
+
+    pub(crate) fn note_exit(&self, status: Option<i32>, was_told_to: bool) {
+        self.core_mut().program = None;
+        self.change_meta(|meta| {
+            meta.exit = Some(Exit::default().status(status));
+            meta.undecided = !was_told_to;
+        });
+        self.drained.notify_waiters();
+        self.announce(EventKind::Exited { status });
+    }
+
+    pub(crate) fn dismiss_viewers(&self, reason: Reason) {
+        self.core().viewers.iter().for_each(|viewer| viewer.post(|inbox| inbox.end = Some(reason)));
+    }
+
+    pub(crate) fn close(&self, reason: Reason) {
+        self.core_mut().end = Some(reason);
+        _ = std::fs::remove_file(agent::link_path(self.services.socket(), self.id));
+        self.dismiss_viewers(reason);
+        self.resume_reading();
+        self.notify();
     }
 
     pub(super) fn core(&self) -> Ref<'_, Core> {
@@ -248,15 +274,15 @@ impl Session {
     }
 
     /// The screen has changed.
-    fn changed(&self, daemon: &Daemon) {
-        if !std::mem::replace(&mut self.core_mut().unsaved, true) && self.is_worth_saving() {
-            daemon.saved.request(self.id, false);
+    pub(crate) fn changed(&self) {
+        if self.core().meta.save && self.is_running() {
+            self.services.save_queue().add(self.id);
         }
         self.notify();
     }
 
-    pub(super) fn announce(&self, daemon: &Daemon, kind: EventKind) {
-        daemon.announce(self.id, &self.core().meta.name, kind);
+    pub(super) fn announce(&self, kind: EventKind) {
+        self.services.announce(self.id, &self.core().meta.name, kind);
     }
 
     pub(super) fn change_meta(&self, change: impl FnOnce(&mut Meta)) {
@@ -276,21 +302,20 @@ impl Session {
         self.wake.notify_one();
     }
 
-    pub(super) fn relink_agent(&self, daemon: &Daemon) {
-        let pin = agent::link(&daemon.socket, self.id, &self.core().meta.followed);
+    pub(super) fn relink_agent(&self) {
+        let pin = agent::link(self.services.socket(), self.id, &self.core().meta.followed);
         self.core_mut().agent = pin;
     }
 
-    pub(super) fn rename(self: &Rc<Self>, daemon: &Daemon, to: &str) {
+    pub(crate) fn rename(&self, to: &str) {
         let from = self.name();
-        daemon.sessions.borrow_mut().remove(self);
         self.change_meta(|meta| meta.name = to.into());
-        daemon.sessions.borrow_mut().insert(Rc::clone(self));
-        self.announce(daemon, EventKind::Renamed { from });
-        self.save_now(daemon);
+        self.announce(EventKind::Renamed { from });
+        self.changed();
+        self.services.save_queue().hurry(self.id);
     }
 
-    pub(super) fn resize(&self, daemon: &Daemon, size: Size, anchor: Anchor) {
+    pub(super) fn resize(&self, size: Size, anchor: Anchor) {
         let mut core = self.core_mut();
         // A window that is dragged back to its old size may have moved rows all the same.
         let top = Anchor::At(TextPos { line: core.screen().history.end(), x: 0 });
@@ -316,8 +341,8 @@ impl Session {
             None => {}
         }
         drop(core);
-        self.announce(daemon, resized);
-        self.changed(daemon);
+        self.announce(resized);
+        self.changed();
     }
 
     /// `scr_dump`.

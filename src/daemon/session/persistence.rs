@@ -9,7 +9,6 @@ use serde::{Deserialize, Serialize};
 use super::{Core, Meta, Session};
 use crate::curses::{StoredWindow, Window};
 use crate::daemon::common::memory;
-use crate::daemon::manager::Daemon;
 use crate::emulator::TerminalTraits;
 use crate::snapshot::{SavedSession, Snapshot};
 
@@ -80,30 +79,16 @@ impl Session {
         loss.into_iter().chain(self.recovery_trouble())
     }
 
-    pub(crate) fn is_worth_saving(&self) -> bool {
-        let core = self.core();
-        core.meta.save && (core.outlives_daemon || core.end.is_none() && core.meta.exit.is_none())
-    }
-
-    pub(super) fn save_now(&self, daemon: &Daemon) {
-        if self.is_worth_saving() {
-            daemon.saved.request(self.id, true);
-        }
-    }
-
-    /// The snapshot to save; changes from here on count as new.
-    pub(crate) fn take_for_saving(&self) -> io::Result<Option<Snapshot>> {
-        if !self.is_worth_saving() {
-            return Ok(None);
-        }
+    /// The snapshot to save.
+    pub(crate) fn take_for_saving(&self) -> io::Result<Snapshot> {
         memory::check_room(self.core().memory_for_saving())?;
         let mut snapshot = self.scr_dump();
         snapshot.fit_in_a_dump();
         let core = &mut *self.core_mut();
-        (core.meta.cwd, core.unsaved) = (core.cwd().into_os_string().into_vec().into(), false);
+        core.meta.cwd = core.cwd().into_os_string().into_vec().into();
         let Meta { name, cwd, command, created, used_ms, .. } = core.meta.clone();
         snapshot.notes.session =
             Some(SavedSession { name, cwd, blank: command.is_empty(), command, created, used_ms });
-        Ok(Some(snapshot))
+        Ok(snapshot)
     }
 }

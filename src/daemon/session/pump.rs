@@ -9,7 +9,6 @@ use tokio::io::unix::AsyncFdReadyGuard;
 
 use super::Session;
 use crate::daemon::common::{memory, until};
-use crate::daemon::manager::Daemon;
 use crate::daemon::script::wait::ROWS_A_TURN;
 use crate::emulator::Effect;
 use crate::os::pty::PtyProcess;
@@ -44,11 +43,11 @@ const PAUSE_EVERY: Duration = Duration::from_millis(2);
 /// Keeps a pump that fails at once, again and again, from taking the daemon's time.
 const RESTART_DELAY: Duration = Duration::from_millis(200);
 
-/// Runs the pump, and after a panic another: without one the program would stall for good.
-pub(super) async fn supervise(daemon: Rc<Daemon>, session: Rc<Session>, program: Rc<PtyProcess>) {
-    while session.core().program.is_some() {
+/// Moves the program's bytes until it has ended and all are on the screen. Returns its status.
+pub(crate) async fn run(session: &Rc<Session>) -> Option<i32> {
+    loop {
+        let program = session.program()?;
         let pump = Pump {
-            daemon: Rc::clone(&daemon),
             session: Rc::clone(&session),
             program: Rc::clone(&program),
             paused_at: Instant::now(),
@@ -56,14 +55,15 @@ pub(super) async fn supervise(daemon: Rc<Daemon>, session: Rc<Session>, program:
             show_at: None,
             streak: 0,
         };
-        if tokio::task::spawn_local(pump.run()).await.is_err() {
-            tokio::time::sleep(RESTART_DELAY).await;
+        // After a panic there must be another pump, or the program would stall for good.
+        match tokio::task::spawn_local(pump.run()).await {
+            Ok(status) => return status,
+            Err(_) => tokio::time::sleep(RESTART_DELAY).await,
         }
     }
 }
 
 struct Pump {
-    daemon: Rc<Daemon>,
     session: Rc<Session>,
     program: Rc<PtyProcess>,
     paused_at: Instant,
@@ -75,7 +75,7 @@ struct Pump {
 }
 
 impl Pump {
-    async fn run(mut self) {
+    async fn run(mut self) -> Option<i32> {
         let (session, program) = (Rc::clone(&self.session), Rc::clone(&self.program));
         if !session.core().journal.unfed().is_empty() {
             self.show().await;
@@ -117,11 +117,11 @@ impl Pump {
             taken += length;
             self.show().await;
         }
-        session.program_ended(&self.daemon, status).await;
+        status
     }
 
     fn others_typed_within(&self, time: Duration) -> bool {
-        self.daemon.last_key.get().is_some_and(|(id, at)| id != self.session.id && at.elapsed() < time)
+        self.session.services.last_key_elsewhere(self.session.id).is_some_and(|at| at.elapsed() < time)
     }
 
     async fn give_way(&mut self) {
@@ -208,10 +208,10 @@ impl Pump {
                 usize::MAX
             };
             if session.core.borrow_mut().feed_frame(most) {
-                return session.publish(&self.daemon);
+                return session.publish();
             }
             if watched || self.paused_at.elapsed() >= PAUSE_EVERY {
-                session.publish(&self.daemon);
+                session.publish();
                 tokio::task::yield_now().await;
                 self.paused_at = Instant::now();
             }
@@ -228,7 +228,7 @@ impl Session {
     }
 
     /// Passes on what the output so far has led to: answers, effects and the new screen.
-    fn publish(&self, daemon: &Daemon) {
+    fn publish(&self) {
         let mut core = self.core_mut();
         core.last_output = Instant::now();
         let (replies, effects) = (core.emulator.take_replies(), core.emulator.take_effects());
@@ -239,16 +239,15 @@ impl Session {
         }
         for effect in effects {
             match effect {
-                Effect::Title => self
-                    .announce(daemon, EventKind::Title { title: self.core().screen().state.title.clone() }),
-                Effect::CommandFinished(status) => {
-                    self.announce(daemon, EventKind::CommandFinished { status })
+                Effect::Title => {
+                    self.announce(EventKind::Title { title: self.core().screen().state.title.clone() })
                 }
-                Effect::Bell => self.announce(daemon, EventKind::Bell),
+                Effect::CommandFinished(status) => self.announce(EventKind::CommandFinished { status }),
+                Effect::Bell => self.announce(EventKind::Bell),
                 _ => {}
             }
             self.core().pass_to_viewers(effect);
         }
-        self.changed(daemon);
+        self.changed();
     }
 }

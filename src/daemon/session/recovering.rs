@@ -6,14 +6,12 @@ use std::os::fd::OwnedFd;
 use std::rc::Rc;
 
 use super::feeding::replay;
-use super::input::{DAEMON, Piece};
 use super::journal::{Journal, Recovered};
 use super::persistence::Record;
+use super::services::Services;
 use super::{Meta, Session};
 use crate::curses::Window;
 use crate::daemon::common::memory;
-use crate::daemon::manager::Daemon;
-use crate::daemon::recovery::{self, saved};
 use crate::emulator::Emulator;
 use crate::os::pty::PtyProcess;
 use crate::screen::{Screen, Size};
@@ -60,75 +58,69 @@ fn load(
 }
 
 /// The session with an empty screen. That has the default size, since its own may be what did not fit.
-fn salvage(daemon: &Daemon, meta: Option<Box<Meta>>) -> Recovered<Record> {
+fn salvage(meta: Option<Box<Meta>>, history: usize) -> Recovered<Record> {
     let unknown = || Meta { name: "recovered".into(), command: vec!["?".into()], ..Meta::default() };
     let meta = meta.map_or_else(unknown, |meta| *meta);
     let size = Size::from(scrmux_proto::Size::default());
-    let mut screen = Screen::new(size, daemon.config.borrow().history as usize);
+    let mut screen = Screen::new(size, history);
     screen.state.on_alternate = meta.command.is_empty();
     Recovered { session: Record { meta, ..Record::default() }, screen, answered: 0, loss: None }
 }
 
-impl Session {
-    /// If the journal cannot be loaded, the program goes on with an empty screen.
-    pub(crate) fn recover(daemon: &Rc<Daemon>, remains: Remains) -> anyhow::Result<()> {
-        let Remains { id, memory_needed, journal, pty } = remains;
-        let [journal_name, _] = recovery::names(id);
-        let loaded = load(journal, memory_needed);
-        let intact = loaded.is_ok();
-        let loss = match &loaded {
-            Ok((recovered, _)) => {
-                recovered.loss.map(|cause| format!("lost some output in a recovery: {cause}"))
-            }
-            Err(Unloadable { cause, .. }) => {
-                Some(format!("lost its screen and history in a recovery: {cause:#}"))
-            }
-        };
-        let (recovered, mut journal) = match loaded {
-            Ok(loaded) => loaded,
-            Err(Unloadable { cause, meta: None }) if pty.is_none() => return Err(cause),
-            Err(Unloadable { meta, .. }) => {
-                saved::keep_last_save(daemon, id);
-                daemon.descriptors.release(&journal_name);
-                (salvage(daemon, meta), Journal::new()?)
-            }
-        };
-        let Record { mut meta, unfinished, traits, window, input } = recovered.session;
-        meta.name = daemon.sessions.borrow().free_name(&meta.name);
-        if let Some(loss) = &loss {
-            tracing::warn!("the session {:?} {loss}", meta.name);
-            meta.loss = Some(loss.clone());
-        }
-        if meta.save {
-            daemon.saved.expect_file(id);
-        }
-        let size = recovered.screen.size();
-        let cell_size = traits.cell_size();
-        let mut emulator = Emulator::resume(recovered.screen, &unfinished);
-        emulator.set_traits(traits);
-        let replies = replay(&mut emulator, &mut journal, recovered.answered);
-        let program = pty
-            .filter(|_| meta.exit.is_none())
-            .map(|pty| PtyProcess::adopt(pty, meta.process))
-            .transpose()?;
-        if let Some(program) = &program {
-            // The last daemon may have died between resizing the screen and the pty.
-            program.set_size(size, cell_size);
-        }
-        let has_ended = program.is_none() && !meta.command.is_empty();
+/// A session that is back.
+pub(crate) struct Recovery {
+    pub session: Rc<Session>,
+    /// Its screen could not be loaded, and it has a new journal.
+    pub is_salvaged: bool,
+    /// What its program has yet to be sent.
+    pub input: Vec<u8>,
+}
 
-        let session = Session::new(id, meta, emulator, program, journal);
-        session.core_mut().window = window.and_then(|stored| Window::from_stored(stored).ok());
-        session.core_mut().news = loss.map(|loss| format!("this session {loss}"));
-        session.start(daemon, intact);
-        session.core_mut().journal.shrink();
-        session.type_in(DAEMON, Piece::Keys(&[input.into_vec(), replies].concat()));
-        session.flush_input();
-        if has_ended {
-            session.wind_up(daemon);
+/// If the journal cannot be loaded, the program goes on with an empty screen and a history of `history`
+/// lines. `free_name` gives the name to take in place of the one that the session had.
+pub(crate) fn recover(
+    services: Rc<Services>,
+    remains: Remains,
+    history: usize,
+    free_name: impl FnOnce(&str) -> String,
+) -> anyhow::Result<Recovery> {
+    let Remains { id, memory_needed, journal, pty } = remains;
+    let loaded = load(journal, memory_needed);
+    let is_salvaged = loaded.is_err();
+    let loss = match &loaded {
+        Ok((recovered, _)) => recovered.loss.map(|cause| format!("lost some output in a recovery: {cause}")),
+        Err(Unloadable { cause, .. }) => {
+            Some(format!("lost its screen and history in a recovery: {cause:#}"))
         }
-        Ok(())
+    };
+    let (recovered, mut journal) = match loaded {
+        Ok(loaded) => loaded,
+        Err(Unloadable { cause, meta: None }) if pty.is_none() => return Err(cause),
+        Err(Unloadable { meta, .. }) => (salvage(meta, history), Journal::new()?),
+    };
+    let Record { mut meta, unfinished, traits, window, input } = recovered.session;
+    meta.name = free_name(&meta.name);
+    if let Some(loss) = &loss {
+        tracing::warn!("the session {:?} {loss}", meta.name);
+        meta.loss = Some(loss.clone());
     }
+    let size = recovered.screen.size();
+    let cell_size = traits.cell_size();
+    let mut emulator = Emulator::resume(recovered.screen, &unfinished);
+    emulator.set_traits(traits);
+    let replies = replay(&mut emulator, &mut journal, recovered.answered);
+    let program =
+        pty.filter(|_| meta.exit.is_none()).map(|pty| PtyProcess::adopt(pty, meta.process)).transpose()?;
+    if let Some(program) = &program {
+        // The last daemon may have died between resizing the screen and the pty.
+        program.set_size(size, cell_size);
+    }
+    let session = Session::new(services, id, meta, emulator, program, journal);
+    session.core_mut().window = window.and_then(|stored| Window::from_stored(stored).ok());
+    session.core_mut().news = loss.map(|loss| format!("this session {loss}"));
+    session.core_mut().checkpoint();
+    session.core_mut().journal.shrink();
+    Ok(Recovery { session, is_salvaged, input: [input.into_vec(), replies].concat() })
 }
 
 #[test]

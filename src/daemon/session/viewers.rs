@@ -11,7 +11,6 @@ use super::effects::EffectQueue;
 use super::input::{DAEMON, Piece};
 use super::{Core, Meta, Session};
 use crate::daemon::common::{Peer, memory, now_ms};
-use crate::daemon::manager::Daemon;
 use crate::daemon::manager::environment::{AGENT, Followed};
 use crate::emulator::{Effect, TerminalTraits};
 use crate::screen::{Anchor, Mode, Renumbering, Size};
@@ -142,7 +141,7 @@ impl Core {
 }
 
 impl Session {
-    pub(crate) fn add_viewer(&self, daemon: &Daemon, viewer: &Rc<Viewer>) {
+    pub(crate) fn add_viewer(&self, viewer: &Rc<Viewer>) {
         // The attach that this one resumes may not have noticed that its link is gone.
         let stale = |other: &&Rc<Viewer>| {
             viewer.token.is_some() && (other.token, other.peer.uid) == (viewer.token, viewer.peer.uid)
@@ -151,7 +150,7 @@ impl Session {
         for other in stale {
             viewer.typed_at.set(other.typed_at.get());
             other.post(|inbox| inbox.end = Some(Reason::Detached));
-            self.remove_viewer(daemon, &other);
+            self.remove_viewer(&other);
         }
         let had_focus = self.core().has_focus();
         self.core_mut().viewers.push(Rc::clone(viewer));
@@ -163,16 +162,11 @@ impl Session {
             return viewer.post(|inbox| inbox.end = Some(reason));
         }
         self.report_change_of_focus(viewer, had_focus);
-        self.follow(daemon, viewer);
-        self.greet(
-            daemon,
-            viewer,
-            "joined",
-            EventKind::Attached { client: viewer.id, user: viewer.user.clone() },
-        );
+        self.follow(viewer);
+        self.greet(viewer, "joined", EventKind::Attached { client: viewer.id, user: viewer.user.clone() });
     }
 
-    pub(crate) fn remove_viewer(&self, daemon: &Daemon, viewer: &Viewer) {
+    pub(crate) fn remove_viewer(&self, viewer: &Viewer) {
         let mut core = self.core_mut();
         let Some(index) = core.viewers.iter().position(|other| other.id == viewer.id) else { return };
         let had_focus = core.has_focus();
@@ -182,16 +176,11 @@ impl Session {
         self.type_in(viewer.id, Piece::PasteEnd);
         self.report_change_of_focus(viewer, had_focus);
         self.flush_input();
-        next.inspect(|next| self.follow(daemon, next));
-        self.greet(
-            daemon,
-            viewer,
-            "left",
-            EventKind::Detached { client: viewer.id, user: viewer.user.clone() },
-        );
+        next.inspect(|next| self.follow(next));
+        self.greet(viewer, "left", EventKind::Detached { client: viewer.id, user: viewer.user.clone() });
         // A guest must not be able to keep the disk busy.
-        if viewer.peer.is_owner() && self.core().unsaved {
-            self.save_now(daemon);
+        if viewer.peer.is_owner() {
+            self.services.save_queue().hurry(self.id);
         }
         memory::note_freed();
     }
@@ -222,7 +211,7 @@ impl Session {
         }
     }
 
-    fn greet(&self, daemon: &Daemon, viewer: &Viewer, verb: &str, event: EventKind) {
+    fn greet(&self, viewer: &Viewer, verb: &str, event: EventKind) {
         if viewer.peer.is_owner() {
             self.core_mut().meta.used_ms = now_ms();
             tracing::debug!(session = self.name(), terminal = viewer.id, "a terminal {verb}");
@@ -234,12 +223,12 @@ impl Session {
                 owner.post(|inbox| inbox.notice = Some(format!("{user} {verb} ({role})")));
             }
         }
-        self.announce(daemon, event);
-        self.review_viewers(daemon);
+        self.announce(event);
+        self.review_viewers();
     }
 
     /// Takes the environment of the owner's terminal. One without an agent leaves the link as it is.
-    fn follow(&self, daemon: &Daemon, viewer: &Viewer) {
+    fn follow(&self, viewer: &Viewer) {
         let Some(mut followed) = viewer.followed.clone().filter(|_| !viewer.watching) else { return };
         if let Some(agent) = self.core().meta.followed.get(AGENT) {
             followed.entry(AGENT.into()).or_insert_with(|| agent.clone());
@@ -248,24 +237,24 @@ impl Session {
             self.change_meta(|meta| meta.followed = followed);
         }
         // Another agent may have taken the same name.
-        self.relink_agent(daemon);
+        self.relink_agent();
     }
 
     /// Notes that a terminal is typing, which may make the session its size.
-    pub(crate) fn touch(&self, daemon: &Daemon, viewer: &Viewer, now: Instant) {
+    pub(crate) fn touch(&self, viewer: &Viewer, now: Instant) {
         let led = self.core().leader().is_some_and(|leader| leader.id == viewer.id);
         viewer.typed_at.set(Some(now));
         // Its report of that is missed while the program wants none.
         viewer.focused.set(true);
-        daemon.last_key.set(Some((self.id, now)));
+        self.services.note_key(self.id, now);
         if !led {
-            self.follow(daemon, viewer);
-            self.review_viewers(daemon);
+            self.follow(viewer);
+            self.review_viewers();
         }
     }
 
-    pub(crate) fn review_viewers(&self, daemon: &Daemon) {
-        self.fit(daemon, None);
+    pub(crate) fn review_viewers(&self) {
+        self.fit(None);
     }
 
     /// Has the program's queries answered as the leading terminal would.
@@ -290,7 +279,7 @@ impl Session {
 
     /// Takes the size that the terminals call for. If that is the size of one that was `resized`, the
     /// screen begins where that terminal's does.
-    pub(crate) fn fit(&self, daemon: &Daemon, resized: Option<(&Viewer, Anchor)>) {
+    pub(crate) fn fit(&self, resized: Option<(&Viewer, Anchor)>) {
         self.review_traits();
         let core = self.core();
         let size = core.wanted_size().filter(|_| core.end.is_none());
@@ -299,7 +288,7 @@ impl Session {
             resized.filter(|(viewer, _)| leads(viewer)).map_or(Anchor::Natural, |(_, anchor)| anchor);
         drop(core);
         if let Some(size) = size {
-            self.resize(daemon, size.clamped(), anchor);
+            self.resize(size.clamped(), anchor);
         }
         self.notify();
     }

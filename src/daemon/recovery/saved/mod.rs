@@ -3,7 +3,7 @@
 mod files;
 mod folder;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io;
@@ -12,13 +12,15 @@ use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use tokio::sync::{Mutex, Notify};
+use tokio::sync::Mutex;
 use tokio::task::spawn_local;
 use tokio_util::sync::CancellationToken;
 
 use super::Inheritance;
-use crate::daemon::common::{Fallible, disk, failed, memory, until};
-use crate::daemon::manager::Daemon;
+use super::store::DescriptorStore;
+use crate::daemon::common::{Fallible, Warnings, disk, failed, memory, until};
+use crate::daemon::registry::Registry;
+use crate::daemon::session::{Services, Session};
 use crate::snapshot::Snapshot;
 
 /// The name under which the lock on the folder is held.
@@ -33,23 +35,84 @@ const READ_TIME: Duration = Duration::from_secs(60);
 const LISTING_TIME: Duration = Duration::from_secs(10);
 const LISTING_TIME_WITH_LIVE: Duration = Duration::from_secs(2);
 
-#[derive(Default)]
 pub(crate) struct SavedSessions {
-    /// Set by the store's first job on the disk, so every later job has it.
+    services: Rc<Services>,
+    sessions: Rc<RefCell<Registry>>,
+    warnings: Rc<Warnings>,
+    /// Set by the first job on the disk, so every later job has it.
     folder: Arc<OnceLock<PathBuf>>,
-    /// Sessions that have changed since they were saved, and those of them to save now.
-    changed: RefCell<BTreeSet<u64>>,
-    urgent: RefCell<BTreeSet<u64>>,
+    /// How long after a change a session is saved.
+    interval: Cell<Duration>,
     /// Sessions that may have a file. Ending any other needs no disk.
     on_disk: RefCell<BTreeSet<u64>>,
-    wake: Notify,
+    /// Sessions that are saved although their program has ended.
+    kept: RefCell<BTreeSet<u64>>,
     /// One save at a time, so that copies of screens do not pile up before a slow disk.
     writing: Mutex<()>,
     /// Cancelled once the saved sessions are listed, or that has taken too long.
     listed: CancellationToken,
 }
 
+/// The topic of warnings about a session's file.
+fn topic(id: u64) -> String {
+    format!("saved-{id:016x}")
+}
+
 impl SavedSessions {
+    pub(crate) fn new(
+        services: &Rc<Services>,
+        sessions: &Rc<RefCell<Registry>>,
+        warnings: &Rc<Warnings>,
+    ) -> SavedSessions {
+        SavedSessions {
+            services: Rc::clone(services),
+            sessions: Rc::clone(sessions),
+            warnings: Rc::clone(warnings),
+            folder: Arc::default(),
+            interval: Cell::default(),
+            on_disk: RefCell::default(),
+            kept: RefCell::default(),
+            writing: Mutex::default(),
+            listed: CancellationToken::new(),
+        }
+    }
+
+    pub(crate) fn set_interval(&self, interval: Duration) {
+        self.interval.set(interval);
+    }
+
+    /// Begins to open the folder. It must come before any other use of the disk here; the rest happens
+    /// once the caller has recovered the live sessions and yields.
+    pub(crate) fn start(
+        self: &Rc<Self>,
+        socket: &Path,
+        descriptors: &Rc<DescriptorStore>,
+        inherited: &mut Inheritance,
+    ) {
+        let inherited = inherited.take(LOCK).map(|lock| Arc::new(File::from(lock)));
+        if let Some(lock) = &inherited {
+            descriptors.adopt(LOCK, Rc::new(Arc::clone(lock)));
+        }
+        let socket = socket.to_owned();
+        let chosen = Arc::clone(&self.folder);
+        let choice = disk::STATE.run(move || {
+            let choice = folder::choose(&socket, inherited.as_ref());
+            _ = chosen.set(choice.folder.clone());
+            Ok(choice)
+        });
+        spawn_local(Rc::clone(self).save_as_needed());
+        spawn_local(Rc::clone(self).limit_wait_for_listing());
+        let saved = Rc::clone(self);
+        let descriptors = Rc::clone(descriptors);
+        spawn_local(async move {
+            let listed = async { saved.list(choice.await?, &descriptors).await }.await;
+            let trouble = listed.err().map(|error| format!("cannot list the saved sessions: {error}"));
+            saved.warnings.set("listing", trouble);
+            saved.listed.cancel();
+            memory::note_freed();
+        });
+    }
+
     /// Queues a job that is given the folder.
     fn in_folder<T, F>(&self, job: F) -> impl Future<Output = io::Result<T>> + use<T, F>
     where
@@ -60,18 +123,39 @@ impl SavedSessions {
         disk::STATE.run(move || job(folder.get().ok_or_else(|| io::Error::other("no folder was opened"))?))
     }
 
+    async fn list(&self, choice: folder::Choice, descriptors: &DescriptorStore) -> io::Result<()> {
+        match choice.lock {
+            Some(lock) => descriptors.hold(LOCK, Rc::new(lock)),
+            None => descriptors.release(LOCK),
+        }
+        self.warnings.set("host", choice.notice);
+        let known = self.sessions.borrow().ids();
+        let listing = self.in_folder(move |folder| files::list(folder, &known)).await?;
+        for trouble in listing.troubles {
+            self.warnings.set(&trouble, Some(trouble.clone()));
+        }
+        let mut sessions = self.sessions.borrow_mut();
+        for (id, info) in listing.sessions {
+            let name = sessions.free_name(&info.name);
+            sessions.saved.insert(name.clone(), (id, info.name(name)));
+            self.expect_file(id);
+        }
+        Ok(())
+    }
+
+    async fn limit_wait_for_listing(self: Rc<Self>) {
+        let has_live = !self.sessions.borrow().ids().is_empty();
+        let patience = if has_live { LISTING_TIME_WITH_LIVE } else { LISTING_TIME };
+        if tokio::time::timeout(patience, self.until_listed()).await.is_err() {
+            let trouble = "the saved sessions are not listed yet: the disk is slow or hangs";
+            self.warnings.set("listing", Some(trouble.into()));
+            self.listed.cancel();
+        }
+    }
+
     /// Waits until clients can be served without a saved session seeming to be missing.
     pub(crate) async fn until_listed(&self) {
         self.listed.cancelled().await;
-    }
-
-    /// Has a session saved when the timer next runs out, or with `now` as soon as may be.
-    pub(crate) fn request(&self, id: u64, now: bool) {
-        let first = self.changed.borrow().is_empty();
-        self.changed.borrow_mut().insert(id);
-        if now && self.urgent.borrow_mut().insert(id) || first {
-            self.wake.notify_one();
-        }
     }
 
     /// Notes that an earlier daemon may have saved this session.
@@ -79,56 +163,80 @@ impl SavedSessions {
         self.on_disk.borrow_mut().insert(id);
     }
 
-    /// Saves the session no more, and removes its file.
-    pub(crate) async fn remove(&self, id: u64) -> io::Result<()> {
-        self.changed.borrow_mut().remove(&id);
-        self.wake.notify_one();
-        if self.on_disk.borrow().contains(&id) {
-            self.in_folder(move |folder| files::remove(folder, id)).await?;
-            self.on_disk.borrow_mut().remove(&id);
+    /// Has a session whose program has ended saved like one that runs.
+    pub(crate) fn keep(&self, id: u64) {
+        self.kept.borrow_mut().insert(id);
+        self.services.save_queue().add(id);
+    }
+
+    pub(crate) fn is_kept(&self, id: u64) -> bool {
+        self.kept.borrow().contains(&id)
+    }
+
+    fn is_worth_saving(&self, session: &Session) -> bool {
+        session.core().meta.save && (session.is_running() || self.is_kept(session.id))
+    }
+
+    /// Each failure is left as a warning, and tried again.
+    async fn save_as_needed(self: Rc<Self>) {
+        let queue = self.services.save_queue();
+        let mut deadline = None;
+        loop {
+            if let Some(id) = queue.first_urgent() {
+                _ = self.save(id).await;
+                continue;
+            }
+            deadline =
+                deadline.or_else(|| Some(Instant::now() + self.interval.get())).filter(|_| !queue.is_empty());
+            tokio::select! {
+                () = queue.needs_a_look() => {}
+                () = until(deadline) => {
+                    deadline = None;
+                    _ = self.flush().await;
+                }
+            }
         }
-        Ok(())
     }
 
     /// Saves every session that has changed, and returns the first failure.
-    pub(crate) async fn flush(&self, daemon: &Daemon) -> Fallible<()> {
+    pub(crate) async fn flush(&self) -> Fallible<()> {
         // A save that is under way must end first, even if nothing else has changed.
         drop(self.writing.lock().await);
-        let changed = self.changed.borrow().clone();
-        let mut outcome = Ok(());
-        for id in changed {
-            let Err(error) = self.save(daemon, id).await else { continue };
-            outcome = outcome.and(Err(failed(error.to_string())));
+        let mut result = Ok(());
+        for id in self.services.save_queue().all() {
+            let Err(error) = self.save(id).await else { continue };
+            result = result.and(Err(failed(error.to_string())));
             if error.kind() == io::ErrorKind::TimedOut {
                 break;
             }
         }
-        outcome
+        result
     }
 
-    async fn save(&self, daemon: &Daemon, id: u64) -> io::Result<()> {
+    async fn save(&self, id: u64) -> io::Result<()> {
         let _turn = self.writing.lock().await;
-        self.urgent.borrow_mut().remove(&id);
-        let wanted = self.changed.borrow_mut().remove(&id);
-        let session = daemon.sessions.borrow().live_or_lingering(id);
-        let Some(session) = session.filter(|session| wanted && session.is_worth_saving()) else {
+        let queue = self.services.save_queue();
+        let was_queued = queue.remove(id);
+        let session = self.sessions.borrow().live_or_lingering(id);
+        let Some(session) = session.filter(|session| was_queued && self.is_worth_saving(session)) else {
             return Ok(());
         };
         let write = async {
             // The screen is copied only once the disk has shown that it answers.
             disk::within(WRITE_TIME, disk::STATE.run(|| Ok(()))).await?;
-            match session.take_for_saving()? {
-                Some(snapshot) => self.write(id, snapshot).await,
-                None => Ok(()),
+            if !self.is_worth_saving(&session) {
+                return Ok(());
             }
+            queue.remove(id);
+            self.write(id, session.take_for_saving()?).await
         };
         let written = write.await.map_err(|error| {
             io::Error::new(error.kind(), format!("cannot save the session {:?}: {error}", session.name()))
         });
-        if session.is_worth_saving() {
-            daemon.warnings.set(&topic(id), written.as_ref().err().map(io::Error::to_string));
+        if self.is_worth_saving(&session) {
+            self.warnings.set(&topic(id), written.as_ref().err().map(io::Error::to_string));
             if written.is_err() {
-                self.request(id, false);
+                queue.add(id);
             }
         }
         memory::note_freed();
@@ -141,131 +249,54 @@ impl SavedSessions {
         let patience = WRITE_TIME + Duration::from_secs((history / SLOWEST_WRITE) as u64);
         disk::within(patience, self.in_folder(move |folder| files::write(folder, id, &snapshot))).await
     }
-}
 
-/// The topic of warnings about a session's file.
-fn topic(id: u64) -> String {
-    format!("saved-{id:016x}")
-}
-
-/// Removes the file of a session that has ended, or else warns that the session will come back.
-pub(crate) async fn forget(daemon: &Daemon, id: u64, name: &str) -> Fallible<()> {
-    let trouble = daemon.saved.remove(id).await.err().map(|error| {
-        format!("the session {name:?} has ended, but will come back as saved: cannot remove {error}")
-    });
-    daemon.warnings.set(&topic(id), trouble.clone());
-    trouble.map_or(Ok(()), |trouble| Err(failed(trouble)))
-}
-
-/// Keeps the last save of a session whose screen was lost from being replaced by the empty one.
-pub(crate) fn keep_last_save(daemon: &Rc<Daemon>, id: u64) {
-    let kept = daemon.saved.in_folder(move |folder| files::keep_as_earlier(folder, id));
-    let daemon = Rc::clone(daemon);
-    spawn_local(async move {
-        if let Ok(path) = kept.await {
-            let notice = files::describe_earlier(&path);
-            daemon.warnings.set(&notice, Some(notice.clone()));
-        }
-    });
-}
-
-pub(crate) async fn load(daemon: &Daemon, id: u64) -> Fallible<Snapshot> {
-    let loaded = disk::within(READ_TIME, daemon.saved.in_folder(move |folder| files::read(folder, id))).await;
-    memory::note_freed();
-    loaded.map_err(|error| failed(format!("cannot read the saved session: {error}")))
-}
-
-pub(crate) async fn rename(daemon: &Daemon, id: u64, from: &str, to: &str) -> Fallible<()> {
-    let mut snapshot = load(daemon, id).await?;
-    snapshot.notes.session.get_or_insert_default().name = to.into();
-    daemon.sessions.borrow_mut().rename_saved(from, to)?;
-    daemon.saved.write(id, snapshot).await.map_err(|error| {
-        // A write that is only late will still be made.
-        if error.kind() != io::ErrorKind::TimedOut {
-            _ = daemon.sessions.borrow_mut().rename_saved(to, from);
-        }
-        failed(format!("cannot save the session under its new name: {error}"))
-    })
-}
-
-/// Begins to open the folder. It must come before any other use of the store; the rest happens once
-/// the caller has recovered the live sessions and yields.
-pub(crate) fn start(daemon: &Rc<Daemon>, inherited: &mut Inheritance) {
-    let inherited = inherited.take(LOCK).map(|lock| Arc::new(File::from(lock)));
-    if let Some(lock) = &inherited {
-        daemon.descriptors.adopt(LOCK, Rc::new(Arc::clone(lock)));
-    }
-    let socket = daemon.socket.clone();
-    let chosen = Arc::clone(&daemon.saved.folder);
-    let choice = disk::STATE.run(move || {
-        let choice = folder::choose(&socket, inherited.as_ref());
-        _ = chosen.set(choice.folder.clone());
-        Ok(choice)
-    });
-    spawn_local(save_as_needed(Rc::clone(daemon)));
-    spawn_local(limit_wait_for_listing(Rc::clone(daemon)));
-    let daemon = Rc::clone(daemon);
-    spawn_local(async move {
-        let listed = async { list(&daemon, choice.await?).await }.await;
-        daemon
-            .warnings
-            .set("listing", listed.err().map(|error| format!("cannot list the saved sessions: {error}")));
-        daemon.saved.listed.cancel();
+    pub(crate) async fn load(&self, id: u64) -> Fallible<Snapshot> {
+        let loaded = disk::within(READ_TIME, self.in_folder(move |folder| files::read(folder, id))).await;
         memory::note_freed();
-    });
-}
+        loaded.map_err(|error| failed(format!("cannot read the saved session: {error}")))
+    }
 
-async fn limit_wait_for_listing(daemon: Rc<Daemon>) {
-    let has_live = !daemon.sessions.borrow().ids().is_empty();
-    let patience = if has_live { LISTING_TIME_WITH_LIVE } else { LISTING_TIME };
-    if tokio::time::timeout(patience, daemon.saved.until_listed()).await.is_err() {
-        daemon
-            .warnings
-            .set("listing", Some("the saved sessions are not listed yet: the disk is slow or hangs".into()));
-        daemon.saved.listed.cancel();
-    }
-}
-
-async fn list(daemon: &Daemon, choice: folder::Choice) -> io::Result<()> {
-    match choice.lock {
-        Some(lock) => daemon.descriptors.hold(LOCK, Rc::new(lock)),
-        None => daemon.descriptors.release(LOCK),
-    }
-    daemon.warnings.set("host", choice.notice);
-    let known = daemon.sessions.borrow().ids();
-    let listing = daemon.saved.in_folder(move |folder| files::list(folder, &known)).await?;
-    for trouble in listing.troubles {
-        daemon.warnings.set(&trouble, Some(trouble.clone()));
-    }
-    let mut sessions = daemon.sessions.borrow_mut();
-    for (id, info) in listing.sessions {
-        let name = sessions.free_name(&info.name);
-        sessions.saved.insert(name.clone(), (id, info.name(name)));
-        daemon.saved.expect_file(id);
-    }
-    Ok(())
-}
-
-async fn save_as_needed(daemon: Rc<Daemon>) {
-    let store = &daemon.saved;
-    let mut deadline = None;
-    // Each failure is left as a warning, and tried again.
-    loop {
-        let urgent = store.urgent.borrow().first().copied();
-        if let Some(id) = urgent {
-            _ = store.save(&daemon, id).await;
-            continue;
-        }
-        let interval = daemon.config.borrow().save_interval;
-        deadline = deadline
-            .or_else(|| Some(Instant::now() + interval))
-            .filter(|_| !store.changed.borrow().is_empty());
-        tokio::select! {
-            () = store.wake.notified() => {}
-            () = until(deadline) => {
-                deadline = None;
-                _ = store.flush(&daemon).await;
+    pub(crate) async fn rename(&self, id: u64, from: &str, to: &str) -> Fallible<()> {
+        let mut snapshot = self.load(id).await?;
+        snapshot.notes.session.get_or_insert_default().name = to.into();
+        self.sessions.borrow_mut().rename_saved(from, to)?;
+        self.write(id, snapshot).await.map_err(|error| {
+            // A write that is only late will still be made.
+            if error.kind() != io::ErrorKind::TimedOut {
+                _ = self.sessions.borrow_mut().rename_saved(to, from);
             }
+            failed(format!("cannot save the session under its new name: {error}"))
+        })
+    }
+
+    /// Saves the session no more, and removes its file.
+    pub(crate) async fn remove(&self, id: u64) -> io::Result<()> {
+        self.services.save_queue().remove(id);
+        if self.on_disk.borrow().contains(&id) {
+            self.in_folder(move |folder| files::remove(folder, id)).await?;
+            self.on_disk.borrow_mut().remove(&id);
         }
+        Ok(())
+    }
+
+    /// Removes the file of a session that has ended, or else warns that the session will come back.
+    pub(crate) async fn forget(&self, id: u64, name: &str) -> Fallible<()> {
+        let trouble = self.remove(id).await.err().map(|error| {
+            format!("the session {name:?} has ended, but will come back as saved: cannot remove {error}")
+        });
+        self.warnings.set(&topic(id), trouble.clone());
+        trouble.map_or(Ok(()), |trouble| Err(failed(trouble)))
+    }
+
+    /// Keeps the last save of a session whose screen was lost from being replaced by the empty one.
+    pub(crate) fn keep_last_save(&self, id: u64) {
+        let kept = self.in_folder(move |folder| files::keep_as_earlier(folder, id));
+        let warnings = Rc::clone(&self.warnings);
+        spawn_local(async move {
+            if let Ok(path) = kept.await {
+                let notice = files::describe_earlier(&path);
+                warnings.set(&notice, Some(notice.clone()));
+            }
+        });
     }
 }

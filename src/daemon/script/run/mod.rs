@@ -72,7 +72,7 @@ pub(crate) async fn serve(connection: &mut Connection, request: Exec) -> Fallibl
     };
     // A shell that marks its commands tells of this one's end itself.
     if !prompt.is_marked {
-        run.session.announce(&connection.daemon, EventKind::CommandFinished { status });
+        run.session.announce(EventKind::CommandFinished { status });
     }
     Ok(Reply::Exit(Exit::default().status(status)))
 }

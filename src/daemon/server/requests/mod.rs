@@ -54,18 +54,14 @@ impl Connection {
             Request::Kill { name } => self.kill(&name).await?,
             Request::Rename { name, to } => self.rename(&name, &to).await?,
             Request::Resize { name, size } => {
-                self.session(&name)?.resize(
-                    daemon,
-                    Size::from(size).checked().map_err(invalid)?,
-                    Anchor::Natural,
-                );
+                self.session(&name)?.resize(Size::from(size).checked().map_err(invalid)?, Anchor::Natural);
             }
             Request::Detach(request) => self.detach(request).await?,
             Request::Capture(request) => self.capture(request).await?,
             Request::Dump(request) => self.dump(request).await?,
             Request::Restore(Restore { name, at, .. }) => {
                 let snapshot = self.uploaded().await?;
-                self.session(&name)?.scr_restore(daemon, snapshot, at.map(Pos::from_yx))?;
+                self.session(&name)?.scr_restore(snapshot, at.map(Pos::from_yx))?;
             }
             Request::Send(request) => self.type_in(request).await?,
             Request::Events { name } => self.events(name.as_deref()).await?,

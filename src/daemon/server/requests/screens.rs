@@ -3,7 +3,6 @@
 use scrmux_proto::{Call, Capture, Dump, Reply};
 
 use crate::daemon::common::{Fallible, invalid};
-use crate::daemon::recovery::saved;
 use crate::daemon::registry::Found;
 use crate::daemon::server::connection::Connection;
 use crate::snapshot::{DumpFormat, Snapshot, render};
@@ -16,7 +15,7 @@ impl Connection {
         match self.find(name)? {
             Found::Live(session) => Ok(session.scr_dump()),
             Found::Saved(id) => {
-                Ok(Snapshot { notes: Default::default(), ..saved::load(&self.daemon, id).await? })
+                Ok(Snapshot { notes: Default::default(), ..self.daemon.saved.load(id).await? })
             }
         }
     }
@@ -51,7 +50,7 @@ impl Connection {
             return Err(invalid("a request may hold one putwin"));
         }
         let mut dump = None;
-        let cursor = self.session(name)?.draw(&self.daemon, calls, |snapshot| dump = Some(snapshot)).await?;
+        let cursor = self.session(name)?.draw(calls, |snapshot| dump = Some(snapshot)).await?;
         if let Some(snapshot) = dump {
             self.send_dump(snapshot).await?;
         }

@@ -7,9 +7,8 @@ use scrmux_proto::{Detach, ErrorCode, Event, EventKind, Failure, NewSession, Rea
 use tokio::sync::broadcast::error::RecvError;
 
 use crate::daemon::common::{Fallible, disk, failed};
-use crate::daemon::manager::create;
 use crate::daemon::manager::environment::Origin;
-use crate::daemon::recovery::saved;
+use crate::daemon::manager::{create, ending};
 use crate::daemon::registry::Found;
 use crate::daemon::server::connection::Connection;
 use crate::daemon::session::Session;
@@ -73,8 +72,9 @@ impl Connection {
 
     async fn kill_live(&self, session: Rc<Session>) -> Fallible<()> {
         let name = session.name();
-        let removal = tokio::time::timeout(REMOVAL_TIME, saved::forget(&self.daemon, session.id, &name));
-        let ((), removed) = tokio::join!(biased; session.end(&self.daemon, Reason::Killed), removal);
+        let removal = tokio::time::timeout(REMOVAL_TIME, self.daemon.saved.forget(session.id, &name));
+        let ((), removed) =
+            tokio::join!(biased; ending::end(&self.daemon, &session, Reason::Killed), removal);
         removed.unwrap_or_else(|_| {
             Err(failed(format!(
                 "the session {name:?} has ended, but may come back as saved: the disk does not answer"
@@ -84,7 +84,7 @@ impl Connection {
 
     /// Returns only if a session cannot be saved, and the daemon goes on.
     pub(super) async fn shut_down(&mut self) -> Fallible<()> {
-        if let Err(failure) = self.daemon.saved.flush(&self.daemon).await {
+        if let Err(failure) = self.daemon.saved.flush().await {
             return Err(failed(format!(
                 "not shut down: {}; `kill -INT {}` stops the daemon all the same",
                 failure.message,
@@ -102,8 +102,8 @@ impl Connection {
         if name != to {
             self.daemon.sessions.borrow().check_free(to)?;
             match found {
-                Found::Live(session) => session.rename(&self.daemon, to),
-                Found::Saved(id) => saved::rename(&self.daemon, id, name, to).await?,
+                Found::Live(session) => self.daemon.sessions.borrow_mut().rename(session, to),
+                Found::Saved(id) => self.daemon.saved.rename(id, name, to).await?,
             }
         }
         Ok(())
@@ -130,7 +130,7 @@ impl Connection {
     /// The stream for one session ends with that session, and any stream with a shutdown.
     pub(super) async fn events(&mut self, name: Option<&str>) -> Fallible<()> {
         let only = name.map(|name| self.session(name)).transpose()?.map(|session| session.id);
-        let mut events = self.daemon.events.subscribe();
+        let mut events = self.daemon.services.subscribe();
         self.send(Reply::Ok).await?;
         let stopped = self.daemon.stopped.clone();
         loop {
