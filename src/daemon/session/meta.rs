@@ -1,0 +1,41 @@
+//! The facts about a session that outlive a daemon.
+
+use std::collections::BTreeMap;
+
+use scrmux_proto::{Bytes, Exit, Grant, SizePolicy};
+use serde::{Deserialize, Serialize};
+
+/// The variables that follow the person from login to login, as a terminal brought them.
+pub(crate) type Followed = BTreeMap<String, Bytes>;
+
+/// What a session is, besides its screen. Recovery data stores it by its field names.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Meta {
+    pub name: String,
+    /// Empty for a blank session.
+    pub command: Vec<String>,
+    /// Where the program was last seen to be.
+    pub cwd: Bytes,
+    /// The program's pid and start time.
+    pub process: Option<(u32, u64)>,
+    /// Set once the program has ended.
+    pub exit: Option<Exit>,
+    pub created: u64,
+    pub used_ms: u64,
+    pub keep: bool,
+    pub save: bool,
+    pub size_policy: SizePolicy,
+    pub grants: Vec<Grant>,
+    pub followed: Followed,
+    /// The program has ended, perhaps because the machine is going down, so the saved file stays for now.
+    pub undecided: bool,
+    /// What a recovery could not bring back, as the user is told it.
+    pub loss: Option<String>,
+}
+
+impl Meta {
+    pub(crate) fn is_shared_with(&self, uid: u32) -> bool {
+        self.grants.iter().any(|grant| grant.uid == uid)
+    }
+}

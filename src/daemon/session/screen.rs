@@ -1,0 +1,141 @@
+//! A session's screen, with the emulator that draws on it.
+
+use std::cell::{Cell, Ref, RefCell, RefMut};
+use std::time::Instant;
+
+use super::feeding::guarded;
+use super::journal::Journal;
+use crate::emulator::Emulator;
+use crate::screen::Screen;
+use crate::snapshot::Snapshot;
+
+pub(crate) struct LiveScreen {
+    emulator: RefCell<Emulator>,
+    /// What it gives as its serial number, by which a terminal that is really this screen is known.
+    unit_id: u32,
+    last_output: Cell<Instant>,
+    unfinished_until: Cell<Option<Instant>>,
+    replacements: Cell<u64>,
+}
+
+impl LiveScreen {
+    pub(super) fn new(mut emulator: Emulator, session_id: u64) -> LiveScreen {
+        // Any program may ask for it, so it must not give the session's id away.
+        let unit_id = crc32fast::hash(&session_id.to_le_bytes());
+        emulator.set_unit_id(unit_id);
+        LiveScreen {
+            emulator: emulator.into(),
+            unit_id,
+            last_output: Cell::new(Instant::now()),
+            unfinished_until: Cell::new(None),
+            replacements: Cell::new(0),
+        }
+    }
+
+    /// In a flood it may lack the lines of the last millisecond, which the pump is about to show.
+    pub(crate) fn get(&self) -> Ref<'_, Screen> {
+        Ref::map(self.emulator.borrow(), Emulator::screen)
+    }
+
+    /// Scrolls in the lines that [`Self::get`] lacks, and lends the emulator for a change or a copy.
+    pub(super) fn catch_up(&self) -> RefMut<'_, Emulator> {
+        let mut emulator = self.emulator.borrow_mut();
+        if emulator.has_jumped_rows() {
+            guarded(&mut emulator, Emulator::finish_jump);
+        }
+        emulator
+    }
+
+    pub(crate) fn is_behind(&self) -> bool {
+        self.emulator.borrow().has_jumped_rows()
+    }
+
+    /// `scr_dump`.
+    pub(crate) fn dump(&self) -> Snapshot {
+        Snapshot::of(&self.catch_up())
+    }
+
+    pub(crate) fn unit_id(&self) -> u32 {
+        self.unit_id
+    }
+
+    pub(super) fn cell_size(&self) -> (u16, u16) {
+        self.emulator.borrow().traits().cell_size()
+    }
+
+    /// Grows whenever a line editor shows a prompt.
+    pub(crate) fn prompts(&self) -> u64 {
+        self.emulator.borrow().prompts()
+    }
+
+    pub(crate) fn last_output(&self) -> Instant {
+        self.last_output.get()
+    }
+
+    /// If the program is in the middle of a frame: until when to wait for its end.
+    pub(crate) fn unfinished_until(&self) -> Option<Instant> {
+        self.unfinished_until.get()
+    }
+
+    pub(super) fn note_output(&self, now: Instant, unfinished_until: Option<Instant>) {
+        self.last_output.set(now);
+        self.unfinished_until.set(unfinished_until);
+    }
+
+    /// How often a dump has taken the place of the screen and its history, and so of their line numbers.
+    pub(crate) fn replacements(&self) -> u64 {
+        self.replacements.get()
+    }
+
+    pub(super) fn replace(&self, mut emulator: Emulator) {
+        emulator.set_traits(self.emulator.borrow().traits().clone());
+        emulator.set_unit_id(self.unit_id);
+        self.emulator.replace(emulator);
+        self.unfinished_until.set(None);
+        self.replacements.update(|count| count + 1);
+    }
+
+    /// In a flood, takes whole lines without showing them. Returns whether only a part of one is left.
+    pub(super) fn feed_ahead(&self, journal: &mut Journal) -> bool {
+        self.feed_with(journal, Emulator::feed_ahead);
+        self.is_behind() && memchr::memchr(b'\n', journal.unfed()).is_none()
+    }
+
+    /// Takes up to `most` bytes, to the end of a synchronized update, or for a turn.
+    #[inline]
+    pub(super) fn feed_frame(&self, journal: &mut Journal, most: usize) {
+        self.feed_with(journal, |emulator, unfed| emulator.feed_frame(&unfed[..unfed.len().min(most)]));
+        journal.note_effort(self.emulator.borrow().effort());
+    }
+
+    /// `feed` returns how much it took.
+    #[inline]
+    fn feed_with(&self, journal: &mut Journal, feed: impl FnOnce(&mut Emulator, &[u8]) -> usize) {
+        match guarded(&mut self.emulator.borrow_mut(), |emulator| feed(emulator, journal.unfed())) {
+            Some(length) => journal.consume(length),
+            None => {
+                // It would panic again in a replay, so a checkpoint must come at once.
+                journal.discard();
+                journal.note_effort(usize::MAX);
+            }
+        }
+    }
+
+    pub(super) fn has_uncompressed_history(&self) -> bool {
+        self.get().history.blocks().last().is_some_and(|block| !block.compressed)
+    }
+
+    /// Compresses about a millisecond's worth of history. Returns whether there was any.
+    pub(super) fn compress_some_history(&self) -> bool {
+        const BLOCKS_A_TURN: usize = 4;
+        let mut emulator = self.catch_up();
+        let history = &mut emulator.screen_mut().history;
+        history.seal_early();
+        let mut has_compressed = false;
+        for block in history.blocks_mut().filter(|block| !block.compressed).take(BLOCKS_A_TURN) {
+            block.compress();
+            has_compressed = true;
+        }
+        has_compressed
+    }
+}
