@@ -1,0 +1,205 @@
+//! An attached terminal, as a session sees it.
+
+use std::cell::{Cell, RefCell, RefMut};
+use std::rc::Rc;
+use std::time::Instant;
+
+use scrmux_proto::{ClientInfo, Grant, Reason};
+use tokio::sync::Notify;
+
+use super::effects::EffectQueue;
+use super::meta::Followed;
+use crate::daemon::common::Peer;
+use crate::emulator::TerminalTraits;
+use crate::screen::{Renumbering, Size};
+
+/// What a terminal has yet to act on. It is bounded, however long the terminal stalls.
+#[derive(Default)]
+pub(crate) struct Inbox {
+    pub bell: bool,
+    pub effects: EffectQueue,
+    /// The program has asked for a colour.
+    pub color_query: bool,
+    pub notice: Option<String>,
+    pub renumberings: Vec<Rc<Renumbering>>,
+    /// The screen and its history were replaced by a dump's, whose history ended at this line and
+    /// had been cleared this often.
+    pub replaced: Option<(u64, u64)>,
+    pub end: Option<Reason>,
+}
+
+/// What tells whether a terminal is really the screen of a session.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Location {
+    /// The device that it is on.
+    pub tty: Option<(u64, u64)>,
+    /// Its answer to DA3, which also comes through `script` or ssh.
+    pub unit_id: Option<u32>,
+}
+
+/// Who has attached a terminal, and how. It holds for the whole attach.
+pub(crate) struct Identity {
+    pub id: u64,
+    pub peer: Peer,
+    pub user: String,
+    pub label: String,
+    pub only_watches: bool,
+    /// The same in an attach that resumes this one.
+    pub token: Option<u64>,
+    /// What the owner's terminal brought.
+    pub followed: Option<Followed>,
+}
+
+/// What is known of a terminal, whichever session it shows.
+pub(crate) struct AttachedTerminal {
+    identity: Identity,
+    location: Cell<Location>,
+    size: Cell<Size>,
+    /// `None` until it has answered its first queries.
+    traits: RefCell<Option<TerminalTraits>>,
+    /// A terminal has the focus until it says otherwise.
+    has_focus: Cell<bool>,
+}
+
+impl AttachedTerminal {
+    pub(crate) fn new(identity: Identity, location: Location, size: Size) -> AttachedTerminal {
+        AttachedTerminal {
+            identity,
+            location: Cell::new(location),
+            size: Cell::new(size),
+            traits: RefCell::new(None),
+            has_focus: Cell::new(true),
+        }
+    }
+
+    pub(crate) fn identity(&self) -> &Identity {
+        &self.identity
+    }
+
+    pub(crate) fn is_owners(&self) -> bool {
+        self.identity.peer.is_owner()
+    }
+
+    pub(crate) fn location(&self) -> Location {
+        self.location.get()
+    }
+
+    pub(crate) fn set_location(&self, location: Location) {
+        self.location.set(location);
+    }
+
+    pub(crate) fn set_size(&self, size: Size) {
+        self.size.set(size);
+    }
+
+    pub(super) fn traits(&self) -> Option<TerminalTraits> {
+        self.traits.borrow().clone()
+    }
+
+    /// Returns whether they have changed.
+    pub(super) fn set_traits(&self, traits: &TerminalTraits) -> bool {
+        let have_changed = self.traits.borrow().as_ref() != Some(traits);
+        if have_changed {
+            self.traits.replace(Some(traits.clone()));
+        }
+        have_changed
+    }
+
+    pub(super) fn has_focus(&self) -> bool {
+        self.has_focus.get()
+    }
+
+    pub(super) fn set_focus(&self, has_focus: bool) {
+        self.has_focus.set(has_focus);
+    }
+}
+
+/// One terminal's place among those that show one session.
+pub(crate) struct Viewer {
+    terminal: Rc<AttachedTerminal>,
+    may_write: Cell<bool>,
+    /// The size that it would like the session to have.
+    area: Cell<Size>,
+    typed_at: Cell<Option<Instant>>,
+    inbox: RefCell<Inbox>,
+    posted: Notify,
+}
+
+impl Viewer {
+    pub(super) fn new(terminal: Rc<AttachedTerminal>, area: Size, grants: &[Grant]) -> Viewer {
+        let viewer = Viewer {
+            terminal,
+            may_write: Cell::new(false),
+            area: Cell::new(area),
+            typed_at: Cell::new(None),
+            inbox: RefCell::default(),
+            posted: Notify::new(),
+        };
+        viewer.apply_grants(grants);
+        viewer
+    }
+
+    pub(crate) fn terminal(&self) -> &AttachedTerminal {
+        &self.terminal
+    }
+
+    pub(crate) fn id(&self) -> u64 {
+        self.terminal.identity.id
+    }
+
+    /// Cuts off a guest who has no grant.
+    pub(super) fn apply_grants(&self, grants: &[Grant]) {
+        let Identity { peer, only_watches, .. } = self.terminal.identity;
+        let grant = grants.iter().find(|grant| grant.uid == peer.uid);
+        self.may_write.set(!only_watches && (peer.is_owner() || grant.is_some_and(|grant| grant.write)));
+        if !peer.is_owner() && grant.is_none() {
+            self.dismiss(Reason::Revoked);
+        }
+    }
+
+    pub(crate) fn may_write(&self) -> bool {
+        self.may_write.get()
+    }
+
+    pub(crate) fn area(&self) -> Size {
+        self.area.get()
+    }
+
+    pub(super) fn set_area(&self, area: Size) {
+        self.area.set(area);
+    }
+
+    pub(crate) fn typed_at(&self) -> Option<Instant> {
+        self.typed_at.get()
+    }
+
+    pub(super) fn set_typed_at(&self, at: Option<Instant>) {
+        self.typed_at.set(at);
+    }
+
+    pub(super) fn post(&self, write: impl FnOnce(&mut Inbox)) {
+        write(&mut self.inbox.borrow_mut());
+        self.posted.notify_one();
+    }
+
+    /// Tells the terminal to leave.
+    pub(crate) fn dismiss(&self, reason: Reason) {
+        // A guest who is cut off must be shown nothing more, whatever else ends the attach.
+        self.post(|inbox| inbox.end = inbox.end.filter(|&end| end == Reason::Revoked).or(Some(reason)));
+    }
+
+    pub(crate) fn inbox(&self) -> RefMut<'_, Inbox> {
+        self.inbox.borrow_mut()
+    }
+
+    pub(crate) async fn until_posted(&self) {
+        self.posted.notified().await;
+    }
+
+    pub(crate) fn info(&self) -> ClientInfo {
+        let Identity { id, user, label, .. } = &self.terminal.identity;
+        let size = scrmux_proto::Size::from(self.terminal.size.get());
+        let info = ClientInfo::default().id(*id).user(user).tty(label);
+        info.cols(size.cols).rows(size.rows).read_only(!self.may_write())
+    }
+}

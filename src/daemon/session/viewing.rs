@@ -1,0 +1,198 @@
+//! What a terminal's coming, typing and going does to a session.
+
+use std::rc::Rc;
+use std::time::Instant;
+
+use scrmux_proto::{EventKind, Grant, Reason};
+use tokio::task::spawn_local;
+
+use super::agent::AGENT;
+use super::input_queue::Piece;
+use super::keyboard::Keyboard;
+use super::program::{FOCUS_IN, FOCUS_OUT};
+use super::viewer::{AttachedTerminal, Identity, Viewer};
+use super::{Session, sizing};
+use crate::daemon::common::memory;
+use crate::emulator::TerminalTraits;
+use crate::screen::{Anchor, Mode, Size};
+
+/// One terminal showing one session. Dropping it leaves the session.
+pub(crate) struct Viewing {
+    session: Rc<Session>,
+    viewer: Rc<Viewer>,
+}
+
+impl Drop for Viewing {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            // The session may be what is broken, and a second panic would end the daemon.
+            let session = Rc::clone(&self.session);
+            let viewer = Rc::clone(&self.viewer);
+            spawn_local(async move { remove(&session, &viewer) });
+        } else {
+            self.leave();
+        }
+    }
+}
+
+impl Viewing {
+    /// `area` is the size that the terminal would like the session to have.
+    pub(crate) fn begin(session: Rc<Session>, terminal: &Rc<AttachedTerminal>, area: Size) -> Viewing {
+        let viewer = Rc::new(Viewer::new(Rc::clone(terminal), area, &session.meta().grants));
+        let viewing = Viewing { session, viewer };
+        viewing.replace_stale_attach();
+        let Viewing { session, viewer } = &viewing;
+        let had_focus = session.viewers().has_focus();
+        session.viewers().add(viewer);
+        match session.end() {
+            // It has come back only for the last lines.
+            Some(reason) => viewer.dismiss(reason),
+            None => {
+                report_change_of_focus(session, viewer, had_focus);
+                follow_environment(session, viewer);
+                let event =
+                    EventKind::Attached { client: viewer.id(), user: terminal.identity().user.clone() };
+                make_known(session, viewer, "joined", event);
+            }
+        }
+        viewing
+    }
+
+    /// The attach that this one resumes may not have noticed that its link is gone.
+    fn replace_stale_attach(&self) {
+        let own = self.viewer.terminal().identity();
+        let is_stale = |other: &&Rc<Viewer>| {
+            let other = other.terminal().identity();
+            own.token.is_some() && other.token == own.token && other.peer.uid == own.peer.uid
+        };
+        let stale: Vec<Rc<Viewer>> = self.session.viewers().all().iter().filter(is_stale).cloned().collect();
+        for other in stale {
+            self.viewer.set_typed_at(other.typed_at());
+            other.dismiss(Reason::Detached);
+            remove(&self.session, &other);
+        }
+    }
+
+    pub(crate) fn session(&self) -> &Rc<Session> {
+        &self.session
+    }
+
+    pub(crate) fn viewer(&self) -> &Viewer {
+        &self.viewer
+    }
+
+    pub(crate) fn keyboard(&self) -> Keyboard<'_> {
+        Keyboard::new(&self.session, self.viewer.id())
+    }
+
+    /// Doing so again does nothing.
+    pub(crate) fn leave(&self) {
+        remove(&self.session, &self.viewer);
+    }
+
+    pub(crate) fn note_focus(&self, has_focus: bool) {
+        self.viewer.terminal().set_focus(has_focus);
+        // One that says again what is known is passed on too: many answer so when reports are turned on.
+        if self.viewer.may_write() && self.session.viewers().has_focus() == has_focus {
+            report_focus(&self.session, &self.viewer);
+        }
+    }
+
+    /// A person is typing here, which may make the session this terminal's size.
+    pub(crate) fn note_typing(&self, now: Instant) {
+        let Viewing { session, viewer } = self;
+        let was_leader = session.viewers().leader().is_some_and(|leader| leader.id() == viewer.id());
+        viewer.set_typed_at(Some(now));
+        // Its report of that is missed while the program wants none.
+        viewer.terminal().set_focus(true);
+        session.services().note_key(session.id(), now);
+        if !was_leader {
+            follow_environment(session, viewer);
+            sizing::fit_to_viewers(session, None);
+        }
+    }
+
+    /// `anchor` is the text that the terminal's screen now begins with.
+    pub(crate) fn note_resize(&self, area: Size, anchor: Anchor) {
+        self.viewer.set_area(area);
+        sizing::fit_to_viewers(&self.session, Some((&self.viewer, anchor)));
+    }
+
+    /// Lets the program's queries be answered as this terminal would.
+    pub(crate) fn note_traits(&self, traits: &TerminalTraits) {
+        if self.viewer.terminal().set_traits(traits) {
+            sizing::take_leaders_traits(&self.session);
+        }
+    }
+}
+
+/// Changes who the session is shared with. It holds at once, also for those who are attached.
+pub(crate) fn change_grants(session: &Session, change: impl FnOnce(&mut Vec<Grant>)) {
+    session.change_meta(|meta| change(&mut meta.grants));
+    for viewer in session.viewers().all().iter() {
+        viewer.apply_grants(&session.meta().grants);
+    }
+    sizing::fit_to_viewers(session, None);
+}
+
+fn remove(session: &Session, viewer: &Viewer) {
+    let had_focus = session.viewers().has_focus();
+    if !session.viewers().remove(viewer) {
+        return;
+    }
+    Keyboard::new(session, viewer.id()).send(Piece::PasteEnd);
+    report_change_of_focus(session, viewer, had_focus);
+    if let Some(next) = session.viewers().owners_leader() {
+        follow_environment(session, &next);
+    }
+    let user = viewer.terminal().identity().user.clone();
+    make_known(session, viewer, "left", EventKind::Detached { client: viewer.id(), user });
+    // A guest must not be able to keep the disk busy.
+    if viewer.terminal().is_owners() {
+        session.services().save_queue().hurry(session.id());
+    }
+    memory::note_freed();
+}
+
+fn report_change_of_focus(session: &Session, viewer: &Viewer, had_focus: bool) {
+    if session.viewers().has_focus() != had_focus {
+        report_focus(session, viewer);
+        Keyboard::new(session, viewer.id()).flush();
+    }
+}
+
+fn report_focus(session: &Session, viewer: &Viewer) {
+    if session.screen().state.modes.has(Mode::FOCUS) {
+        let report = if session.viewers().has_focus() { FOCUS_IN } else { FOCUS_OUT };
+        Keyboard::new(session, viewer.id()).type_in(Piece::Keys(report));
+    }
+}
+
+/// Tells the log, the owner and the readers of events that a terminal has come or gone.
+fn make_known(session: &Session, viewer: &Viewer, verb: &str, event: EventKind) {
+    let Identity { id, peer, user, .. } = viewer.terminal().identity();
+    if peer.is_owner() {
+        session.note_used();
+        tracing::debug!(session = session.name(), terminal = id, "a terminal {verb}");
+    } else {
+        let role = if viewer.may_write() { "can type" } else { "watching" };
+        tracing::info!(session = session.name(), user, uid = peer.uid, "a guest {verb}");
+        session.viewers().tell_owner(&format!("{user} {verb} ({role})"));
+    }
+    session.announce(event);
+    sizing::fit_to_viewers(session, None);
+}
+
+/// Takes the environment of the owner's terminal. One without an agent leaves the session's as it is.
+fn follow_environment(session: &Session, viewer: &Viewer) {
+    let identity = viewer.terminal().identity();
+    let Some(mut followed) = identity.followed.clone().filter(|_| !identity.only_watches) else { return };
+    if let Some(agent) = session.meta().followed.get(AGENT) {
+        followed.entry(AGENT.into()).or_insert_with(|| agent.clone());
+    }
+    if session.meta().followed != followed {
+        session.change_meta(|meta| meta.followed = followed);
+    }
+    // Another agent may have taken the same name.
+    session.relink_agent();
+}
