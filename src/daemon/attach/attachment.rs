@@ -1,0 +1,419 @@
+//! The task of one attached terminal, from its handshake to its last frame.
+
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use scrmux_proto::{CodecError, Ended, ErrorCode, Failure, Reason, Reply, Request};
+
+use super::commands::{self, Command, Next};
+use super::handshake::Handshake;
+use super::keys;
+use super::painter::Painter;
+use super::pane::Pane;
+use super::switcher::Switcher;
+use super::terminal::{ResizeProgress, Terminal, terminal_size};
+use crate::daemon::common::{Fallible, until};
+use crate::daemon::session::Keyboard;
+use crate::input::{Input, Prefix, Reply as Answer};
+use crate::screen::{Anchor, Size};
+use crate::view::Overlay;
+
+/// A terminal's input is left unread while the program has this much of it unread. For the owner
+/// that is far more than any paste, so the detach key gets past a program that has stopped reading.
+const OWNER_BACKLOG: usize = 64 << 20;
+const GUEST_BACKLOG: usize = 1 << 20;
+/// Input is taken for this long before others get a turn. One key can start a search or copy a screen.
+const INPUT_TURN: Duration = Duration::from_millis(1);
+/// How often to look whether a client that took nothing has caught up.
+const CONGESTION_CHECK: Duration = Duration::from_millis(20);
+/// A client that has not taken its last messages by now is cut off.
+const LAST_WORDS: Duration = Duration::from_secs(30);
+
+enum Phase {
+    /// `leaving` is a reason to leave that has come meanwhile.
+    Handshake {
+        handshake: Handshake,
+        leaving: Option<Reason>,
+    },
+    Showing,
+    /// Sending the last lines of a program that has ended.
+    Finishing(Reason),
+    /// Waiting for answers that would otherwise reach the person's shell.
+    Parting {
+        reason: Reason,
+        give_up: Instant,
+    },
+    Done(Reason),
+}
+
+pub(super) struct Attachment<'a> {
+    phase: Phase,
+    terminal: Terminal<'a>,
+    pane: Pane,
+    prefix: Prefix,
+    switcher: Switcher,
+    painter: Painter,
+    /// The key for a new session was pressed, and the keys after it wait for that session.
+    wants_new_session: bool,
+}
+
+impl<'a> Attachment<'a> {
+    pub(super) fn new(
+        handshake: Handshake,
+        terminal: Terminal<'a>,
+        pane: Pane,
+        prefix: Prefix,
+        switcher: Switcher,
+        painter: Painter,
+    ) -> Self {
+        let phase = Phase::Handshake { handshake, leaving: None };
+        Attachment { phase, terminal, pane, prefix, switcher, painter, wants_new_session: false }
+    }
+
+    pub(super) async fn run(mut self) -> Result<(), CodecError> {
+        loop {
+            self.take_input();
+            if std::mem::take(&mut self.wants_new_session) {
+                let cell_pixels = self.terminal.traits().cell_pixels;
+                let started = Box::pin(self.switcher.start_session(&self.pane, cell_pixels)).await;
+                self.go_on(started.map(Next::Show));
+            }
+            let now = Instant::now();
+            self.read_inbox(now);
+            let due = self.advance(now)?;
+            if let Phase::Done(reason) = self.phase {
+                return self.finish(reason).await;
+            }
+            match self.wait(due, now).await {
+                Ok(true) => {}
+                gone => {
+                    self.terminal.abandon();
+                    return gone.map(drop);
+                }
+            }
+        }
+    }
+
+    /// Waits until there is something to do, or it is `due`. Returns whether the client is still there.
+    async fn wait(&mut self, due: Option<Instant>, now: Instant) -> Result<bool, CodecError> {
+        let session = Rc::clone(self.pane.session());
+        let keyboard = Keyboard::new(&session, self.pane.viewer().id());
+        let most = if self.pane.viewer().terminal().is_owners() { OWNER_BACKLOG } else { GUEST_BACKLOG };
+        let incoming = self.terminal.incoming();
+        let is_listening = incoming.is_empty() && keyboard.backlog() < most;
+        let input_due = if incoming.is_empty() {
+            incoming.reader().deadline().filter(|_| is_listening)
+        } else {
+            Some(now)
+        };
+        let due = [due, input_due, self.painter.notice_due()].into_iter().flatten().min();
+        let is_due = due.is_some_and(|due| due <= now);
+        let is_congested = self.terminal.link().is_congested();
+        // A frame that is owed waits for the link, or for the end of the program's own frame.
+        let owes_frame = self.painter.owes_frame();
+        let wants_changes = !owes_frame || session.live_screen().unfinished_until().is_some();
+        tokio::select! {
+            biased;
+            request = self.terminal.link().connection().wire().exchange(is_listening && !is_congested) => match request? {
+                Some(request) => self.take_request(request)?,
+                None => return Ok(false),
+            },
+            has_changed = self.pane.until_news(wants_changes) => if has_changed {
+                self.painter.request_frame();
+            },
+            () = self.switcher.until_preview_changes(), if !owes_frame => self.painter.request_frame(),
+            () = keyboard.until_taken(), if !is_listening => {}
+            // The client that a frame has just woken is often waiting for this very core.
+            () = tokio::task::yield_now(), if is_due => std::thread::yield_now(),
+            () = until(due), if !is_due => {}
+            () = tokio::time::sleep(CONGESTION_CHECK), if is_congested => {}
+        }
+        if self.terminal.incoming().is_empty() {
+            self.expire_keys(is_listening);
+        }
+        Ok(true)
+    }
+
+    fn take_request(&mut self, request: Request) -> Result<(), CodecError> {
+        let now = Instant::now();
+        match request {
+            Request::Input { bytes } => self.terminal.incoming().receive(bytes.into_vec(), now),
+            Request::Ack => self.terminal.link().pacer_mut().acknowledged(now),
+            // A drag that goes on must not put off the end.
+            Request::Resized { .. } if self.is_leaving() => {}
+            Request::Resized { size } => {
+                let peer = self.pane.viewer().terminal().identity().peer;
+                self.terminal.notice_size(terminal_size(size, peer), now);
+            }
+            Request::Leave => self.leave(Reason::Detached),
+            Request::Ping => self.terminal.link().queue(Reply::Pong)?,
+            _ => {
+                let refusal =
+                    Failure::new(ErrorCode::Denied, "an attached connection only carries its terminal");
+                self.terminal.link().queue(Reply::Error(refusal))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes a turn's worth of what the terminal has sent.
+    fn take_input(&mut self) {
+        if self.terminal.incoming().is_empty() {
+            return;
+        }
+        let began = Instant::now();
+        let arrived = self.terminal.incoming().arrived();
+        self.terminal.update_key_table();
+        while !self.terminal.incoming().is_empty() && !self.is_occupied() && began.elapsed() < INPUT_TURN {
+            for (input, raw) in self.terminal.incoming().decode_some() {
+                self.route(input, &raw, arrived);
+            }
+        }
+        // What is typed after a resize must find the program at its new size, so it ends the drag
+        // and waits for that.
+        if self.pane.viewer().typed_at() == Some(arrived) {
+            self.terminal.resizes().end_pause(arrived);
+        }
+        if !self.terminal.resizes().is_under_way() {
+            self.pane.viewing().keyboard().flush();
+        }
+    }
+
+    /// Whether a key has begun something that the next must wait for.
+    fn is_occupied(&mut self) -> bool {
+        self.wants_new_session || self.terminal.view().overlay.as_ref().is_some_and(Overlay::is_copying)
+    }
+
+    /// Passes on the start of a sequence whose rest has not come in time. Time in which the terminal
+    /// was not listened to does not count.
+    fn expire_keys(&mut self, was_listening: bool) {
+        let now = Instant::now();
+        if !was_listening {
+            return self.terminal.incoming().reader().restart_timers(now);
+        }
+        for (input, raw) in self.terminal.incoming().expire(now) {
+            self.route(input, &raw, now);
+            self.pane.viewing().keyboard().flush();
+        }
+    }
+
+    fn route(&mut self, input: Input, raw: &[u8], now: Instant) {
+        if let Input::Reply(answer) = input {
+            self.take_answer(answer, raw, now);
+        } else if !self.is_leaving()
+            && let Some(command) =
+                keys::route(input, raw, &mut self.prefix, self.terminal.view(), &self.pane, now)
+        {
+            self.painter.request_frame();
+            self.run_command(command);
+        }
+    }
+
+    fn take_answer(&mut self, answer: Answer, raw: &[u8], now: Instant) {
+        match answer {
+            Answer::Status => {
+                self.terminal.confirm_frames(!self.is_leaving(), now);
+                if self.has_begun() {
+                    self.pane.viewing().note_traits(self.terminal.traits());
+                }
+            }
+            Answer::UnitId(id) => {
+                if self.switcher.locate(id, self.pane.session()).is_err() {
+                    self.leave(Reason::Nested);
+                }
+            }
+            Answer::Clipboard => self.pane.answer_clipboard_query(raw),
+            answer => {
+                if self.terminal.take_answer(answer) && self.has_begun() {
+                    self.terminal.view().display.forget();
+                    self.painter.request_frame();
+                }
+            }
+        }
+    }
+
+    fn run_command(&mut self, command: Command) {
+        let has_begun = self.has_begun();
+        let next = commands::run(
+            command,
+            &self.prefix.keymap,
+            self.terminal.view(),
+            &self.pane,
+            &self.switcher,
+            has_begun,
+        );
+        self.go_on(next);
+    }
+
+    fn go_on(&mut self, next: Fallible<Next>) {
+        match next {
+            Ok(Next::Nothing) => {}
+            Ok(Next::Detach) => self.leave(Reason::Detached),
+            Ok(Next::StartSession) => self.wants_new_session = true,
+            Ok(Next::Show(session)) => {
+                // The old pane's inbox goes with it.
+                self.read_inbox(Instant::now());
+                self.painter.request_frame();
+                if let Err(failure) = self.switcher.switch(&mut self.pane, self.terminal.view(), session) {
+                    self.painter.say(failure.message);
+                }
+            }
+            Err(failure) => self.painter.say(failure.message),
+        }
+    }
+
+    fn read_inbox(&mut self, now: Instant) {
+        self.pane.follow_line_numbers(self.terminal.view());
+        let news = self.pane.take_news();
+        if news.wants_frame {
+            self.painter.request_frame();
+        }
+        if news.color_query {
+            self.terminal.suspect_colors(now);
+        }
+        if let Some(notice) = news.notice {
+            self.painter.say(notice);
+        }
+        if self.has_begun()
+            && let Some(reason) = self.pane.take_dismissal()
+        {
+            self.leave(reason);
+        }
+        self.painter.expire_notice(now);
+    }
+
+    fn has_begun(&self) -> bool {
+        !matches!(self.phase, Phase::Handshake { .. })
+    }
+
+    fn is_leaving(&self) -> bool {
+        !matches!(self.phase, Phase::Handshake { .. } | Phase::Showing)
+    }
+
+    fn leave(&mut self, reason: Reason) {
+        match &mut self.phase {
+            Phase::Handshake { leaving, .. } => _ = leaving.get_or_insert(reason),
+            // A guest who is cut off must be shown nothing more, whatever else ends the attach.
+            Phase::Finishing(Reason::Revoked) => {}
+            Phase::Showing | Phase::Finishing(_) => {
+                self.phase = Phase::Finishing(reason);
+                self.terminal.resizes().end_pause(Instant::now());
+                self.terminal.view().overlay = None;
+                self.painter.clear_notice();
+            }
+            Phase::Parting { .. } | Phase::Done(_) => {}
+        }
+    }
+
+    /// Does what is due, and returns when more will be.
+    fn advance(&mut self, now: Instant) -> Result<Option<Instant>, CodecError> {
+        loop {
+            match self.phase {
+                Phase::Handshake { ref mut handshake, .. } => {
+                    match handshake.advance(&mut self.terminal, &self.pane, now)? {
+                        Some(until) => return Ok(Some(until)),
+                        None => self.end_handshake(now),
+                    }
+                }
+                Phase::Finishing(Reason::Revoked) => self.part(Reason::Revoked, now)?,
+                Phase::Showing | Phase::Finishing(_) if self.terminal.resizes().is_under_way() => {
+                    match self.terminal.follow_resize(&self.pane, now)? {
+                        ResizeProgress::Waiting(until) => return Ok(Some(until)),
+                        ResizeProgress::Stepped => {}
+                        ResizeProgress::Finished(size, anchor) => self.end_resize(size, anchor, now)?,
+                    }
+                }
+                Phase::Showing => {
+                    if self.terminal.has_answered() {
+                        self.terminal.ask_more(&self.pane, now)?;
+                    }
+                    return self.show(now);
+                }
+                Phase::Finishing(Reason::Exited)
+                    if self.terminal.view().is_behind(&self.pane.session().screen()) =>
+                {
+                    self.painter.request_frame();
+                    return Ok(self.show(now)?.or(self.terminal.link().pacer_mut().next_frame(now)));
+                }
+                Phase::Finishing(reason) => self.part(reason, now)?,
+                Phase::Parting { reason, give_up } => {
+                    if self.terminal.incoming().reader().unanswered_since().is_some() && now < give_up {
+                        return Ok(Some(give_up));
+                    }
+                    self.phase = Phase::Done(reason);
+                }
+                Phase::Done(_) => return Ok(None),
+            }
+        }
+    }
+
+    fn end_handshake(&mut self, now: Instant) {
+        let Phase::Handshake { handshake, leaving } = std::mem::replace(&mut self.phase, Phase::Showing)
+        else {
+            return;
+        };
+        handshake.take_over(&mut self.terminal, &self.pane);
+        let session = self.pane.session();
+        if session.meta().exit.is_some() && session.end().is_none() {
+            self.painter.say("the program has ended; `scrmux kill` removes the session".into());
+        }
+        if let Some(reason) = leaving {
+            self.leave(reason);
+        }
+        self.read_inbox(now);
+    }
+
+    fn end_resize(&mut self, size: Size, anchor: Anchor, now: Instant) -> Result<(), CodecError> {
+        let viewing = self.pane.viewing();
+        viewing.note_traits(self.terminal.traits());
+        viewing.viewer().terminal().set_size(size);
+        viewing.note_resize(self.terminal.view().area_of(size), anchor);
+        viewing.keyboard().flush();
+        self.read_inbox(now);
+        let preview = self.switcher.follow_picker(self.terminal.view());
+        self.painter.draw_after_resize(&mut self.terminal, &mut self.pane, preview.as_deref(), now)
+    }
+
+    /// Lets an overlay work, and draws a frame if one is due. Returns when to do so again.
+    fn show(&mut self, now: Instant) -> Result<Option<Instant>, CodecError> {
+        let is_busy =
+            |terminal: &mut Terminal<'_>| terminal.view().overlay.as_ref().is_some_and(Overlay::is_busy);
+        if is_busy(&mut self.terminal) {
+            self.run_command(Command::OverlayWork);
+            if !is_busy(&mut self.terminal) {
+                self.painter.request_frame();
+            }
+        }
+        let mut due = self.painter.next_frame(&mut self.terminal, &self.pane, now);
+        if due.is_some_and(|due| due <= now) {
+            let preview = self.switcher.follow_picker(self.terminal.view());
+            self.painter.draw(&mut self.terminal, &mut self.pane, preview.as_deref(), now)?;
+            due = self.terminal.view().due(&self.pane.session().screen(), now);
+        }
+        Ok(if is_busy(&mut self.terminal) { Some(now) } else { due })
+    }
+
+    fn part(&mut self, reason: Reason, now: Instant) -> Result<(), CodecError> {
+        let give_up = self.painter.draw_last(&mut self.terminal, &mut self.pane, reason, now)?;
+        self.pane.viewing().leave();
+        self.phase = Phase::Parting { reason, give_up };
+        Ok(())
+    }
+
+    async fn finish(mut self, reason: Reason) -> Result<(), CodecError> {
+        let session = self.pane.session();
+        let status = session.meta().exit.as_ref().and_then(|exit| exit.status);
+        let dump = self.painter.take_dump();
+        let cursor = self.terminal.view().display.cursor().filter(|_| dump.is_some()).map(|pos| pos.to_yx());
+        let ended = Ended::default().name(session.name()).reason(reason).status(status).cursor(cursor);
+        let connection = self.terminal.link().connection();
+        let farewell = async {
+            if let Some(dump) = dump {
+                _ = connection.send_dump(dump).await;
+            }
+            connection.wire().send(Reply::Ended(ended)).await?;
+            connection.until_closed().await
+        };
+        tokio::time::timeout(LAST_WORDS, farewell).await.unwrap_or(Ok(()))
+    }
+}
