@@ -13,12 +13,13 @@ use std::time::Instant;
 use nix::libc::{O_NOCTTY, O_NONBLOCK};
 use scrmux_proto::{CodecError, Output, PIECE, Position, Reply, Tty};
 
-use crate::daemon::server::connection::Wire;
+use crate::daemon::common::Connection;
 use crate::refresh::{Display, Settings};
 use crate::view::Pacer;
 
-pub(super) struct Link {
-    pub pacer: Pacer,
+pub(super) struct Link<'a> {
+    connection: &'a mut Connection,
+    pacer: Pacer,
     /// The owner's terminal on this machine, to measure it, and to reset it if its client is killed.
     tty: Option<File>,
     /// What the client was last told.
@@ -32,10 +33,30 @@ fn open(tty: &Tty) -> Option<File> {
     File::options().write(true).custom_flags(O_NOCTTY | O_NONBLOCK).open(path).ok().filter(File::is_terminal)
 }
 
-impl Link {
-    pub(super) fn new(tty: Option<&Tty>, now: Instant) -> Link {
+impl<'a> Link<'a> {
+    pub(super) fn new(connection: &'a mut Connection, tty: Option<&Tty>, now: Instant) -> Self {
         let tty = tty.filter(|tty| tty.direct || tty.may_reset).and_then(open);
-        Link { pacer: Pacer::new(now), tty, told: None, position: None }
+        Link { connection, pacer: Pacer::new(now), tty, told: None, position: None }
+    }
+
+    pub(super) fn connection(&mut self) -> &mut Connection {
+        self.connection
+    }
+
+    pub(super) fn queue(&mut self, reply: Reply) -> Result<(), CodecError> {
+        self.connection.wire().queue(reply)
+    }
+
+    pub(super) fn is_congested(&mut self) -> bool {
+        self.connection.wire().is_congested()
+    }
+
+    pub(super) fn pacer(&self) -> &Pacer {
+        &self.pacer
+    }
+
+    pub(super) fn pacer_mut(&mut self) -> &mut Pacer {
+        &mut self.pacer
     }
 
     pub(super) fn cell_pixels(&self) -> Option<(u16, u16)> {
@@ -50,7 +71,6 @@ impl Link {
     /// Sends what the display has to send, with what the client needs to undo it and to resume after it.
     pub(super) fn send(
         &mut self,
-        wire: &mut Wire,
         display: &mut Display,
         position: Position,
         now: Instant,
@@ -74,11 +94,11 @@ impl Link {
         let mut pieces: Vec<&[u8]> = bytes.chunks(PIECE * 16).collect();
         let tail = pieces.pop().unwrap_or_default();
         for piece in pieces {
-            wire.queue(Reply::Output(Output::default().bytes(piece.to_vec())))?;
+            self.queue(Reply::Output(Output::default().bytes(piece.to_vec())))?;
             self.pacer.sent(0, now);
         }
         self.pacer.sent(bytes.len(), now);
-        wire.queue(Reply::Output(last.bytes(tail.to_vec())))
+        self.queue(Reply::Output(last.bytes(tail.to_vec())))
     }
 
     /// The client has gone without a word; if it was killed, nobody else will reset the terminal.

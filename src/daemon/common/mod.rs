@@ -1,6 +1,7 @@
 //! What all parts of the daemon use. None of it knows of sessions.
 
 pub(super) mod blocking;
+pub(super) mod connection;
 pub(super) mod disk;
 mod failure;
 pub(super) mod log;
@@ -9,6 +10,7 @@ mod peer;
 mod time;
 mod warnings;
 
+pub(super) use connection::Connection;
 pub(super) use failure::{Fallible, failed, invalid};
 pub(super) use peer::Peer;
 pub(super) use time::{deadline, now_ms, until};

@@ -1,13 +1,10 @@
 //! Making sessions: new ones, and saved ones again.
 
-use std::cell::RefCell;
-use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::rc::Rc;
 
 use scrmux_proto::{EventKind, NewSession};
-use tokio::sync::Notify;
 use tokio::task::spawn_local;
 
 use super::environment::Origin;
@@ -15,47 +12,12 @@ use super::spawn::{Launch, explain};
 use super::{Daemon, ending};
 use crate::daemon::common::{Fallible, blocking, failed, invalid, now_ms, random_id};
 use crate::daemon::recovery;
-use crate::daemon::session::{Journal, Meta, Session, agent};
+use crate::daemon::registry::Reservation;
+use crate::daemon::session::{Journal, Meta, Session, Source, agent};
 use crate::emulator::{Emulator, TerminalTraits};
 use crate::os::pty::PtyProcess;
 use crate::screen::{MAX_HISTORY, Screen, Size};
 use crate::snapshot::Snapshot;
-
-/// The names of the sessions whose programs are being started.
-#[derive(Default)]
-pub(crate) struct Starting {
-    names: RefCell<BTreeSet<String>>,
-    finished: Notify,
-}
-
-/// Keeps a name from other new sessions until it is dropped.
-struct Reservation<'a> {
-    starting: &'a Starting,
-    name: String,
-}
-
-impl Drop for Reservation<'_> {
-    fn drop(&mut self) {
-        self.starting.names.borrow_mut().remove(&self.name);
-        self.starting.finished.notify_waiters();
-    }
-}
-
-impl Starting {
-    /// Waits until no session of this name is being started.
-    pub(crate) async fn settled(&self, name: &str) {
-        while self.names.borrow().contains(name) {
-            self.finished.notified().await;
-        }
-    }
-
-    /// Waits until every program that is being started has its session.
-    pub(crate) async fn all_settled(&self) {
-        while !self.names.borrow().is_empty() {
-            self.finished.notified().await;
-        }
-    }
-}
 
 /// `wanted`, or the lowest free number. Whoever is refused a name can attach to its session at once.
 async fn reserve(daemon: &Daemon, wanted: Option<String>) -> Fallible<Reservation<'_>> {
@@ -66,15 +28,13 @@ async fn reserve(daemon: &Daemon, wanted: Option<String>) -> Fallible<Reservatio
             name
         }
         None => {
-            let is_free = |name: &String| {
-                !daemon.sessions.borrow().is_taken(name) && !starting.names.borrow().contains(name)
-            };
+            let is_free =
+                |name: &String| !daemon.sessions.borrow().is_taken(name) && !starting.contains(name);
             (1..).map(|number: u64| number.to_string()).find(is_free).unwrap_or_default()
         }
     };
     check_wanted(daemon, &name)?;
-    starting.names.borrow_mut().insert(name.clone());
-    Ok(Reservation { starting, name })
+    Ok(starting.reserve(name))
 }
 
 fn check_wanted(daemon: &Daemon, name: &str) -> Fallible<()> {
@@ -84,6 +44,7 @@ fn check_wanted(daemon: &Daemon, name: &str) -> Fallible<()> {
     daemon.sessions.borrow().check_free(name)
 }
 
+/// None of the program's output is read before the caller next yields, so the caller can still hold it.
 pub(crate) async fn create(
     daemon: &Rc<Daemon>,
     request: NewSession,
@@ -103,7 +64,7 @@ async fn build(
 ) -> Fallible<Rc<Session>> {
     daemon.config.borrow().complete(&mut request);
     let reservation = reserve(daemon, request.name.take()).await?;
-    let name = reservation.name.clone();
+    let name = reservation.name().to_owned();
     if request.blank && !request.command.is_empty() {
         return Err(invalid("a blank session runs no program; leave out the command"));
     }
@@ -124,14 +85,13 @@ async fn build(
         size: emulator.screen().size(),
         cell_size: emulator.traits().cell_size(),
     };
-    let (program, command) = match request.blank {
-        true => (None, Vec::new()),
-        false => start_program(daemon, launch)
-            .await
-            .map(|(program, command)| (Some(program), command))
-            .inspect_err(|_| {
-                _ = std::fs::remove_file(agent::link_path(&daemon.socket, id));
-            })?,
+    let (source, command) = if request.blank {
+        (Source::canvas(None), Vec::new())
+    } else {
+        let started = start_program(daemon, launch).await;
+        let (process, command) =
+            started.inspect_err(|_| _ = std::fs::remove_file(agent::link_path(&daemon.socket, id)))?;
+        (Source::program(process), command)
     };
     let meta = Meta {
         name,
@@ -145,9 +105,7 @@ async fn build(
         followed: origin.followed.clone(),
         ..Meta::default()
     };
-    let session = Session::new(Rc::clone(&daemon.services), id, meta, emulator, program, journal);
-    session.hold_output(request.hold);
-    session.core_mut().checkpoint();
+    let session = Session::new(Rc::clone(&daemon.services), id, meta, emulator, source, journal);
     recovery::hold(&daemon.descriptors, &session);
     start(daemon, &session);
     tracing::info!(session = session.name(), "created");
@@ -162,7 +120,7 @@ pub(super) fn start(daemon: &Rc<Daemon>, session: &Rc<Session>) {
     }
     session.relink_agent();
     daemon.sessions.borrow_mut().insert(Rc::clone(session));
-    session.changed();
+    session.note_screen_changed();
 }
 
 async fn start_program(daemon: &Daemon, launch: Launch) -> Fallible<(PtyProcess, Vec<OsString>)> {
@@ -228,7 +186,7 @@ pub(crate) async fn revive(
     if !saved.blank {
         snapshot = ready_for_a_shell(snapshot.screen);
     }
-    let request = NewSession::default().name(name.to_owned()).blank(saved.blank).hold(true);
+    let request = NewSession::default().name(name.to_owned()).blank(saved.blank);
     build(daemon, request, &origin, Some(snapshot), id, saved.created).await.inspect_err(|_| {
         daemon.sessions.borrow_mut().saved.insert(name.into(), entry);
     })

@@ -10,7 +10,7 @@ use tokio::task::spawn_local;
 use super::Daemon;
 use crate::daemon::common::memory;
 use crate::daemon::recovery;
-use crate::daemon::registry::departed::Departed;
+use crate::daemon::registry::Departed;
 use crate::daemon::session::{Session, pump};
 
 /// How long a program may take over a hangup before it is killed.
@@ -33,7 +33,7 @@ pub(super) async fn supervise(daemon: Rc<Daemon>, session: Rc<Session>) {
     }
     tracing::info!(session = session.name(), status, "the program ended");
     let signalled = status.is_some_and(|status| SIGNALLED.contains(&status));
-    let typed_at = session.core().typed_at;
+    let typed_at = session.program().and_then(|program| program.typed_at());
     let was_told_to = !signalled && typed_at.is_some_and(|at| at.elapsed() < REACTION_TIME);
     session.note_exit(status, was_told_to);
     if session.end().is_none() {
@@ -43,9 +43,9 @@ pub(super) async fn supervise(daemon: Rc<Daemon>, session: Rc<Session>) {
 
 /// Deals with a session whose program has gone, under this daemon or an earlier one.
 pub(super) fn wind_up(daemon: &Rc<Daemon>, session: &Rc<Session>) {
-    daemon.descriptors.release(&recovery::pty_name(session.id));
-    if session.core().meta.keep && session.core().meta.exit.is_some() {
-        session.dismiss_viewers(Reason::Exited);
+    daemon.descriptors.release(&recovery::pty_name(session.id()));
+    if session.meta().keep && session.meta().exit.is_some() {
+        session.viewers().dismiss_all(Reason::Exited);
     } else {
         close(daemon, session, Reason::Exited);
         session.announce(EventKind::Closed);
@@ -56,20 +56,20 @@ pub(super) fn wind_up(daemon: &Rc<Daemon>, session: &Rc<Session>) {
 
 /// The journal stays held throughout, so a daemon that takes over does all this again.
 async fn linger(daemon: Rc<Daemon>, session: Rc<Session>) {
-    if !session.core().meta.undecided {
+    if !session.meta().undecided {
         decide(&daemon, &session).await;
     }
     if tokio::time::timeout(LINGER, daemon.stopping.cancelled()).await.is_ok() {
         return;
     }
-    if session.core().meta.undecided {
+    if session.meta().undecided {
         decide(&daemon, &session).await;
     }
     if session.end() == Some(Reason::Exited) {
-        session.deserted().await;
-        daemon.descriptors.release(&recovery::journal_name(session.id));
+        session.until(|session| session.viewers().count() == 0).await;
+        daemon.descriptors.release(&recovery::journal_name(session.id()));
     }
-    daemon.sessions.borrow_mut().end_lingering(session.id);
+    daemon.sessions.borrow_mut().end_lingering(session.id());
     memory::note_freed();
 }
 
@@ -77,21 +77,21 @@ async fn linger(daemon: Rc<Daemon>, session: Rc<Session>) {
 /// the session is saved as those still running are.
 pub(crate) fn keep_saved(daemon: &Daemon, session: &Session) {
     let is_replaced = session.end().is_some() && daemon.sessions.borrow().is_taken(&session.name());
-    if session.core().meta.undecided && session.end() != Some(Reason::Killed) && !is_replaced {
-        daemon.saved.keep(session.id);
+    if session.meta().undecided && session.end() != Some(Reason::Killed) && !is_replaced {
+        daemon.saved.keep(session.id());
     }
 }
 
 /// Removes the saved file of a session whose program has ended, unless it is to be kept.
 pub(crate) async fn decide(daemon: &Daemon, session: &Session) {
-    if daemon.saved.is_kept(session.id) {
+    if daemon.saved.is_kept(session.id()) {
         return;
     }
-    if session.core().meta.undecided {
+    if session.meta().undecided {
         session.change_meta(|meta| meta.undecided = false);
     }
     // A failure is left as a warning.
-    _ = daemon.saved.forget(session.id, &session.name()).await;
+    _ = daemon.saved.forget(session.id(), &session.name()).await;
 }
 
 /// Takes the session out of the daemon. Its terminals keep it until they have drawn it last.
@@ -99,11 +99,11 @@ fn close(daemon: &Daemon, session: &Session, reason: Reason) {
     daemon.sessions.borrow_mut().remove(session);
     daemon.sessions.borrow_mut().remember(Departed::of(session, reason));
     if reason != Reason::Exited {
-        recovery::release(&daemon.descriptors, session.id);
+        recovery::release(&daemon.descriptors, session.id());
     }
     session.close(reason);
-    if !session.core().meta.grants.is_empty() {
-        daemon.grants_ended.notify_one();
+    if !session.meta().grants.is_empty() {
+        _ = daemon.guest_socket.update(&daemon.sessions.borrow());
     }
     memory::note_freed();
 }
@@ -118,7 +118,7 @@ pub(crate) async fn end(daemon: &Daemon, session: &Session, reason: Reason) {
     // A stopped program must run to see the hangup.
     for signals in [&[Signal::SIGHUP, Signal::SIGCONT][..], &[Signal::SIGKILL]] {
         let Some(program) = session.program() else { break };
-        signals.iter().for_each(|&signal| program.signal(signal));
+        signals.iter().for_each(|&signal| program.process().signal(signal));
         drop(program);
         _ = tokio::time::timeout(GRACE, session.until(|session| session.program().is_none())).await;
     }

@@ -9,12 +9,11 @@ use nix::unistd::{Uid, User};
 use scrmux_proto::Bytes;
 
 use crate::daemon::common::{Fallible, Peer, blocking};
-use crate::daemon::session::agent;
+use crate::daemon::session::Followed;
+use crate::daemon::session::agent::{self, AGENT};
 use crate::os::paths;
 use crate::os::process::Process;
 use crate::os::resources::Resources;
-
-pub(crate) const AGENT: &str = "SSH_AUTH_SOCK";
 
 /// What changes from one login to the next.
 const FOLLOWED: [&str; 9] = [
@@ -111,9 +110,6 @@ fn is_dropped(name: &OsStr) -> bool {
     };
     DROPPED.iter().any(matches) && !KEPT.iter().any(matches)
 }
-
-/// The followed variables that a terminal brought.
-pub(crate) type Followed = BTreeMap<String, Bytes>;
 
 /// Where a person is: what a program that they start inherits.
 #[derive(Clone, Debug)]

@@ -1,60 +1,68 @@
-//! The daemon's state, and the lives of its sessions.
+//! The lives of sessions: making them, taking them over from another daemon, and ending them.
 
 pub(super) mod create;
 pub(super) mod ending;
 pub(super) mod environment;
+mod guest_socket;
 pub(super) mod integration;
 mod spawn;
 pub(super) mod takeover;
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
-use crate::config::{Config, ConfigFile};
-use crate::daemon::common::Warnings;
+use crate::config::Config;
+use crate::daemon::common::{Fallible, Warnings};
 use crate::daemon::recovery::DescriptorStore;
 use crate::daemon::recovery::saved::SavedSessions;
-use crate::daemon::registry::Registry;
-use crate::daemon::server::guests::Guests;
-use crate::daemon::session::Services;
-use create::Starting;
+use crate::daemon::registry::{Found, Registry, Starting};
+use crate::daemon::session::{Services, Session};
+pub(super) use guest_socket::GuestSocket;
 
-/// What all tasks share. No borrow is held across an `await`.
+/// The parts of the daemon that all tasks share. No borrow is held across an `await`.
 pub(crate) struct Daemon {
     pub socket: PathBuf,
-    pub config_file: ConfigFile,
     pub config: RefCell<Config>,
+    pub services: Rc<Services>,
     pub sessions: Rc<RefCell<Registry>>,
     pub starting: Starting,
     pub descriptors: Rc<DescriptorStore>,
     pub saved: Rc<SavedSessions>,
-    pub guests: RefCell<Guests>,
-    /// A session that was shared has ended.
-    pub grants_ended: Notify,
-    pub services: Rc<Services>,
+    pub guest_socket: GuestSocket,
     pub warnings: Rc<Warnings>,
-    pub next_source: Cell<u64>,
-    pub started_ms: u64,
     /// Cancelled when a shutdown begins.
     pub stopping: CancellationToken,
-    /// Cancelled when a shutdown has ended every session.
-    pub stopped: CancellationToken,
 }
 
 impl Daemon {
-    /// A number for a terminal or a connection.
-    pub(crate) fn next_source(&self) -> u64 {
-        self.next_source.replace(self.next_source.get() + 1)
+    pub(crate) fn new(socket: PathBuf, descriptors: DescriptorStore) -> Daemon {
+        let services = Rc::new(Services::new(socket.clone()));
+        let sessions = Rc::default();
+        let warnings = Rc::default();
+        Daemon {
+            socket,
+            config: RefCell::default(),
+            saved: Rc::new(SavedSessions::new(&services, &sessions, &warnings)),
+            services,
+            sessions,
+            starting: Starting::default(),
+            descriptors: Rc::new(descriptors),
+            guest_socket: GuestSocket::default(),
+            warnings,
+            stopping: CancellationToken::new(),
+        }
     }
 
-    /// All that `status` and `list` should tell the user.
-    pub(crate) fn all_warnings(&self) -> Vec<String> {
-        let mut all = self.warnings.all();
-        all.extend(self.sessions.borrow().live().flat_map(|session| session.warnings()));
-        all
+    /// A live session.
+    pub(crate) fn session(&self, name: &str) -> Fallible<Rc<Session>> {
+        self.sessions.borrow().get(name)
+    }
+
+    /// A live or a saved session.
+    pub(crate) fn find(&self, name: &str) -> Fallible<Found> {
+        self.sessions.borrow().find(name)
     }
 }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::{Daemon, create, ending};
 use crate::daemon::recovery::{self, Inheritance};
 use crate::daemon::session::recovering::{self, Recovery, Remains};
-use crate::daemon::session::{DAEMON, Piece};
+use crate::daemon::session::{DAEMON, Keyboard, Piece};
 
 pub(crate) fn recover_all(daemon: &Rc<Daemon>, mut inherited: Inheritance) {
     let mut all = Vec::new();
@@ -37,23 +37,22 @@ fn recover_one(daemon: &Rc<Daemon>, remains: Remains) -> anyhow::Result<()> {
     let free_name = |wanted: &str| daemon.sessions.borrow().free_name(wanted);
     let Recovery { session, is_salvaged, input } =
         recovering::recover(Rc::clone(&daemon.services), remains, history, free_name)?;
-    let id = session.id;
+    let id = session.id();
     if let Some(program) = session.program() {
         daemon.descriptors.adopt(&recovery::pty_name(id), program);
     }
-    let journal = Rc::new(session.journal_file());
+    let journal = Rc::new(session.journal().file());
     daemon.descriptors.adopt(&recovery::journal_name(id), journal.clone());
     if is_salvaged {
         daemon.saved.keep_last_save(id);
         daemon.descriptors.hold(&recovery::journal_name(id), journal);
     }
-    if session.core().meta.save {
+    if session.meta().save {
         daemon.saved.expect_file(id);
     }
     create::start(daemon, &session);
-    session.type_in(DAEMON, Piece::Keys(&input));
-    session.flush_input();
-    if session.program().is_none() && !session.core().is_blank() {
+    Keyboard::new(&session, DAEMON).send(Piece::Keys(&input));
+    if session.program().is_none() && !session.is_blank() {
         ending::wind_up(daemon, &session);
     }
     Ok(())

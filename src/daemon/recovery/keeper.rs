@@ -16,7 +16,7 @@ use nix::sys::socket::{
 };
 use nix::sys::time::TimeVal;
 
-use super::Inheritance;
+use super::inheritance::Inheritance;
 use crate::config::ConfigFile;
 use crate::os::process;
 use crate::os::sys::{self, Detachment};
@@ -76,29 +76,35 @@ pub(super) fn await_end(channel: BorrowedFd<'_>) {
 
 /// Runs the keeper until a daemon tells it to quit.
 pub(crate) fn keep(socket: &Path, config: &ConfigFile) -> anyhow::Result<()> {
-    let mut inherited = Inheritance(sys::inherit());
+    let mut inherited = Inheritance::claim();
     process::prepare_self("scrmux-keeper");
     // Whoever sends these to every process means the daemon, which will dismiss us when it is done.
     SigSet::from_iter([Signal::SIGTERM, Signal::SIGHUP, Signal::SIGINT]).thread_block()?;
     let (_, mut channel) = inherited
         .take_if(|name| name.starts_with(CHANNEL_PREFIX))
         .context("only the daemon starts a keeper")?;
-    let mut held: BTreeMap<String, OwnedFd> = inherited.0.into_iter().collect();
-    let (mut daemon, mut hasty): (Option<Child>, u32) = (None, 0);
+    let mut held = inherited.into_rest();
+    let mut daemon: Option<Child> = None;
+    let mut hasty = 0;
     loop {
         let began = Instant::now();
         if obey(channel.as_fd(), &mut held) {
             drop(held);
             return Ok(());
         }
-        daemon.take().map(|mut child| child.wait());
+        if let Some(mut child) = daemon.take() {
+            _ = child.wait();
+        }
         hasty = if began.elapsed() < YOUNG { hasty + 1 } else { 0 };
         while daemon.is_none() {
             if hasty > HASTY_STARTS {
                 std::thread::sleep(PAUSE);
             }
             match restart(socket, config, &held) {
-                Ok((child, new_channel)) => (daemon, channel) = (Some(child), new_channel),
+                Ok((child, new_channel)) => {
+                    daemon = Some(child);
+                    channel = new_channel;
+                }
                 Err(_) => hasty += 1,
             }
         }

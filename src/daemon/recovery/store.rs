@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::rc::Rc;
 use std::time::Duration;
@@ -14,9 +14,10 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tokio::io::Interest;
 
-use super::Inheritance;
+use super::inheritance::Inheritance;
 use super::keeper::{self, BINARY, CHANNEL_PREFIX, Order};
-use crate::daemon::manager::Daemon;
+use crate::config::ConfigFile;
+use crate::daemon::common::Warnings;
 use crate::os::sys::{self, Detachment};
 use crate::os::systemd::Unit;
 use crate::os::{process, systemd};
@@ -31,6 +32,9 @@ struct Keeper {
 
 pub(crate) struct DescriptorStore {
     systemd: bool,
+    /// How this daemon was started, as a keeper and the next daemon must be.
+    socket: PathBuf,
+    config_file: ConfigFile,
     keeper: RefCell<Option<Keeper>>,
     /// Everything that the next daemon needs.
     held: RefCell<BTreeMap<String, Rc<dyn AsFd>>>,
@@ -41,6 +45,8 @@ impl DescriptorStore {
         inherited: &mut Inheritance,
         unit: Option<&Unit>,
         is_successor: bool,
+        socket: PathBuf,
+        config_file: ConfigFile,
     ) -> DescriptorStore {
         let channel = inherited.take_if(|name| name.starts_with(CHANNEL_PREFIX));
         let keeper = channel.and_then(|(name, channel)| {
@@ -49,7 +55,8 @@ impl DescriptorStore {
         // If systemd cannot be asked, having been handed a daemon's state by no keeper shows a store.
         let has_store = unit.map_or(systemd::store_is_announced() || is_successor, |unit| unit.has_store);
         let systemd = keeper.is_none() && has_store && std::env::var_os("NOTIFY_SOCKET").is_some();
-        let descriptors = DescriptorStore { systemd, keeper: keeper.into(), held: RefCell::default() };
+        let descriptors =
+            DescriptorStore { systemd, socket, config_file, keeper: keeper.into(), held: RefCell::default() };
         // After a crash the keeper starts this very program, whatever has become of its file.
         if let Some(binary) = File::open(process::OWN_PROGRAM).ok().filter(|_| !systemd) {
             descriptors.hold(BINARY, Rc::new(binary));
@@ -136,20 +143,24 @@ impl DescriptorStore {
         self.pass_with(command, channel, Detachment::None);
     }
 
-    fn start_keeper(&self, daemon: &Daemon) -> io::Result<()> {
+    /// The command for `binary` in a `role`, on this daemon's socket and configuration.
+    pub(super) fn command(&self, binary: &Path, role: &str) -> Command {
+        launch::command(binary, role, &self.socket, &self.config_file)
+    }
+
+    fn start_keeper(&self) -> io::Result<()> {
         let (ours, theirs) = keeper::channel()?;
-        let mut command =
-            launch::command(Path::new(process::OWN_PROGRAM), "keeper", &daemon.socket, &daemon.config_file);
+        let mut command = self.command(Path::new(process::OWN_PROGRAM), "keeper");
         self.pass_with(launch::isolate(&mut command), Some((0, theirs.as_fd())), Detachment::NewSession);
         self.keeper.replace(Some(Keeper { pid: command.spawn()?.id(), channel: ours }));
         Ok(())
     }
 
     /// Makes sure that there is somebody to hold the descriptors.
-    pub(crate) fn ensure_keeper(&self, daemon: &Daemon) {
+    pub(crate) fn ensure_keeper(&self, warnings: &Warnings) {
         if !self.systemd && self.keeper.borrow().is_none() {
-            let failure = self.start_keeper(daemon).err();
-            daemon.warnings.set(
+            let failure = self.start_keeper().err();
+            warnings.set(
                 "keeper",
                 failure.map(|error| {
                     format!("cannot start a keeper, so a crash would end the sessions: {error}")
@@ -157,29 +168,28 @@ impl DescriptorStore {
             );
         }
     }
-}
 
-/// Starts another keeper whenever there is none.
-pub(crate) async fn watch_keeper(daemon: Rc<Daemon>) {
-    let descriptors = &daemon.descriptors;
-    if descriptors.systemd {
-        return;
-    }
-    loop {
-        descriptors.ensure_keeper(&daemon);
-        let channel = descriptors.keeper.borrow().as_ref().map(|keeper| keeper.channel.try_clone());
-        let Some(Ok(channel)) = channel.map(|channel| sys::watch(channel?, Interest::READABLE)) else {
-            tokio::time::sleep(RETRY_DELAY).await;
-            continue;
-        };
-        // A keeper never writes, so the channel is readable only when it has gone.
-        let began = std::time::Instant::now();
-        _ = channel.readable().await;
-        let Some(keeper) = descriptors.keeper.take() else { return };
-        _ = nix::sys::wait::waitpid(Pid::from_raw(keeper.pid as i32), None);
-        tracing::warn!("the keeper has gone; starting another");
-        if began.elapsed() < RETRY_DELAY / 100 {
-            tokio::time::sleep(RETRY_DELAY / 10).await;
+    /// Starts another keeper whenever there is none.
+    pub(crate) async fn watch_keeper(self: Rc<Self>, warnings: Rc<Warnings>) {
+        if self.systemd {
+            return;
+        }
+        loop {
+            self.ensure_keeper(&warnings);
+            let channel = self.keeper.borrow().as_ref().map(|keeper| keeper.channel.try_clone());
+            let Some(Ok(channel)) = channel.map(|channel| sys::watch(channel?, Interest::READABLE)) else {
+                tokio::time::sleep(RETRY_DELAY).await;
+                continue;
+            };
+            // A keeper never writes, so the channel is readable only when it has gone.
+            let began = std::time::Instant::now();
+            _ = channel.readable().await;
+            let Some(keeper) = self.keeper.take() else { return };
+            _ = nix::sys::wait::waitpid(Pid::from_raw(keeper.pid as i32), None);
+            tracing::warn!("the keeper has gone; starting another");
+            if began.elapsed() < RETRY_DELAY / 100 {
+                tokio::time::sleep(RETRY_DELAY / 10).await;
+            }
         }
     }
 }

@@ -11,11 +11,12 @@ use anyhow::Context;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::JOURNAL_PREFIX;
+use super::store::DescriptorStore;
 use crate::daemon::common::{Fallible, blocking, disk, failed};
-use crate::daemon::manager::Daemon;
-use crate::daemon::session::{Journal, Record};
+use crate::daemon::registry::{Registry, Starting};
+use crate::daemon::session::Journal;
+use crate::daemon::session::persistence::{self, Record};
 use crate::os::{paths, process};
-use crate::transport::launch;
 
 /// What `check-state` prints. A program that merely exits with 0 has shown nothing.
 const APPROVAL: &str = "scrmux can take over";
@@ -74,22 +75,23 @@ fn refusal(binary: &Path, cause: &io::Error) -> scrmux_proto::Failure {
     failed(format!("not upgraded, and the daemon goes on: {} cannot take over: {cause}", binary.display()))
 }
 
-fn checker(daemon: &Daemon, binary: &Path) -> Command {
-    let mut command = launch::command(binary, "check-state", &daemon.socket, &daemon.config_file);
+fn checker(descriptors: &DescriptorStore, binary: &Path) -> Command {
+    let mut command = descriptors.command(binary, "check-state");
     command.env(crate::os::sys::INHERITED, "");
     command
 }
 
 /// Picks the binary, and makes sure that it runs at all, while the sessions go on.
 pub(crate) async fn prepare(
-    daemon: &Daemon,
+    descriptors: &DescriptorStore,
+    starting: &Starting,
     named: Option<PathBuf>,
     fallback: Option<PathBuf>,
 ) -> Fallible<PathBuf> {
     let own = paths::own_binary().unwrap_or_default();
     let is_replaced = binary_is_replaced().await;
     let binary = named.or(fallback.filter(|_| !is_replaced)).unwrap_or(own);
-    let command = checker(daemon, &binary);
+    let command = checker(descriptors, &binary);
     let checked =
         tokio::task::spawn_blocking(|| check(command)).await.unwrap_or_else(|panic| Err(panic.into()));
     checked.map_err(|cause| refusal(&binary, &cause))?;
@@ -100,7 +102,7 @@ pub(crate) async fn prepare(
         .map_err(|error| failed(format!("not upgraded, and the daemon goes on: {error}")))?;
     // The next daemon would know nothing of a program that has no session yet. Nothing may be awaited
     // between this and `execute`.
-    tokio::time::timeout(DISK_TIMEOUT, daemon.starting.all_settled())
+    tokio::time::timeout(DISK_TIMEOUT, starting.all_settled())
         .await
         .map_err(|_| failed("not upgraded, and the daemon goes on: a session is still being started"))?;
     Ok(binary)
@@ -108,26 +110,31 @@ pub(crate) async fn prepare(
 
 /// Returns only if the upgrade is refused. Nothing else runs meanwhile, so the state that the new
 /// binary approves is the state that it gets. `committed` is called just before the exec.
-pub(crate) fn execute(daemon: &Daemon, binary: &Path, committed: impl FnOnce()) -> scrmux_proto::Failure {
-    daemon.sessions.borrow().live().for_each(|session| session.hand_over());
-    let at_risk = daemon.sessions.borrow().live().find_map(|session| session.recovery_trouble());
+pub(crate) fn execute(
+    descriptors: &DescriptorStore,
+    sessions: &Registry,
+    binary: &Path,
+    committed: impl FnOnce(),
+) -> scrmux_proto::Failure {
+    sessions.live().for_each(|session| persistence::hand_over(session));
+    let at_risk = sessions.live().find_map(|session| persistence::recovery_trouble(session));
     let failure = match at_risk {
         Some(trouble) => failed(format!("not upgraded, and the daemon goes on: {trouble}")),
-        None => refusal(binary, &check_and_exec(daemon, binary, committed)),
+        None => refusal(binary, &check_and_exec(descriptors, binary, committed)),
     };
-    daemon.sessions.borrow().live().for_each(|session| session.core_mut().checkpoint());
+    sessions.live().for_each(|session| session.checkpoint());
     failure
 }
 
-fn check_and_exec(daemon: &Daemon, binary: &Path, committed: impl FnOnce()) -> io::Error {
-    let mut command = checker(daemon, binary);
-    daemon.descriptors.pass_descriptors(&mut command, false);
+fn check_and_exec(descriptors: &DescriptorStore, binary: &Path, committed: impl FnOnce()) -> io::Error {
+    let mut command = checker(descriptors, binary);
+    descriptors.pass_descriptors(&mut command, false);
     if let Err(cause) = check(command) {
         return cause;
     }
     committed();
-    let mut command = launch::command(binary, "daemon", &daemon.socket, &daemon.config_file);
-    daemon.descriptors.pass_descriptors(&mut command, true);
+    let mut command = descriptors.command(binary, "daemon");
+    descriptors.pass_descriptors(&mut command, true);
     let cause = command.exec();
     // The standard library gave SIGPIPE its default for the new program.
     _ = nix::sys::signal::SigSet::from(nix::sys::signal::Signal::SIGPIPE).thread_block();

@@ -21,12 +21,12 @@ pub(crate) struct Departed {
 impl Departed {
     pub(crate) fn of(session: &Session, reason: Reason) -> Departed {
         Departed {
-            id: session.id,
+            id: session.id(),
             name: session.name(),
             is_superseded: false,
             reason,
-            exit: session.core().meta.exit.clone().unwrap_or_default(),
-            last_lines: LastLines::of(session.core().screen()),
+            exit: session.meta().exit.clone().unwrap_or_default(),
+            last_lines: LastLines::of(&session.screen()),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The sessions, by name.
 
-pub(super) mod departed;
+mod departed;
+mod starting;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
@@ -9,7 +10,8 @@ use scrmux_proto::{ErrorCode, Failure, Reason, SessionInfo};
 
 use crate::daemon::common::{Fallible, failed, invalid};
 use crate::daemon::session::Session;
-use departed::Departed;
+pub(super) use departed::Departed;
+pub(super) use starting::{Reservation, Starting};
 
 const MAX_NAME: usize = 64;
 /// Sessions remembered after they ended, for a `wait` or a terminal that comes late.
@@ -37,7 +39,7 @@ impl Registry {
     }
 
     pub(crate) fn by_id(&self, id: u64) -> Option<Rc<Session>> {
-        self.live().find(|session| session.id == id).cloned()
+        self.live().find(|session| session.id() == id).cloned()
     }
 
     pub(crate) fn live_or_lingering(&self, id: u64) -> Option<Rc<Session>> {
@@ -49,7 +51,7 @@ impl Registry {
     }
 
     pub(crate) fn begin_lingering(&mut self, session: Rc<Session>) {
-        self.lingering.insert(session.id, session);
+        self.lingering.insert(session.id(), session);
     }
 
     pub(crate) fn end_lingering(&mut self, id: u64) {
@@ -58,7 +60,7 @@ impl Registry {
 
     /// Those of the live and the lingering sessions.
     pub(crate) fn ids(&self) -> BTreeSet<u64> {
-        self.live().chain(self.lingering()).map(|session| session.id).collect()
+        self.live().chain(self.lingering()).map(|session| session.id()).collect()
     }
 
     pub(crate) fn rename_saved(&mut self, from: &str, to: &str) -> Fallible<()> {

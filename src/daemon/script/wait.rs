@@ -1,20 +1,20 @@
 //! Waiting for text, for quiet or for the end of a program. Each is judged when the session changes.
 
-use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use regex::{Regex, RegexBuilder};
 use scrmux_proto::{ErrorCode, Failure, Format, Reply, Until, Wait};
 
-use super::sent::{Context, Text};
-use crate::daemon::common::{Fallible, deadline, failed, invalid, until};
-use crate::daemon::server::connection::Connection;
-use crate::daemon::session::Session;
+use super::state::{Scripts, Target};
+use super::text::{SearchContext, Text};
+use crate::daemon::common::{Connection, Fallible, deadline, failed, invalid, until};
+use crate::daemon::manager::Daemon;
+use crate::daemon::session::{LineReader, Session};
 use crate::snapshot::Snapshot;
 
 /// Rows searched at a time, so that a long history does not hold up the session's output.
-pub(crate) const ROWS_A_TURN: usize = 4096;
+const ROWS_A_TURN: usize = LineReader::LINES_A_STEP;
 /// Plain text is looked for on the daemon's own thread if that means looking at no more cells than
 /// this. A regular expression never is, since a short one can take seconds on a few rows.
 const SMALL_SEARCH: usize = 32 << 10;
@@ -50,54 +50,54 @@ fn pattern(until: &Until) -> Fallible<Option<Regex>> {
     })
 }
 
+/// `None` for a goal that is no text.
+async fn compile(goal: &Until) -> Fallible<Option<Regex>> {
+    if is_short_text(goal) || !matches!(goal, Until::Text(_) | Until::Regex(_)) {
+        return pattern(goal);
+    }
+    let goal = goal.clone();
+    on_another_thread(move || pattern(&goal)).await?
+}
+
 pub(crate) async fn serve(
+    daemon: &Daemon,
+    scripts: &Scripts,
     connection: &mut Connection,
     Wait { name, until: goal, timeout_ms, .. }: Wait,
 ) -> Fallible<Reply> {
-    // The session is noted first, since output may pass, or it may end, while a pattern is compiled.
-    let session = connection.session(&name);
-    let searchers = session.as_ref().ok().filter(|_| matches!(goal, Until::Text(_) | Until::Regex(_)));
-    let searchers = searchers.map(|session| Rc::clone(&session.searchers));
-    let pattern = if matches!(goal, Until::Text(_) | Until::Regex(_)) && !is_short_text(&goal) {
-        let _output_waits = searchers.as_ref().and_then(|searchers| searchers.try_read().ok());
-        let goal = goal.clone();
-        on_another_thread(move || pattern(&goal)).await??
-    } else {
-        pattern(&goal)?
+    let target = match daemon.session(&name) {
+        Ok(session) => scripts.target(session),
+        Err(missing) => return judge_departed(daemon, &name, &goal, missing).await,
     };
-    let ended = || failed(format!("the session {name:?} ended before that happened"));
-    let session = match session {
-        Ok(session) => session,
-        Err(missing) => {
-            let (exit, text) = {
-                let sessions = connection.daemon.sessions.borrow();
-                let departed = sessions.departed(&name).ok_or(missing)?;
-                (departed.exit.clone(), departed.last_lines.text())
-            };
-            let Some(pattern) = pattern else {
-                return Ok(if goal == Until::Exit { Reply::Exit(exit) } else { Reply::Ok });
-            };
-            let (found, text) = on_another_thread(move || (pattern.is_match(&text), text)).await?;
-            return if found { Ok(Reply::Ok) } else { Err(ended().screen(text)) };
-        }
-    };
-    if goal == Until::Exit && session.core().is_blank() {
+    let session = target.session();
+    if goal == Until::Exit && session.is_blank() {
         return Err(invalid(format!("the session {name:?} has no program to wait for")));
+    }
+    let mut search_for = None;
+    if matches!(goal, Until::Text(_) | Until::Regex(_)) {
+        let reader = session.watchers().read_lines();
+        // No line may pass unseen while the pattern is compiled.
+        let paused = reader.try_pause_output();
+        let pattern = compile(&goal).await?;
+        drop(paused);
+        search_for = pattern.map(|pattern| (pattern, reader));
     }
     let time_is_up = async {
         until(deadline(timeout_ms)).await;
-        _ = tokio::time::timeout(LAST_LOOK, session.searchers.write()).await;
+        _ = tokio::time::timeout(LAST_LOOK, session.watchers().until_unpaused()).await;
     };
     let watching = async {
-        match pattern {
-            Some(pattern) => search(&session, Arc::new(pattern), is_short_text(&goal)).await,
-            None => Ok(watch(&session, &goal).await),
+        match search_for {
+            Some((pattern, reader)) => {
+                search(&target, &reader, Arc::new(pattern), is_short_text(&goal)).await
+            }
+            None => Ok(watch(session, &goal).await),
         }
     };
     let waiting = async {
         tokio::select! {
             biased;
-            reply = watching => reply?.ok_or_else(ended),
+            reply = watching => reply?.ok_or_else(|| ended_first(&name)),
             () = time_is_up => {
                 let time = humantime::format_duration(Duration::from_millis(timeout_ms.unwrap_or(0)));
                 Err(Failure::new(ErrorCode::Timeout, format!("timed out after {time} waiting on {name:?}")))
@@ -107,45 +107,70 @@ pub(crate) async fn serve(
     let reply = match connection.attending(waiting).await? {
         Ok(reply) => reply,
         Err(failure) => {
-            let last = Snapshot::from(session.core().screen().clone());
+            let last = Snapshot::from(session.screen().clone());
             return Err(
                 failure.screen(on_another_thread(move || last.render(Format::Text, false, false)).await?)
             );
         }
     };
-    session.core_mut().sent.settle();
+    target.send_log().settle();
     Ok(reply)
 }
 
+/// A session that has ended is judged by what is remembered of it.
+async fn judge_departed(daemon: &Daemon, name: &str, goal: &Until, missing: Failure) -> Fallible<Reply> {
+    let remembered = daemon
+        .sessions
+        .borrow()
+        .departed(name)
+        .map(|departed| (departed.exit.clone(), departed.last_lines.text()));
+    let pattern = compile(goal).await?;
+    let (exit, text) = remembered.ok_or(missing)?;
+    let Some(pattern) = pattern else {
+        return Ok(if *goal == Until::Exit { Reply::Exit(exit) } else { Reply::Ok });
+    };
+    let (found, text) = on_another_thread(move || (pattern.is_match(&text), text)).await?;
+    if found { Ok(Reply::Ok) } else { Err(ended_first(name).screen(text)) }
+}
+
+fn ended_first(name: &str) -> Failure {
+    failed(format!("the session {name:?} ended before that happened"))
+}
+
 fn is_over(session: &Session) -> bool {
-    let core = session.core();
-    core.meta.exit.is_some() || core.end.is_some() && core.program.is_none()
+    session.meta().exit.is_some() || session.end().is_some() && session.program().is_none()
 }
 
 /// Waits for a match; `None` if the session ends first.
-async fn search(session: &Session, pattern: Arc<Regex>, is_plain: bool) -> Fallible<Option<Reply>> {
+async fn search(
+    target: &Target,
+    reader: &LineReader,
+    pattern: Arc<Regex>,
+    is_plain: bool,
+) -> Fallible<Option<Reply>> {
+    let session = target.session();
     let mut changes = session.watch();
-    let mut from = session.core().sent.first_line();
+    let mut from = target.send_log().first_line();
     // While this is held the session shows no new output, which could push unseen lines out of its history.
     let mut lock = None;
     loop {
         if lock.is_none() {
-            lock = Some(session.searchers.read().await);
+            lock = Some(reader.pause_output().await);
         }
         let began = Instant::now();
         let over = is_over(session);
-        let span = session.core().screen().history.span();
-        let size = session.core().screen().size();
+        let span = session.screen().history.span();
+        let size = session.screen().size();
         let most = ROWS_A_TURN as u64 + OVERLAP;
         from = from.clamp(span.start, span.end);
         let to = if span.end - from > most { from + most } else { span.end + size.rows as u64 };
-        let context = Context::of(&session.core());
+        let context = SearchContext::of(target);
         let cells = (to - from) as usize * size.cols;
         let found = if is_plain && cells * context.passes() <= SMALL_SEARCH {
-            Text::of(session.core().screen(), &context, from..to).matches(&pattern)
+            Text::of(&session.screen(), &context, from..to).matches(&pattern)
         } else {
             // The copy shares the blocks of the history.
-            let screen = session.core().screen().clone();
+            let screen = session.screen().clone();
             let pattern = Arc::clone(&pattern);
             on_another_thread(move || Text::of(&screen, &context, from..to).matches(&pattern)).await?
         };
@@ -176,8 +201,8 @@ async fn search(session: &Session, pattern: Arc<Regex>, is_plain: bool) -> Falli
 async fn rest(session: &Session, unseen: u64, end: Instant) {
     let mut changes = session.watch();
     let has_room = || {
-        let core = session.core();
-        let history = &core.screen().history;
+        let screen = session.screen();
+        let history = &screen.history;
         history.end().saturating_sub(unseen) as usize + ROWS_A_TURN < history.limit()
     };
     while has_room() && Instant::now() < end {
@@ -187,22 +212,23 @@ async fn rest(session: &Session, unseen: u64, end: Instant) {
 
 /// Waits for quiet or for the exit; `None` if the session ends first.
 async fn watch(session: &Session, goal: &Until) -> Option<Reply> {
-    let (mut changes, began) = (session.watch(), Instant::now());
+    let mut changes = session.watch();
+    let began = Instant::now();
     loop {
         let mut quiet_at = None;
         let over = is_over(session);
         match *goal {
             Until::IdleMs(quiet) => {
                 quiet_at = session
-                    .core()
-                    .last_output
+                    .live_screen()
+                    .last_output()
                     .max(began)
                     .checked_add(Duration::from_millis(quiet.min(1 << 40)));
                 if over || quiet_at.is_some_and(|quiet_at| Instant::now() >= quiet_at) {
                     return Some(Reply::Ok);
                 }
             }
-            _ if over => return session.core().meta.exit.clone().map(Reply::Exit),
+            _ if over => return session.meta().exit.clone().map(Reply::Exit),
             _ => {}
         }
         if over {

@@ -1,9 +1,7 @@
 //! Starting, reloading and stopping.
 
-use std::cell::{Cell, RefCell};
 use std::fs::File;
 use std::io::Write;
-use std::os::fd::OwnedFd;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::rc::Rc;
@@ -12,16 +10,15 @@ use std::time::Duration;
 use anyhow::Context;
 use scrmux_proto::Reason;
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::sync::Notify;
 use tokio::task::spawn_local;
 
+use super::state::Server;
 use super::{guests, listener};
 use crate::config::{Config, ConfigFile};
-use crate::daemon::common::{disk, log, memory, now_ms};
+use crate::daemon::common::{disk, log, memory};
 use crate::daemon::manager::{Daemon, ending, takeover};
-use crate::daemon::recovery::saved::SavedSessions;
-use crate::daemon::recovery::{self, DescriptorStore, Inheritance};
-use crate::daemon::session::Services;
+use crate::daemon::recovery::{DescriptorStore, Inheritance};
+use crate::daemon::session::persistence;
 use crate::os::systemd::{Job, Unit};
 use crate::os::{memory_file, paths, systemd};
 
@@ -43,57 +40,45 @@ pub(crate) enum Ending {
 pub(crate) async fn serve(
     socket: PathBuf,
     config_file: ConfigFile,
-    inherited: Vec<(String, OwnedFd)>,
+    mut inherited: Inheritance,
 ) -> anyhow::Result<Ending> {
-    let mut inherited = Inheritance(inherited);
     let [mut terminate, mut interrupt, mut hangup] =
         [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?];
     // With a handler, a limit on file size is an error and not death.
     let _too_large = signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?;
     let last_good = inherited.take(GOOD_CONFIG).map(File::from);
-    if inherited.0.is_empty() {
+    if inherited.is_empty() {
         config_file.load()?;
     }
     let claim = listener::claim(socket, &mut inherited)?;
     log::start();
 
     let unit = Unit::own().await;
-    let descriptors = DescriptorStore::new(&mut inherited, unit.as_ref(), last_good.is_some());
-    let services = Rc::new(Services::new(claim.socket.clone()));
-    let sessions = Rc::default();
-    let warnings = Rc::default();
-    let daemon = Rc::new(Daemon {
-        saved: Rc::new(SavedSessions::new(&services, &sessions, &warnings)),
-        services,
-        grants_ended: Notify::new(),
-        socket: claim.socket.clone(),
-        config_file,
-        config: RefCell::default(),
-        sessions,
-        starting: Default::default(),
-        descriptors: Rc::new(descriptors),
-        guests: RefCell::default(),
-        warnings,
-        next_source: Cell::new(1),
-        started_ms: now_ms(),
-        stopping: Default::default(),
-        stopped: Default::default(),
-    });
+    let descriptors = DescriptorStore::new(
+        &mut inherited,
+        unit.as_ref(),
+        last_good.is_some(),
+        claim.socket.clone(),
+        config_file.clone(),
+    );
+    let daemon = Rc::new(Daemon::new(claim.socket.clone(), descriptors));
+    let server = Rc::new(Server::new(Rc::clone(&daemon)));
     if let Some(file) = last_good {
         let mut text = vec![0; file.metadata()?.len() as usize];
         file.read_exact_at(&mut text, 0)?;
         daemon.config.replace(Config::parse(&String::from_utf8_lossy(&text)).unwrap_or_default());
         daemon.descriptors.adopt(GOOD_CONFIG, Rc::new(file));
     }
-    daemon.reload().await;
+    reload(&daemon, &config_file).await;
     report_last_daemons_loss(&daemon);
-    listener::start(&daemon, claim)?;
+    listener::start(&server, claim)?;
     daemon.saved.start(&daemon.socket, &daemon.descriptors, &mut inherited);
     takeover::recover_all(&daemon, inherited);
-    guests::update(&daemon).unwrap_or_else(|failure| daemon.warnings.set("guests", Some(failure.message)));
-    daemon.descriptors.ensure_keeper(&daemon);
-    spawn_local(recovery::watch_keeper(Rc::clone(&daemon)));
-    spawn_local(guests::follow_endings(Rc::clone(&daemon)));
+    let opened = daemon.guest_socket.update(&daemon.sessions.borrow());
+    daemon.warnings.set("guests", opened.err().map(|failure| failure.message));
+    daemon.descriptors.ensure_keeper(&daemon.warnings);
+    spawn_local(Rc::clone(&daemon.descriptors).watch_keeper(Rc::clone(&daemon.warnings)));
+    spawn_local(guests::admit(Rc::clone(&server)));
     spawn_local(memory::give_back_what_is_freed());
     spawn_local(systemd::feed_watchdog());
     tracing::info!(version = crate::VERSION, socket = %daemon.socket.display(), "daemon ready");
@@ -101,7 +86,7 @@ pub(crate) async fn serve(
 
     let terminated = loop {
         tokio::select! {
-            _ = hangup.recv() => daemon.reload().await,
+            _ = hangup.recv() => reload(&daemon, &config_file).await,
             _ = interrupt.recv() => break false,
             () = daemon.stopping.cancelled() => break false,
             _ = terminate.recv() => break true,
@@ -119,14 +104,14 @@ pub(crate) async fn serve(
     if terminated {
         keep_lingering_saved(&daemon);
     }
-    shut_down(&daemon).await;
+    shut_down(&server).await;
     Ok(Ending::Done)
 }
 
 fn report_last_daemons_loss(daemon: &Daemon) {
     let note = paths::private_dir(&daemon.socket).join(LOSS_NOTE);
     if let Ok(cause) = std::fs::read_to_string(&note) {
-        daemon.warnings.set(LOSS_NOTE, Some(format!("the last daemon stopped with work unsaved: {cause}")));
+        daemon.warnings.set(LOSS_NOTE, Some(format!("the last server.stopped() with work unsaved: {cause}")));
         _ = std::fs::remove_file(note);
     }
 }
@@ -147,11 +132,12 @@ fn report_ready(daemon: &Daemon, unit: Option<&Unit>) {
 async fn hand_over(daemon: &Daemon, ending: Ending) -> Ending {
     tracing::info!("leaving the sessions with systemd");
     _ = daemon.saved.flush().await;
-    daemon.sessions.borrow().live().for_each(|session| session.hand_over());
+    daemon.sessions.borrow().live().for_each(|session| persistence::hand_over(session));
     ending
 }
 
-async fn shut_down(daemon: &Rc<Daemon>) {
+async fn shut_down(server: &Server) {
+    let daemon = server.daemon();
     tracing::info!("shutting down");
     daemon.stopping.cancel();
     systemd::notify_stopping();
@@ -167,10 +153,10 @@ async fn shut_down(daemon: &Rc<Daemon>) {
     let sessions: Vec<_> = daemon.sessions.borrow().live().cloned().collect();
     let endings = sessions.iter().map(|session| async {
         ending::end(daemon, session, Reason::Shutdown).await;
-        _ = tokio::time::timeout(FAREWELL, session.deserted()).await;
+        _ = tokio::time::timeout(FAREWELL, session.until(|session| session.viewers().count() == 0)).await;
     });
     futures_util::future::join_all(endings).await;
-    daemon.stopped.cancel();
+    server.stopped().cancel();
     listener::close(daemon);
     let socket = daemon.socket.clone();
     disk::STATE.submit(move || paths::withdraw_announcement(&socket));
@@ -178,25 +164,23 @@ async fn shut_down(daemon: &Rc<Daemon>) {
     daemon.descriptors.dismiss();
 }
 
-impl Daemon {
-    /// Reads the configuration; a broken one leaves the last good one in force.
-    async fn reload(&self) {
-        let file = self.config_file.clone();
-        let read = disk::within(DISK_TIME, disk::CONFIG.run(move || Ok(file.load()))).await;
-        let read = read.with_context(|| format!("cannot read {}", self.config_file.path.display()));
-        let loaded = read.flatten().map(|loaded| {
-            let (config, text) = loaded.unwrap_or_default();
-            self.config.replace(config);
-            let copy = memory_file::create("scrmux-config");
-            if let Some(copy) = copy.ok().filter(|mut copy: &File| copy.write_all(text.as_bytes()).is_ok()) {
-                self.descriptors.hold(GOOD_CONFIG, Rc::new(copy));
-            }
-        });
-        self.saved.set_interval(self.config.borrow().save_interval);
-        log::set_level(self.config.borrow().log_level);
-        self.warnings.set(
-            "config",
-            loaded.err().map(|error| format!("{error:#}; the daemon keeps its last good configuration")),
-        );
-    }
+/// Reads the configuration; a broken one leaves the last good one in force.
+async fn reload(daemon: &Daemon, config_file: &ConfigFile) {
+    let file = config_file.clone();
+    let read = disk::within(DISK_TIME, disk::CONFIG.run(move || Ok(file.load()))).await;
+    let read = read.with_context(|| format!("cannot read {}", config_file.path.display()));
+    let loaded = read.flatten().map(|loaded| {
+        let (config, text) = loaded.unwrap_or_default();
+        daemon.config.replace(config);
+        let copy = memory_file::create("scrmux-config");
+        if let Some(copy) = copy.ok().filter(|mut copy: &File| copy.write_all(text.as_bytes()).is_ok()) {
+            daemon.descriptors.hold(GOOD_CONFIG, Rc::new(copy));
+        }
+    });
+    daemon.saved.set_interval(daemon.config.borrow().save_interval);
+    log::set_level(daemon.config.borrow().log_level);
+    daemon.warnings.set(
+        "config",
+        loaded.err().map(|error| format!("{error:#}; the daemon keeps its last good configuration")),
+    );
 }

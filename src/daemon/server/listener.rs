@@ -13,8 +13,9 @@ use scrmux_proto::{ErrorCode, Failure};
 use tokio::net::UnixStream;
 use tokio::task::spawn_local;
 
-use super::connection;
-use crate::daemon::common::{Peer, disk};
+use super::conversation;
+use super::state::Server;
+use crate::daemon::common::{Peer, connection, disk};
 use crate::daemon::manager::Daemon;
 use crate::daemon::recovery::Inheritance;
 use crate::os::folder_watch::FolderWatch;
@@ -65,21 +66,23 @@ pub(crate) fn claim(mut socket: PathBuf, inherited: &mut Inheritance) -> anyhow:
 }
 
 /// Connections are served once the live sessions are back and the saved ones are listed.
-pub(crate) fn start(daemon: &Rc<Daemon>, claim: Claim) -> anyhow::Result<()> {
+pub(crate) fn start(server: &Rc<Server>, claim: Claim) -> anyhow::Result<()> {
+    let daemon = server.daemon();
     daemon.descriptors.hold(LOCK, Rc::new(claim.lock));
     for (name, listener) in claim.listeners {
-        listen(daemon, name, listener)?;
+        listen(server, name, listener)?;
     }
     if paths::is_usual(&daemon.socket) {
         // Without it, only clients with the same XDG_RUNTIME_DIR find this daemon.
         let socket = daemon.socket.clone();
         disk::STATE.submit(move || _ = paths::announce(&socket));
     }
-    spawn_local(guard(Rc::clone(daemon)));
+    spawn_local(guard(Rc::clone(server)));
     Ok(())
 }
 
-fn listen(daemon: &Rc<Daemon>, name: &str, listener: UnixListener) -> anyhow::Result<()> {
+fn listen(server: &Rc<Server>, name: &str, listener: UnixListener) -> anyhow::Result<()> {
+    let daemon = server.daemon();
     listener.set_nonblocking(true)?;
     let listener = Rc::new(tokio::net::UnixListener::from_std(listener).context("cannot listen")?);
     if name == LISTENER && daemon.descriptors.is_systemd() {
@@ -87,15 +90,15 @@ fn listen(daemon: &Rc<Daemon>, name: &str, listener: UnixListener) -> anyhow::Re
     } else {
         daemon.descriptors.hold(name, listener.clone());
     }
-    let daemon = Rc::clone(daemon);
+    let server = Rc::clone(server);
     spawn_local(async move {
-        daemon.saved.until_listed().await;
+        server.daemon().saved.until_listed().await;
         let mut reserve = Reserve(None);
         loop {
             let stream = reserve.accept(&listener).await;
             match Peer::of(&stream) {
                 Some(peer) if peer.is_owner() => {
-                    spawn_local(connection::serve(Rc::clone(&daemon), stream, peer));
+                    spawn_local(conversation::serve(Rc::clone(&server), stream, peer));
                 }
                 peer => {
                     tracing::warn!(uid = peer.map(|peer| peer.uid), "refused a connection from another user");
@@ -138,7 +141,8 @@ pub(crate) fn close(daemon: &Daemon) {
     }
 }
 
-async fn guard(daemon: Rc<Daemon>) {
+async fn guard(server: Rc<Server>) {
+    let daemon = server.daemon();
     let (Ok(watch), Some(folder)) = (FolderWatch::new(), daemon.socket.parent()) else {
         return tracing::warn!("cannot watch the socket; if it is deleted it will not be made again");
     };
@@ -154,7 +158,7 @@ async fn guard(daemon: Rc<Daemon>) {
         if daemon.stopping.is_cancelled() {
             return;
         }
-        let remade = remake(&daemon);
+        let remade = remake(&server);
         daemon.warnings.set(
             "socket",
             remade.as_ref().err().map(|error| format!("cannot make the deleted socket again: {error:#}")),
@@ -182,7 +186,8 @@ async fn await_folder(folder: &std::path::Path) {
     }
 }
 
-fn remake(daemon: &Rc<Daemon>) -> anyhow::Result<()> {
+fn remake(server: &Rc<Server>) -> anyhow::Result<()> {
+    let daemon = server.daemon();
     // After a logout the runtime directory is not ours to make; the next login brings it back.
     let needed = daemon.socket.ancestors().nth(1 + usize::from(paths::is_standard(&daemon.socket)));
     anyhow::ensure!(needed.is_some_and(|folder| folder.exists()), "its folder is gone");
@@ -191,7 +196,7 @@ fn remake(daemon: &Rc<Daemon>) -> anyhow::Result<()> {
         daemon.descriptors.hold(LOCK, Rc::new(lock));
     }
     if let Some(listener) = launch::bind(&daemon.socket)? {
-        listen(daemon, REMADE, listener)?;
+        listen(server, REMADE, listener)?;
         daemon.sessions.borrow().live().for_each(|session| session.relink_agent());
         tracing::info!("made the deleted socket again");
     }

@@ -1,22 +1,24 @@
 //! The daemon as a process: its sockets, who may come in, and what each request does.
 
 mod access;
-pub(super) mod connection;
-pub(super) mod guests;
+mod conversation;
+mod guests;
 mod lifecycle;
 mod listener;
 mod requests;
+mod state;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::config::ConfigFile;
 use crate::daemon::common::log;
+use crate::daemon::recovery::Inheritance;
 use crate::os::{process, systemd};
 
 /// Runs the daemon until it is shut down.
 pub(crate) fn run(socket: PathBuf, config_file: ConfigFile) -> anyhow::Result<()> {
-    let inherited = crate::os::sys::inherit();
+    let inherited = Inheritance::claim();
     crate::os::sys::use_one_heap();
     process::prepare_self("scrmux");
     let runtime = tokio::runtime::Builder::new_current_thread()

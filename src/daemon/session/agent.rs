@@ -7,8 +7,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::daemon::manager::environment::{AGENT, Followed};
+use super::meta::Followed;
 use crate::os::{paths, process};
+
+pub(crate) const AGENT: &str = "SSH_AUTH_SOCK";
 
 /// Once a login has ended, any user can make its agent's path again in one of these.
 const SHARED_FOLDERS: [&str; 3] = ["/tmp", "/var/tmp", "/dev/shm"];

@@ -1,18 +1,13 @@
 //! Giving the emulator the output that is in the journal, so that no output can hurt the daemon.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::Instant;
 
-use super::Core;
-use super::journal::Journal;
+use super::journal::{Journal, MAX_EFFORT};
 use crate::emulator::Emulator;
-use crate::screen::{Mode, Screen};
-
-/// After this much effort comes a checkpoint, so that a replay takes under a second whatever the output.
-const MAX_EFFORT: usize = 64 << 20;
+use crate::screen::Screen;
 
 /// Runs `feed`. If it panics, its input is dropped and the screen is made sound again.
-fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulator) -> T) -> Option<T> {
+pub(super) fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulator) -> T) -> Option<T> {
     let result = catch_unwind(AssertUnwindSafe(|| feed(emulator))).ok();
     if result.is_none() {
         let (mut screen, traits) = (emulator.screen().clone(), emulator.traits().clone());
@@ -39,74 +34,6 @@ pub(super) fn replay(emulator: &mut Emulator, journal: &mut Journal, mut answere
         journal.consume(taken);
     }
     replies
-}
-
-impl Core {
-    /// `feed` returns how much it took.
-    #[inline]
-    fn feed_with(&mut self, feed: impl FnOnce(&mut Emulator, &[u8]) -> usize) {
-        match guarded(&mut self.emulator, |emulator| feed(emulator, self.journal.unfed())) {
-            Some(length) => self.journal.consume(length),
-            None => {
-                // A checkpoint keeps the input from being replayed.
-                self.journal.discard();
-                self.checkpoint();
-            }
-        }
-    }
-
-    /// In a flood, takes whole lines without showing them. Returns whether only a part of one is left.
-    pub(super) fn feed_ahead(&mut self) -> bool {
-        self.feed_with(Emulator::feed_ahead);
-        self.emulator.has_jumped_rows() && memchr::memchr(b'\n', self.journal.unfed()).is_none()
-    }
-
-    /// Shows the lines that were taken ahead.
-    #[inline]
-    pub(super) fn finish_jump(&mut self) {
-        if self.emulator.has_jumped_rows() {
-            guarded(&mut self.emulator, Emulator::finish_jump);
-        }
-    }
-
-    /// Feeds the emulator up to `most` bytes, to the end of a synchronized update, or for a turn.
-    /// Returns whether it has had all.
-    #[inline]
-    pub(super) fn feed_frame(&mut self, most: usize) -> bool {
-        self.feed_with(|emulator, unfed| emulator.feed_frame(&unfed[..unfed.len().min(most)]));
-        let synchronizing = self.screen().state.modes.has(Mode::SYNCHRONIZED);
-        self.synchronizing = synchronizing.then(|| self.synchronizing.unwrap_or_else(Instant::now));
-        self.effort += self.emulator.effort();
-        if self.effort > MAX_EFFORT {
-            self.checkpoint();
-        }
-        self.journal.unfed().is_empty()
-    }
-
-    pub(super) fn is_untidy(&self) -> bool {
-        self.journal.is_swollen()
-            || self.screen().history.blocks().last().is_some_and(|block| !block.compressed)
-    }
-
-    /// Compresses some history, or if none is left gives memory back. Returns whether to go on.
-    pub(super) fn tidy(&mut self) -> bool {
-        /// About a millisecond's worth.
-        const BLOCKS_A_TURN: usize = 4;
-        let history = &mut self.emulator.screen_mut().history;
-        history.seal_early();
-        let compressed = history
-            .blocks_mut()
-            .filter(|block| !block.compressed)
-            .take(BLOCKS_A_TURN)
-            .map(|block| block.compress())
-            .count();
-        if compressed == 0 {
-            self.emulator.shrink_to_fit();
-            self.checkpoint();
-            self.journal.shrink();
-        }
-        compressed > 0
-    }
 }
 
 #[test]

@@ -1,8 +1,6 @@
-//! What has become of the input: whether the program has read it, and whether a line is half typed.
+//! Whether a line is half typed at a prompt, as far as the keys and the cursor tell.
 
-use super::Core;
-use crate::os::pty::PtyProcess;
-use crate::screen::Mode;
+use crate::screen::{Mode, Screen};
 
 /// How far the typing at a prompt has come.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -17,7 +15,7 @@ pub(crate) enum Line {
 
 /// The last line that was typed on, and what tells its prompt from later ones.
 #[derive(Clone, Copy, Default)]
-pub(super) struct LineLog {
+pub(crate) struct LineLog {
     line: Line,
     /// A line editor asks for bracketed pastes at each prompt. This is how often that had happened.
     prompts: u64,
@@ -25,16 +23,17 @@ pub(super) struct LineLog {
     line_number: Option<u64>,
 }
 
-impl Core {
-    fn cursor_line(&self) -> u64 {
-        self.screen().history.end() + self.screen().state.cursor.pos.y as u64
-    }
+fn cursor_line(screen: &Screen) -> u64 {
+    screen.history.end() + screen.state.cursor.pos.y as u64
+}
 
-    pub(super) fn note_keys(&mut self, keys: &[u8]) {
-        let state = &self.screen().state;
+impl LineLog {
+    /// `prompts` is how many a line editor has shown on this screen.
+    pub(super) fn after_keys(self, keys: &[u8], screen: &Screen, prompts: u64) -> LineLog {
+        let state = &screen.state;
         let has_editor = state.modes.has(Mode::BRACKETED_PASTE);
-        let line = match (keys.last(), self.line_at_prompt()) {
-            (None, _) => return,
+        let line = match (keys.last(), self.line_at_prompt(screen, prompts)) {
+            (None, _) => return self,
             (Some(0x03), _) => Line::Untouched,
             (Some(b'\r' | b'\n'), _) if has_editor => Line::Entered,
             (Some(b'\r' | b'\n'), _) => Line::Untouched,
@@ -42,36 +41,25 @@ impl Core {
             (_, Line::Untouched) => Line::BegunAt(state.cursor.pos.x),
             (_, line) => line,
         };
-        let line_number = (!has_editor).then(|| self.cursor_line());
-        self.input.typing = LineLog { line, prompts: self.emulator.prompts(), line_number };
+        LineLog { line, prompts, line_number: (!has_editor).then(|| cursor_line(screen)) }
     }
 
-    pub(crate) fn line_at_prompt(&self) -> Line {
-        let log = self.input.typing;
-        let is_same_line = match log.line_number {
+    /// What has been typed at the prompt that is shown now.
+    pub(crate) fn line_at_prompt(self, screen: &Screen, prompts: u64) -> Line {
+        let is_same_line = match self.line_number {
             // A long line wraps, and takes the cursor to rows below the one where it began.
             Some(number) => {
-                let above = self.screen().grid().iter().take(self.screen().state.cursor.pos.y);
+                let above = screen.grid().iter().take(screen.state.cursor.pos.y);
                 let wrapped = above.fold(0, |count, row| if row.is_wrapped() { count + 1 } else { 0 });
-                (number..=number + wrapped).contains(&self.cursor_line())
+                (number..=number + wrapped).contains(&cursor_line(screen))
             }
-            None => self.screen().state.modes.has(Mode::BRACKETED_PASTE),
+            None => screen.state.modes.has(Mode::BRACKETED_PASTE),
         };
-        if is_same_line && log.prompts == self.emulator.prompts() { log.line } else { Line::Untouched }
+        if is_same_line && self.prompts == prompts { self.line } else { Line::Untouched }
     }
 
-    /// Whether the last that was typed is known to have ended its line.
-    pub(crate) fn has_ended_its_line(&self) -> bool {
-        self.typed_at.is_some() && !matches!(self.input.typing.line, Line::BegunAt(_))
-    }
-
-    /// Whether the program could read something. In line mode, it cannot read half a line.
-    pub(crate) fn has_unread_input(&self) -> bool {
-        !self.input.is_empty() || self.program.as_deref().is_some_and(PtyProcess::has_unread_input)
-    }
-
-    /// Whether the screen lags behind what the program has written.
-    pub(crate) fn has_unshown_output(&self) -> bool {
-        !self.journal.unfed().is_empty() || self.program.as_deref().is_some_and(PtyProcess::has_unread_output)
+    /// Whether the last keys, at whichever prompt or ahead of one, left a line unfinished.
+    pub(crate) fn is_mid_line(self) -> bool {
+        matches!(self.line, Line::BegunAt(_))
     }
 }

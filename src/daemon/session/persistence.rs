@@ -6,10 +6,12 @@ use std::os::unix::ffi::OsStringExt;
 use scrmux_proto::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{Core, Meta, Session};
+use super::Session;
+use super::meta::Meta;
 use crate::curses::{StoredWindow, Window};
 use crate::daemon::common::memory;
 use crate::emulator::TerminalTraits;
+use crate::screen::Screen;
 use crate::snapshot::{SavedSession, Snapshot};
 
 /// What a checkpoint holds besides the screen.
@@ -25,70 +27,60 @@ pub(crate) struct Record {
     pub(super) input: Bytes,
 }
 
-impl Core {
-    pub(crate) fn checkpoint(&mut self) {
-        self.checkpoint_with(Vec::new());
-    }
-
-    fn memory_for_saving(&self) -> usize {
-        let screen = self.screen();
-        let rows = screen.primary.used_rows() + screen.alternate.used_rows();
-        memory::for_cells(rows.max(1) * screen.size().cols)
-    }
-
-    fn checkpoint_with(&mut self, input: Vec<u8>) {
-        self.finish_jump();
-        let record = Record {
-            meta: self.meta.clone(),
-            unfinished: self.emulator.unfinished().into(),
-            traits: self.emulator.traits().clone(),
-            window: self.window.as_ref().map(Window::to_stored),
-            input: input.into(),
-        };
-        let was_sound = self.journal.failure().is_none();
-        if let Err(error) = self.journal.checkpoint(record, self.emulator.screen_mut())
-            && was_sound
-        {
-            tracing::warn!(session = self.meta.name, %error, "cannot write a checkpoint");
-        }
-        self.effort = 0;
+pub(super) fn write_checkpoint(session: &Session, unread_input: Vec<u8>) {
+    let mut emulator = session.live_screen().catch_up();
+    let record = Record {
+        meta: session.meta().clone(),
+        unfinished: emulator.unfinished().into(),
+        traits: emulator.traits().clone(),
+        window: session.canvas().and_then(|canvas| canvas.window().as_ref().map(Window::to_stored)),
+        input: unread_input.into(),
+    };
+    let mut journal = session.journal();
+    let was_sound = journal.failure().is_none();
+    if let Err(error) = journal.checkpoint(record, emulator.screen_mut())
+        && was_sound
+    {
+        tracing::warn!(session = session.name(), %error, "cannot write a checkpoint");
     }
 }
 
-impl Session {
-    /// Readies the session for another daemon. Nothing may touch it afterwards but a checkpoint.
-    pub(crate) fn hand_over(&self) {
-        let mut core = self.core_mut();
-        let input = core.input.unread();
-        core.checkpoint_with(input);
-    }
+/// Readies the session for another daemon. Nothing may touch it afterwards but a checkpoint.
+pub(crate) fn hand_over(session: &Session) {
+    let unread_input = session.program().map(|program| program.input().unread());
+    write_checkpoint(session, unread_input.unwrap_or_default());
+}
 
-    /// Why a new daemon would lack some of this session's output, if it would.
-    pub(crate) fn recovery_trouble(&self) -> Option<String> {
-        let core = self.core();
-        let cause = core.journal.failure()?;
-        Some(format!(
-            "cannot write the recovery data of {:?}, so a new daemon would lack its latest output: {cause}",
-            core.meta.name
-        ))
-    }
+/// Why a new daemon would lack some of this session's output, if it would.
+pub(crate) fn recovery_trouble(session: &Session) -> Option<String> {
+    let journal = session.journal();
+    let cause = journal.failure()?;
+    let name = session.name();
+    Some(format!(
+        "cannot write the recovery data of {name:?}, so a new daemon would lack its latest output: {cause}"
+    ))
+}
 
-    /// What this session has lost, and what it stands to lose.
-    pub(crate) fn warnings(&self) -> impl Iterator<Item = String> + use<> {
-        let loss = self.core().meta.loss.as_ref().map(|loss| format!("the session {:?} {loss}", self.name()));
-        loss.into_iter().chain(self.recovery_trouble())
-    }
+/// What this session has lost, and what it stands to lose.
+pub(crate) fn warnings(session: &Session) -> impl Iterator<Item = String> + use<> {
+    let loss = session.meta().loss.as_ref().map(|loss| format!("the session {:?} {loss}", session.name()));
+    loss.into_iter().chain(recovery_trouble(session))
+}
 
-    /// The snapshot to save.
-    pub(crate) fn take_for_saving(&self) -> io::Result<Snapshot> {
-        memory::check_room(self.core().memory_for_saving())?;
-        let mut snapshot = self.scr_dump();
-        snapshot.fit_in_a_dump();
-        let core = &mut *self.core_mut();
-        core.meta.cwd = core.cwd().into_os_string().into_vec().into();
-        let Meta { name, cwd, command, created, used_ms, .. } = core.meta.clone();
-        snapshot.notes.session =
-            Some(SavedSession { name, cwd, blank: command.is_empty(), command, created, used_ms });
-        Ok(snapshot)
-    }
+fn memory_for_saving(screen: &Screen) -> usize {
+    let rows = screen.primary.used_rows() + screen.alternate.used_rows();
+    memory::for_cells(rows.max(1) * screen.size().cols)
+}
+
+pub(crate) fn snapshot_for_saving(session: &Session) -> io::Result<Snapshot> {
+    memory::check_room(memory_for_saving(&session.screen()))?;
+    let mut snapshot = session.live_screen().dump();
+    snapshot.fit_in_a_dump();
+    // It is remembered too, for when the program can no longer be asked.
+    let cwd = session.cwd().into_os_string().into_vec();
+    session.meta.borrow_mut().cwd = cwd.into();
+    let Meta { name, cwd, command, created, used_ms, .. } = session.meta().clone();
+    snapshot.notes.session =
+        Some(SavedSession { name, cwd, blank: command.is_empty(), command, created, used_ms });
+    Ok(snapshot)
 }

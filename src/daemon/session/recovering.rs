@@ -7,9 +7,10 @@ use std::rc::Rc;
 
 use super::feeding::replay;
 use super::journal::{Journal, Recovered};
+use super::meta::Meta;
 use super::persistence::Record;
 use super::services::Services;
-use super::{Meta, Session};
+use super::{Session, Source};
 use crate::curses::Window;
 use crate::daemon::common::memory;
 use crate::emulator::Emulator;
@@ -109,17 +110,21 @@ pub(crate) fn recover(
     let mut emulator = Emulator::resume(recovered.screen, &unfinished);
     emulator.set_traits(traits);
     let replies = replay(&mut emulator, &mut journal, recovered.answered);
-    let program =
-        pty.filter(|_| meta.exit.is_none()).map(|pty| PtyProcess::adopt(pty, meta.process)).transpose()?;
-    if let Some(program) = &program {
-        // The last daemon may have died between resizing the screen and the pty.
-        program.set_size(size, cell_size);
-    }
-    let session = Session::new(services, id, meta, emulator, program, journal);
-    session.core_mut().window = window.and_then(|stored| Window::from_stored(stored).ok());
-    session.core_mut().news = loss.map(|loss| format!("this session {loss}"));
-    session.core_mut().checkpoint();
-    session.core_mut().journal.shrink();
+    let source = match pty.filter(|_| meta.exit.is_none()) {
+        Some(pty) => {
+            let process = PtyProcess::adopt(pty, meta.process)?;
+            // The last daemon may have died between resizing the screen and the pty.
+            process.set_size(size, cell_size);
+            Source::program(process)
+        }
+        None if meta.command.is_empty() => {
+            Source::canvas(window.and_then(|stored| Window::from_stored(stored).ok()))
+        }
+        None => Source::Ended,
+    };
+    let session = Session::new(services, id, meta, emulator, source, journal);
+    session.viewers().set_news(loss.map(|loss| format!("this session {loss}")));
+    session.journal().shrink();
     Ok(Recovery { session, is_salvaged, input: [input.into_vec(), replies].concat() })
 }
 

@@ -16,11 +16,11 @@ use tokio::sync::Mutex;
 use tokio::task::spawn_local;
 use tokio_util::sync::CancellationToken;
 
-use super::Inheritance;
+use super::inheritance::Inheritance;
 use super::store::DescriptorStore;
 use crate::daemon::common::{Fallible, Warnings, disk, failed, memory, until};
 use crate::daemon::registry::Registry;
-use crate::daemon::session::{Services, Session};
+use crate::daemon::session::{Services, Session, persistence};
 use crate::snapshot::Snapshot;
 
 /// The name under which the lock on the folder is held.
@@ -174,7 +174,7 @@ impl SavedSessions {
     }
 
     fn is_worth_saving(&self, session: &Session) -> bool {
-        session.core().meta.save && (session.is_running() || self.is_kept(session.id))
+        session.meta().save && (session.is_running() || self.is_kept(session.id()))
     }
 
     /// Each failure is left as a warning, and tried again.
@@ -228,7 +228,7 @@ impl SavedSessions {
                 return Ok(());
             }
             queue.remove(id);
-            self.write(id, session.take_for_saving()?).await
+            self.write(id, persistence::snapshot_for_saving(&session)?).await
         };
         let written = write.await.map_err(|error| {
             io::Error::new(error.kind(), format!("cannot save the session {:?}: {error}", session.name()))

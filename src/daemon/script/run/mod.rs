@@ -1,25 +1,28 @@
 //! Running a command in a session's shell.
 //!
 //! Once the shell is at its prompt, it is told to source a file. The file prints a mark before and
-//! after the command, for a [`Tap`] to find.
+//! after the command, for a [`CommandOutput`] to find.
 
+mod output;
 mod prompt;
 mod script;
 mod stdin;
 
-use std::path::PathBuf;
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use scrmux_proto::{ErrorCode, EventKind, Exec, Exit, Failure, Reply};
 
-use super::sent;
-use crate::daemon::common::{Fallible, deadline, failed, invalid, random_id, until};
-use crate::daemon::server::connection::Connection;
-use crate::daemon::session::{CTRL_C, Piece, Session, Source, Tap};
+use super::state::{Scripts, Target};
+use crate::daemon::common::{Connection, Fallible, deadline, failed, invalid, random_id, until};
+use crate::daemon::manager::Daemon;
+use crate::daemon::session::{CTRL_C, Keyboard, Listening, Piece, Sender, Session};
 use crate::os::paths;
 use crate::os::process::Process;
 use crate::screen::Screen;
+use output::{CommandOutput, Progress};
 use prompt::{Obstacle, Prompt};
 use stdin::Stdin;
 
@@ -36,11 +39,16 @@ const INTERRUPTED: i32 = 130;
 /// Ctrl-U, which erases the line in every line editor and in the tty itself.
 const ERASE_LINE: &[u8] = b"\x15";
 
-pub(crate) async fn serve(connection: &mut Connection, request: Exec) -> Fallible<Reply> {
-    let session = connection.session(&request.name)?;
+pub(crate) async fn serve(
+    daemon: &Daemon,
+    scripts: &Scripts,
+    connection: &mut Connection,
+    request: Exec,
+) -> Fallible<Reply> {
+    let target = scripts.target(daemon.session(&request.name)?);
     if request.command.is_empty() || request.command.iter().any(|word| word.contains(&0)) {
         return Err(invalid("a command needs a name, and cannot hold a NUL"));
-    } else if session.core().program.is_none() {
+    } else if target.session().program().is_none() {
         let name = &request.name;
         return Err(invalid(format!("the session {name:?} has no program, so no shell to run that in")));
     }
@@ -51,12 +59,12 @@ pub(crate) async fn serve(connection: &mut Connection, request: Exec) -> Fallibl
     };
     let prompt = tokio::select! {
         biased;
-        prompt = await_prompt(connection, &session) => prompt?,
+        prompt = await_prompt(connection, &target) => prompt?,
         () = until(deadline) => return Err(timed_out("no shell came to its prompt")),
     };
     let Some(prompt) = prompt else { return Ok(Reply::Exit(Exit::default().status(INTERRUPTED))) };
 
-    let mut run = Run::prepare(connection, session, prompt, &request)?;
+    let mut run = Run::prepare(&daemon.socket, target, connection.id(), prompt, &request)?;
     tokio::select! {
         biased;
         typed = run.type_line(connection, &request) => typed?,
@@ -72,17 +80,17 @@ pub(crate) async fn serve(connection: &mut Connection, request: Exec) -> Fallibl
     };
     // A shell that marks its commands tells of this one's end itself.
     if !prompt.is_marked {
-        run.session.announce(EventKind::CommandFinished { status });
+        run.session().announce(EventKind::CommandFinished { status });
     }
     Ok(Reply::Exit(Exit::default().status(status)))
 }
 
 /// `None` if the client interrupts first.
-async fn await_prompt(connection: &mut Connection, session: &Session) -> Fallible<Option<Prompt>> {
+async fn await_prompt(connection: &mut Connection, target: &Target) -> Fallible<Option<Prompt>> {
     let began = Instant::now();
     let mut last_working = began;
     loop {
-        let obstacle = match prompt::find(&session.core()) {
+        let obstacle = match prompt::find(target) {
             Ok(prompt) => return Ok(Some(prompt)),
             Err(obstacle) => obstacle,
         };
@@ -90,7 +98,7 @@ async fn await_prompt(connection: &mut Connection, session: &Session) -> Fallibl
             last_working = Instant::now();
         }
         if last_working.elapsed() >= SETTLE || began.elapsed() >= SHELL_TIME {
-            return Err(busy(session, obstacle));
+            return Err(busy(target.session(), obstacle));
         }
         tokio::select! {
             () = tokio::time::sleep(LOOK_EVERY) => {}
@@ -102,7 +110,7 @@ async fn await_prompt(connection: &mut Connection, session: &Session) -> Fallibl
 }
 
 fn foreground(session: &Session) -> Option<Process> {
-    session.core().program.as_ref()?.foreground()
+    session.program()?.process().foreground()
 }
 
 fn busy(session: &Session, obstacle: Obstacle) -> Failure {
@@ -133,13 +141,14 @@ fn is_echoed(screen: &Screen, word: &str) -> bool {
     text.contains(word)
 }
 
-/// One command in one shell. Dropping it takes the tap and the files away, however the run ends.
+/// One command in one shell. Dropping it takes the files away, however the run ends.
 struct Run {
-    session: Rc<Session>,
-    source: Source,
+    target: Target,
+    sender: Sender,
     prompt: Prompt,
     script: PathBuf,
     stdin: Stdin,
+    output: Listening<RefCell<CommandOutput>>,
     /// The line is typed, and Enter is not.
     is_typing: bool,
 }
@@ -149,8 +158,7 @@ impl Drop for Run {
         if self.is_typing {
             self.press(ERASE_LINE);
         }
-        self.session.core_mut().tap = None;
-        self.session.resume_reading();
+        self.target.set_running_command(false);
         _ = std::fs::remove_file(&self.script);
         _ = std::fs::remove_file(self.fifo());
     }
@@ -158,16 +166,18 @@ impl Drop for Run {
 
 impl Run {
     fn prepare(
-        connection: &Connection,
-        session: Rc<Session>,
+        socket: &Path,
+        target: Target,
+        sender: Sender,
         prompt: Prompt,
         request: &Exec,
     ) -> Fallible<Run> {
         let token = random_id();
-        let script = paths::private_dir(&connection.daemon.socket).join(format!("run-{:08x}", token >> 32));
-        session.core_mut().tap = Some(Tap::new(token));
-        let source = connection.source;
-        let mut run = Run { session, source, prompt, script, stdin: Stdin::absent(), is_typing: false };
+        let script = paths::private_dir(socket).join(format!("run-{:08x}", token >> 32));
+        let output = target.session().watchers().listen(RefCell::new(CommandOutput::new(token)));
+        target.set_running_command(true);
+        let mut run =
+            Run { target, sender, prompt, script, stdin: Stdin::absent(), output, is_typing: false };
         let fifo = request.stdin.then(|| run.fifo());
         if let Some(fifo) = &fifo {
             run.stdin = Stdin::create(fifo)
@@ -184,8 +194,7 @@ impl Run {
     }
 
     fn press(&self, keys: &[u8]) {
-        self.session.type_in(self.source, Piece::Keys(keys));
-        self.session.flush_input();
+        Keyboard::new(self.session(), self.sender).send(Piece::Keys(keys));
     }
 
     /// Types the line, and Enter only once the line is shown. No prompt for a password shows it, so
@@ -193,65 +202,65 @@ impl Run {
     async fn type_line(&mut self, connection: &mut Connection, request: &Exec) -> Fallible<()> {
         let dialect = self.prompt.shell.dialect();
         let file_name = self.script.file_name().unwrap_or_default().to_string_lossy().into_owned();
-        let mut changes = self.session.watch();
-        sent::note_shown(&mut self.session.core_mut(), &script::caption(dialect, &request.command));
+        self.target
+            .send_log()
+            .note_shown(&self.session().screen(), &script::caption(dialect, &request.command));
         // The `i` leaves vi's command mode. In any other it is text, so that erasing rings no bell.
         self.press(&[b"i", ERASE_LINE, &script::invocation(dialect, &self.script)].concat());
         self.is_typing = true;
-        let echo = async {
-            while !is_echoed(self.session.core().screen(), &file_name) {
-                _ = changes.changed().await;
-            }
-        };
+        let session = Rc::clone(self.target.session());
+        let echo = session.until(|session| is_echoed(&session.screen(), &file_name));
         // A screen of a few cells has no room to show the line.
-        let size = self.session.core().screen().size();
+        let size = self.session().screen().size();
         if size.cols * size.rows > file_name.len() {
             let shown = connection.attending(tokio::time::timeout(SHELL_TIME, echo)).await?;
-            shown.map_err(|_| busy(&self.session, Obstacle::Password))?;
+            shown.map_err(|_| busy(self.session(), Obstacle::Password))?;
         }
         self.is_typing = false;
         self.press(b"\r");
         Ok(())
     }
 
-    fn has_begun(&self) -> bool {
-        self.session.core().tap.as_ref().is_some_and(|tap| tap.begun)
+    fn session(&self) -> &Session {
+        self.target.session()
+    }
+
+    fn progress(&self) -> Progress {
+        self.output.listener().borrow().progress()
     }
 
     /// When SIGINT ends a command, the shell drops the rest of the script, and so the second mark.
     fn may_be_dropped(&self) -> bool {
-        let core = self.session.core();
-        let shows_prompt = || self.prompt.is_marked && prompt::shows_marked_prompt(core.screen());
-        core.tap.as_ref().is_some_and(|tap| tap.interrupted || tap.begun && shows_prompt())
+        let shows_prompt = || self.prompt.is_marked && prompt::shows_marked_prompt(&self.session().screen());
+        self.progress().interrupted || self.progress().begun && shows_prompt()
     }
 
     /// Takes the output so far, and lets the session read more.
     fn take_output(&self) -> Vec<u8> {
-        let output = self.session.core_mut().tap.as_mut().map(|tap| std::mem::take(&mut tap.output));
-        self.session.resume_reading();
-        output.unwrap_or_default()
+        self.output.resume();
+        self.output.listener().borrow_mut().take()
     }
 
     /// How the command ended, if it has.
     fn exit(&self) -> Option<Exit> {
-        let core = self.session.core();
-        let tap = core.tap.as_ref()?;
+        let session = self.session();
+        let Progress { status, abandoned, .. } = self.progress();
         let is_back = || {
-            foreground(&self.session).is_some_and(|job| job.0 == self.prompt.process.0)
-                && core.last_output.elapsed() > SETTLE
+            foreground(session).is_some_and(|job| job.0 == self.prompt.process.0)
+                && session.live_screen().last_output().elapsed() > SETTLE
         };
-        if tap.status.is_some() {
-            Some(Exit::default().status(tap.status))
-        } else if core.meta.exit.is_some() {
-            core.meta.exit.clone()
+        if status.is_some() {
+            Some(Exit::default().status(status))
+        } else if session.meta().exit.is_some() {
+            session.meta().exit.clone()
         } else {
-            (tap.abandoned || self.may_be_dropped() && is_back()).then(|| Exit::default().status(INTERRUPTED))
+            (abandoned || self.may_be_dropped() && is_back()).then(|| Exit::default().status(INTERRUPTED))
         }
     }
 
     /// Passes input and output on as they come, and returns the status.
     async fn relay(&mut self, connection: &mut Connection) -> Fallible<Option<i32>> {
-        let mut changes = self.session.watch();
+        let mut changes = self.session().watch();
         let begin_by = Instant::now() + SHELL_TIME;
         loop {
             let exit = self.exit();
@@ -259,9 +268,9 @@ impl Run {
             if let Some(exit) = exit {
                 return Ok(exit.status);
             }
-            let begun = self.has_begun();
+            let begun = self.progress().begun;
             if !begun && Instant::now() >= begin_by {
-                return Err(busy(&self.session, Obstacle::Working));
+                return Err(busy(self.session(), Obstacle::Working));
             }
             // Until the shell has opened the FIFO, closing it would lose the input.
             if begun && self.stdin.ask() {

@@ -8,7 +8,8 @@ use std::time::Duration;
 use nix::sys::termios::{InputFlags, LocalFlags, Termios};
 
 use crate::daemon::manager::integration;
-use crate::daemon::session::{Core, Line};
+use crate::daemon::script::state::Target;
+use crate::daemon::session::Line;
 use crate::os::process::Process;
 use crate::os::shell::Shell;
 use crate::screen::{Mode, Screen, ShellEvent};
@@ -41,13 +42,19 @@ pub(super) enum Obstacle {
     HalfTyped,
 }
 
-pub(super) fn find(core: &Core) -> Result<Prompt, Obstacle> {
-    let program = core.program.as_ref().filter(|_| core.tap.is_none()).ok_or(Obstacle::Job)?;
-    let process = program.foreground().ok_or(Obstacle::Job)?;
+pub(super) fn find(target: &Target) -> Result<Prompt, Obstacle> {
+    let session = target.session();
+    let program = session.program().filter(|_| !target.is_running_command()).ok_or(Obstacle::Job)?;
+    let process = program.process().foreground().ok_or(Obstacle::Job)?;
     let shell = interactive_shell(process).ok_or(Obstacle::Job)?;
-    let settings = program.settings().ok_or(Obstacle::Working)?;
-    let just_sent = core.sent.age().is_some_and(|age| age < SEND_SETTLES);
-    if just_sent || core.has_unread_input() || !process.is_asleep() || core.has_unshown_output() {
+    let settings = program.process().settings().ok_or(Obstacle::Working)?;
+    let just_sent = target.send_log().age().is_some_and(|age| age < SEND_SETTLES);
+    let has_unshown_output = || {
+        session.live_screen().is_behind()
+            || !session.journal().unfed().is_empty()
+            || program.process().has_unread_output()
+    };
+    if just_sent || program.has_unread_input() || !process.is_asleep() || has_unshown_output() {
         return Err(Obstacle::Working);
     }
     let flags = settings.local_flags;
@@ -55,7 +62,8 @@ pub(super) fn find(core: &Core) -> Result<Prompt, Obstacle> {
         return Err(Obstacle::Password);
     }
 
-    let screen = core.screen();
+    let screen = &*session.screen();
+    let line = program.line_log().line_at_prompt(screen, session.live_screen().prompts());
     let mark = last_mark(screen).filter(|_| integration::is_loaded_in(process));
     let prompt = Prompt { process, shell, is_marked: mark.is_some() };
     match mark {
@@ -63,12 +71,9 @@ pub(super) fn find(core: &Core) -> Result<Prompt, Obstacle> {
         Some(Mark { event: ShellEvent::SecondaryPrompt, .. }) => return Err(Obstacle::Unfinished),
         Some(Mark { event: ShellEvent::Input, cursor_offset: Some(offset) }) => {
             let is_empty = offset == 0 && !has_text_at_cursor(screen);
+            let has_ended_its_line = program.typed_at().is_some() && !program.line_log().is_mid_line();
             // Text that nobody has typed is the output of a job in the background.
-            let is_stray = || {
-                core.line_at_prompt() == Line::Untouched
-                    && core.has_ended_its_line()
-                    && process.has_children()
-            };
+            let is_stray = || line == Line::Untouched && has_ended_its_line && process.has_children();
             return if is_empty || is_stray() { Ok(prompt) } else { Err(Obstacle::HalfTyped) };
         }
         Some(Mark { event: ShellEvent::Prompt | ShellEvent::Input, .. }) => {}
@@ -76,7 +81,7 @@ pub(super) fn find(core: &Core) -> Result<Prompt, Obstacle> {
             judge_unmarked(prompt, &settings, screen)?
         }
     }
-    match core.line_at_prompt() {
+    match line {
         Line::Entered => Err(Obstacle::Unfinished),
         Line::BegunAt(x) if x != screen.state.cursor.pos.x || has_text_at_cursor(screen) => {
             Err(Obstacle::HalfTyped)

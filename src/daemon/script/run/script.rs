@@ -5,7 +5,7 @@ use std::path::Path;
 
 use scrmux_proto::Bytes;
 
-use crate::daemon::session::Tap;
+use super::output::CommandOutput;
 use crate::os::shell::{Dialect, Shell};
 use crate::screen::printable;
 
@@ -37,12 +37,12 @@ pub(super) fn invocation(dialect: Dialect, script: &Path) -> Vec<u8> {
     [verb, &dialect.quote(script.as_os_str().as_bytes())].concat()
 }
 
-/// Shows the command, and runs it between two marks for the [`Tap`] of this `token`.
+/// Shows the command, and runs it between two marks for the [`CommandOutput`] of this `token`.
 pub(super) fn script(shell: Shell, token: u64, command: &[Bytes], stdin: Option<&Path>) -> Vec<u8> {
     let dialect = shell.dialect();
     let caption = dialect.quote(caption(dialect, command).as_bytes());
     let call = call(shell, command);
-    let mark = format!("printf '\\033]{}%s\\007'", Tap::label(token));
+    let mark = format!("printf '\\033]{}%s\\007'", CommandOutput::label(token));
     let redirection = match stdin {
         Some(fifo) => [b" <", &dialect.quote(fifo.as_os_str().as_bytes())[..]].concat(),
         None => Vec::new(),

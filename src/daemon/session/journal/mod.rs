@@ -6,14 +6,13 @@
 //! History blocks are written once, and from then on the file is their only copy.
 
 mod attempts;
+mod file;
 mod space;
 
 use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use anyhow::{Context, ensure};
 use memmap2::MmapMut;
@@ -26,9 +25,8 @@ use crate::os::memory_file;
 use crate::screen::{FileExtent, Screen, Storage};
 use crate::snapshot::StoredScreen;
 use attempts::{Attempts, Plan};
-use space::Space;
+use file::{JournalFile, PAGE, Word};
 
-const PAGE: u64 = 4096;
 /// Larger makes checkpoints rarer, and takes more memory in a flood and longer to replay.
 const OUTPUT_ROOM: usize = 2 << 20;
 /// A pty gives 4 KiB at a time, or a little more if it is refilled meanwhile.
@@ -36,85 +34,10 @@ const READ_ROOM: usize = 8 << 10;
 /// Beyond this much, history is compressed as it is stored; below, only once the output pauses.
 const MAX_UNCOMPRESSED: usize = 4 << 20;
 
+/// After this much effort comes a checkpoint, so that a replay takes under a second whatever the output.
+pub(super) const MAX_EFFORT: usize = 64 << 20;
+
 const VERSION: u64 = 1;
-
-/// The words of the first page. Each is changed by one write, which no signal can split.
-#[derive(Clone, Copy)]
-enum Word {
-    Version = 0,
-    /// Where the checkpoint is; with the lowest bit set, the journal is stale.
-    Checkpoint = 8,
-    /// How much of the output since the checkpoint has had its queries answered.
-    Answered = 16,
-    /// The fields of [`Attempts`].
-    Attempts = 24,
-    AttemptsSince = 32,
-    Retreats = 40,
-    /// Not zero if output has left the journal without reaching a checkpoint.
-    Behind = 48,
-}
-
-/// The words from `Answered` on, which a checkpoint resets.
-const RESET_WORDS: [u8; 40] = [0; 40];
-
-#[derive(Debug)]
-struct JournalFile {
-    file: Arc<File>,
-    /// Space may be freed. Not while the file is only inspected, or is left to the next daemon.
-    owned: AtomicBool,
-    space: Mutex<Space>,
-}
-
-impl JournalFile {
-    fn space(&self) -> MutexGuard<'_, Space> {
-        self.space.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn punch(&self, span: &Range<u64>) {
-        memory_file::punch_hole(&self.file, span);
-    }
-
-    fn free(&self, span: Range<u64>) {
-        if self.owned.load(Ordering::Relaxed) && !span.is_empty() {
-            // The hole comes first, since another thread may take the space as soon as it is back.
-            self.punch(&span);
-            self.space().give_back(span);
-        }
-    }
-
-    fn word(&self, offset: u64) -> io::Result<u64> {
-        let mut bytes = [0; 8];
-        self.file.read_exact_at(&mut bytes, offset).map(|()| u64::from_le_bytes(bytes))
-    }
-
-    fn set(&self, word: Word, value: u64) -> io::Result<()> {
-        self.file.write_all_at(&value.to_le_bytes(), word as u64)
-    }
-}
-
-/// A part of the file that is freed when the last who needs it lets go.
-#[derive(Debug)]
-struct Extent {
-    store: Arc<JournalFile>,
-    span: Range<u64>,
-}
-
-impl FileExtent for Extent {
-    fn read(&self) -> Vec<u8> {
-        let mut bytes = vec![0; (self.span.end - self.span.start) as usize];
-        self.store.file.read_exact_at(&mut bytes, self.span.start).map_or(Vec::new(), |()| bytes)
-    }
-
-    fn place(&self) -> Range<u64> {
-        self.span.clone()
-    }
-}
-
-impl Drop for Extent {
-    fn drop(&mut self) {
-        self.store.free(self.span.start..self.span.end.next_multiple_of(PAGE));
-    }
-}
 
 #[derive(Serialize, Deserialize)]
 struct Checkpoint<T> {
@@ -139,6 +62,8 @@ pub(crate) struct Journal {
     /// The checkpoint in force, and the blocks that it needs.
     durable: Vec<Arc<dyn FileExtent>>,
     checkpoint_at: u64,
+    /// The emulator's effort since that checkpoint, which a replay would have to make again.
+    effort: usize,
     /// Why the last checkpoint failed, if it did.
     failure: Option<String>,
 }
@@ -155,7 +80,7 @@ pub(crate) struct Recovered<T> {
 
 impl Drop for Journal {
     fn drop(&mut self) {
-        self.store.owned.store(false, Ordering::Relaxed);
+        self.store.set_owned(false);
     }
 }
 
@@ -165,7 +90,7 @@ impl Journal {
         file.set_len(PAGE + OUTPUT_ROOM as u64)?;
         let journal = Journal::open(file)?;
         journal.store.set(Word::Version, VERSION)?;
-        journal.store.owned.store(true, Ordering::Relaxed);
+        journal.store.set_owned(true);
         Ok(journal)
     }
 
@@ -176,11 +101,8 @@ impl Journal {
         }
         Ok(Journal {
             output: crate::os::sys::map_shared(&file, PAGE, OUTPUT_ROOM)?,
-            store: Arc::new(JournalFile {
-                file: file.into(),
-                owned: AtomicBool::new(false),
-                space: Space::free_from(length.next_multiple_of(PAGE)).into(),
-            }),
+            store: JournalFile::new(file, length),
+            effort: 0,
             filled: 0,
             resident: 0,
             carried: Vec::new(),
@@ -192,22 +114,14 @@ impl Journal {
     }
 
     pub(crate) fn file(&self) -> Arc<File> {
-        Arc::clone(&self.store.file)
-    }
-
-    fn extent(&self, span: Range<u64>) -> anyhow::Result<Arc<dyn FileExtent>> {
-        ensure!(
-            span.start <= span.end && span.end <= self.store.space().end(),
-            "its recovery data is cut short"
-        );
-        Ok(Arc::new(Extent { store: Arc::clone(&self.store), span }))
+        Arc::clone(self.store.file())
     }
 
     fn checkpoint_extent(&self) -> anyhow::Result<Arc<dyn FileExtent>> {
-        let version = self.store.word(Word::Version as u64)?;
+        let version = self.store.get(Word::Version)?;
         ensure!(version == VERSION, "its recovery data has format version {version}");
-        let at = self.store.word(Word::Checkpoint as u64)? & !1;
-        self.extent(at..self.store.word(at)?.saturating_add(at + 8))
+        let at = self.store.get(Word::Checkpoint)? & !1;
+        self.store.extent(at..self.store.number_at(at)?.saturating_add(at + 8))
     }
 
     /// About how much memory recovery takes, if the program's terminal has this many cells. A cell in
@@ -220,7 +134,7 @@ impl Journal {
 
     /// Whether a daemon has died while recovering this session.
     pub(crate) fn has_failed_before(&self) -> bool {
-        self.store.word(Word::Attempts as u64).is_ok_and(|count| count > 0)
+        self.store.get(Word::Attempts).is_ok_and(|count| count > 0)
     }
 
     /// Reads what the checkpoint says of the session, without building its screen.
@@ -241,7 +155,7 @@ impl Journal {
         let at = record.place().start;
         let checkpoint: Checkpoint<T> =
             rmp_serde::from_slice(record.read().get(8..).context("it has no checkpoint")?)?;
-        let extents = checkpoint.blocks.into_iter().map(|span| self.extent(span));
+        let extents = checkpoint.blocks.into_iter().map(|span| self.store.extent(span));
         let mut durable = extents.collect::<anyhow::Result<Vec<_>>>()?;
         let screen = checkpoint.screen.into_screen(durable.iter().cloned().map(Storage::InFile).collect());
         let screen = screen.map_err(anyhow::Error::msg)?;
@@ -254,9 +168,9 @@ impl Journal {
     fn begin_attempt(&self) -> io::Result<Plan> {
         let store = &self.store;
         let mut attempts = Attempts {
-            count: store.word(Word::Attempts as u64)?,
-            since_ms: store.word(Word::AttemptsSince as u64)?,
-            retreats: store.word(Word::Retreats as u64)?,
+            count: store.get(Word::Attempts)?,
+            since_ms: store.get(Word::AttemptsSince)?,
+            retreats: store.get(Word::Retreats)?,
         };
         let plan = attempts.begin(now_ms());
         store.set(Word::AttemptsSince, attempts.since_ms)?;
@@ -272,23 +186,23 @@ impl Journal {
         ensure!(plan != Plan::GiveUp, "loading it kept ending the daemon");
         let (session, screen) = self.inspect()?;
         let store = &self.store;
-        store.owned.store(true, Ordering::Relaxed);
+        store.set_owned(true);
         let mut spans: Vec<Range<u64>> = self.durable.iter().map(|extent| extent.place()).collect();
         spans.sort_by_key(|span| span.start);
         let mut from = PAGE + OUTPUT_ROOM as u64;
-        let end = store.space().end();
+        let end = store.end();
         for span in spans.into_iter().chain(std::iter::once(end..end)) {
             store.free(from..span.start);
             from = span.end.next_multiple_of(PAGE);
         }
 
         // Reading the unused part through the mapping would fill it with pages.
-        let hole = (memory_file::next_hole(&store.file, PAGE)? - PAGE) as usize;
+        let hole = (memory_file::next_hole(store.file(), PAGE)? - PAGE) as usize;
         (self.filled, self.resident) = (hole.min(OUTPUT_ROOM), 0);
-        let stale = store.word(Word::Checkpoint as u64)? & 1 == 1;
-        let answered = if stale { 0 } else { store.word(Word::Answered as u64)? as usize };
+        let stale = store.get(Word::Checkpoint)? & 1 == 1;
+        let answered = if stale { 0 } else { store.get(Word::Answered)? as usize };
         let mut loss = None;
-        if stale && store.word(Word::Behind as u64)? != 0 {
+        if stale && store.get(Word::Behind)? != 0 {
             loss = Some("its recovery data could not be written");
         }
         if plan == Plan::CheckpointOnly {
@@ -335,9 +249,18 @@ impl Journal {
         self.fed += length;
     }
 
+    pub(crate) fn note_effort(&mut self, effort: usize) {
+        self.effort = self.effort.saturating_add(effort);
+    }
+
     /// The screen will get none of what it has not had.
     pub(crate) fn discard(&mut self) {
         self.fed = self.carried.len() + self.filled;
+    }
+
+    /// Whether a replay from the last checkpoint would take too long.
+    pub(crate) fn wants_checkpoint(&self) -> bool {
+        self.effort > MAX_EFFORT
     }
 
     #[inline]
@@ -364,6 +287,7 @@ impl Journal {
     pub(crate) fn checkpoint(&mut self, session: impl Serialize, screen: &mut Screen) -> io::Result<()> {
         let unfed = &self.output[self.fed.saturating_sub(self.carried.len())..self.filled];
         (self.carried, self.fed) = ([self.carried.get(self.fed..).unwrap_or_default(), unfed].concat(), 0);
+        self.effort = 0;
         let written = self.write_checkpoint(session, screen);
         self.failure = written.as_ref().err().map(io::Error::to_string);
         if written.is_err() {
@@ -375,7 +299,7 @@ impl Journal {
         self.filled = 0;
         committed?;
         (self.checkpoint_at, self.durable) = written?;
-        self.store.file.write_all_at(&RESET_WORDS, Word::Answered as u64)?;
+        self.store.reset_words()?;
         self.store.set(Word::Checkpoint, at)
     }
 
@@ -392,7 +316,7 @@ impl Journal {
                 block.compress();
             }
             let extent = match &block.storage {
-                Storage::Heap(bytes) => self.append(bytes)?,
+                Storage::Heap(bytes) => self.store.append(bytes)?,
                 Storage::InFile(extent) => Arc::clone(extent),
             };
             block.storage = Storage::InFile(Arc::clone(&extent));
@@ -412,24 +336,16 @@ impl Journal {
         .map_err(io::Error::other)?;
         let length = record.len() as u64 - 8;
         record[..8].copy_from_slice(&length.to_le_bytes());
-        let record = self.append(&record)?;
+        let record = self.store.append(&record)?;
         let at = record.place().start;
         durable.push(record);
         Ok((at, durable))
     }
 
-    fn append(&mut self, bytes: &[u8]) -> io::Result<Arc<dyn FileExtent>> {
-        let length = bytes.len() as u64;
-        let start = self.store.space().take(length.next_multiple_of(PAGE));
-        let extent = Extent { store: Arc::clone(&self.store), span: start..start + length };
-        self.store.file.write_all_at(bytes, extent.span.start)?;
-        Ok(Arc::new(extent))
-    }
-
     /// Gives back the pages of a journal that is empty.
     pub(crate) fn shrink(&mut self) {
         if self.filled == 0 {
-            self.store.punch(&(PAGE..PAGE + OUTPUT_ROOM as u64));
+            memory_file::punch_hole(self.store.file(), &(PAGE..PAGE + OUTPUT_ROOM as u64));
             self.resident = 0;
         }
     }

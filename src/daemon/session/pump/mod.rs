@@ -1,0 +1,213 @@
+//! Moving bytes between a program and its screen. [`Policy`] says when; this does the I/O.
+
+mod policy;
+
+use std::os::fd::OwnedFd;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use scrmux_proto::EventKind;
+use tokio::io::unix::AsyncFdReadyGuard;
+use tokio::task::spawn_local;
+
+use super::Session;
+use super::program::Program;
+use super::watchers::LineReader;
+use crate::daemon::common::{memory, until};
+use crate::emulator::Effect;
+use crate::os::tty;
+use crate::screen::Mode;
+use policy::Policy;
+
+/// More than a pty can hold, so that nothing the program wrote before it ended is left unread.
+const LAST_OUTPUT: usize = 256 << 10;
+/// Keeps a pump that fails at once, again and again, from taking the daemon's time.
+const RESTART_DELAY: Duration = Duration::from_millis(200);
+/// However short the history, a line reader is shown this many bytes in one step.
+const SHORTEST_STEP: usize = 64;
+
+/// Moves the program's bytes until it has ended and all are on the screen. Returns its status.
+pub(crate) async fn run(session: &Rc<Session>) -> Option<i32> {
+    loop {
+        let pump = Pump {
+            session: Rc::clone(session),
+            program: session.program()?,
+            policy: Policy::new(Instant::now()),
+        };
+        // After a panic there must be another pump, or the program would stall for good.
+        match spawn_local(pump.run()).await {
+            Ok(status) => return status,
+            Err(_) => tokio::time::sleep(RESTART_DELAY).await,
+        }
+    }
+}
+
+struct Pump {
+    session: Rc<Session>,
+    program: Rc<Program>,
+    policy: Policy,
+}
+
+impl Pump {
+    async fn run(mut self) -> Option<i32> {
+        let session = Rc::clone(&self.session);
+        let program = Rc::clone(&self.program);
+        if !session.journal().unfed().is_empty() {
+            self.show().await;
+        }
+        self.look_for_tidying();
+        let mut ended = std::pin::pin!(program.process().ended());
+        loop {
+            let may_read = session.watchers().allow_reading();
+            let has_input = !program.input().is_empty();
+            let is_blocked = has_input && !program.write_input();
+            let paste_due = program.input().paste_due();
+            tokio::select! {
+                biased;
+                () = &mut ended, if may_read => break,
+                () = tty::writable(&*program), if is_blocked => {}
+                Ok(ready) = program.process().readable(), if may_read => self.take_turn(ready).await,
+                () = program.until_input_waits() => {}
+                () = session.watchers().until_eased() => {}
+                () = until(paste_due) => program.flush_input(),
+                () = until(self.policy.show_due()) => self.show().await,
+                () = until(self.policy.tidy_due()) => self.tidy(),
+            }
+        }
+        let status = program.process().collect();
+        self.show().await;
+        let mut taken = 0;
+        while taken < LAST_OUTPUT
+            && let length @ 1.. = self.read()
+        {
+            taken += length;
+            self.show().await;
+        }
+        status
+    }
+
+    async fn take_turn(&mut self, mut ready: AsyncFdReadyGuard<'_, OwnedFd>) {
+        let last_key = self.session.services().last_key_elsewhere(self.session.id());
+        let mut turn = self.policy.begin_turn(last_key, Instant::now());
+        let mut is_ahead = self.policy.show_due().is_some();
+        while turn.goes_on() {
+            let length = self.read();
+            if length > 0 {
+                is_ahead = self.feed_ahead();
+            }
+            if let Some(patience) = self.policy.note_read(&mut turn, length) {
+                tty::spin_for_input(&*self.program, patience);
+            }
+        }
+        if turn.has_emptied_pty() {
+            ready.clear_ready();
+        }
+        if self.policy.end_turn(&turn, is_ahead, Instant::now()) {
+            self.show().await;
+        }
+        self.look_for_tidying();
+        if !turn.has_emptied_pty() {
+            tokio::task::yield_now().await;
+        }
+    }
+
+    /// Reads once into the journal, and returns how much.
+    #[inline]
+    fn read(&self) -> usize {
+        if self.session.journal().is_full() {
+            self.session.checkpoint();
+        }
+        let mut journal = self.session.journal();
+        let output = journal.record(|buffer| nix::unistd::read(&*self.program, buffer)).unwrap_or_default();
+        self.session.watchers().pass_output(output);
+        output.len()
+    }
+
+    /// In a flood, takes whole lines without showing them. Returns whether that was all there is to do.
+    fn feed_ahead(&self) -> bool {
+        let session = &self.session;
+        let is_ahead = !session.watchers().has_line_readers()
+            && session.live_screen().feed_ahead(&mut session.journal());
+        self.checkpoint_if_wanted();
+        is_ahead
+    }
+
+    fn checkpoint_if_wanted(&self) {
+        if self.session.journal().wants_checkpoint() {
+            self.session.checkpoint();
+        }
+    }
+
+    /// Feeds the emulator all that has been read, and stops where others need to see the screen.
+    async fn show(&mut self) {
+        let session = Rc::clone(&self.session);
+        loop {
+            let is_read_by_line = session.watchers().has_line_readers();
+            let mut most = usize::MAX;
+            if is_read_by_line {
+                session.watchers().until_unpaused().await;
+                // A line takes at least a byte.
+                most = session.screen().history.limit().clamp(SHORTEST_STEP, LineReader::LINES_A_STEP);
+            }
+            session.live_screen().feed_frame(&mut session.journal(), most);
+            self.checkpoint_if_wanted();
+            let now = Instant::now();
+            self.policy.note_shown(session.screen().state.modes.has(Mode::SYNCHRONIZED), now);
+            if session.journal().unfed().is_empty() {
+                return self.publish(now);
+            }
+            if is_read_by_line || self.policy.should_yield(now) {
+                self.publish(now);
+                tokio::task::yield_now().await;
+                self.policy.note_yielded(Instant::now());
+            }
+            if session.end().is_some() {
+                session.journal().discard();
+            }
+        }
+    }
+
+    /// Passes on what the output so far has led to: answers, effects and the new screen.
+    fn publish(&self, now: Instant) {
+        let session = &self.session;
+        session.live_screen().note_output(now, self.policy.unfinished_until());
+        let mut emulator = session.live_screen().catch_up();
+        let replies = emulator.take_replies();
+        let effects = emulator.take_effects();
+        drop(emulator);
+        if !replies.is_empty() {
+            self.program.answer(&replies);
+            session.journal().note_answered();
+        }
+        for effect in effects {
+            match effect {
+                Effect::Title => {
+                    session.announce(EventKind::Title { title: session.screen().state.title.clone() })
+                }
+                Effect::CommandFinished(status) => session.announce(EventKind::CommandFinished { status }),
+                Effect::Bell => session.announce(EventKind::Bell),
+                _ => {}
+            }
+            session.viewers().pass_effect(effect);
+        }
+        session.note_screen_changed();
+    }
+
+    fn look_for_tidying(&mut self) {
+        if self.session.journal().is_swollen() || self.session.live_screen().has_uncompressed_history() {
+            self.policy.note_untidy();
+        }
+    }
+
+    /// Compresses some history or, if none is left, gives back the memory that a flood has taken.
+    fn tidy(&mut self) {
+        let session = &self.session;
+        if self.policy.is_quiet(Instant::now()) && !session.live_screen().compress_some_history() {
+            session.live_screen().catch_up().shrink_to_fit();
+            session.checkpoint();
+            session.journal().shrink();
+            memory::note_freed();
+            self.policy.note_tidy();
+        }
+    }
+}
