@@ -30,7 +30,7 @@ const UNATTENDED: [&str; 3] = ["-oBatchMode=yes", "-oControlMaster=no", "-oLogLe
 const REFUSALS: [&str; 6] = [
     "Permission denied (",
     "Too many authentication failures",
-    "TerminalTraits key verification failed",
+    "Host key verification failed",
     "Unable to negotiate",
     "bad configuration options",
     "Bad owner or permissions",
