@@ -21,15 +21,19 @@ fn filled(lines: usize) -> Stage {
 
 #[divan::bench(args = FLOODS, sample_count = 20)]
 fn emulate(bencher: Bencher, kind: &str) {
-    let (output, mut stage) = (flood(kind, 50_000), Stage::new(120, 40, 10_000));
-    bencher
-        .counter(BytesCount::of_slice(&output))
-        .bench_local(|| output.chunks(64 << 10).for_each(|turn| stage.feed(turn)));
+    let output = flood(kind, 50_000);
+    let mut stage = Stage::new(120, 40, 10_000);
+    bencher.counter(BytesCount::of_slice(&output)).bench_local(|| {
+        for turn in output.chunks(64 << 10) {
+            stage.feed(turn);
+        }
+    });
 }
 
 #[divan::bench(args = [false, true])]
 fn refresh_a_repaint(bencher: Bencher, still: bool) {
-    let (frames, mut stage) = (repaints(still, 500), Stage::new(120, 40, 0));
+    let frames = repaints(still, 500);
+    let mut stage = Stage::new(120, 40, 0);
     let mut frames = frames.iter().cycle();
     bencher.bench_local(|| frames.next().map(|frame| (stage.feed(frame), stage.draw())));
 }

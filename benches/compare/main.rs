@@ -57,7 +57,9 @@ fn interrupt(mux: &Mux) -> f64 {
     let mut terminal =
         mux.start("s", "stty isig; trap : INT; sh -c 'while cat data; do :; done'; printf '&'");
     terminal.press("x");
-    let (began, mut pressed, mut bytes) = (Instant::now(), None, Vec::new());
+    let began = Instant::now();
+    let mut pressed = None;
+    let mut bytes = Vec::new();
     while !bytes.contains(&MARK) {
         bytes.clear();
         std::thread::sleep(Duration::from_micros(20) * muxes::read(&mut terminal, 500, &mut bytes) as u32);
@@ -127,8 +129,8 @@ fn main() {
         match suite {
             "throughput" => {
                 for kind in FLOODS {
-                    let (data, mut wanted) =
-                        ([flood(kind, 200_000), vec![MARK]].concat(), Oracle::new(120, 40));
+                    let data = [flood(kind, 200_000), vec![MARK]].concat();
+                    let mut wanted = Oracle::new(120, 40);
                     wanted.feed(&data);
                     table.row(&format!("{kind}, MB/s"), 3, |mux| Some(throughput(mux, &data, &wanted)));
                 }

@@ -95,9 +95,9 @@ impl Mux {
             "shpool" => format!("attach --cmd {script} {session}"),
             "retach" => {
                 // It runs only the account's shell.
-                [".bashrc", ".profile"]
-                    .iter()
-                    .for_each(|file| _ = self.home.write(file, format!("exec {script}\n")));
+                for file in [".bashrc", ".profile"] {
+                    self.home.write(file, format!("exec {script}\n"));
+                }
                 format!("new {session}")
             }
             _ => script,
@@ -132,7 +132,8 @@ impl Mux {
 
     /// The proportional set size of its own processes, and the whole of the files that they keep in memory.
     pub(crate) fn mebibytes(&self) -> f64 {
-        let (mut kibibytes, mut files) = (0, std::collections::HashMap::new());
+        let mut kibibytes = 0;
+        let mut files = std::collections::HashMap::new();
         for pid in self
             .home
             .processes()
@@ -178,7 +179,8 @@ fn answer_status_queries(terminal: &mut Terminal, bytes: &[u8], start: usize) {
 
 /// The time from a key until a byte comes.
 pub(crate) fn race(terminal: &mut Terminal, key: u8, wanted: u8) -> Duration {
-    let (mut bytes, began) = (Vec::new(), Instant::now());
+    let mut bytes = Vec::new();
+    let began = Instant::now();
     terminal.press([key]);
     loop {
         let start = bytes.len();
@@ -199,9 +201,11 @@ pub(crate) fn timed_join(mux: &Mux, session: &str, wanted: u8) -> Vec<(Duration,
     /// Only so much is emulated at once: it holds the questions that a client starts with.
     const GREETING: usize = 1024;
     const PAUSE: Duration = Duration::from_millis(200);
-    let (mut terminal, began) = (mux.about_to_join(session), Instant::now());
+    let mut terminal = mux.about_to_join(session);
+    let began = Instant::now();
     terminal.press("\x04");
-    let (mut bytes, mut reads) = (Vec::new(), Vec::<(Duration, Vec<u8>)>::new());
+    let mut bytes = Vec::new();
+    let mut reads = Vec::<(Duration, Vec<u8>)>::new();
     while reads.last().is_none_or(|(time, _)| began.elapsed() < *time + PAUSE) || !bytes.contains(&wanted) {
         assert!(began.elapsed() < PATIENCE, "{TOO_SLOW}");
         let start = bytes.len();

@@ -27,16 +27,23 @@ fn settled(mux: &Mux) -> f64 {
 
 fn sessions(count: usize) {
     let mux = Mux::new("scrmux");
-    let (_, pid, empty) = (mux.home.run("list"), mux.home.daemon(), settled(&mux));
-    (0..count).for_each(|n| _ = mux.home.run(&format!("new s{n} -d --no-save -- cat")));
-    let (each, began) = ((settled(&mux) - empty) * 1024.0 / count as f64, Instant::now());
+    mux.home.run("list");
+    let pid = mux.home.daemon();
+    let empty = settled(&mux);
+    for n in 0..count {
+        mux.home.run(&format!("new s{n} -d --no-save -- cat"));
+    }
+    let each = (settled(&mux) - empty) * 1024.0 / count as f64;
+    let began = Instant::now();
     mux.home.run("list");
     let listing = began.elapsed();
     std::thread::sleep(SETTLE);
     let runs = scheduled(pid, 2);
     std::thread::sleep(SETTLE * 2);
     let wakeups = scheduled(pid, 2) - runs;
-    (0..count).for_each(|n| _ = mux.home.run(&format!("kill s{n}")));
+    for n in 0..count {
+        mux.home.run(&format!("kill s{n}"));
+    }
     let kept = settled(&mux) - empty;
     println!(
         "{count} idle sessions: {each:.0} KiB each, {wakeups} wake-ups in 3 s, list in {listing:.0?}, {kept:.1} MiB kept after they end"
@@ -51,16 +58,22 @@ fn viewers(count: usize) -> (f64, f64) {
         "for n in $(seq 500); do printf 'update %s of a busy session\\r\\n' $n; sleep 0.01; done; printf end",
     )];
     terminals.extend((1..count).map(|_| mux.join("s")));
-    terminals.iter_mut().for_each(|terminal| terminal.expect("ready"));
+    for terminal in &mut terminals {
+        terminal.expect("ready");
+    }
     let pid = mux.home.daemon();
     let before = scheduled(pid, 0);
     terminals[0].press("x");
     while !terminals.iter().all(|terminal| terminal.was_sent("end")) {
-        terminals.iter_mut().for_each(|terminal| _ = terminal.pump(0));
+        for terminal in &mut terminals {
+            terminal.pump(0);
+        }
         std::thread::sleep(Duration::from_millis(5));
     }
     let cpu = (scheduled(pid, 0) - before) / 1e6;
-    terminals.iter_mut().for_each(|terminal| terminal.expect_session(&mux.home, "s"));
+    for terminal in &mut terminals {
+        terminal.expect_session(&mux.home, "s");
+    }
     let status = std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
     (
         cpu,
@@ -75,7 +88,9 @@ fn history(lines: usize) {
     let mux = Mux::new("scrmux");
     mux.home.configure(&format!("history = {lines}\nsave = false"));
     mux.home.write("data", flood("colour", lines));
-    let (_, empty, began) = (mux.home.run("list"), settled(&mux), Instant::now());
+    mux.home.run("list");
+    let empty = settled(&mux);
+    let began = Instant::now();
     mux.home.start("s", "stty raw; cat data; printf end; exec cat");
     mux.home.run("send s x");
     mux.home.wait_for("s", "end");
@@ -86,7 +101,8 @@ fn history(lines: usize) {
 /// Every cell changes in every frame, and each frame reaches the terminal.
 fn area((cols, rows): (u16, u16)) {
     const FRAMES: usize = 20;
-    let (mux, mut words) = (Mux::new("scrmux"), Words::new());
+    let mux = Mux::new("scrmux");
+    let mut words = Words::new();
     for frame in 0..FRAMES {
         let mut row = |y: u16| {
             let text: String = (0..cols).map(|_| char::from(b'a' + words.below(26) as u8)).collect();
@@ -95,7 +111,9 @@ fn area((cols, rows): (u16, u16)) {
         let painted: String = (1..rows).map(&mut row).collect();
         mux.home.write(&format!("frames/{frame:02}"), format!("{painted}\x1b[{rows}H<{frame}>"));
     }
-    let (_, pid, empty) = (mux.home.run("list"), mux.home.daemon(), settled(&mux));
+    mux.home.run("list");
+    let pid = mux.home.daemon();
+    let empty = settled(&mux);
     let player =
         "stty raw -echo; printf ready; for frame in frames/*; do head -c1 >/dev/null; cat $frame; done; cat";
     let mut terminal = Terminal::open(mux.home.command(&["new", "--", "sh", "-c", player]), cols, rows);
@@ -135,11 +153,19 @@ fn novelty() {
 }
 
 pub(crate) fn report() {
-    [100, 1000].into_iter().for_each(sessions);
-    [100_000, 1_000_000].into_iter().for_each(history);
-    [(200, 100), (632, 316), (2000, 1000)].into_iter().for_each(area);
-    let (one, many) = (viewers(1), viewers(100));
-    let (cpu, memory) = ((many.0 - one.0) / 99.0, (many.1 - one.1) / 99.0);
+    for count in [100, 1000] {
+        sessions(count);
+    }
+    for lines in [100_000, 1_000_000] {
+        history(lines);
+    }
+    for size in [(200, 100), (632, 316), (2000, 1000)] {
+        area(size);
+    }
+    let one = viewers(1);
+    let many = viewers(100);
+    let cpu = (many.0 - one.0) / 99.0;
+    let memory = (many.1 - one.1) / 99.0;
     println!(
         "100 viewers of 500 updates all end right; each further one costs the daemon {cpu:.1} ms of CPU and {memory:.0} KiB"
     );

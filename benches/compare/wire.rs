@@ -12,7 +12,8 @@ const COUNT: usize = 41;
 
 /// What a real program prints at its start, and after each of some keys.
 fn recorded(command: &str, keys: &[&str]) -> Vec<Vec<u8>> {
-    let (bare, mut words) = (Mux::new("bare"), Words::new());
+    let bare = Mux::new("bare");
+    let mut words = Words::new();
     let line = |n: usize| {
         format!(
             "{}if (x == {n}) puts(\"{}\"); // {}\n",
@@ -80,10 +81,13 @@ pub(crate) fn bytes_an_update(mux: &Mux, frames: &[Vec<u8>]) -> f64 {
         mux.home.write("script", curses_script(frames));
         "exec ./driver script"
     } else {
-        frames.iter().enumerate().for_each(|(n, frame)| _ = mux.home.write(&format!("frames/{n:03}"), frame));
+        for (n, frame) in frames.iter().enumerate() {
+            mux.home.write(&format!("frames/{n:03}"), frame);
+        }
         "for frame in frames/*; do cat $frame; head -c1 >/dev/null; done"
     };
-    let (mut terminal, mut wanted) = (mux.start("s", player), Oracle::new(120, 40));
+    let mut terminal = mux.start("s", player);
+    let mut wanted = Oracle::new(120, 40);
     for (n, frame) in frames.iter().enumerate() {
         terminal.press("x");
         wanted.feed(frame);

@@ -82,8 +82,8 @@ fn no_message_lacks_golden_bytes_or_a_place_in_the_specification() {
     let specification = include_str!("../SPEC.md").replace('_', "");
     for (golden, defined) in groups {
         assert_eq!(golden, defined);
-        defined.iter().for_each(|name| {
-            assert!(specification.contains(&format!("`{name}`")), "{name} is not specified")
-        });
+        for name in defined {
+            assert!(specification.contains(&format!("`{name}`")), "{name} is not specified");
+        }
     }
 }

@@ -104,7 +104,9 @@ fn session_request(address: &Address, config: Option<&Config>, attaching: bool) 
     }
     if address.is_own() {
         request = request.env(own_environment()).cwd(own_directory());
-        config.inspect(|config| config.complete(&mut request));
+        if let Some(config) = config {
+            config.complete(&mut request);
+        }
     }
     request
 }
@@ -158,7 +160,8 @@ impl New {
             self.handover.check()?;
         }
         let from = self.from.as_ref().or(self.set.as_ref()).map(|file| self.pairs.load(file)).transpose()?;
-        let (mut client, config) = (globals.connect().await?, globals.config()?);
+        let mut client = globals.connect().await?;
+        let config = globals.config()?;
         let mut request = session_request(&globals.address(), config.as_ref(), !self.detached);
         request = request.name(self.name.clone()).keep(self.keep).blank(self.blank);
         request.command = self.command.into_iter().map(|word| word.into_vec().into()).collect();
@@ -230,7 +233,8 @@ impl Attach {
             return Err(no_terminal.into());
         }
         self.handover.check()?;
-        let (mut client, config) = (Client::connect(&address).await?, globals.config()?);
+        let mut client = Client::connect(&address).await?;
+        let config = globals.config()?;
         let mut name = match name {
             Some(name) => Some(name.to_owned()),
             None => last_used(&mut client).await?,

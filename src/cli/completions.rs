@@ -75,9 +75,11 @@ fn public_cli() -> clap::Command {
 
 impl Completions {
     pub(super) fn run(self) -> Status {
-        let (cli, mut script) = (public_cli(), Vec::new());
+        let cli = public_cli();
+        let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut cli.clone(), "scrmux", &mut script);
-        let (script, takers) = (String::from_utf8(script)?, takers(&cli));
+        let script = String::from_utf8(script)?;
+        let takers = takers(&cli);
         match self.shell {
             Shell::Bash => {
                 let options = cli.get_subcommands().chain([&cli]).flat_map(clap::Command::get_opts);
@@ -130,7 +132,9 @@ fn every_help_has_an_example_of_its_own_command() {
             "{}",
             command.get_name()
         );
-        command.get_subcommands().filter(|command| !command.is_hide_set()).for_each(check);
+        for subcommand in command.get_subcommands().filter(|command| !command.is_hide_set()) {
+            check(subcommand);
+        }
     }
     Cli::command().debug_assert();
     check(&Cli::command());

@@ -60,7 +60,9 @@ impl Upgrade {
     pub(super) async fn run(self, globals: &Globals) -> Status {
         let binary = self.binary.map(std::path::absolute).transpose()?;
         let status = globals.connect_to_running().await?.upgrade(binary.as_deref()).await?;
-        status.warnings.iter().for_each(complain);
+        for warning in &status.warnings {
+            complain(warning);
+        }
         if globals.json {
             print_json(&status)
         } else {
@@ -141,8 +143,10 @@ fn check_shell(setting: &str) -> anyhow::Result<()> {
 
 impl Configuration {
     pub(super) fn run(self, globals: &Globals) -> Status {
-        let (ConfigAction::Check, file) = (self.action, globals.config_file());
-        let (loaded, path) = (file.load()?, printable(&file.path.to_string_lossy()));
+        let ConfigAction::Check = self.action;
+        let file = globals.config_file();
+        let loaded = file.load()?;
+        let path = printable(&file.path.to_string_lossy());
         if let Some((config, _)) = &loaded {
             check_shell(&config.shell).with_context(|| path.clone())?;
         }

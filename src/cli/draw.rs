@@ -73,7 +73,8 @@ struct Batch {
 
 impl Batch {
     async fn send(&mut self) -> anyhow::Result<Option<Snapshot>> {
-        let (calls, lines) = (std::mem::take(&mut self.calls), std::mem::take(&mut self.lines));
+        let calls = std::mem::take(&mut self.calls);
+        let lines = std::mem::take(&mut self.lines);
         self.bytes = 0;
         match self.client.draw(&self.name, calls).await {
             Err(Error::Refused(failure)) => match failure.call.and_then(|index| lines.get(index as usize)) {
@@ -131,7 +132,8 @@ impl Draw {
             lines: Vec::new(),
             bytes: 0,
         };
-        let (mut input, mut line) = (BufReader::with_capacity(PIECE / 4, io::stdin().lock()), Vec::new());
+        let mut input = BufReader::with_capacity(PIECE / 4, io::stdin().lock());
+        let mut line = Vec::new();
         for number in 1.. {
             // What has come is sent before waiting for more.
             if !input.buffer().contains(&b'\n') || batch.bytes >= PIECE {

@@ -28,7 +28,9 @@ impl List {
         }
         let mut client = globals.connect().await?;
         let sessions = client.list().await?;
-        client.status().await?.warnings.iter().for_each(complain);
+        for warning in client.status().await?.warnings {
+            complain(warning);
+        }
         match sessions[..] {
             _ if globals.json => print_json(&sessions),
             [] => {
@@ -90,8 +92,10 @@ fn table(sessions: &[SessionInfo]) -> String {
     for (row, session) in rows.iter().zip(sessions) {
         table += &line(row);
         for seat in &session.attached {
-            let (id, user, tty, role) =
-                (seat.id, &seat.user, &seat.tty, if seat.read_only { ", read-only" } else { "" });
+            let id = seat.id;
+            let user = &seat.user;
+            let tty = &seat.tty;
+            let role = if seat.read_only { ", read-only" } else { "" };
             table +=
                 &(printable(&format!("  client {id}: {user} on {tty}, {}x{}{role}", seat.cols, seat.rows))
                     + "\n");

@@ -78,7 +78,8 @@ pub(super) struct Restore {
 
 impl Restore {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        let (snapshot, mut client) = (self.pairs.load(&self.file)?, globals.connect().await?);
+        let snapshot = self.pairs.load(&self.file)?;
+        let mut client = globals.connect().await?;
         match self.at {
             Some((y, x)) => client.getwin(&self.name, &snapshot, y, x).await?,
             None => client.scr_restore(&self.name, &snapshot).await?,
@@ -101,7 +102,8 @@ pub(super) struct Show {
 
 impl Show {
     pub(super) fn run(self, globals: &Globals) -> Status {
-        let (snapshot, how) = (self.pairs.load(&self.file)?, &self.rendering);
+        let snapshot = self.pairs.load(&self.file)?;
+        let how = &self.rendering;
         let mut out = io::BufWriter::new(io::stdout().lock());
         crate::snapshot::render(&snapshot.screen, how.format(globals.json), how.history, how.join, &mut out)?;
         out.flush()?;

@@ -90,7 +90,8 @@ impl Service {
 }
 
 async fn install(globals: &Globals) -> Status {
-    let (config, folder) = (globals.config_file(), unit_folder());
+    let config = globals.config_file();
+    let folder = unit_folder();
     config.load()?;
     let service = service_unit(&paths::own_binary()?, config.named.then_some(&config.path));
     let written = fs::create_dir_all(&folder)

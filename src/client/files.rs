@@ -40,7 +40,8 @@ impl Snapshot {
 
     /// Writes a dump whole or not at all, with mode 0600; `-` is standard output.
     pub fn save(&self, path: impl AsRef<Path>, format: DumpFormat) -> Result<()> {
-        let (path, bytes) = (path.as_ref(), self.to_bytes(format));
+        let path = path.as_ref();
+        let bytes = self.to_bytes(format);
         if path == Path::new("-") {
             return io::stdout().write_all(&bytes).and_then(|()| io::stdout().flush()).map_err(Error::Output);
         }

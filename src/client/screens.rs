@@ -67,7 +67,8 @@ impl Client {
         name: &str,
         calls: impl Into<Vec<Call>>,
     ) -> Result<((u16, u16), Option<Snapshot>)> {
-        let (request, mut dump) = (Request::Draw { name: name.into(), calls: calls.into() }, Vec::new());
+        let request = Request::Draw { name: name.into(), calls: calls.into() };
+        let mut dump = Vec::new();
         let Reply::Drawn { y, x } = self.stream(request, |piece| dump.write_all(piece)).await? else {
             return Err(Error::unexpected());
         };

@@ -112,7 +112,9 @@ impl Events {
         loop {
             match self.client.receive().await {
                 Ok(Reply::Event(event)) => {
-                    self.name.iter_mut().for_each(|name| name.clone_from(&event.session));
+                    if let Some(name) = &mut self.name {
+                        name.clone_from(&event.session);
+                    }
                     return Ok(Some(event));
                 }
                 Ok(_) => return Ok(None),

@@ -150,7 +150,8 @@ impl Terminal {
     }
 
     pub(super) fn device(&self) -> Option<Tty> {
-        let (meta, path) = (self.file.metadata().ok()?, self.path.clone().unwrap_or_default());
+        let meta = self.file.metadata().ok()?;
+        let path = self.path.clone().unwrap_or_default();
         Some(
             Tty::default()
                 .path(path.into_os_string().into_vec())
@@ -188,7 +189,8 @@ impl Terminal {
 
     /// The daemon has left the terminal as it should be.
     pub(super) fn forget_undo(&mut self) {
-        (self.undo, self.on_alternate) = (Vec::new(), false);
+        self.undo = Vec::new();
+        self.on_alternate = false;
     }
 
     pub(super) fn is_written(&self) -> bool {

@@ -109,7 +109,8 @@ impl ConfigFile {
 
     /// The configuration and its text; `None` if the usual file is not there.
     pub(crate) fn load(&self) -> anyhow::Result<Option<(Config, String)>> {
-        let (shown, mut bytes) = (self.path.display(), Vec::new());
+        let shown = self.path.display();
+        let mut bytes = Vec::new();
         match std::fs::File::open(&self.path).and_then(|file| file.take(MAX_FILE + 1).read_to_end(&mut bytes))
         {
             Err(error)

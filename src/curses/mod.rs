@@ -72,7 +72,8 @@ impl Window {
     /// A window on a program's screen scrolls as the terminal does.
     pub(crate) fn over_program(screen: &Screen) -> Window {
         let mut window = Window::over(screen);
-        (window.canvas.state.margins, window.options.scrollok) = (screen.state.margins, true);
+        window.canvas.state.margins = screen.state.margins;
+        window.options.scrollok = true;
         window
     }
 
@@ -100,7 +101,8 @@ impl Window {
 
     /// As `wresize`: new cells hold the background, and a region that reached the bottom still does.
     pub(crate) fn resize(&mut self, size: Size) {
-        let (old, region) = (self.canvas.size(), self.canvas.state.margins);
+        let old = self.canvas.size();
+        let region = self.canvas.state.margins;
         self.canvas.crop(size);
         for y in 0..size.rows {
             self.blank(y, if y < old.rows { old.cols.min(size.cols) } else { 0 });
@@ -125,7 +127,9 @@ impl Window {
             Call::Attrset(ref attributes) => self.canvas.state.cursor.pen = style_of(attributes)?,
             Call::Bkgd { ch, ref attributes } => self.bkgd(ch, style_of(attributes)?)?,
             Call::Erase => {
-                (0..size.rows).for_each(|y| self.blank(y, 0));
+                for y in 0..size.rows {
+                    self.blank(y, 0);
+                }
                 self.place(Pos::default());
             }
             Call::Clrtoeol => self.clrtoeol(),
@@ -136,7 +140,8 @@ impl Window {
                     ));
                 }
                 let margins = &mut self.canvas.state.margins;
-                (margins.top, margins.bottom) = (top.into(), usize::from(bottom) + 1);
+                margins.top = top.into();
+                margins.bottom = usize::from(bottom) + 1;
             }
             Call::Scrollok { on } => self.options.scrollok = on,
             Call::Scroll => self.scrl(1)?,
@@ -172,16 +177,19 @@ impl Window {
             }
         }
         if screen.state.cursor.pos != self.cursor() {
-            (screen.state.cursor.pos, screen.state.cursor.pending_wrap) = (self.cursor(), false);
+            screen.state.cursor.pos = self.cursor();
+            screen.state.cursor.pending_wrap = false;
         }
     }
 
     fn place(&mut self, pos: Pos) {
-        (self.canvas.state.cursor.pos, self.options.wrapped) = (pos, false);
+        self.canvas.state.cursor.pos = pos;
+        self.options.wrapped = false;
     }
 
     fn blank(&mut self, y: usize, from: usize) {
-        let (cols, options) = (self.canvas.size().cols, &self.options);
+        let cols = self.canvas.size().cols;
+        let options = &self.options;
         blank(&mut self.canvas.primary[y], from..cols, options);
     }
 
@@ -198,8 +206,11 @@ impl Window {
         if !self.options.scrollok {
             return Err(r#"scrolling is off: draw {"call":"scrollok","on":true} first"#.into());
         }
-        let (cols, margins, options) = (self.canvas.size().cols, self.canvas.state.margins, &self.options);
-        let (region, count) = (margins.top..margins.bottom, n.unsigned_abs() as usize);
+        let cols = self.canvas.size().cols;
+        let margins = self.canvas.state.margins;
+        let options = &self.options;
+        let region = margins.top..margins.bottom;
+        let count = n.unsigned_abs() as usize;
         let renew = |row: &mut Row| {
             row.reset(cols, &Style::default());
             blank(row, 0..cols, options);
@@ -226,7 +237,8 @@ impl Window {
     }
 
     fn addch(&mut self, c: char) -> CallResult {
-        let (Pos { x, y }, cols) = (self.cursor(), self.canvas.size().cols);
+        let Pos { x, y } = self.cursor();
+        let cols = self.canvas.size().cols;
         match c {
             '\r' => self.place(Pos { x: 0, y }),
             '\x08' if x == 0 => {}
@@ -258,7 +270,8 @@ impl Window {
     }
 
     fn add_printable(&mut self, c: char, width: usize) -> CallResult {
-        let (Pos { x, y }, cols) = (self.cursor(), self.canvas.size().cols);
+        let Pos { x, y } = self.cursor();
+        let cols = self.canvas.size().cols;
         if width == 0 {
             let before = x.checked_sub(1).map(|x| (x, y)).or(y.checked_sub(1).map(|y| (cols - 1, y)));
             if let Some((x, y)) = before {
@@ -274,7 +287,8 @@ impl Window {
             self.add_printable(' ', 1)?;
             return self.add_printable(c, width);
         }
-        let (pen, background) = (&self.canvas.state.cursor.pen, &self.options.background_style);
+        let pen = &self.canvas.state.cursor.pen;
+        let background = &self.options.background_style;
         let (fg, bg) = pair(if pair(pen) == Default::default() { background } else { pen });
         let style = Style { fg, bg, attrs: pen.attrs | background.attrs, ..Style::default() };
         let c = if c == ' ' { self.options.background } else { c };

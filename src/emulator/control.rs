@@ -52,7 +52,8 @@ impl Perform for Terminal {
     }
 
     fn escape(&mut self, intermediate: u8, last: u8) {
-        let (listening, state) = (self.is_listening(), &mut self.screen.state);
+        let listening = self.is_listening();
+        let state = &mut self.screen.state;
         match (intermediate, last) {
             (0, b'c') => self.full_reset(),
             _ if !listening => {}
@@ -165,7 +166,11 @@ impl Terminal {
             b'b' => self.repeat(count),
             b'g' if csi.get(0) == 0 => _ = self.screen.state.tabs.remove(&self.screen.state.cursor.pos.x),
             b'g' if csi.get(0) == 3 => self.screen.state.tabs.clear(),
-            b'h' | b'l' => csi.parameters().iter().for_each(|&mode| self.set_ansi_mode(mode, last == b'h')),
+            b'h' | b'l' => {
+                for &mode in csi.parameters() {
+                    self.set_ansi_mode(mode, last == b'h');
+                }
+            }
             b'r' => self.set_margins(count, csi.get(1), true),
             b's' if self.screen.state.modes.has(Mode::SIDE_MARGINS) => {
                 self.set_margins(count, csi.get(1), false)
@@ -180,13 +185,26 @@ impl Terminal {
     }
 
     fn private_csi(&mut self, csi: &Csi, last: u8) {
-        let (first, state) = (csi.get(0), &mut self.screen.state);
+        let first = csi.get(0);
+        let state = &mut self.screen.state;
         let keyboard = &mut state.modes.keyboard[usize::from(state.on_alternate)];
         let each = csi.parameters().iter().copied();
         match (csi.private, csi.intermediate, last) {
-            (b'?', 0, b'h' | b'l') => each.for_each(|mode| self.set_private_mode(mode, last == b'h')),
-            (b'?', 0, b's') => each.for_each(|mode| self.save_private_mode(mode)),
-            (b'?', 0, b'r') => each.for_each(|mode| self.restore_private_mode(mode)),
+            (b'?', 0, b'h' | b'l') => {
+                for mode in each {
+                    self.set_private_mode(mode, last == b'h');
+                }
+            }
+            (b'?', 0, b's') => {
+                for mode in each {
+                    self.save_private_mode(mode);
+                }
+            }
+            (b'?', 0, b'r') => {
+                for mode in each {
+                    self.restore_private_mode(mode);
+                }
+            }
             (b'?', 0, b'J') => self.erase_in_display(first, Erase::Selective),
             (b'?', 0, b'K') => self.erase_in_line(first, Erase::Selective),
             (b'?', 0, b'n') if (15..=85).contains(&first) => self.report_equipment(first, csi.get(1)),
@@ -234,7 +252,8 @@ impl Terminal {
     }
 
     fn edit_rows(&mut self, count: usize, insert: bool) {
-        let (margins, y) = (self.screen.state.margins, self.pos().y);
+        let margins = self.screen.state.margins;
+        let y = self.pos().y;
         if (margins.top..margins.bottom).contains(&y) && self.within_side_margins() {
             self.effort +=
                 if insert { self.screen.insert_rows(y, count) } else { self.screen.delete_rows(y, count) };
@@ -250,7 +269,8 @@ impl Terminal {
         }
         self.effort += size.cols * size.rows;
         let state = &mut self.screen.state;
-        (state.margins, state.cursor.origin_mode) = (Margins::whole(size), false);
+        state.margins = Margins::whole(size);
+        state.cursor.origin_mode = false;
         self.place(Pos::default());
     }
 }

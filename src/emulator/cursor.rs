@@ -12,7 +12,8 @@ impl Terminal {
     #[inline]
     pub(super) fn place(&mut self, pos: Pos) {
         let cursor = &mut self.screen.state.cursor;
-        (cursor.pos, cursor.pending_wrap) = (pos, false);
+        cursor.pos = pos;
+        cursor.pending_wrap = false;
     }
 
     /// The part of the screen that addresses count from and stay within.
@@ -24,7 +25,8 @@ impl Terminal {
 
     /// The cursor's position as the program addresses it.
     pub(super) fn address(&self) -> Pos {
-        let (area, pos) = (self.addressable(), self.pos());
+        let area = self.addressable();
+        let pos = self.pos();
         Pos { x: pos.x.saturating_sub(area.left), y: pos.y.saturating_sub(area.top) }
     }
 
@@ -38,13 +40,15 @@ impl Terminal {
     }
 
     pub(super) fn up(&mut self, count: usize) {
-        let (pos, top) = (self.pos(), self.screen.state.margins.top);
+        let pos = self.pos();
+        let top = self.screen.state.margins.top;
         self.place(Pos { y: pos.y.saturating_sub(count).max(if pos.y >= top { top } else { 0 }), ..pos });
     }
 
     #[inline]
     pub(super) fn down(&mut self, count: usize) {
-        let (pos, bottom) = (self.pos(), self.screen.state.margins.bottom);
+        let pos = self.pos();
+        let bottom = self.screen.state.margins.bottom;
         let edge = if pos.y < bottom { bottom } else { self.screen.size().rows };
         self.place(Pos { y: (pos.y + count).min(edge - 1), ..pos });
     }
@@ -153,9 +157,11 @@ impl Terminal {
         if start + 1 < end {
             let margins = &mut state.margins;
             if vertical {
-                (margins.top, margins.bottom) = (start, end);
+                margins.top = start;
+                margins.bottom = end;
             } else {
-                (margins.left, margins.right) = (start, end);
+                margins.left = start;
+                margins.right = end;
             }
             self.go_to(Pos::default());
         }

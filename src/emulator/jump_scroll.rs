@@ -40,7 +40,8 @@ impl LinePacker<'_> {
         // The row that scrolls in would be filled with the background.
         self.failed |= self.pen.bg != Color::Default;
         self.ends.push(self.packer.end_row(marks));
-        (self.x, self.pen_changed) = (0, true);
+        self.x = 0;
+        self.pen_changed = true;
     }
 
     #[inline]
@@ -73,8 +74,11 @@ impl LinePacker<'_> {
         if self.x < last {
             let stop = self.state.tabs.range(self.x + 1..).next().map_or(last, |&stop| stop.min(last));
             self.packer.style(&Style::default());
-            (self.x..stop).for_each(|_| self.packer.ascii(b" "));
-            (self.x, self.pen_changed) = (stop, true);
+            for _ in self.x..stop {
+                self.packer.ascii(b" ");
+            }
+            self.x = stop;
+            self.pen_changed = true;
         }
         self.failed |= self.x == RETURNED;
     }
@@ -98,7 +102,8 @@ impl Perform for LinePacker<'_> {
             Some(0) if self.x != RETURNED => self.failed |= !self.packer.combine(c),
             Some(width @ 1..) if self.make_room(width) => {
                 self.packer.char(c, width == 2);
-                (self.x, self.last_char) = (self.x + width, Some(c));
+                self.x += width;
+                self.last_char = Some(c);
             }
             _ => self.failed = true,
         }
@@ -112,7 +117,8 @@ impl Perform for LinePacker<'_> {
         }
         self.ruler.with_run(bytes, room, |run| {
             self.packer.run(run);
-            (self.x, self.last_char) = (self.x + run.columns, Some(run.last.1));
+            self.x += run.columns;
+            self.last_char = Some(run.last.1);
         })
     }
 
@@ -125,7 +131,9 @@ impl Perform for LinePacker<'_> {
             self.x += span.length;
         }
         if spans.taken > 0 {
-            (self.pen, self.pen_changed, self.last_char) = (spans.style.expand(), true, spans.last_char);
+            self.pen = spans.style.expand();
+            self.pen_changed = true;
+            self.last_char = spans.last_char;
         }
         spans.taken
     }
@@ -181,7 +189,8 @@ impl Perform for LinePacker<'_> {
 impl Terminal {
     /// Whether the cursor is at the start of a blank row at the bottom of the region, in plain modes.
     fn can_jump_scroll(&self) -> bool {
-        let (state, cursor) = (&self.screen.state, &self.screen.state.cursor);
+        let state = &self.screen.state;
+        let cursor = &self.screen.state.cursor;
         let row = &self.screen.grid()[cursor.pos.y];
         (cursor.pos.x, cursor.pos.y + 1, cursor.pending_wrap) == (0, state.margins.bottom, false)
             && (state.margins.left, state.margins.right) == (0, state.size.cols)
@@ -201,9 +210,12 @@ impl Terminal {
         if !self.can_jump_scroll() {
             return 0;
         }
-        let (state, JumpedRows { packed, ends }) = (&self.screen.state, &mut self.jumped);
+        let state = &self.screen.state;
+        let JumpedRows { packed, ends } = &mut self.jumped;
         packed.reserve(bytes.len());
-        let (mut rows, mut pen, mut last_char) = (ends.len(), state.cursor.pen.clone(), state.last_char);
+        let mut rows = ends.len();
+        let mut pen = state.cursor.pen.clone();
+        let mut last_char = state.last_char;
         let packer = Packer::new(packed);
         let mut line_packer = LinePacker {
             state,
@@ -217,7 +229,8 @@ impl Terminal {
             line_ended: false,
             ruler: &mut self.ruler,
         };
-        let (mut parser, mut taken) = (Parser::default(), 0);
+        let mut parser = Parser::default();
+        let mut taken = 0;
         let whole = memchr::memrchr(b'\n', bytes).map_or(0, |last| last + 1);
         while taken < whole {
             let length = parser.advance(&mut line_packer, &bytes[taken..]);
@@ -227,12 +240,15 @@ impl Terminal {
             {
                 break;
             }
-            (taken, rows, last_char) = (taken + length, line_packer.ends.len(), line_packer.last_char);
+            taken += length;
+            rows = line_packer.ends.len();
+            last_char = line_packer.last_char;
             pen.clone_from(&line_packer.pen);
         }
         ends.truncate(rows);
         packed.truncate(ends.last().copied().unwrap_or(0));
-        (self.screen.state.cursor.pen, self.screen.state.last_char) = (pen, last_char);
+        self.screen.state.cursor.pen = pen;
+        self.screen.state.last_char = last_char;
         taken
     }
 

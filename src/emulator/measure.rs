@@ -94,7 +94,9 @@ impl Ruler {
                 &padded
             }
         };
-        self.measure(window, room).inspect(take).map_or(0, |run| run.length)
+        let Some(run) = self.measure(window, room) else { return 0 };
+        take(&run);
+        run.length
     }
 
     #[inline(never)]
@@ -107,12 +109,17 @@ impl Ruler {
         let four = |at: usize| window[at % WINDOW..].as_chunks().0[0];
         let mut masks = [0; 3];
         for (index, &piece) in window[..WINDOW].as_chunks().0.iter().enumerate() {
-            masks.iter_mut().zip(classify(piece)).for_each(|(mask, part)| *mask |= part << (16 * index));
+            for (mask, part) in masks.iter_mut().zip(classify(piece)) {
+                *mask |= part << (16 * index);
+            }
         }
         let [special, high, continuing] = masks;
         // No character has more columns than bytes.
         let limit = room.min(WINDOW - 1).min((special & !high).trailing_zeros() as usize);
-        let (mut left, mut measured, mut wide, mut spare) = (high & !continuing & at_most(limit), 0, 0, 0);
+        let mut left = high & !continuing & at_most(limit);
+        let mut measured = 0;
+        let mut wide = 0;
+        let mut spare = 0;
         while left != 0 {
             let at = left.trailing_zeros() as usize;
             let (length, Known { width, .. }) = Self::look_up(table, four(at));
@@ -120,8 +127,10 @@ impl Ruler {
                 break;
             }
             let bytes = at_most(length) << at;
-            (measured, wide) = (measured | bytes, wide | (bytes * u64::from(width >> 1)));
-            (left, spare) = (left & (left - 1), spare + length - usize::from(width));
+            measured |= bytes;
+            wide |= bytes * u64::from(width >> 1);
+            left &= left - 1;
+            spare += length - usize::from(width);
         }
         let length = limit.min((high & !measured).trailing_zeros() as usize);
         // A stray byte has cut the run short of what was measured, which is rare enough to leave.

@@ -120,18 +120,17 @@ impl Emulator {
 
     /// An emulator that has a screen, and has read the start of a sequence from [`Self::unfinished`].
     pub(crate) fn resume(screen: Screen, unfinished: &[u8]) -> Emulator {
-        let (traits, replies, effects, jumped, ruler) = Default::default();
         let terminal = Terminal {
             screen,
-            traits,
+            traits: TerminalTraits::default(),
             unit_id: 0,
-            replies,
-            effects,
+            replies: Vec::new(),
+            effects: Vec::new(),
             frame_ended: false,
             effort: 0,
             prompts: 0,
-            jumped,
-            ruler,
+            jumped: Default::default(),
+            ruler: Default::default(),
         };
         Emulator { parser: Parser::resume(unfinished), terminal, flooded: false }
     }
@@ -184,7 +183,8 @@ impl Emulator {
     /// Takes bytes up to the end of a synchronized update, so that the caller can show it before
     /// the next one begins, or until they have been a turn's work. Returns how many it took.
     pub(crate) fn feed_frame(&mut self, bytes: &[u8]) -> usize {
-        (self.terminal.frame_ended, self.terminal.effort) = (false, 0);
+        self.terminal.frame_ended = false;
+        self.terminal.effort = 0;
         self.flooded = self.terminal.finish_jump();
         let mut taken = 0;
         while taken < bytes.len() && !self.terminal.pauses() {
@@ -218,7 +218,8 @@ impl Emulator {
         if !self.flooded {
             return 0;
         }
-        (self.terminal.frame_ended, self.terminal.effort) = (false, 0);
+        self.terminal.frame_ended = false;
+        self.terminal.effort = 0;
         let begun = if self.terminal.has_jumped_rows() { 0 } else { self.feed_line(bytes, 0) };
         let jumped =
             if self.parser.is_between_sequences() { self.terminal.jump_scroll(&bytes[begun..]) } else { 0 };
@@ -246,7 +247,8 @@ impl Emulator {
     /// Gives back the buffers that a flood has left.
     pub(crate) fn shrink_to_fit(&mut self) {
         self.terminal.finish_jump();
-        (self.terminal.jumped, self.terminal.ruler) = Default::default();
+        self.terminal.jumped = Default::default();
+        self.terminal.ruler = Default::default();
         self.screen_mut().history.shrink_to_fit();
     }
 

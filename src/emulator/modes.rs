@@ -93,7 +93,8 @@ impl Terminal {
                 self.prompts += u64::from(mode == Mode::BRACKETED_PASTE && on);
                 state.modes.flags.set(mode, on);
                 if mode == Mode::SIDE_MARGINS && !on {
-                    (state.margins.left, state.margins.right) = (0, state.size.cols);
+                    state.margins.left = 0;
+                    state.margins.right = state.size.cols;
                 }
             }
             Private::Origin => {
@@ -158,7 +159,8 @@ impl Terminal {
         modes.flags |= Mode::CURSOR_VISIBLE | Mode::AUTOWRAP;
         modes.flags -= Mode::INSERT | Mode::APPLICATION_CURSOR | Mode::APPLICATION_KEYPAD;
         modes.flags -= Mode::REVERSE_WRAP | Mode::EXTENDED_REVERSE_WRAP | Mode::SIDE_MARGINS;
-        (modes.cursor_shape, modes.modify_other_keys) = (0, 0);
+        modes.cursor_shape = 0;
+        modes.modify_other_keys = 0;
         state.margins = Margins::whole(state.size);
         state.cursor =
             Cursor { pos: state.cursor.pos, pending_wrap: state.cursor.pending_wrap, ..Cursor::default() };
@@ -183,9 +185,12 @@ impl Terminal {
         let screen = &mut self.screen;
         let size = screen.size();
         let State { title, directory, .. } = std::mem::replace(&mut screen.state, State::new(size));
-        (screen.state.title, screen.state.directory) = (title, directory);
+        screen.state.title = title;
+        screen.state.directory = directory;
         for grid in [&mut screen.primary, &mut screen.alternate] {
-            grid.rows_mut(0..size.rows).for_each(|row| row.reset(size.cols, &screen.state.cursor.pen));
+            for row in grid.rows_mut(0..size.rows) {
+                row.reset(size.cols, &screen.state.cursor.pen);
+            }
         }
         screen.history.clear();
         self.effort += 2 * size.rows + size.cols;

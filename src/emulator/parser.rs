@@ -95,28 +95,36 @@ impl Csi {
 
     #[inline]
     fn clear(&mut self) {
-        (self.private, self.intermediate, self.current, self.colons) = (0, 0, 0, 0);
-        (self.values[0], self.has_parameters, self.malformed) = (0, false, false);
+        self.private = 0;
+        self.intermediate = 0;
+        self.current = 0;
+        self.colons = 0;
+        self.values[0] = 0;
+        self.has_parameters = false;
+        self.malformed = false;
     }
 
     /// Takes digits and separators from the start of `bytes`, and returns how many.
     #[inline]
     fn read_parameters(&mut self, bytes: &[u8]) -> usize {
-        let (mut current, mut taken) = (self.current.min(MAX_PARAMETERS), 0);
+        let mut current = self.current.min(MAX_PARAMETERS);
+        let mut taken = 0;
         let mut value = u32::from(self.values[current]);
         for &byte in bytes {
             match byte {
                 b'0'..=b'9' => value = (value * 10 + u32::from(byte - b'0')).min(u16::MAX.into()),
                 b':' | b';' => {
                     self.values[current] = value as u16;
-                    (current, value) = ((current + 1).min(MAX_PARAMETERS), 0);
+                    current = (current + 1).min(MAX_PARAMETERS);
+                    value = 0;
                     self.colons |= u64::from(byte == b':') << current;
                 }
                 _ => break,
             }
             taken += 1;
         }
-        (self.values[current], self.current) = (value as u16, current);
+        self.values[current] = value as u16;
+        self.current = current;
         self.has_parameters |= taken > 0;
         self.malformed |= taken > 0 && self.intermediate != 0;
         taken
@@ -344,9 +352,13 @@ impl Parser {
         let total = self.buffer.len() + length;
         match kind {
             StringKind::Osc if total > MAX_STRING => {
-                (kind, self.buffer) = (StringKind::IgnoredOsc, Vec::new())
+                kind = StringKind::IgnoredOsc;
+                self.buffer = Vec::new();
             }
-            StringKind::Dcs if total > MAX_DCS => (kind, self.buffer) = (StringKind::Ignored, Vec::new()),
+            StringKind::Dcs if total > MAX_DCS => {
+                kind = StringKind::Ignored;
+                self.buffer = Vec::new();
+            }
             StringKind::Osc | StringKind::Dcs => self.buffer.extend(&bytes[..length]),
             StringKind::Ignored | StringKind::IgnoredOsc => {}
         }
@@ -395,7 +407,8 @@ fn decode(bytes: &[u8]) -> Option<(char, usize)> {
         if !allowed.contains(byte) {
             return Some((char::REPLACEMENT_CHARACTER, index));
         }
-        (code, allowed) = (code << 6 | u32::from(byte & 0x3f), 0x80..=0xbf);
+        code = code << 6 | u32::from(byte & 0x3f);
+        allowed = 0x80..=0xbf;
     }
     Some((char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER), length))
 }

@@ -39,7 +39,8 @@ impl Terminal {
 
     /// Prints the characters at the start of `bytes` that neither wrap nor join, and returns their length.
     pub(super) fn print_run(&mut self, bytes: &[u8]) -> usize {
-        let (edge, inserting) = (self.right_edge(), self.screen.state.modes.has(Mode::INSERT));
+        let edge = self.right_edge();
+        let inserting = self.screen.state.modes.has(Mode::INSERT);
         let (row, cursor) = self.screen.cursor_row();
         let x = cursor.pos.x;
         let may_join = (x.saturating_sub(2)..x).any(|left| row.cell(left).is_cluster());
@@ -61,7 +62,8 @@ impl Terminal {
     /// Prints the spans at the start of `bytes`, short of the last column, and returns their length.
     #[inline]
     pub(super) fn print_spans(&mut self, bytes: &[u8]) -> usize {
-        let (edge, state) = (self.right_edge(), &self.screen.state);
+        let edge = self.right_edge();
+        let state = &self.screen.state;
         let cursor = &state.cursor;
         let is_plain = !state.modes.has(Mode::INSERT) && !cursor.pending_wrap && cursor.prints_plainly();
         let Some(style) = cursor.pen.inline().filter(|_| is_plain) else { return 0 };
@@ -70,8 +72,9 @@ impl Terminal {
         let x = spans.by_ref().fold(cursor.pos.x, |x, span| row.write_span(x, &span));
         if spans.taken > 0 {
             let state = &mut self.screen.state;
-            (state.cursor.pos.x, state.cursor.pen, state.last_char) =
-                (x, spans.style.expand(), spans.last_char);
+            state.cursor.pos.x = x;
+            state.cursor.pen = spans.style.expand();
+            state.last_char = spans.last_char;
         }
         spans.taken
     }
@@ -113,7 +116,8 @@ impl Terminal {
     /// costs no more. Each copy gets cells of its own, even of a character that could join the last.
     pub(super) fn repeat(&mut self, count: usize) {
         let Some(c) = self.screen.state.last_char else { return };
-        let (size, margins) = (self.screen.size(), self.screen.state.margins);
+        let size = self.screen.size();
+        let margins = self.screen.state.margins;
         let width = char_width(c).unwrap_or(1).max(1);
         let per_row = ((margins.right - margins.left) / width).max(1);
         let enough = size.cols + per_row * (size.rows + 1);
@@ -129,7 +133,9 @@ impl Terminal {
                 row.fill(x..x + now, c, &cursor.pen);
             } else {
                 let cell = Cell::new(c, row.intern(&cursor.pen)).widened();
-                (0..now).for_each(|n| row.put(x + 2 * n, cell));
+                for n in 0..now {
+                    row.put(x + 2 * n, cell);
+                }
             }
             if cursor.protected {
                 row.protect(x..x + now * width);
@@ -156,7 +162,8 @@ impl Terminal {
         if rows < height {
             cursor.pos.y -= rows;
         } else {
-            (cursor.pos, cursor.pending_wrap) = (Pos { x: margins.left, y: margins.top }, false);
+            cursor.pos = Pos { x: margins.left, y: margins.top };
+            cursor.pending_wrap = false;
         }
         rows.saturating_sub(height)
     }
@@ -207,7 +214,9 @@ impl Terminal {
 
     fn wrap(&mut self) {
         let state = &self.screen.state;
-        let (cols, margins, y) = (state.size.cols, state.margins, state.cursor.pos.y);
+        let cols = state.size.cols;
+        let margins = state.margins;
+        let y = state.cursor.pos.y;
         let has_next_row = y + 1 < state.size.rows || y + 1 == margins.bottom;
         if margins.left == 0 && margins.right == cols && has_next_row {
             self.screen.grid_mut()[y].wrap(cols);
@@ -260,7 +269,8 @@ impl Terminal {
             let is_protected = row.protected().contains(at.x);
             let before = self.screen.state.cursor.clone();
             let cursor = &mut self.screen.state.cursor;
-            (cursor.pos, cursor.pending_wrap) = (at, false);
+            cursor.pos = at;
+            cursor.pending_wrap = false;
             match self.advance_to_fit(2) {
                 Some(edge) => {
                     let (row, cursor) = self.screen.cursor_row();

@@ -83,7 +83,8 @@ impl Terminal {
     }
 
     pub(super) fn report_feature(&mut self, private: u8, parameter: usize, last: u8) {
-        let (flags, level) = (self.screen.state.keyboard_flags(), self.screen.state.modes.modify_other_keys);
+        let flags = self.screen.state.keyboard_flags();
+        let level = self.screen.state.modes.modify_other_keys;
         match (private, parameter, last) {
             (b'>', 0, b'c') => self.reply(format_args!("\x1b[>41;{XTERM_VERSION};0c")),
             (b'=', 0, b'c') => {

@@ -81,7 +81,8 @@ impl<'a> Iterator for Spans<'a> {
             self.style = look_up(rest.first_chunk()?, end)?.apply(self.style);
             let window = rest[end + 1..].first_chunk()?;
             let length = printable_in(*window).min(self.room);
-            (self.taken, self.room) = (self.taken + b"\x1b[m".len() + end + length, self.room - length);
+            self.taken += b"\x1b[m".len() + end + length;
+            self.room -= length;
             if length > 0 {
                 self.last_char = Some(window[length - 1].into());
                 return Some(Span { style: self.style, window, length });

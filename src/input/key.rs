@@ -135,15 +135,18 @@ impl FromStr for Key {
     type Err = String;
 
     fn from_str(name: &str) -> Result<Key, String> {
-        let (mut rest, mut mods) = (name, Mods::empty());
+        let mut rest = name;
+        let mut mods = Mods::empty();
         if let Some(key) = name.strip_prefix('^').filter(|key| key.len() == 1) {
-            (rest, mods) = (key, Mods::CTRL);
+            rest = key;
+            mods = Mods::CTRL;
         }
         while let Some((first, after)) = rest.split_once(['-', '+']).filter(|(_, after)| !after.is_empty())
             && let Some(&(_, modifier)) =
                 MODIFIERS.iter().find(|(known, _)| known.eq_ignore_ascii_case(first))
         {
-            (rest, mods) = (after, mods | modifier);
+            rest = after;
+            mods |= modifier;
         }
         let named = NAMES.iter().find(|(known, _)| known.eq_ignore_ascii_case(rest)).map(|&(_, code)| code);
         match named.or(rest.parse().ok().map(Code::Char)) {

@@ -400,7 +400,8 @@ mod tests {
         fn only_keys_and_pastes_pass_however_answers_are_torn_and_delayed(
             steps in prop::collection::vec((typing(), prop::option::of(answers())), 0..8),
         ) {
-            let (mut plain, mut mixed) = (Link::new(), Link::new());
+            let mut plain = Link::new();
+            let mut mixed = Link::new();
             let mut answered = String::new();
             let mut answer = |link: &mut Link, (batch, tears): &Answers| {
                 let mut rest = batch.as_bytes();

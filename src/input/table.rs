@@ -93,7 +93,8 @@ impl KeyTable {
         if self.is_recognized {
             return;
         }
-        (self.is_recognized, self.alt_is_a_prefix) = (true, true);
+        self.is_recognized = true;
+        self.alt_is_a_prefix = true;
         let shifted = [25, 26, 28, 29, 31, 32, 33, 34].into_iter().zip(3..);
         let mut keys: Vec<(String, String)> =
             shifted.map(|(code, function)| (format!("\x1b[{code}~"), format!("S-F{function}"))).collect();

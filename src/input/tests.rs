@@ -19,7 +19,9 @@ fn decode_with(mut decoder: Decoder, pieces: &[&[u8]]) -> Vec<(Input, Vec<u8>)> 
         _ if input == Input::Pasted && raw.is_empty() => {}
         _ => all.push((input, raw.to_vec())),
     };
-    pieces.iter().for_each(|piece| decoder.feed(piece, &mut collect));
+    for piece in pieces {
+        decoder.feed(piece, &mut collect);
+    }
     decoder.flush(&mut collect);
     all
 }

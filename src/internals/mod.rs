@@ -45,8 +45,11 @@ impl Stage {
 
     /// Feeds as in a flood, in reads of `step`. Panics unless that gives what one byte at a time does.
     pub fn jump_scroll(&mut self, output: &[u8], step: usize) {
-        let (mut slowly, mut fed) = (self.emulator.clone(), 0);
-        output.chunks(1).for_each(|byte| slowly.feed(byte));
+        let mut slowly = self.emulator.clone();
+        let mut fed = 0;
+        for byte in output.chunks(1) {
+            slowly.feed(byte);
+        }
         for end in (0..output.len()).step_by(step).skip(1).chain([output.len()]) {
             self.emulator.expect_flood();
             fed += self.emulator.feed_ahead(&output[fed..end]);
@@ -126,7 +129,8 @@ pub fn use_input(bytes: &[u8], step: usize) {
     let mut display = Display::new(Caps::from(&Caps::describe_fullest()), state.size);
     let mut now = Instant::now();
     let mut reader = Reader::new(KeyTable::default(), now);
-    let (mut prefix, mut probe) = (Prefix::new(Keymap::default()), Probe::default());
+    let mut prefix = Prefix::new(Keymap::default());
+    let mut probe = Probe::default();
     let mut passed = Vec::new();
     let mut take = |input: Input, raw: &[u8]| {
         passed.extend_from_slice(raw);
@@ -160,21 +164,26 @@ pub fn use_input(bytes: &[u8], step: usize) {
 /// Decodes frames both ways, and acts on those requests that reach the core.
 pub fn use_frames(bytes: &[u8]) {
     _ = Codec::<Reply>::new(MAX_FRAME).decode(&mut BytesMut::from(bytes));
-    let (mut stage, mut bytes) = (Stage::new(12, 6, 0), BytesMut::from(bytes));
+    let mut stage = Stage::new(12, 6, 0);
+    let mut bytes = BytesMut::from(bytes);
     let mut window = Window::over(stage.emulator.screen());
     while let Ok(Some(request)) = Codec::<Request>::new(MAX_FRAME).decode(&mut bytes) {
         match request {
             Request::Draw { calls, .. } => {
-                calls.iter().for_each(|call| _ = window.call(call, stage.emulator.screen_mut()))
+                for call in &calls {
+                    _ = window.call(call, stage.emulator.screen_mut());
+                }
             }
             Request::Send(input) => {
                 let keys = input.keys.iter().filter_map(|key| key.parse::<Key>().ok());
-                keys.for_each(|key| _ = encode(key, &stage.emulator.screen().state));
+                for key in keys {
+                    _ = encode(key, &stage.emulator.screen().state);
+                }
             }
             Request::Attach(attach) => {
-                attach
-                    .settings
-                    .inspect(|settings| _ = Keymap::new(settings.prefix.as_deref(), &settings.bindings));
+                if let Some(settings) = &attach.settings {
+                    _ = Keymap::new(settings.prefix.as_deref(), &settings.bindings);
+                }
                 stage.view.display.caps = Caps::from(&attach.terminal);
             }
             _ => {}

@@ -121,7 +121,9 @@ pub(super) fn estimate(old: &[Cell], new: &[Cell]) -> usize {
     const MOVE: usize = 4;
     const STYLE: usize = 5;
     const ERASE: usize = 3;
-    let (mut cost, mut unchanged, mut style) = (0, 0, StyleId::DEFAULT);
+    let mut cost = 0;
+    let mut unchanged = 0;
+    let mut style = StyleId::DEFAULT;
     for (x, &cell) in new.iter().enumerate() {
         if cell == at(old, x) {
             unchanged += 1;
@@ -130,7 +132,8 @@ pub(super) fn estimate(old: &[Cell], new: &[Cell]) -> usize {
         cost += 1 + unchanged.min(MOVE);
         unchanged = 0;
         if cell.style() != style && cell != Cell::BLANK && cell.stands_alone() {
-            (cost, style) = (cost + STYLE, cell.style());
+            cost += STYLE;
+            style = cell.style();
         }
     }
     if old.len() > new.len() {

@@ -112,7 +112,8 @@ impl Display {
     /// Cells as wide as those of the terminal's row `y`, and whether it has that row marked as wrapped.
     pub(crate) fn outline(&self, y: usize) -> (Vec<Cell>, bool) {
         let line = &self.lines[y];
-        let (mut cells, wrapped) = (line.look.cells.clone(), line.marks.contains(Marks::WRAPPED));
+        let mut cells = line.look.cells.clone();
+        let wrapped = line.marks.contains(Marks::WRAPPED);
         if line.is_unknown() {
             cells.clear();
         } else if wrapped {
@@ -131,7 +132,9 @@ impl Display {
         if self.region != (0..self.size.rows) {
             self.out.extend(b"\x1b[r");
         }
-        (self.size, self.region, self.cursor) = (size, 0..size.rows, Cursor::Unknown);
+        self.size = size;
+        self.region = 0..size.rows;
+        self.cursor = Cursor::Unknown;
         self.forget();
     }
 
@@ -189,7 +192,8 @@ impl Display {
         self.set_keyboard_flags(0);
         if let Some((lines, cursor)) = self.hidden.take() {
             self.out.extend(b"\x1b[?1049l");
-            (self.lines, self.cursor) = (lines, cursor);
+            self.lines = lines;
+            self.cursor = cursor;
         } else {
             // Setting the region makes xterm count them. Else as many of its oldest rows would be lost.
             if self.caps.has(Cap::COUNTS_SCROLLS_LATE) {
@@ -223,11 +227,15 @@ impl Display {
         let targets = self.targets(rows);
         let mut plan = self.plan_scrolls(&targets[..height]);
         if targets.len() > height {
-            plan.iter().for_each(|scroll| self.scroll(scroll));
+            for scroll in &plan {
+                self.scroll(scroll);
+            }
             self.roll(0..height, 0, &targets);
         } else {
             let last = plan.pop_if(|scroll| self.is_worth_rolling(scroll, &targets));
-            plan.iter().for_each(|scroll| self.scroll(scroll));
+            for scroll in &plan {
+                self.scroll(scroll);
+            }
             if let Some(scroll) = last {
                 self.roll(scroll.region.clone(), scroll.up as usize, &targets[scroll.region]);
             }

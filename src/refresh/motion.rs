@@ -49,7 +49,8 @@ impl Display {
 
     /// Relative moves stop, or scroll, at the edges of the scrolling region.
     fn vertical(&self, from: usize, to: usize) -> Costed {
-        let (absolute, count) = (self.step(Cap::ROW, to + 1, b'd'), from.abs_diff(to));
+        let absolute = self.step(Cap::ROW, to + 1, b'd');
+        let count = from.abs_diff(to);
         if to == from {
             (0, Step::Stay)
         } else if to > from && !(from < self.region.end && to >= self.region.end) {
@@ -162,7 +163,11 @@ impl Display {
                 for step in [Step::Repeat(b"\r", carriage_return.into()), vertical, horizontal] {
                     match step {
                         Step::Stay => {}
-                        Step::Repeat(bytes, count) => (0..count).for_each(|_| self.out.extend(bytes)),
+                        Step::Repeat(bytes, count) => {
+                            for _ in 0..count {
+                                self.out.extend(bytes);
+                            }
+                        }
                         Step::Csi(count, last) => self.csi(count, last),
                         Step::Reprint(from) => {
                             self.out.extend((from..to.x).filter_map(|x| at(shown, x).ascii()))

@@ -90,13 +90,15 @@ impl Display {
         let mut savings: Vec<(usize, isize)> = changed.iter().map(|&y| (y, saved_on(y))).collect();
         // Only changed rows can gain, so the others are not read once they have lost more than that.
         let mut to_gain: isize = savings.iter().map(|&(_, saved)| saved.max(0)).sum();
-        let (mut saving, mut best) = (0, (4, None));
+        let mut saving = 0;
+        let mut best = (4, None);
         for y in (changed[0]..targets.len()).rev() {
             if saving + to_gain <= best.0 {
                 break;
             }
             let saved = savings.pop_if(|(row, _)| *row == y).map_or_else(|| saved_on(y), |(_, saved)| saved);
-            (saving, to_gain) = (saving + saved, to_gain - saved.max(0));
+            saving += saved;
+            to_gain -= saved.max(0);
             if saving > best.0 && (y == 0 || !targets[y - 1].row.is_wrapped()) {
                 best = (saving, Some(y));
             }
@@ -185,7 +187,9 @@ impl Display {
             _ => first,
         };
         if last - start < 2 && last + 1 < cols {
-            (start..=last).for_each(|x| _ = self.print(job, x));
+            for x in start..=last {
+                self.print(job, x);
+            }
         } else {
             self.erase_to_edge(job, start, color);
         }
@@ -234,7 +238,8 @@ impl Display {
             let next = self.print(job, x);
             return self.print_words(job, next, end);
         }
-        let (run, y) = (job.run(x, end), job.y);
+        let run = job.run(x, end);
+        let y = job.y;
         let erase_color = self.erasable(job, x);
         if let Some(bg) = erase_color.filter(|_| run > 2 * csi_cost(run) && x + run < self.size.cols) {
             let by_count = self.caps.has(Cap::ERASE_CHARS);
@@ -268,7 +273,8 @@ impl Display {
     /// The style of the row's cells that the pen draws, now that it has printed the cell before `x`.
     #[inline]
     fn style_in_hand(&self, row: &Row, x: usize) -> Option<StyleId> {
-        let (printed, pen) = (row.cell(x - 1), self.pen.inline());
+        let printed = row.cell(x - 1);
+        let pen = self.pen.inline();
         // Spaces and hidden text are printed in any pen that will do.
         let stands_for_it = pen != Some(printed.style())
             && printed.ascii().is_some_and(|byte| byte != b' ')
@@ -283,8 +289,8 @@ impl Display {
         let in_place = self.cursor == Cursor::At(Pos { x: from, y: job.y });
         let Some(style) = self.style_in_hand(job.row, from).filter(|_| in_place) else { return from };
         let cells = job.row.cells();
-        let (space_will_do, end) =
-            (self.pen_draws(Cell::BLANK), end.min(job.new.len()).min(self.size.cols - 1));
+        let space_will_do = self.pen_draws(Cell::BLANK);
+        let end = end.min(job.new.len()).min(self.size.cols - 1);
         let is_new = |x: usize| at(job.new, x) != at(&job.old, x);
         let is_plain = |&x: &usize| match job.new[x] {
             Cell::BLANK => space_will_do && x + 1 < end && is_new(x + 1) && job.new[x + 1] != Cell::BLANK,
@@ -304,7 +310,8 @@ impl Display {
 
     /// Prints the wanted cell at `x`, and returns the next column.
     fn print(&mut self, job: &mut Job<'_>, x: usize) -> usize {
-        let (cell, cols) = (job.row.cell(x), self.size.cols);
+        let cell = job.row.cell(x);
+        let cols = self.size.cols;
         let end = x + cell.width();
         let would_scroll = end == cols && job.y + 1 >= self.region.end;
         if would_scroll && self.caps.has(Cap::AUTOWRAP) && !self.caps.has(Cap::DEFERRED_WRAP) {
@@ -379,8 +386,10 @@ impl Display {
 
     /// Prints across the end of the job's row into the first cell of `next`. Returns whether it scrolled.
     fn wrap_into(&mut self, job: &mut Job<'_>, next: &Row, may_scroll: bool) -> bool {
-        let (y, cols) = (job.y, self.size.cols);
-        let (last, mut first) = (job.row.cell(cols - 1), next.cell(0));
+        let y = job.y;
+        let cols = self.size.cols;
+        let last = job.row.cell(cols - 1);
+        let mut first = next.cell(0);
         let last_x = cols - 1 - usize::from(last.is_tail());
         if is_doubtful(job.row, last_x) {
             return false;
@@ -418,7 +427,9 @@ impl Display {
         job.spoil(0..first.width());
         if plain {
             let look = Target::of(next, None).look;
-            (0..first.width()).for_each(|x| job.old[x] = at(&look.cells, x));
+            for x in 0..first.width() {
+                job.old[x] = at(&look.cells, x);
+            }
         }
         self.advance(&mut job, first.width());
         if job.touched_edge && marks.contains(Marks::WRAPPED) {
@@ -434,7 +445,8 @@ impl Display {
         const EVIDENCE: usize = 5;
         let cols = self.size.cols;
         let Some(x) = job.old.iter().zip(job.new).position(|(old, new)| old != new) else { return };
-        let (old, new) = (&job.old[x..], &job.new[x..]);
+        let old = &job.old[x..];
+        let new = &job.new[x..];
         // Terminals differ on moving half of a wide character, and may hold some rows otherwise.
         let is_simple = |cell: &Cell| cell.stands_alone() && !cell.is_wide() && !cell.is_tail();
         if old.len().min(new.len()) < EVIDENCE || !old.iter().all(|cell| !cell.is_wide() && !cell.is_tail()) {
@@ -445,7 +457,8 @@ impl Display {
             inserted.chain(old.iter().copied().skip((-by).max(0) as usize)).take(cols - x).collect()
         };
         let agrees = |&by: &isize| {
-            let (old, new) = (old.get((-by).max(0) as usize..), new.get(by.max(0) as usize..));
+            let old = old.get((-by).max(0) as usize..);
+            let new = new.get(by.max(0) as usize..);
             let pairs = old.unwrap_or_default().iter().zip(new.unwrap_or_default());
             let possible =
                 by != 0 && self.caps.has(if by > 0 { Cap::INSERT_CHARS } else { Cap::DELETE_CHARS });

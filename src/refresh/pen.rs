@@ -26,7 +26,8 @@ const ATTRIBUTES: [(Attrs, Cap, u32); 9] = [
 impl Caps {
     #[inline]
     pub(super) fn degrade(&self, mut style: Style) -> Style {
-        (style.fg, style.bg) = (self.color(style.fg), self.color(style.bg));
+        style.fg = self.color(style.fg);
+        style.bg = self.color(style.bg);
         if !style.attrs.is_empty() {
             let colored = (style.fg, style.bg) != (Color::Default, Color::Default);
             for (attr, cap, ncv) in ATTRIBUTES {
@@ -41,7 +42,8 @@ impl Caps {
         if self.has(Cap::MODERN) {
             style.underline_color = self.color(style.underline_color);
         } else {
-            (style.underline_color, style.link) = (Color::Default, None);
+            style.underline_color = Color::Default;
+            style.link = None;
         }
         style
     }

@@ -26,7 +26,8 @@ pub(super) struct Scroll {
 impl Scroll {
     /// Does to `items` what the scroll does to rows.
     pub(super) fn apply<T: Clone>(&self, items: &mut [T], fill: T) {
-        let (items, count) = (&mut items[self.region.clone()], self.up.unsigned_abs());
+        let items = &mut items[self.region.clone()];
+        let count = self.up.unsigned_abs();
         if self.up > 0 {
             items[..count].fill(fill);
             items.rotate_left(count);
@@ -79,7 +80,8 @@ impl Display {
         from_blank: &[isize],
     ) -> Option<(isize, Scroll)> {
         // Downward scrolls are searched as upward ones on a screen turned upside down.
-        let (height, count) = (targets.len(), up.unsigned_abs());
+        let height = targets.len();
+        let count = up.unsigned_abs();
         let row = |index: usize| if up > 0 { index } else { height - 1 - index };
         let flip = |span: Range<usize>| if up > 0 { span } else { height - span.end..height - span.start };
         let sums = |length: usize, saving: &dyn Fn(usize) -> isize| -> Vec<isize> {
@@ -98,7 +100,8 @@ impl Display {
 
         // Some terminals save rows that are scrolled off the top of a primary screen.
         let first = usize::from(up > 0 && !self.on_alternate());
-        let (mut start, mut best) = (first, None);
+        let mut start = first;
+        let mut best = None;
         for end in first + count + 1..=height {
             if moved[end - count - 1] < moved[start] {
                 start = end - count - 1;
@@ -129,7 +132,9 @@ fn distances(shown: &[Shown], targets: &[Target<'_>]) -> Vec<isize> {
     let mut now_at = vec![None; shown.len()];
     for (y, (look, origin)) in shown.iter().enumerate().filter(|(_, (look, _))| !look.cells.is_empty()) {
         by_hash.entry(look.hash).or_default().push(y);
-        origin.iter().for_each(|&origin| now_at[origin] = Some(y));
+        if let Some(origin) = *origin {
+            now_at[origin] = Some(y);
+        }
     }
     let mut votes: FxHashMap<isize, usize> = FxHashMap::default();
     for (y, target) in targets.iter().enumerate().filter(|(y, target)| !same(&shown[*y].0, &target.look)) {

@@ -24,7 +24,9 @@ const MOVE: usize = 5;
 impl Display {
     /// The cheapest method and about what it costs.
     pub(super) fn method(&self, scroll: &Scroll) -> Option<(usize, Method)> {
-        let (region, count, up) = (&scroll.region, scroll.up.unsigned_abs(), scroll.up > 0);
+        let region = &scroll.region;
+        let count = scroll.up.unsigned_abs();
+        let up = scroll.up > 0;
         let whole = 0..self.size.rows;
         let has_lines = self.caps.has(Cap::INSERT_LINES | Cap::DELETE_LINES);
         let setup = match () {
@@ -63,15 +65,17 @@ impl Display {
 
     pub(super) fn scroll(&mut self, scroll: &Scroll) {
         let Some((_, method)) = self.method(scroll) else { return };
-        let (region, count, up) = (scroll.region.clone(), scroll.up.unsigned_abs(), scroll.up > 0);
+        let region = scroll.region.clone();
+        let count = scroll.up.unsigned_abs();
+        let up = scroll.up > 0;
         self.reliance = SizeReliance::Positions;
         self.set_background(Color::Default);
         if method == Method::Lines {
             if !self.region_holds(&region) {
                 self.set_region(0..self.size.rows);
             }
-            let (at_top, at_bottom) =
-                (Some(region.start), (region.end < self.region.end).then(|| region.end - count));
+            let at_top = Some(region.start);
+            let at_bottom = (region.end < self.region.end).then(|| region.end - count);
             for (y, last) in
                 if up { [(at_top, b'M'), (at_bottom, b'L')] } else { [(at_bottom, b'M'), (at_top, b'L')] }
             {
@@ -90,7 +94,9 @@ impl Display {
                 }
             } else {
                 self.move_to(self.anywhere_in(if up { region.end - 1 } else { region.start }));
-                (0..count).for_each(|_| self.out.extend(if up { &b"\n"[..] } else { b"\x1bM" }));
+                for _ in 0..count {
+                    self.out.extend(if up { &b"\n"[..] } else { b"\x1bM" });
+                }
             }
         }
         self.shift_lines(region.clone(), scroll.up, self.blank.clone());
@@ -115,7 +121,8 @@ impl Display {
         self.set_region(region.clone());
         let bottom = region.end - 1;
         for (index, target) in targets.iter().enumerate() {
-            let (y, next) = ((region.start + skip + index).min(bottom), targets.get(index + 1));
+            let y = (region.start + skip + index).min(bottom);
+            let next = targets.get(index + 1);
             let scrolled = self.paint(y, target, next, true);
             if y == bottom && next.is_some() && !scrolled {
                 self.line_feed();
@@ -143,7 +150,8 @@ impl Display {
                 push_number(&mut self.out, region.end);
             }
             self.out.push(b'r');
-            (self.region, self.cursor) = (region, Cursor::Unknown);
+            self.region = region;
+            self.cursor = Cursor::Unknown;
         }
     }
 }

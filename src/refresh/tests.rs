@@ -65,7 +65,8 @@ impl Bench {
     /// Sends a frame after `output`, checks the result, and returns the frame.
     fn frame(&mut self, output: &str) -> Result<String, String> {
         self.emulator.feed(output.as_bytes());
-        let (screen, caps) = (self.emulator.screen(), self.display.caps);
+        let screen = self.emulator.screen();
+        let caps = self.display.caps;
         self.display.set_alternate(screen.state.on_alternate);
         self.display.update(&screen.grid().iter().collect::<Vec<&Row>>(), Some(screen.state.cursor.pos));
         let sent = std::mem::take(&mut self.display.out);
@@ -81,7 +82,8 @@ impl Bench {
         for (row, y) in screen.grid().iter().zip(0..) {
             let mut row = row.clone();
             for x in (0..screen.size().cols).filter(|_| !caps.has(Cap::INVISIBLE)) {
-                let (cell, style) = (row.cell(x), row.style(row.cell(x)));
+                let cell = row.cell(x);
+                let style = row.style(row.cell(x));
                 if style.attrs.contains(Attrs::INVISIBLE) {
                     row.fill(x..x + cell.width(), ' ', &style);
                 }
@@ -156,8 +158,8 @@ fn hidden_wide_text_wraps_on_a_terminal_that_cannot_hide_it() {
 #[test]
 #[ignore = "needs the terminfo database"]
 fn each_terminal_gets_only_what_its_entry_offers() {
-    let (xterm, tmux) =
-        (Cap::COLOR_ERASE | Cap::ERASE_CHARS | Cap::REPEAT, Cap::ITALIC | Cap::UNDERLINE_STYLES);
+    let xterm = Cap::COLOR_ERASE | Cap::ERASE_CHARS | Cap::REPEAT;
+    let tmux = Cap::ITALIC | Cap::UNDERLINE_STYLES;
     for (name, has, lacks, colors) in [
         ("xterm-256color", xterm | Cap::SCROLL_UP | Cap::XTERM, Cap::UNDERLINE_STYLES, 256),
         ("tmux-256color", tmux | Cap::ALTERNATE, xterm, 256),
@@ -240,8 +242,8 @@ fn colours_degrade_to_the_nearest() {
 fn text_after_an_emoji_lands_in_its_column_whatever_width_the_terminal_gives_it() {
     for emoji in ["❤\u{fe0f}", "👩\u{200d}👩\u{200d}👧", "🇩🇪", "👍🏽"] {
         let emulator = testing::emulate(12, 2, format!("{emoji}|  |\r\n0123456789{emoji}"));
-        let (mut display, mut oracle) =
-            (Display::new(modern(), emulator.screen().size()), Oracle::new(12, 2));
+        let mut display = Display::new(modern(), emulator.screen().size());
+        let mut oracle = Oracle::new(12, 2);
         display.update(&emulator.screen().grid().iter().collect::<Vec<_>>(), None);
         oracle.feed(&display.out);
         let texts = |y: i32| their_looks(&oracle, y).into_iter().map(|(text, _)| text).collect::<Vec<_>>();
@@ -280,8 +282,9 @@ fn text_after_a_character_of_disputed_width_lands_in_its_columns() {
 #[test]
 fn a_vowel_sign_that_is_erased_leaves_a_terminal_that_gave_it_no_column() {
     let size = Size { cols: 10, rows: 1 };
-    let (mut emulator, mut display, mut oracle) =
-        (Emulator::new(size, 0), Display::new(modern(), size), Oracle::new(size.cols, size.rows));
+    let mut emulator = Emulator::new(size, 0);
+    let mut display = Display::new(modern(), size);
+    let mut oracle = Oracle::new(size.cols, size.rows);
     for (output, shown) in [("\u{995}\u{9be}x", "\u{995}\u{9be} x\n"), ("\x1b[2G ", "\u{995} x\n")] {
         emulator.feed(output.as_bytes());
         display.update(&[&emulator.screen().primary[0]], None);

@@ -28,8 +28,9 @@ impl Screen {
             self.history.push_packed(packed, passing);
         }
         let rows = self.grid_mut().rows_mut(bottom - 1 - staying.len()..bottom - 1);
-        rows.zip(unpack_all(&packed[passing.last().copied().unwrap_or(0)..]))
-            .for_each(|(row, new)| *row = new);
+        for (row, new) in rows.zip(unpack_all(&packed[passing.last().copied().unwrap_or(0)..])) {
+            *row = new;
+        }
     }
 
     /// The cost of making `count` rows new, out of `rows` that are moved.
@@ -46,7 +47,9 @@ impl Screen {
         if !self.feeds_history() {
             return self.delete_rows(top, count);
         }
-        let (cols, pen, history) = (self.state.size.cols, &self.state.cursor.pen, &mut self.history);
+        let cols = self.state.size.cols;
+        let pen = &self.state.cursor.pen;
+        let history = &mut self.history;
         self.primary.scroll_up(top..bottom, count, |row| {
             history.push(row);
             row.reset(cols, pen);
@@ -57,7 +60,8 @@ impl Screen {
     /// Removes rows at `y`, and pulls up the rest of the region.
     #[inline]
     pub(crate) fn delete_rows(&mut self, y: usize, count: usize) -> usize {
-        let (cols, span) = (self.size().cols, y..self.state.margins.bottom);
+        let cols = self.size().cols;
+        let span = y..self.state.margins.bottom;
         if self.has_side_margins() {
             return self.move_cells(span.clone(), span.skip(count));
         }
@@ -68,7 +72,8 @@ impl Screen {
 
     /// Opens rows at `y`, and pushes down the rest of the region.
     pub(crate) fn insert_rows(&mut self, y: usize, count: usize) -> usize {
-        let (cols, span) = (self.size().cols, y..self.state.margins.bottom);
+        let cols = self.size().cols;
+        let span = y..self.state.margins.bottom;
         if self.has_side_margins() {
             return self.move_cells(span.clone().rev(), span.rev().skip(count));
         }
@@ -85,14 +90,16 @@ impl Screen {
         targets: impl ExactSizeIterator<Item = usize>,
         mut sources: impl Iterator<Item = usize>,
     ) -> usize {
-        let (Margins { left, right, .. }, rows) = (self.state.margins, targets.len());
+        let Margins { left, right, .. } = self.state.margins;
+        let rows = targets.len();
         for target in targets {
             let Some(source) = sources.next() else {
                 self.erase(target, left..right);
                 continue;
             };
             if source != target {
-                let (cols, grid) = (self.size().cols, self.grid_mut());
+                let cols = self.size().cols;
+                let grid = self.grid_mut();
                 if right == cols {
                     grid[target].unwrap();
                 }
@@ -107,7 +114,8 @@ impl Screen {
     /// Erasing the last column ends the row's line.
     #[inline]
     pub(crate) fn erase(&mut self, y: usize, span: Range<usize>) -> usize {
-        let (cols, pen) = (self.size().cols, self.state.cursor.pen.background());
+        let cols = self.size().cols;
+        let pen = self.state.cursor.pen.background();
         let row = &mut self.grid_mut()[y];
         if span.end >= cols {
             row.unwrap();
@@ -146,8 +154,11 @@ impl Screen {
     }
 
     pub(crate) fn erase_rows(&mut self, span: Range<usize>) -> usize {
-        let (cols, pen) = (self.size().cols, self.state.cursor.pen.background());
-        self.grid_mut().rows_mut(span.clone()).for_each(|row| row.reset(cols, &pen));
+        let cols = self.size().cols;
+        let pen = self.state.cursor.pen.background();
+        for row in self.grid_mut().rows_mut(span.clone()) {
+            row.reset(cols, &pen);
+        }
         self.renewing(span.len(), span.len())
     }
 }

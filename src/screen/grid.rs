@@ -45,24 +45,30 @@ impl Grid {
         } else if count > 0 {
             let rows = &mut self.rows.make_contiguous()[span];
             let count = count.min(rows.len());
-            rows[..count].iter_mut().for_each(renew);
+            for row in &mut rows[..count] {
+                renew(row);
+            }
             rows.rotate_left(count);
         }
     }
 
     /// Rotates `span` down by `count` rows, and lets `renew` clear those that come round to the top.
-    pub(crate) fn scroll_down(&mut self, span: Range<usize>, count: usize, renew: impl FnMut(&mut Row)) {
+    pub(crate) fn scroll_down(&mut self, span: Range<usize>, count: usize, mut renew: impl FnMut(&mut Row)) {
         let rows = &mut self.rows.make_contiguous()[span];
         let count = count.min(rows.len());
         rows.rotate_right(count);
-        rows[..count].iter_mut().for_each(renew);
+        for row in &mut rows[..count] {
+            renew(row);
+        }
     }
 
     /// Crops or pads the grid on the right and at the bottom.
     pub(crate) fn crop(&mut self, from: Size, to: Size) {
         self.rows.resize_with(to.rows, Row::default);
         if from.cols != to.cols {
-            self.rows.iter_mut().for_each(|row| row.truncate(to.cols));
+            for row in &mut self.rows {
+                row.truncate(to.cols);
+            }
         }
     }
 

@@ -64,7 +64,8 @@ impl Block {
         if !self.compressed {
             let mut bytes = lz4_flex::compress(&self.stored());
             bytes.shrink_to_fit();
-            (self.storage, self.compressed) = (Storage::Heap(Arc::new(bytes)), true);
+            self.storage = Storage::Heap(Arc::new(bytes));
+            self.compressed = true;
         }
     }
 
@@ -103,7 +104,8 @@ impl PartialEq for History {
 
 impl History {
     pub(crate) fn new(limit: usize) -> History {
-        let (blocks, open) = (VecDeque::new(), Vec::new());
+        let blocks = VecDeque::new();
+        let open = Vec::new();
         History { blocks, open, open_first: 0, start: 0, end: 0, limit, clears: 0, cleared_at: 0 }
     }
 
@@ -115,7 +117,8 @@ impl History {
         open: Vec<u8>,
     ) -> Option<History> {
         let open_first = span.end.checked_sub(count_rows(&open)? as u64)?;
-        let (mut blocks, mut first) = (VecDeque::from(blocks), open_first);
+        let mut blocks = VecDeque::from(blocks);
+        let mut first = open_first;
         for block in blocks.iter_mut().rev() {
             first = first.checked_sub(block.lines as u64).filter(|_| block.lines > 0)?;
             block.first = first;
@@ -198,7 +201,8 @@ impl History {
             let room = BLOCK_BYTES.saturating_sub(self.open.len());
             let rows = ends.len().min(ends.partition_point(|&end| end - from < room) + 1);
             self.open.extend_from_slice(&packed[from..ends[rows - 1]]);
-            (from, ends) = (ends[rows - 1], &ends[rows..]);
+            from = ends[rows - 1];
+            ends = &ends[rows..];
             self.count(rows);
         }
     }
@@ -237,7 +241,8 @@ impl History {
     }
 
     pub(crate) fn clear(&mut self) {
-        let (end, clears) = (self.end, self.clears.wrapping_add(1));
+        let end = self.end;
+        let clears = self.clears.wrapping_add(1);
         *self =
             History { open_first: end, start: end, end, clears, cleared_at: end, ..History::new(self.limit) };
     }
@@ -333,7 +338,9 @@ mod tests {
     #[test]
     fn lines_keep_their_numbers_through_sealing_compression_and_expiry() {
         let mut history = filled(10_000, 25_000);
-        history.blocks_mut().step_by(2).for_each(Block::compress);
+        for block in history.blocks_mut().step_by(2) {
+            block.compress();
+        }
         assert_eq!(history.span(), 15_000..25_000);
         assert!(history.blocks().count() <= 5);
         for from in [0, 15_000, 18_321, 24_999, 25_000] {
@@ -354,7 +361,9 @@ mod tests {
     #[test]
     fn rows_come_back_across_blocks() {
         let mut history = filled(4000, 5000);
-        history.blocks_mut().for_each(Block::compress);
+        for block in history.blocks_mut() {
+            block.compress();
+        }
         let mut rewind = history.rewind();
         let popped = std::iter::from_fn(|| rewind.pop(false)).map(|row| row.text());
         assert!(popped.eq((1000..5000).rev().map(|n| format!("line {n} 画面"))));

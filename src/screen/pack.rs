@@ -58,7 +58,10 @@ impl<'a> Packer<'a> {
         let header = ((end - self.start - HEADER) as u32) << 8 | u32::from(marks.bits());
         self.out[self.start..self.start + HEADER].copy_from_slice(&header.to_le_bytes());
         self.out.extend_from_slice(&[0; HEADER]);
-        (self.start, self.style, self.wide, self.last_cell) = (end, Some(StyleId::DEFAULT), false, None);
+        self.start = end;
+        self.style = Some(StyleId::DEFAULT);
+        self.wide = false;
+        self.last_cell = None;
         self.links.clear();
         end
     }
@@ -69,7 +72,8 @@ impl<'a> Packer<'a> {
             Some(id) => self.inline_style(id),
             None => {
                 pack_style(style, &mut self.links, self.out);
-                (self.style, self.last_cell) = (None, None);
+                self.style = None;
+                self.last_cell = None;
             }
         }
     }
@@ -83,7 +87,8 @@ impl<'a> Packer<'a> {
                 0x100..0x200 => self.out.extend_from_slice(&[FOREGROUND, a]),
                 _ => self.out.extend_from_slice(&[INLINE_STYLE, a, b, c, d]),
             }
-            (self.style, self.last_cell) = (Some(id), None);
+            self.style = Some(id);
+            self.last_cell = None;
         }
     }
 
@@ -92,7 +97,8 @@ impl<'a> Packer<'a> {
         if self.wide != wide {
             self.out.push(TOGGLE_WIDE);
         }
-        (self.wide, self.last_cell) = (wide, Some(self.out.len()));
+        self.wide = wide;
+        self.last_cell = Some(self.out.len());
     }
 
     /// `text` is not empty.
@@ -126,7 +132,8 @@ impl<'a> Packer<'a> {
 
     #[inline]
     pub(crate) fn run(&mut self, run: &Run<'_>) {
-        let (start, mut added) = (self.out.len(), 0);
+        let start = self.out.len();
+        let mut added = 0;
         let mut toggles = (run.wide ^ (run.wide << 1 | u64::from(self.wide))) & !(u64::MAX << run.length);
         // Copies of a fixed length take no call; each is written over from the next toggle on.
         self.out.extend_from_slice(run.window);
@@ -134,11 +141,13 @@ impl<'a> Packer<'a> {
         while toggles != 0 {
             let from = toggles.trailing_zeros() as usize % 64;
             out[from + added] = TOGGLE_WIDE;
-            (toggles, added) = (toggles & (toggles - 1), added + 1);
+            toggles &= toggles - 1;
+            added += 1;
             out[from + added..][..64].copy_from_slice(&run.window[from..][..64]);
         }
         self.out.truncate(start + run.length + added);
-        (self.wide, self.last_cell) = (run.wide >> run.last.0 & 1 == 1, Some(start + run.last.0 + added));
+        self.wide = run.wide >> run.last.0 & 1 == 1;
+        self.last_cell = Some(start + run.last.0 + added);
     }
 
     pub(crate) fn spacer(&mut self) {
@@ -189,7 +198,8 @@ impl<'a> Packer<'a> {
 }
 
 pub(crate) fn pack(row: &Row, out: &mut Vec<u8>) {
-    let (mut packer, cells) = (Packer::new(out), row.content());
+    let mut packer = Packer::new(out);
+    let cells = row.content();
     // Both passes over a row of plain ASCII are vectorised.
     if cells.iter().fold(0, |all, cell| all | cell.bits()) <= 0x7f {
         packer.out.extend(cells.iter().map(|cell| cell.bits() as u8));
@@ -283,7 +293,9 @@ impl<'a> Reader<'a> {
 
     fn style(&mut self, links: &mut Vec<Arc<Hyperlink>>) -> Option<Style> {
         let attrs = Attrs::from_bits_truncate(u16::from_le_bytes(self.array()?));
-        let (fg, bg, underline_color) = (self.color()?, self.color()?, self.color()?);
+        let fg = self.color()?;
+        let bg = self.color()?;
+        let underline_color = self.color()?;
         let link = match u16::from_le_bytes(self.array()?) {
             0 => None,
             known @ KNOWN_LINK.. => Some(Arc::clone(links.get(usize::from(known - KNOWN_LINK))?)),
@@ -297,7 +309,9 @@ impl<'a> Reader<'a> {
     }
 
     fn cells(&mut self, row: &mut Row) -> Option<()> {
-        let (mut style, mut wide, mut links) = (Style::default(), false, Vec::new());
+        let mut style = Style::default();
+        let mut wide = false;
+        let mut links = Vec::new();
         loop {
             let x = row.cells().len();
             let room = Size::MAX.cols - x;
@@ -320,7 +334,8 @@ impl<'a> Reader<'a> {
                         continue;
                     }
                     SHELL_MARK => {
-                        let (x, length) = (u16::from_le_bytes(self.array()?), self.byte()?);
+                        let x = u16::from_le_bytes(self.array()?);
+                        let length = self.byte()?;
                         let event = ShellEvent::parse(self.text(length.into())?)?;
                         row.add_shell_mark(ShellMark { x: x.into(), event });
                         continue;

@@ -22,12 +22,16 @@ impl Wrapper {
     pub(super) fn add(&mut self, mut row: Row, places: &mut [&mut Pos]) {
         if self.cols > 1 && row.cells().len() == 1 && row.begins_squeezed() {
             row.replace(0, row.cell(0).widened());
-            places.iter_mut().filter(|place| place.x > 0).for_each(|place| place.x += 1);
+            for place in places.iter_mut().filter(|place| place.x > 0) {
+                place.x += 1;
+            }
         }
         let length = row.content().len();
         let fits = if row.is_wrapped() { length == self.cols } else { length <= self.cols };
         if fits && self.open.is_none() && places.iter().all(|place| place.x < self.cols) {
-            places.iter_mut().for_each(|place| place.y = self.done.len());
+            for place in places.iter_mut() {
+                place.y = self.done.len();
+            }
             if row.cells().len() > self.cols {
                 row.truncate(self.cols);
             }
@@ -38,9 +42,12 @@ impl Wrapper {
         // Blanks before a cursor are text: they are the space after a prompt.
         let length = wanted.iter().copied().filter(|_| !row.is_wrapped()).fold(length, usize::max);
         let mut open = self.open.take().unwrap_or_default();
-        let (mut from, mut x) = (0, open.cells().len());
+        let mut from = 0;
+        let mut x = open.cells().len();
         // A place on a spacer goes with the text before it, and the row may have none.
-        places.iter_mut().for_each(|place| **place = Pos { x, y: self.done.len() });
+        for place in places.iter_mut() {
+            **place = Pos { x, y: self.done.len() };
+        }
         while from < length {
             let cell = row.cell(from);
             if cell.is_spacer() && row.is_wrapped() {

@@ -76,7 +76,8 @@ impl Screen {
     }
 
     fn reflow(&mut self, size: Size, anchor: Anchor) -> Renumbering {
-        let (was_full, on_primary) = (self.is_full(), !self.state.on_alternate);
+        let was_full = self.is_full();
+        let on_primary = !self.state.on_alternate;
         let mut cursor = self.primary_cursor();
         cursor.x += usize::from(on_primary && self.state.cursor.pending_wrap);
         let saved = self.state.saved[0]
@@ -107,7 +108,8 @@ impl Screen {
         };
         let mut places = [Some(cursor), saved].map(|place| place.map(in_rows));
         let (mut rows, starts) = rewrap(rows.into_iter(), size.cols, &mut places);
-        let (cursor, mut saved) = (places[0].unwrap_or_default(), places[1]);
+        let cursor = places[0].unwrap_or_default();
+        let mut saved = places[1];
         if let (Some(saved), Some(below)) = (&mut saved, saved_below) {
             saved.y = rows.len() + below;
         }
@@ -120,7 +122,9 @@ impl Screen {
         let end = self.history.end();
         let whole_lines = starts.iter().skip(is_split.into());
         let lines = whole_lines.chain([&rows.len()]).map(|&start| end + start as u64).collect();
-        rows.drain(..top).for_each(|row| self.history.push(&row));
+        for row in rows.drain(..top) {
+            self.history.push(&row);
+        }
         rows.resize_with(size.rows, Row::default);
         self.primary = rows.into_iter().collect();
 
@@ -181,7 +185,8 @@ impl Screen {
 /// Moves the newest line of history to the front of `rows`; with `only_unfinished`, only if it goes on
 /// in them. Returns how many rows it has.
 fn pull_line(history: &mut Rewind<'_>, rows: &mut VecDeque<Row>, only_unfinished: bool) -> usize {
-    let (mut pulled, mut cells) = (0, 0);
+    let mut pulled = 0;
+    let mut cells = 0;
     while cells < MAX_PULLED_CELLS
         && let Some(row) = history.pop(only_unfinished || pulled > 0)
     {
@@ -199,7 +204,8 @@ fn rewrap(
     cols: usize,
     places: &mut [Option<Pos>],
 ) -> (VecDeque<Row>, VecDeque<usize>) {
-    let (mut wrapper, mut starts) = (Wrapper::new(cols), VecDeque::new());
+    let mut wrapper = Wrapper::new(cols);
+    let mut starts = VecDeque::new();
     let old_rows: Vec<Option<usize>> = places.iter().map(|place| place.map(|place| place.y)).collect();
     for (y, row) in rows.enumerate() {
         let mut start = Pos::default();

@@ -82,7 +82,8 @@ impl PartialEq for Row {
                 && self.style(a) == other.style(b)
                 && self.text_of(a, &mut [0; 4]) == other.text_of(b, &mut [0; 4])
         };
-        let (ours, theirs) = (self.content(), other.content());
+        let ours = self.content();
+        let theirs = other.content();
         self.marks == other.marks
             && self.protected() == other.protected()
             && self.shell_marks() == other.shell_marks()
@@ -164,7 +165,8 @@ impl Row {
 
     /// Whether the first cell is a narrow one with a wide character, as a screen of one column keeps it.
     pub(crate) fn begins_squeezed(&self) -> bool {
-        let (first, mut buffer) = (self.cell(0), [0; 4]);
+        let first = self.cell(0);
+        let mut buffer = [0; 4];
         first.ascii().is_none() && !first.is_wide() && self.text_of(first, &mut buffer).width() > 1
     }
 
@@ -331,7 +333,8 @@ impl Row {
     }
 
     pub(crate) fn write_run(&mut self, x: usize, run: &Run<'_>, style: &Style) {
-        let (style, end) = (self.intern(style), x + run.columns);
+        let style = self.intern(style);
+        let end = x + run.columns;
         self.open(x..end);
         self.cells.resize(self.cells.len().max(end), Cell::BLANK);
         let mut places = self.cells[x..end].iter_mut();
@@ -367,7 +370,8 @@ impl Row {
 
     /// Adds a character of no width to the cell at `x`.
     pub(crate) fn combine(&mut self, x: usize, mark: char) {
-        let (mut buffer, mut single) = ([0; MAX_GRAPHEME + 4], [0; 4]);
+        let mut buffer = [0; MAX_GRAPHEME + 4];
+        let mut single = [0; 4];
         let old = self.cell(x);
         let text = self.text_of(old, &mut single).as_bytes();
         buffer[..text.len()].copy_from_slice(text);
@@ -384,7 +388,9 @@ impl Row {
         for c in text.chars() {
             let (c, width) = char_width(c).map_or((char::REPLACEMENT_CHARACTER, 1), |width| (c, width));
             if width == 0 {
-                last.into_iter().for_each(|last| self.combine(last, c));
+                if let Some(last) = last {
+                    self.combine(last, c);
+                }
             } else if x + width > end {
                 break;
             } else {
@@ -509,7 +515,9 @@ impl Row {
         if let Some(tables) = &mut rest.tables {
             tables.protected.shift(0..self.cells.len(), -(x as isize));
             tables.shell_marks.retain(|mark| mark.x >= x);
-            tables.shell_marks.iter_mut().for_each(|mark| mark.x -= x);
+            for mark in &mut tables.shell_marks {
+                mark.x -= x;
+            }
         }
         rest.marks -= Marks::PROMPT;
         if let Some(tables) = &mut self.tables {

@@ -93,7 +93,9 @@ fn push_color(out: &mut Vec<u8>, color: Color, base: u8) {
         Color::Indexed(index) => &[base + 8, 5, index],
         Color::Rgb(r, g, b) => &[base + 8, 2, r, g, b],
     };
-    parameters.iter().for_each(|&parameter| push_parameter(out, parameter));
+    for &parameter in parameters {
+        push_parameter(out, parameter);
+    }
 }
 
 fn push_parameter(out: &mut Vec<u8>, parameter: u8) {

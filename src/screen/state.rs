@@ -164,7 +164,9 @@ impl State {
     pub(super) fn resize(&mut self, size: Size) {
         self.tabs.retain(|&tab| tab < size.cols);
         self.tabs.extend((self.size.cols..size.cols).filter(|x| x.is_multiple_of(Self::TAB_WIDTH)));
-        (self.size, self.margins, self.parked) = (size, Margins::whole(size), self.parked.within(size));
+        self.size = size;
+        self.margins = Margins::whole(size);
+        self.parked = self.parked.within(size);
         for cursor in self.saved.iter_mut().flatten().chain([&mut self.cursor]) {
             cursor.pending_wrap &= cursor.pos.x + 1 == size.cols;
             cursor.pos = cursor.pos.within(size);

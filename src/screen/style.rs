@@ -188,7 +188,9 @@ impl Hash for Style {
         };
         let words = [bits(self.fg), bits(self.bg), bits(self.underline_color), self.attrs.bits().into()];
         state.write_u128(words.into_iter().fold(0, |all, word| all << 32 | u128::from(word)));
-        self.link.iter().for_each(|link| link.hash(state));
+        if let Some(link) = &self.link {
+            link.hash(state);
+        }
     }
 }
 
@@ -284,7 +286,8 @@ impl Restyle {
             change(&mut style);
             style.inline()
         };
-        let (from_none, from_all) = (changed(0)?.0, changed(!StyleId::INDEXED)?.0);
+        let from_none = changed(0)?.0;
+        let from_all = changed(!StyleId::INDEXED)?.0;
         Some(Restyle { kept: NonZeroU32::new(from_all & !from_none | StyleId::INDEXED)?, set: from_none })
     }
 

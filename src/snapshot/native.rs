@@ -29,7 +29,9 @@ struct Head {
 
 pub(super) fn write(snapshot: &Snapshot) -> Vec<u8> {
     let mut screen = snapshot.screen.clone();
-    screen.history.blocks_mut().for_each(Block::compress);
+    for block in screen.history.blocks_mut() {
+        block.compress();
+    }
     let blocks: Vec<_> = screen.history.blocks().map(Block::stored).collect();
     let head = Head {
         screen: StoredScreen::of(&screen),
@@ -48,7 +50,9 @@ pub(super) fn write(snapshot: &Snapshot) -> Vec<u8> {
         bytes.extend((number as u64).to_le_bytes());
     }
     bytes.extend(stored);
-    blocks.iter().for_each(|block| bytes.extend_from_slice(block));
+    for block in &blocks {
+        bytes.extend_from_slice(block);
+    }
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
     bytes
 }
@@ -70,7 +74,9 @@ pub(super) fn read(bytes: &[u8]) -> Result<Snapshot, DumpError> {
         newer => return Err(DumpError::Newer(newer)),
     }
     let mut number = || take(&mut rest).map(u64::from_le_bytes);
-    let (length, head_length, stored_length) = (number()?, number()?, number()?);
+    let length = number()?;
+    let head_length = number()?;
+    let stored_length = number()?;
     if length.max(head_length) > MAX_DUMP {
         return Err(DumpError::TooLarge);
     }

@@ -29,7 +29,9 @@ struct StoredHistory {
 
 fn packed(grid: &Grid) -> ByteBuf {
     let mut bytes = Vec::new();
-    grid.iter().for_each(|row| pack(row, &mut bytes));
+    for row in grid.iter() {
+        pack(row, &mut bytes);
+    }
     bytes.into()
 }
 
@@ -74,7 +76,8 @@ impl StoredScreen {
         let blocks = blocks.into_iter().zip(storage).map(block).collect();
         let history = History::from_parts(start..end, limit, blocks, recent.into_vec());
         let mut history = history.filter(|_| complete).ok_or("its history does not add up")?;
-        (history.clears, history.cleared_at) = (clears, cleared_at.min(end));
+        history.clears = clears;
+        history.cleared_at = cleared_at.min(end);
         let grid = |bytes: &[u8]| unpack_all(bytes).take(Size::MAX.rows + 1).collect();
         let screen = Screen {
             state: self.state,

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use scrmux_proto::{Format, Region};
 
 use super::*;
-use crate::screen::{Attrs, Block, History};
+use crate::screen::{Attrs, History};
 use crate::testing::{self, cases, emulate, shown};
 
 /// What `tests/fixtures/native-v1.dump` is the dump of: something of everything that a screen holds.
@@ -108,7 +108,9 @@ fn each_kind_of_bad_dump_is_named() {
 #[test]
 fn a_dump_holds_a_gibibyte_and_a_saved_session_is_cut_to_fit() {
     let mut screen = emulate(2000, 1, "x".repeat(100_000)).screen().clone();
-    screen.history.blocks_mut().for_each(Block::compress);
+    for block in screen.history.blocks_mut() {
+        block.compress();
+    }
     let block = screen.history.blocks().next().unwrap().clone();
     let holding = |blocks: usize| {
         let span = 0..(blocks * block.lines) as u64;
@@ -119,7 +121,8 @@ fn a_dump_holds_a_gibibyte_and_a_saved_session_is_cut_to_fit() {
         read(&snapshot.to_bytes(DumpFormat::Native)).map(|back| back.screen.history.span())
     };
     let most = MAX_DUMP as usize / block.packed_len;
-    let (under, mut over) = (holding(most - 4), holding(most + 1));
+    let under = holding(most - 4);
+    let mut over = holding(most + 1);
     assert_eq!((lines(&under), lines(&over)), (Ok(under.screen.history.span()), Err(DumpError::TooLarge)));
     over.fit_in_a_dump();
     let kept = lines(&over).unwrap();
@@ -139,7 +142,9 @@ fn a_small_dump_cannot_ask_for_much_memory_or_a_vast_title() {
     assert!(refusal(&|dump| dump.screen.state.title = "x".repeat(2049)).contains("too long"));
     let block = |dump: &mut Snapshot| {
         dump.screen = emulate(2000, 1, "x".repeat(100_000)).screen().clone();
-        dump.screen.history.blocks_mut().for_each(|block| block.packed_len = 900 << 20);
+        for block in dump.screen.history.blocks_mut() {
+            block.packed_len = 900 << 20;
+        }
     };
     assert!(refusal(&block).contains("does not add up"));
 }
@@ -161,8 +166,8 @@ fn dumps_by_real_ncurses_show_what_was_drawn_also_with_crlf() {
         "subwin",
     ];
     for name in names {
-        let (dump, drawn) =
-            (fixture(&format!("ncurses/{name}.dump")), fixture(&format!("ncurses/{name}.txt")));
+        let dump = fixture(&format!("ncurses/{name}.dump"));
+        let drawn = fixture(&format!("ncurses/{name}.txt"));
         let crlf = dump.split(|&byte| byte == b'\n').collect::<Vec<_>>().join(&b"\r\n"[..]);
         for bytes in [dump, crlf] {
             assert_eq!(

@@ -88,8 +88,9 @@ pub(crate) fn their_looks(oracle: &Oracle, y: i32) -> Looks {
         attrs.set_underline(Underline::numbered(
             lines.iter().position(|&line| cell.flags.contains(line)).map_or(0, |n| n as u16 + 1),
         ));
-        let (fg, bg, underline_color) =
-            (color(cell.fg), color(cell.bg), cell.underline_color().map_or(Color::Default, color));
+        let fg = color(cell.fg);
+        let bg = color(cell.bg);
+        let underline_color = cell.underline_color().map_or(Color::Default, color);
         let link = cell.hyperlink().and_then(|link| Hyperlink::new("", link.uri()));
         let text = if cell.flags.contains(Flags::LEADING_WIDE_CHAR_SPACER) {
             " ".into()

@@ -65,7 +65,8 @@ impl Viewport {
 
 /// A row of reverse video with some text.
 pub(super) fn bar(text: &str, cols: usize) -> Row {
-    let (mut row, style) = (Row::default(), Style::with_attrs(Attrs::REVERSE));
+    let mut row = Row::default();
+    let style = Style::with_attrs(Attrs::REVERSE);
     row.fill(0..cols, ' ', &style);
     row.write_str(0, cols, text, &style);
     row
@@ -74,7 +75,8 @@ pub(super) fn bar(text: &str, cols: usize) -> Row {
 /// Puts a message in the bottom right corner, or the top right if the person is typing there.
 pub(super) fn lay_notice(rows: &mut [Cow<'_, Row>], cursor: Pos, text: &str, cols: usize) {
     let text = format!(" {text} ");
-    let (x, last) = (cols.saturating_sub(text_width(&text)), rows.len() - 1);
+    let x = cols.saturating_sub(text_width(&text));
+    let last = rows.len() - 1;
     let y = if cursor.y == last && cursor.x >= x { 0 } else { last };
     rows[y].to_mut().write_str(x, cols, &text, &Style::with_attrs(Attrs::REVERSE));
 }

@@ -121,7 +121,9 @@ impl View {
         self.display
             .assume(&borrowed(&rows), shown.state.on_alternate && self.display.caps.has(Cap::ALTERNATE));
         self.owns_primary = !self.display.on_alternate();
-        cursor.into_iter().for_each(|pos| self.display.found_cursor(pos));
+        if let Some(pos) = cursor {
+            self.display.found_cursor(pos);
+        }
     }
 
     /// Goes on from where the terminal had got to. If it has been resized since, it may have taken rows back
@@ -185,7 +187,8 @@ impl View {
         }
         self.display.set_alternate(alternate);
 
-        let (size, area) = (self.display.size(), self.area());
+        let size = self.display.size();
+        let area = self.area();
         self.viewport.follow(screen.state.cursor.pos, screen.size(), area);
         let mut rows = self.viewport.fit(screen.grid(), screen.size(), area, true);
         let mut cursor = self.viewport.place(screen.state.cursor.pos);
@@ -205,7 +208,8 @@ impl View {
             let Settings { title, colors, progress, .. } = settings;
             settings = Settings { title, colors, progress, ..Settings::default() };
             settings.modes.set(Mode::CURSOR_VISIBLE, place.is_some());
-            (settings.mouse, cursor) = (MouseTracking::Click, place.unwrap_or_default());
+            settings.mouse = MouseTracking::Click;
+            cursor = place.unwrap_or_default();
         }
         // A program may ask for the colours at any time, so they are always followed.
         settings.modes |= Mode::THEME_REPORTS;
@@ -266,8 +270,8 @@ impl View {
         self.display.update(&all, cursor);
         let reliance = self.display.take_reliance();
         if !self.display.on_alternate() {
-            (self.owns_primary, self.primary_cursor) =
-                (true, cursor.unwrap_or_default().within(self.display.size()));
+            self.owns_primary = true;
+            self.primary_cursor = cursor.unwrap_or_default().within(self.display.size());
             self.primary_is_stale = false;
             self.primary_reliance = self.primary_reliance.max(reliance);
         }
@@ -293,7 +297,8 @@ impl View {
         if self.uses_primary() {
             let leaving = self.leaving_rows(screen, allowance, now);
             let viewport = self.draw_primary(screen, leaving, false);
-            let (cursor, height) = (screen.primary_cursor(), self.display.size().rows);
+            let cursor = screen.primary_cursor();
+            let height = self.display.size().rows;
             let used = screen.primary.used_rows();
             let y = viewport.place(Pos { x: 0, y: used.max(cursor.y + usize::from(cursor.x > 0)) }).y;
             self.display.scroll_away(usize::from(y >= height));
@@ -313,7 +318,8 @@ impl View {
 
     /// Leaves the terminal in its default modes, showing exactly the top left of `screen`.
     pub(crate) fn leave_showing(&mut self, screen: &Screen, allowance: Allowance, now: Instant) {
-        (self.overlay, self.layout.status_bar) = (None, false);
+        self.overlay = None;
+        self.layout.status_bar = false;
         self.draw(Scene::of(screen), allowance, now);
         self.display.set_alternate(screen.state.on_alternate);
         let rows = Viewport::default().fit(screen.grid(), screen.size(), self.display.size(), false);
@@ -346,7 +352,8 @@ impl View {
             self.display.resize(change.new);
             return Anchor::Natural;
         }
-        let (follower, old_cursor) = (&self.follower, self.primary_cursor.within(self.display.size()));
+        let follower = &self.follower;
+        let old_cursor = self.primary_cursor.within(self.display.size());
         let was_hidden = std::mem::take(&mut self.resized_while_hidden);
         let drawn = Drawn { display: &self.display, cursor: old_cursor, was_hidden, follower, screen };
         let cursor = cursor.filter(|_| drawn.cursor_is_with_its_text(family));

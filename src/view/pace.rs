@@ -154,7 +154,8 @@ impl Pacer {
         if !std::mem::replace(&mut self.answers, true) {
             // Acknowledgements took a shorter way, and bytes without a query would never be confirmed.
             self.round_trip = Duration::MAX;
-            (self.confirmed, self.last_query) = (self.sent, self.sent);
+            self.confirmed = self.sent;
+            self.last_query = self.sent;
         }
         if let Some(query) = self.queries.pop_front() {
             self.confirm(&query, now);
@@ -170,7 +171,8 @@ impl Pacer {
             * (self.round_trip + TARGET_DELAY).div_duration_f64(took.max(Duration::from_micros(1)));
         let queued = took - self.round_trip;
         if queued > TARGET_DELAY / 2 && marker.behind >= MIN_WINDOW {
-            (self.window, self.limited) = (fits as u64, true);
+            self.window = fits as u64;
+            self.limited = true;
         } else {
             let ceiling = marker.behind * if queued < TARGET_DELAY / 4 { 8 } else { 2 };
             // On a long link with nothing queued, the rate seen is only the window over the round trip.

@@ -42,8 +42,8 @@ impl Drawn<'_> {
                 }
                 // Its cursor does not go up with its text when rows below that overflow.
                 WhenHidden::Same if habits.when_hidden == WhenHidden::Overflows => {
-                    let (top, overflow) =
-                        (held.top_by_cursor(habits, change, reported), held.top_by_overflow(habits, change));
+                    let top = held.top_by_cursor(habits, change, reported);
+                    let overflow = held.top_by_overflow(habits, change);
                     if overflow.text > top.text.max(self.old_top().text) { overflow } else { top }
                 }
                 WhenHidden::Same => held.top_by_cursor(habits, change, reported),

@@ -116,9 +116,13 @@ impl Follower {
 
     /// Goes on from a line of this or another history.
     pub(crate) fn restart(&mut self, line: u64, clears: u64) {
-        (self.line, self.floor, self.exact_from) = (line, line, line);
-        (self.cells_sent, self.clears) = (0, clears);
-        (self.flood, self.last_frame) = (None, None);
+        self.line = line;
+        self.floor = line;
+        self.exact_from = line;
+        self.cells_sent = 0;
+        self.clears = clears;
+        self.flood = None;
+        self.last_frame = None;
         // Nothing before the new floor can be sent again.
         for doubt in self.doubts_mut() {
             doubt.line = line;
@@ -132,7 +136,8 @@ impl Follower {
 
     /// A resize has left the terminal's scrollback ending at `end`.
     pub(super) fn move_to(&mut self, history: &History, end: TextPos, is_exact: bool) {
-        (self.line, self.cells_sent) = (end.line, end.x);
+        self.line = end.line;
+        self.cells_sent = end.x;
         let start = start_of_line(history, end.line).max(self.floor);
         self.exact_from = if is_exact { self.exact_from.min(start) } else { start };
         self.unconfirmed.clear();
@@ -236,7 +241,8 @@ impl Follower {
             self.restart(resume, self.clears);
         }
 
-        let (mut spent, mut mid_line) = (0, false);
+        let mut spent = 0;
+        let mut mid_line = false;
         let budget = if allowance.last { allowance.bytes } else { allowance.bytes.min(MAX_IN_A_FRAME) };
         let mut unsent = history.rows_from(self.line).peekable();
         if let (sent @ 1.., Some(first)) = (std::mem::take(&mut self.cells_sent), unsent.peek_mut()) {
@@ -247,7 +253,8 @@ impl Follower {
             // A line is finished if that is at all reasonable, since its end may need rewrapping.
             let take = spent == 0 || spent < budget * if mid_line { 2 } else { 1 };
             let restyles = row.cells().windows(2).filter(|pair| pair[0].style() != pair[1].style()).count();
-            (spent, mid_line) = (spent + 2 + row.cells().len() + 8 * restyles, row.is_wrapped());
+            spent += 2 + row.cells().len() + 8 * restyles;
+            mid_line = row.is_wrapped();
             self.line += u64::from(take);
             take
         });
@@ -273,7 +280,8 @@ impl Follower {
     }
 
     fn marker(&self, skipped: u64, some_held: bool, cols: usize) -> Row {
-        let (lines, keys) = (if skipped == 1 { "line" } else { "lines" }, &self.browse_keys);
+        let lines = if skipped == 1 { "line" } else { "lines" };
+        let keys = &self.browse_keys;
         let remedy = if some_held { "" } else { "; a larger `history` setting would keep them" };
         let text = format!("[scrmux: {skipped} {lines} skipped; {keys} browses history{remedy}]");
         let mut row = Row::default();

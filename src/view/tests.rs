@@ -94,7 +94,8 @@ impl Stage {
 
     /// A new terminal, or with `same` this one again by `scr_init`.
     fn reattach(&mut self, same: bool) {
-        let (screen, size) = (self.emulator.screen(), self.emulator.screen().size());
+        let screen = self.emulator.screen();
+        let size = self.emulator.screen().size();
         let mut next = view(size);
         if same {
             self.view.leave_showing(screen, AMPLE, self.now);
@@ -110,8 +111,9 @@ impl Stage {
     }
 
     fn press(&mut self, keys: &str) -> OverlayAction {
-        let (overlay, mut outcome, mut decoder) =
-            (self.view.overlay.as_mut().unwrap(), OverlayAction::Stay, Decoder::default());
+        let overlay = self.view.overlay.as_mut().unwrap();
+        let mut outcome = OverlayAction::Stay;
+        let mut decoder = Decoder::default();
         decoder.feed(keys.as_bytes(), &mut |input, _| {
             let Input::Key(event) = input else { panic!("{input:?}") };
             outcome = overlay.key(event.key);
@@ -249,13 +251,15 @@ proptest! {
         rounds in prop::collection::vec((0..12usize, testing::size(), any::<bool>()), 1..8),
     ) {
         let wide_enough = |size: Size| Size { cols: size.cols + 8, ..size };
-        let (mut stage, mut printed) = (Stage::new(wide_enough(size), 10_000), 0);
+        let mut stage = Stage::new(wide_enough(size), 10_000);
+        let mut printed = 0;
         stage.print("");
         for (count, size, answers) in rounds {
             let output: String = (printed..printed + count).map(|n| format!("<{n}>{}\r\n", "-".repeat(n * 7 % 30))).collect();
             printed += count;
             stage.emulator.feed(output.as_bytes());
-            let (line, change) = (stage.view.follower.line, SizeChange::new(stage.view.display.size(), wide_enough(size)));
+            let line = stage.view.follower.line;
+            let change = SizeChange::new(stage.view.display.size(), wide_enough(size));
             stage.view.take_reliance();
             stage.oracle.resize(change.new.cols, change.new.rows);
             stage.draw(AMPLE);
@@ -489,7 +493,8 @@ fn the_browser_searches_jumps_between_prompts_and_copies() {
 #[test]
 fn all_of_a_shells_marks_reach_the_terminal_in_place_live_and_from_history() {
     let mark = |arguments: &str| format!("\x1b]133;{arguments}\x07");
-    let (prompt, output) = (format!("{}${}", mark("A"), mark("B")), mark("C"));
+    let prompt = format!("{}${}", mark("A"), mark("B"));
+    let output = mark("C");
     let first = format!("{prompt}ls\r\n{output}file\r\n{}", mark("D;0"));
     let rest = format!("{prompt}false\r\n{output}{}{prompt}", mark("D;1"));
     for rows in [10, 2] {
@@ -528,9 +533,11 @@ fn the_prefix_is_not_confused_by_releases_or_modifiers() {
 /// Floods a simulated link, and returns the most that a frame waited in the last second, and the bytes sent.
 fn flood_link(bytes_a_second: f64, round_trip: Duration, answers: bool) -> (Duration, usize) {
     let start = Instant::now();
-    let (mut pacer, mut free_at, mut arrivals) =
-        (Pacer::new(start), start, std::collections::VecDeque::new());
-    let (mut worst, mut total) = (Duration::ZERO, 0);
+    let mut pacer = Pacer::new(start);
+    let mut free_at = start;
+    let mut arrivals = std::collections::VecDeque::new();
+    let mut worst = Duration::ZERO;
+    let mut total = 0;
     pacer.add_query(&mut Vec::new(), true, start);
     pacer.sent(4, start);
     arrivals.push_back((start + round_trip, true));

@@ -24,7 +24,8 @@ fn without_an_agent_a_session_has_no_ssh_auth_sock() {
 
 #[test]
 fn the_link_to_an_agent_in_tmp_does_not_lead_to_whoever_takes_its_name() {
-    let (home, folder) = (Home::new(), tempfile::tempdir_in("/tmp").unwrap());
+    let home = Home::new();
+    let folder = tempfile::tempdir_in("/tmp").unwrap();
     let path = folder.path().join("agent");
     let agent = UnixListener::bind(&path).unwrap();
     let report = "printf %s $SSH_AUTH_SOCK >link; echo ready; exec cat";
@@ -54,8 +55,8 @@ fn limits_and_priorities_are_those_of_the_creator_and_not_of_the_first_client() 
     for prefix in [confined, ""] {
         assert_eq!(printed(&home, &format!("{prefix} scrmux new"), report), expected(prefix, report));
     }
-    let (humble, report) =
-        ("ulimit -n 99; nice -n 5 choom -n 700 --", "nice; cat /proc/self/oom_score_adj; ulimit -Hn");
+    let humble = "ulimit -n 99; nice -n 5 choom -n 700 --";
+    let report = "nice; cat /proc/self/oom_score_adj; ulimit -Hn";
     assert_eq!(printed(&home, &format!("{humble} scrmux new"), report), expected(humble, report));
 }
 

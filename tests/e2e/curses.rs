@@ -110,10 +110,12 @@ fn call() -> impl Strategy<Value = (String, Call)> {
 #[tokio::test]
 #[ignore = "needs a C compiler and ncurses"]
 async fn random_calls_have_the_results_that_they_have_in_ncurses() {
-    let (home, mut runner) = (home_with_driver(), TestRunner::deterministic());
+    let home = home_with_driver();
+    let mut runner = TestRunner::deterministic();
     home.run("list");
     let mut client = Client::connect(&Address::socket(home.socket())).await.unwrap();
-    let (mut scripts, mut ours) = (Vec::new(), Vec::new());
+    let mut scripts = Vec::new();
+    let mut ours = Vec::new();
     for round in 0..400 {
         let calls = prop::collection::vec(call(), 1..3 + round / 10).new_tree(&mut runner).unwrap().current();
         let name = client

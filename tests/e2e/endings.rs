@@ -41,7 +41,8 @@ fn the_last_words_of_a_program_that_ends_during_a_crash_reach_the_terminal() {
     let home = Home::new();
     let mut terminal = home.open(&["new", "s", "--", "sh", "-c", FAILING_BUILD]);
     terminal.expect("building");
-    let (daemon, program) = (home.daemon(), pid_of(&home, "s"));
+    let daemon = home.daemon();
+    let program = pid_of(&home, "s");
     signal(daemon, Signal::SIGSTOP);
     signal(program, Signal::SIGUSR1);
     eventually("the program has ended", || !is_running(program));

@@ -97,7 +97,8 @@ fn a_frame_is_up_to_4_kib_before_the_handshake_and_16_mib_after_it() {
     };
     assert!(matches!((ping(MAX_FRAME), ping(MAX_FRAME + 1)), (Some(Reply::Pong), Some(Reply::Error(_)))));
 
-    let (mut raw, nils) = (Raw::connect(&home).greeted(), MAX_FRAME as u32 - 18);
+    let mut raw = Raw::connect(&home).greeted();
+    let nils = MAX_FRAME as u32 - 18;
     let start =
         [&(MAX_FRAME as u32).to_be_bytes()[..], b"\x82\xa4type\xa4ping\xa1x\xdd", &nils.to_be_bytes()];
     raw.stream.write_all(&[start.concat(), vec![0xc0; nils as usize]].concat()).unwrap();
@@ -136,7 +137,8 @@ fn a_dump_past_a_gibibyte_is_refused_before_it_is_read() {
 #[test]
 fn a_name_is_1_to_64_characters_and_a_command_of_any_length_is_listed() {
     let home = Capped::new();
-    let (longest, too_long) = ("画".repeat(64), "x".repeat(65));
+    let longest = "画".repeat(64);
+    let too_long = "x".repeat(65);
     for name in ["", &too_long, "a/b", "a\tb", "\u{9b}", ".", "..", "-a"] {
         assert!(home.fails(&["rename", "--", "witness", name]).contains("session name"), "{name:?}");
     }

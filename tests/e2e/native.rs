@@ -122,7 +122,9 @@ fn a_paste_of_megabytes_arrives_whole_and_its_prefix_bytes_are_text() {
     home.start_recorder("s", "\x1b[?2004h");
     let mut terminal = attached(&home, "s");
     let paste = format!("\x1b[200~{}\x1b[201~\x1b", "text \x1cd \x1b[20 é\r".repeat(300_000));
-    paste.as_bytes().chunks(997).for_each(|piece| terminal.press(piece));
+    for piece in paste.as_bytes().chunks(997) {
+        terminal.press(piece);
+    }
     home.expect_file("s", paste);
 }
 

@@ -48,7 +48,8 @@ fn a_value_of_a_later_version_is_unsupported_and_the_connection_lives_on() {
 fn a_malformed_frame_ends_that_connection_only() {
     let home = Home::new();
     home.start("s", "exec sh");
-    let (pid, mut good) = (home.daemon(), Raw::connect(&home).greeted());
+    let pid = home.daemon();
+    let mut good = Raw::connect(&home).greeted();
     let too_long = (MAX_FRAME as u32 + 1).to_be_bytes();
     for (greet, bytes) in [
         (false, &4097u32.to_be_bytes()[..]),

@@ -46,7 +46,8 @@ fn a_hundred_kills_and_upgrades_lose_and_double_no_line() {
         home.start(name, &printer(batch, style));
     }
     let pids = || sessions.map(|(name, ..)| home.info(name)["pid"].as_u64().unwrap());
-    let (before, mut terminal) = (pids(), home.open(&["attach", "shown"]));
+    let before = pids();
+    let mut terminal = home.open(&["attach", "shown"]);
     terminal.until("it is attached", |_| home.info("shown")["clients"] == 1);
     let mut random = TestRunner::deterministic().new_rng();
     for _ in 0..100 {
@@ -138,7 +139,8 @@ fn an_upgrade_takes_the_installed_binary_only_if_that_can_take_over() {
     let mut home = Home::new();
     home.binary = home.install(Path::new(SCRMUX), "installed/scrmux");
     home.start("s", "exec sh");
-    let (pid, installed) = (home.daemon(), std::mem::replace(&mut home.binary, SCRMUX.into()));
+    let pid = home.daemon();
+    let installed = std::mem::replace(&mut home.binary, SCRMUX.into());
     let picky = format!("[ -z \"$SCRMUX_DESCRIPTORS\" ] && exec {SCRMUX} \"$@\"; echo unreadable state");
     for (body, cause) in
         [("exit 0", "without a word"), ("echo broken; exit 1", "broken"), (&picky, "unreadable state")]

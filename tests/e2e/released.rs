@@ -93,9 +93,15 @@ fn contents(home: &Home, name: &str) -> String {
 #[track_caller]
 fn assert_kept(old: &Value, new: &Value) {
     match (old, new) {
-        (Value::Object(old), _) => old.iter().for_each(|(key, value)| assert_kept(value, &new[key])),
+        (Value::Object(old), _) => {
+            for (key, value) in old {
+                assert_kept(value, &new[key]);
+            }
+        }
         (Value::Array(old), Value::Array(new)) if old.len() == new.len() => {
-            old.iter().zip(new).for_each(|(old, new)| assert_kept(old, new));
+            for (old, new) in old.iter().zip(new) {
+                assert_kept(old, new);
+            }
         }
         _ => assert_eq!(old, new),
     }

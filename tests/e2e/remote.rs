@@ -18,7 +18,9 @@ pub(crate) struct Link {
 impl Link {
     pub(crate) fn cut(&self) {
         self.down.store(true, SeqCst);
-        self.connections.lock().unwrap().iter().for_each(|stream| _ = stream.shutdown(Shutdown::Both));
+        for stream in self.connections.lock().unwrap().iter() {
+            _ = stream.shutdown(Shutdown::Both);
+        }
         self.revive();
     }
 
@@ -43,7 +45,8 @@ pub(crate) fn serve(home: &Home, path: &str) -> Arc<Link> {
         succeed(home.program("ssh-keygen").args(["-qt", "ed25519", "-N", "", "-f", key]));
     }
     std::fs::create_dir_all("/run/sshd").unwrap();
-    let (listener, at) = (TcpListener::bind("127.0.0.1:0").unwrap(), home.path("").display().to_string());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let at = home.path("").display().to_string();
     let at = at.trim_end_matches('/');
     let shell =
         format!("HOME={at} XDG_RUNTIME_DIR={at}/run PATH={path} /bin/sh -c \"$SSH_ORIGINAL_COMMAND\"");
@@ -55,14 +58,15 @@ pub(crate) fn serve(home: &Home, path: &str) -> Arc<Link> {
     home.write("ssh_config", format!("Host box\nHostName 127.0.0.1\nPort {port}\n{client}\n"));
     home.script("bin/ssh", &format!("exec /usr/bin/ssh -F {at}/ssh_config \"$@\""));
 
-    let (link, mut sshd) = (Arc::new(Link::default()), home.program("/usr/sbin/sshd"));
+    let link = Arc::new(Link::default());
+    let mut sshd = home.program("/usr/sbin/sshd");
     sshd.args(["-i", "-f", "sshd_config"]);
     let shared = Arc::clone(&link);
     std::thread::spawn(move || {
         let inner = TcpListener::bind("127.0.0.1:0").unwrap();
         for outer in listener.incoming().flatten().filter(|_| !shared.down.load(SeqCst)) {
-            let (near, far) =
-                (TcpStream::connect(inner.local_addr().unwrap()).unwrap(), inner.accept().unwrap().0);
+            let near = TcpStream::connect(inner.local_addr().unwrap()).unwrap();
+            let far = inner.accept().unwrap().0;
             let [stdin, stdout] = [(); 2].map(|()| std::os::fd::OwnedFd::from(far.try_clone().unwrap()));
             let mut child = sshd.stdin(stdin).stdout(stdout).spawn().unwrap();
             sshd.stdin(std::process::Stdio::null()).stdout(std::process::Stdio::null());
@@ -71,7 +75,9 @@ pub(crate) fn serve(home: &Home, path: &str) -> Arc<Link> {
             connections.push(outer.try_clone().unwrap());
             for (mut from, mut to) in [(outer.try_clone().unwrap(), near.try_clone().unwrap()), (near, outer)]
             {
-                let (link, number, mut buffer) = (Arc::clone(&shared), connections.len(), [0; 4096]);
+                let link = Arc::clone(&shared);
+                let number = connections.len();
+                let mut buffer = [0; 4096];
                 std::thread::spawn(move || {
                     while let Ok(length @ 1..) = from.read(&mut buffer) {
                         while number <= link.silenced.load(SeqCst) {

@@ -17,7 +17,8 @@ fn size(home: &Home) -> (u64, u64) {
 fn the_session_takes_the_size_of_whoever_typed_last() {
     let home = Home::new();
     home.start_recorder("s", "");
-    let (mut large, mut small) = (sized(&home, "attach s", 100, 30), sized(&home, "attach s", 40, 10));
+    let mut large = sized(&home, "attach s", 100, 30);
+    let mut small = sized(&home, "attach s", 40, 10);
     let _watcher = sized(&home, "attach s --read-only", 20, 5);
     large.press("a");
     home.expect_file("s", "a");
@@ -60,7 +61,8 @@ fn terminals_with_different_key_protocols_can_all_type() {
     home.start_recorder("s", "\x1b[>1u");
     let mut old = home.command(&words("attach s"));
     old.env("TERM", "vt100");
-    let (mut modern, mut old) = (sized(&home, "attach s", 80, 24), Terminal::open(old, 80, 24));
+    let mut modern = sized(&home, "attach s", 80, 24);
+    let mut old = Terminal::open(old, 80, 24);
     old.answers = false;
     old.expect("ready");
     modern.press("\x1b[13;2u");
@@ -73,7 +75,8 @@ fn terminals_with_different_key_protocols_can_all_type() {
 fn two_pastes_never_interleave() {
     let home = Home::new();
     home.start_recorder("s", "");
-    let (mut first, mut second) = (sized(&home, "attach s", 80, 24), sized(&home, "attach s", 80, 24));
+    let mut first = sized(&home, "attach s", 80, 24);
+    let mut second = sized(&home, "attach s", 80, 24);
     first.press("\x1b[200~one ");
     home.expect_file("s", "one ");
     second.press("\x1b[200~two\x1b[201~\x1c?");
@@ -87,7 +90,8 @@ fn a_stalled_terminal_delays_nobody_and_catches_up_with_little() {
     let home = Home::new();
     home.configure("history = 200");
     home.start("s", "echo ready; read go; seq 300000; echo end; exec cat");
-    let (mut stalled, mut lively) = (sized(&home, "attach s", 80, 24), sized(&home, "attach s", 80, 24));
+    let mut stalled = sized(&home, "attach s", 80, 24);
+    let mut lively = sized(&home, "attach s", 80, 24);
     lively.press("\r");
     lively.expect("300000\nend");
     stalled.expect("300000\nend");

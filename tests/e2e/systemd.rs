@@ -55,7 +55,8 @@ fn as_root_sessions_outlive_a_reload_a_restart_and_a_kill_and_are_saved_at_a_sto
         manager.is_active("scrmux.service") && home.json("status")["recovery"] == "systemd",
         "the socket activates it"
     );
-    let (pid, mut terminal) = (home.info("s")["pid"].as_u64().unwrap(), home.open(&["attach", "s"]));
+    let pid = home.info("s")["pid"].as_u64().unwrap();
+    let mut terminal = home.open(&["attach", "s"]);
     terminal.expect("line 200");
 
     home.configure("histroy = 1");

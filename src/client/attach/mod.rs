@@ -46,14 +46,16 @@ impl AttachOptions {
     /// painted.
     #[must_use]
     pub fn scr_init(mut self, shown: Snapshot) -> Self {
-        (self.shown, self.restore) = (Some(shown), false);
+        self.shown = Some(shown);
+        self.restore = false;
         self
     }
 
     /// `scr_restore` and `scr_init`: the session takes the screen that the terminal shows.
     #[must_use]
     pub fn scr_set(mut self, shown: Snapshot) -> Self {
-        (self.shown, self.restore) = (Some(shown), true);
+        self.shown = Some(shown);
+        self.restore = true;
         self
     }
 

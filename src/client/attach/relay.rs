@@ -34,7 +34,9 @@ impl Attached {
     pub(super) async fn relay(&mut self) -> Result<Stop> {
         let mut buffer = vec![0; READ_SIZE];
         let remote = self.client.address.host().is_some();
-        let (mut unacknowledged, mut missed, mut heard_at) = (0, 0, Instant::now());
+        let mut unacknowledged = 0;
+        let mut missed = 0;
+        let mut heard_at = Instant::now();
         let mut unsent = 0;
         let mut leave_by = None;
         let mut suspending = false;
@@ -89,7 +91,8 @@ impl Attached {
                 }
                 () = self.terminal.writable(), if !self.terminal.is_written() => {}
                 reply = self.client.wire.receive() => {
-                    (missed, heard_at) = (0, Instant::now());
+                    missed = 0;
+                    heard_at = Instant::now();
                     match reply?.ok_or(Error::Disconnected)? {
                         Reply::Output(mut output) => {
                             self.terminal.queue_output(&mut output);
@@ -155,10 +158,9 @@ impl Attached {
     fn spoil_mirror(&mut self) {
         if let Some(screen) = self.mirror.as_mut().map(|mirror| mirror.screen_mut()) {
             let size = screen.size();
-            screen
-                .grid_mut()
-                .rows_mut(0..size.rows)
-                .for_each(|row| row.fill(0..size.cols, '\u{fffe}', &Default::default()));
+            for row in screen.grid_mut().rows_mut(0..size.rows) {
+                row.fill(0..size.cols, '\u{fffe}', &Default::default());
+            }
         }
     }
 }

@@ -57,7 +57,9 @@ impl Attached {
             return Ok(Some(self.cut_short()));
         }
         let host = self.client.address.host().map(printable);
-        let (address, mut escape, began) = (self.client.address.clone(), self.escape(), Instant::now());
+        let address = self.client.address.clone();
+        let mut escape = self.escape();
+        let began = Instant::now();
         // Keys that ssh still holds must not arrive if its link revives.
         self.client.ssh = None;
         self.dump.clear();
@@ -189,7 +191,8 @@ impl Attached {
         work: impl Future<Output = T>,
         mut escape: Option<&mut Escape>,
     ) -> Option<T> {
-        let (mut work, mut buffer) = (std::pin::pin!(work), [0; 1024]);
+        let mut work = std::pin::pin!(work);
+        let mut buffer = [0; 1024];
         loop {
             self.terminal.write().ok()?;
             tokio::select! {

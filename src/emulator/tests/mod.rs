@@ -204,7 +204,8 @@ fn repeating_between_side_margins_gives_what_printing_does_for_a_few_screenfuls_
 
 #[test]
 fn a_huge_repeat_costs_a_screenful_of_cells_and_one_move_of_them_in_any_mode() {
-    let (screenful, sides) = (200 * 100, "\x1b[?69h\x1b[2;200s");
+    let screenful = 200 * 100;
+    let sides = "\x1b[?69h\x1b[2;200s";
     for (setting, moves) in [("", 0), ("\x1b[?7l", 0), ("\x1b[4h", 1), (sides, 1)] {
         for start in ["\x1b[Hx", "\x1b[100;2Hx", "\x1b[50;9H画", "\x1b[100;9H🇩"] {
             let mut emulator = emulate(200, 100, format!("{setting}{start}"));
@@ -262,7 +263,8 @@ fn a_link_under_many_colours_is_kept_once_a_row() {
 
 #[test]
 fn feeding_stops_at_the_end_of_a_synchronized_update() {
-    let (mut emulator, frame) = (Emulator::new(Size { cols: 6, rows: 1 }, 0), b"\x1b[?2026ha\x1b[?2026l");
+    let mut emulator = Emulator::new(Size { cols: 6, rows: 1 }, 0);
+    let frame = b"\x1b[?2026ha\x1b[?2026l";
     assert_eq!(emulator.feed_frame(&frame.repeat(2)), frame.len());
     assert!(!emulator.screen().state.modes.has(Mode::SYNCHRONIZED));
 }

@@ -7,7 +7,8 @@ use crate::testing::{self, Oracle, cases, compare, our_looks, their_looks};
 /// Whether Alacritty is known to depart from xterm on this operation in this state. What xterm does
 /// in each case is in `CASES`, and is checked against the real one.
 fn alacritty_differs(screen: &Screen, operation: &str) -> bool {
-    let (state, cursor) = (&screen.state, &screen.state.cursor);
+    let state = &screen.state;
+    let cursor = &screen.state.cursor;
     let last = operation.strip_prefix("\x1b[").and_then(|rest| rest.chars().last());
     let is = |letters: &str| last.is_some_and(|last| letters.contains(last));
     let is_text = !operation.starts_with(char::is_control);
@@ -57,7 +58,9 @@ fn floods_as_it_trickles(cols: usize, text: &[u8]) -> bool {
     let output = text.repeat(2 * super::super::JUMP_SCROLL_FROM / text.len() + 1);
     let [mut flooded, mut trickled] = [(); 2].map(|()| Emulator::new(Size { cols, rows: 2 }, 20_000));
     flooded.feed(&output);
-    output.chunks(1).for_each(|byte| trickled.feed(byte));
+    for byte in output.chunks(1) {
+        trickled.feed(byte);
+    }
     flooded == trickled
 }
 
@@ -66,8 +69,10 @@ proptest! {
 
     #[test]
     fn we_agree_with_an_independent_emulator(size in testing::size(), operations in prop::collection::vec(testing::operation(), 0..60)) {
-        let (mut ours, mut theirs) = (Emulator::new(size, 0), Oracle::new(size.cols, size.rows));
-        let (mut fed, mut after_mark) = (String::new(), false);
+        let mut ours = Emulator::new(size, 0);
+        let mut theirs = Oracle::new(size.cols, size.rows);
+        let mut fed = String::new();
+        let mut after_mark = false;
         for operation in &operations {
             // Alacritty repeats a combining mark, and xterm does not.
             let repeats_a_mark = after_mark && operation.starts_with('\x1b') && operation.ends_with('b');
@@ -90,9 +95,12 @@ proptest! {
 
     #[test]
     fn how_the_bytes_are_split_does_not_matter(size in testing::size(), output in testing::hostile(), step in 1..9usize) {
-        let (mut whole, mut pieces) = (Emulator::new(size, 50), Emulator::new(size, 50));
+        let mut whole = Emulator::new(size, 50);
+        let mut pieces = Emulator::new(size, 50);
         whole.feed(&output);
-        output.chunks(step).for_each(|piece| pieces.feed(piece));
+        for piece in output.chunks(step) {
+            pieces.feed(piece);
+        }
         prop_assert_eq!((whole.take_replies(), whole.take_effects()), (pieces.take_replies(), pieces.take_effects()));
         prop_assert!(whole == pieces);
     }
@@ -109,9 +117,12 @@ proptest! {
         };
         let text: String = lines.into_iter().map(line).collect();
         let output = [&before[..], text.repeat(3 * super::super::JUMP_SCROLL_FROM / text.len() + 1).as_bytes()].concat();
-        let (mut jumped, mut printed) = (Emulator::new(size, 3000), Emulator::new(size, 3000));
+        let mut jumped = Emulator::new(size, 3000);
+        let mut printed = Emulator::new(size, 3000);
         jumped.feed(&output);
-        output.chunks(500).for_each(|piece| printed.feed(piece));
+        for piece in output.chunks(500) {
+            printed.feed(piece);
+        }
         prop_assert!(jumped == printed);
 
         // And so does reading on in pieces, as the daemon does.
@@ -124,7 +135,9 @@ proptest! {
         }
         fed += jumped.feed_frame(&output[fed..]);
         jumped.feed(&output[fed..]);
-        output.chunks(500).for_each(|piece| printed.feed(piece));
+        for piece in output.chunks(500) {
+            printed.feed(piece);
+        }
         prop_assert!(jumped == printed);
     }
 
@@ -212,7 +225,8 @@ proptest! {
 #[test]
 fn narrow_then_wide_restores_the_screen_with_its_links() {
     let output = "one\r\n\x1b]8;;http://x/\x07\x1b[31m0123456789画面abcdef\x1b[m\x1b]8;;\x07\r\nthree\r\n$ ";
-    let (mut emulator, before) = (testing::emulate(24, 4, output), testing::emulate(24, 4, output));
+    let mut emulator = testing::emulate(24, 4, output);
+    let before = testing::emulate(24, 4, output);
     emulator.screen_mut().resize(Size { cols: 11, rows: 4 }, Anchor::Natural);
     assert_eq!(testing::shown(&emulator), "0123456789|画面abcdef|three|$");
     emulator.screen_mut().resize(Size { cols: 24, rows: 4 }, Anchor::Natural);
@@ -225,8 +239,8 @@ fn a_screen_of_one_column_loses_no_wide_character() {
     let long = "画x".repeat(2000);
     for output in ["a画b", "画", "a画\r\n\x1b[31m👩\u{200d}🚀❤\u{fe0f}\x1b[m\r\n$ ", &long] {
         for rows in [1, 60] {
-            let (mut emulator, before) =
-                (testing::emulate(200, 40, output), testing::emulate(200, 40, output));
+            let mut emulator = testing::emulate(200, 40, output);
+            let before = testing::emulate(200, 40, output);
             emulator.screen_mut().resize(Size { cols: 1, rows }, Anchor::Natural);
             assert_eq!(emulator.screen().check(), Ok(()));
             emulator.screen_mut().resize(Size { cols: 200, rows: 40 }, Anchor::Natural);

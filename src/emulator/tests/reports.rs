@@ -83,7 +83,9 @@ fn the_screen_cannot_be_read_back_by_checksums() {
 
 #[test]
 fn colours_are_set_reported_and_reset() {
-    let (red, gray, black) = ("rgb:ffff/0000/0000", "rgb:e5e5/e5e5/e5e5", "rgb:0000/0000/0000");
+    let red = "rgb:ffff/0000/0000";
+    let gray = "rgb:e5e5/e5e5/e5e5";
+    let black = "rgb:0000/0000/0000";
     for (commands, name, color) in [
         (&["12;red", "12;?"][..], "12", red),
         (&["4;9;navy;1;Red", "4;1;?"], "4;1", red),

@@ -78,7 +78,8 @@ fn ask_xterm(cols: usize, rows: usize, outputs: &[String]) -> Vec<(String, (usiz
     }
     run_in_xterm(folder.path(), cols, rows, PLAYER);
     let read = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
-    let (screens, cursors) = (read("screens").replace('\u{ffff}', ""), read("cursors"));
+    let screens = read("screens").replace('\u{ffff}', "");
+    let cursors = read("cursors");
     let lines: Vec<&str> = screens.lines().map(|line| line.trim_end()).collect();
     assert_eq!((lines.len(), cursors.lines().count()), (rows * outputs.len(), outputs.len()));
     let cursor = |report: &str| {
@@ -204,7 +205,8 @@ fn random_output_looks_the_same_in_a_real_xterm() {
     )
     .prop_map(|operations| operations.concat());
     let config = testing::cases(500);
-    let (count, mut runner) = (config.cases, TestRunner::new(config));
+    let count = config.cases;
+    let mut runner = TestRunner::new(config);
     let outputs: Vec<String> = (0..count).map(|_| output.new_tree(&mut runner).unwrap().current()).collect();
     assert_agreement(10, 5, &outputs);
 }
@@ -222,8 +224,12 @@ fn vttest_screens(menu: &str) -> Vec<String> {
         .stdout(stdout)
         .spawn()
         .unwrap();
-    let (mut master, mut emulator) = (std::fs::File::from(pty.master), emulate(80, 24, ""));
-    let (mut output, mut screens, mut buffer, mut answered) = (String::new(), Vec::new(), [0; 4096], 0);
+    let mut master = std::fs::File::from(pty.master);
+    let mut emulator = emulate(80, 24, "");
+    let mut output = String::new();
+    let mut screens = Vec::new();
+    let mut buffer = [0; 4096];
+    let mut answered = 0;
     loop {
         let mut readable =
             [nix::poll::PollFd::new(std::os::fd::AsFd::as_fd(&master), nix::poll::PollFlags::POLLIN)];
@@ -237,8 +243,8 @@ fn vttest_screens(menu: &str) -> Vec<String> {
         emulator.feed(&buffer[..length]);
         master.write_all(&emulator.take_replies()).unwrap();
         output += &String::from_utf8_lossy(&buffer[..length]);
-        let (at_menu, paused) =
-            (output[answered..].contains("Enter choice"), output[answered..].contains("Push <RETURN>"));
+        let at_menu = output[answered..].contains("Enter choice");
+        let paused = output[answered..].contains("Push <RETURN>");
         if at_menu && !screens.is_empty() {
             break;
         } else if at_menu || paused {

@@ -49,7 +49,8 @@ pub(in crate::snapshot) fn read(bytes: &[u8], supplied: &ColorPairs) -> Result<S
         pairs.define(definition).map_err(DumpError::Corrupt)?;
     }
     pairs.0.extend(&supplied.0);
-    let (mut screen, mut look) = (Screen::new(size, 0), Look::default());
+    let mut screen = Screen::new(size, 0);
+    let mut look = Look::default();
     for (y, (line, number)) in rows.into_iter().enumerate() {
         let cells =
             line.split_once(':').filter(|(label, _)| label.parse() == Ok(y + 1)).map(|(_, cells)| cells);
@@ -90,7 +91,8 @@ fn apply_extras<'a>(screen: &mut Screen, lines: impl Iterator<Item = &'a str>) {
 
 fn read_row(mut text: &str, row: &mut Row, cols: usize, look: &mut Look, pairs: &ColorPairs) -> Option<()> {
     // Where the next character goes, and where the last one went if it fitted.
-    let (mut x, mut last) = (0, None);
+    let mut x = 0;
+    let mut last = None;
     while !text.is_empty() {
         if let Some(rest) = text.strip_prefix("\\{") {
             let group;
@@ -98,12 +100,18 @@ fn read_row(mut text: &str, row: &mut Row, cols: usize, look: &mut Look, pairs: 
             look.select(group)?;
             continue;
         }
-        let combining = text.strip_prefix("\\+").inspect(|rest| text = rest).is_some();
+        let after_plus = text.strip_prefix("\\+");
+        let combining = after_plus.is_some();
+        text = after_plus.unwrap_or(text);
         let c = read_char(&mut text)?;
         let c = if look.line_drawing && !combining { alternate_glyph(c) } else { c };
         let width = char_width(c);
         if combining || width == Some(0) {
-            last.filter(|_| width == Some(0)).into_iter().for_each(|last| row.combine(last, c));
+            if width == Some(0)
+                && let Some(last) = last
+            {
+                row.combine(last, c);
+            }
             continue;
         }
         let (fg, bg) = pairs.0.get(&look.pair).copied().unwrap_or_default();
@@ -128,7 +136,11 @@ fn read_char(text: &mut &str) -> Option<char> {
         [b'\\', b'u', ..] => (2, 4, 16),
         [b'\\', b'U', ..] => (2, 8, 16),
         [b'\\', ..] => (1, 3, 8),
-        _ => return text.chars().next().inspect(|c| *text = &text[c.len_utf8()..]),
+        _ => {
+            let c = text.chars().next()?;
+            *text = &text[c.len_utf8()..];
+            return Some(c);
+        }
     };
     let code = u32::from_str_radix(text.get(skip..skip + digits)?, radix).ok()?;
     *text = &text[skip + digits..];
@@ -153,7 +165,8 @@ fn alternate_glyph(c: char) -> char {
 impl Look {
     /// A group lists all the attributes, but the pair only when it changes.
     fn select(&mut self, group: &str) -> Option<()> {
-        (self.attrs, self.line_drawing) = (Attrs::empty(), false);
+        self.attrs = Attrs::empty();
+        self.line_drawing = false;
         for name in group.split('|') {
             match name {
                 "STANDOUT" => self.attrs |= Attrs::REVERSE,

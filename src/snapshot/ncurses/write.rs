@@ -22,8 +22,10 @@ struct Writer {
 }
 
 pub(in crate::snapshot) fn write(snapshot: &Snapshot) -> Vec<u8> {
-    let (screen, mut writer) = (&snapshot.screen, Writer::default());
-    let (size, cursor) = (screen.size(), screen.state.cursor.pos);
+    let screen = &snapshot.screen;
+    let mut writer = Writer::default();
+    let size = screen.size();
+    let cursor = screen.state.cursor.pos;
     // ncurses refuses a dump of one row or one column.
     let padded = Size { cols: size.cols.max(2), rows: size.rows.max(2) };
     let (last_row, last_column) = (padded.rows - 1, padded.cols - 1);
@@ -94,7 +96,8 @@ impl Writer {
                 _ = write!(self.text, "|C{pair}");
             }
             self.text.push('}');
-            (self.attrs, self.pair) = (attrs, pair);
+            self.attrs = attrs;
+            self.pair = pair;
         }
     }
 

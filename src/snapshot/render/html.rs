@@ -86,7 +86,8 @@ pub(super) fn write(
     writeln!(out, "</head>\n<body>\n<pre>")?;
     for (row, goes_on) in rows {
         for (style, text) in runs(&row) {
-            let (css, mut html) = (css(screen, &style), escape(&text));
+            let css = css(screen, &style);
+            let mut html = escape(&text);
             if !css.is_empty() {
                 html = format!("<span style=\"{css}\">{html}</span>");
             }

@@ -79,7 +79,8 @@ pub(super) fn write(
     rows: impl Iterator<Item = (Row, bool)>,
     out: &mut impl Write,
 ) -> io::Result<()> {
-    let (state, modes) = (&screen.state, &screen.state.modes);
+    let state = &screen.state;
+    let modes = &screen.state.modes;
     let mut named = json!({
         "alternate_screen": state.on_alternate,
         "origin": state.cursor.origin_mode,
@@ -91,14 +92,18 @@ pub(super) fn write(
     for (name, mode) in MODES {
         named[name] = modes.has(mode).into();
     }
-    let (pos, visible) = (state.cursor.pos, modes.has(Mode::CURSOR_VISIBLE));
+    let pos = state.cursor.pos;
+    let visible = modes.has(Mode::CURSOR_VISIBLE);
     let cursor = json!({"y": pos.y, "x": pos.x, "visible": visible, "shape": modes.cursor_shape});
-    let (cols, height, title) = (state.size.cols, state.size.rows, json!(state.title));
+    let cols = state.size.cols;
+    let height = state.size.rows;
+    let title = json!(state.title);
     write!(
         out,
         r#"{{"cols":{cols},"rows":{height},"cursor":{cursor},"title":{title},"modes":{named},"lines":["#
     )?;
-    let (mut line, mut separator) = (Line::default(), "");
+    let mut line = Line::default();
+    let mut separator = "";
     for (row, goes_on) in rows {
         line.text += &row.text();
         line.prompt |= row.marks().contains(Marks::PROMPT);

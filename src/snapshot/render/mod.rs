@@ -50,7 +50,8 @@ fn runs(row: &Row) -> impl Iterator<Item = (Style, String)> {
 
 /// Each row begins and ends in the default style, so that any of them can be cut out.
 fn ansi(row: &Row) -> Vec<u8> {
-    let (mut bytes, mut pen) = (Vec::new(), Style::default());
+    let mut bytes = Vec::new();
+    let mut pen = Style::default();
     for (style, text) in runs(row).chain([Default::default()]) {
         push_sgr(&mut bytes, &pen, &style, true);
         if pen.link != style.link {

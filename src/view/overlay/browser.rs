@@ -106,7 +106,8 @@ impl Browser {
     }
 
     pub(super) fn key(&mut self, key: Key) -> OverlayAction {
-        let (name, page) = (key.to_string(), self.height as isize);
+        let name = key.to_string();
+        let page = self.height as isize;
         if let Some(origin) = self.typing {
             self.type_query(key, &name, origin);
             return OverlayAction::Stay;
@@ -118,8 +119,10 @@ impl Browser {
         if matches!(name.as_str(), "n" | "N") && self.search.as_ref().is_some_and(repeats) {
             return OverlayAction::Stay;
         }
-        (self.search, self.message) = (None, "");
-        let (row, x) = (self.pages.row(self.cursor.0), self.cursor.1);
+        self.search = None;
+        self.message = "";
+        let row = self.pages.row(self.cursor.0);
+        let x = self.cursor.1;
         let is_space = |x: &usize| row.cell(*x).ascii() == Some(b' ');
         let starts_word = |x: &usize| !is_space(x) && (*x == 0 || is_space(&(x - 1)));
         let end = row.content().len().max(1) - 1;
@@ -155,7 +158,8 @@ impl Browser {
             "B" => self.cursor.1 = (0..x).rfind(starts_word).unwrap_or(0),
             "v" | "V" => self.mark = self.mark.is_none().then_some((self.cursor, name == "V")),
             "/" | "?" => {
-                (self.typing, self.forward) = (Some((self.top, self.cursor)), name == "/");
+                self.typing = Some((self.top, self.cursor));
+                self.forward = name == "/";
                 self.set_query(String::new());
             }
             "n" | "N" => self.start(SearchKind::Text, self.forward == (name == "n")),
@@ -169,7 +173,10 @@ impl Browser {
         let mut query = self.query.clone();
         match name {
             "Enter" | "C-j" => return self.typing = None,
-            "Escape" | "C-c" | "C-g" => (self.typing, query) = (None, String::new()),
+            "Escape" | "C-c" | "C-g" => {
+                self.typing = None;
+                query.clear();
+            }
             _ if edit(&mut query, key) => {}
             _ => return,
         }
@@ -183,7 +190,9 @@ impl Browser {
         let pattern = RegexBuilder::new(&regex::escape(&query))
             .case_insensitive(!query.contains(char::is_uppercase))
             .build();
-        (self.pattern, self.query, self.message) = (pattern.ok().filter(|_| !query.is_empty()), query, "");
+        self.pattern = pattern.ok().filter(|_| !query.is_empty());
+        self.query = query;
+        self.message = "";
     }
 
     fn start(&mut self, kind: SearchKind, forward: bool) {
@@ -238,11 +247,13 @@ impl Browser {
 
     /// The row and column at which each match begins and ends. Matches cross soft wraps.
     fn matches(&self, rows: &[Row]) -> Vec<Range<(usize, usize)>> {
-        let (mut spans, mut first) = (Vec::new(), 0);
+        let mut spans = Vec::new();
+        let mut first = 0;
         let Some(pattern) = &self.pattern else { return spans };
         for line in rows.chunk_by(|row, _| row.is_wrapped()) {
             if pattern.is_match(&line.iter().map(Row::text).collect::<String>()) {
-                let (mut text, mut cells) = (String::new(), Vec::new());
+                let mut text = String::new();
+                let mut cells = Vec::new();
                 for (y, row) in line.iter().enumerate() {
                     for (x, &cell) in row.content().iter().enumerate() {
                         row.push_text(&[cell], &mut text);
@@ -269,7 +280,8 @@ impl Browser {
     /// Without a selection, the cursor's line.
     fn begin_copy(&mut self) -> OverlayAction {
         let mark = self.mark.unwrap_or_else(|| {
-            let (Place { page, row }, rows) = (self.cursor.0, self.pages.page(self.cursor.0.page));
+            let Place { page, row } = self.cursor.0;
+            let rows = self.pages.page(self.cursor.0.page);
             let start = rows[..row].iter().rposition(|row| !row.is_wrapped()).map_or(0, |before| before + 1);
             self.cursor.0.row = (row..rows.len()).find(|&y| !rows[y].is_wrapped()).unwrap_or(rows.len() - 1);
             ((Place { page, row: start }, 0), true)
@@ -284,7 +296,8 @@ impl Browser {
         };
         let last = mark.0.0.max(self.cursor.0);
         for _ in 0..ROWS_A_TURN {
-            let (row, span) = (self.pages.row(place), self.selection_in(place, mark));
+            let row = self.pages.row(place);
+            let span = self.selection_in(place, mark);
             let cells = row.content();
             row.push_text(&cells[span.start.min(cells.len())..span.end.min(cells.len())], &mut text);
             let next = self.pages.step(place, 1);
@@ -306,8 +319,12 @@ impl Browser {
         }
         if (size.cols, size.rows.max(2) - 1) != (self.pages.cols(), self.height) {
             self.pages.set_cols(size.cols);
-            (self.height, self.mark, self.typing, self.search) = (size.rows.max(2) - 1, None, None, None);
-            (self.top, self.cursor) = (self.pages.step(self.top, 0), (self.pages.step(self.cursor.0, 0), 0));
+            self.height = size.rows.max(2) - 1;
+            self.mark = None;
+            self.typing = None;
+            self.search = None;
+            self.top = self.pages.step(self.top, 0);
+            self.cursor = (self.pages.step(self.cursor.0, 0), 0);
             self.move_view(0);
             self.show_cursor();
         }
@@ -319,7 +336,10 @@ impl Browser {
             for (y, row) in rows.iter_mut().enumerate().take(end.0 + 1).skip(start.0) {
                 let span =
                     if y == start.0 { start.1 } else { 0 }..if y == end.0 { end.1 + 1 } else { size.cols };
-                row.restyle(span, |style| (style.fg, style.bg) = (Color::Indexed(0), Color::Indexed(3)));
+                row.restyle(span, |style| {
+                    style.fg = Color::Indexed(0);
+                    style.bg = Color::Indexed(3);
+                });
             }
         }
         for (row, &place) in rows.iter_mut().zip(&places) {
@@ -327,11 +347,14 @@ impl Browser {
             row.restyle(span, |style| style.attrs.toggle(Attrs::REVERSE));
         }
         rows.resize_with(self.height, Row::default);
-        rows.last_mut().into_iter().for_each(Row::unwrap);
+        if let Some(last) = rows.last_mut() {
+            last.unwrap();
+        }
 
         let prompt = format!("{}{}", if self.forward { '/' } else { '?' }, self.query);
         let message = if self.is_busy() { "searching" } else { self.message };
-        let (lines, line) = (self.pages.lines(), self.pages.line_of(self.cursor.0));
+        let lines = self.pages.lines();
+        let line = self.pages.line_of(self.cursor.0);
         let status = match self.typing {
             Some(_) => format!("{prompt}  {message}"),
             None => {

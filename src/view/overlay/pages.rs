@@ -33,7 +33,8 @@ impl Pages {
     }
 
     pub(super) fn set_cols(&mut self, cols: usize) {
-        (self.cols, self.cache) = (cols, VecDeque::new());
+        self.cols = cols;
+        self.cache = VecDeque::new();
     }
 
     /// The lines of history, then those of the screen.
@@ -100,7 +101,8 @@ impl Pages {
 
     /// The place `down` rows on, or the nearer end.
     pub(super) fn step(&mut self, from: Place, down: isize) -> Place {
-        let (mut page, mut row) = (from.page, from.row as isize + down);
+        let mut page = from.page;
+        let mut row = from.row as isize + down;
         while row < 0 && page > 0 {
             page -= 1;
             row += self.page(page).len() as isize;

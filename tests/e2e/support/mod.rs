@@ -264,7 +264,9 @@ impl Home {
     pub(crate) fn kill_daemon_and_keeper(&self) {
         let status = self.json("status");
         for kind in [Signal::SIGSTOP, Signal::SIGKILL] {
-            ["keeper", "pid"].iter().for_each(|field| signal(status[field].as_u64().unwrap(), kind));
+            for field in ["keeper", "pid"] {
+                signal(status[field].as_u64().unwrap(), kind);
+            }
         }
     }
 
@@ -273,7 +275,9 @@ impl Home {
         loop {
             let pids = self.processes();
             for signal in [Signal::SIGSTOP, Signal::SIGKILL] {
-                pids.iter().for_each(|&pid| _ = kill(Pid::from_raw(pid as i32), signal));
+                for &pid in &pids {
+                    _ = kill(Pid::from_raw(pid as i32), signal);
+                }
             }
             if pids.is_empty() {
                 return;

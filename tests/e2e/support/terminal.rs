@@ -71,7 +71,8 @@ impl Terminal {
     }
 
     pub(crate) fn press(&mut self, keys: impl AsRef<[u8]>) {
-        let (mut rest, began) = (keys.as_ref(), Instant::now());
+        let mut rest = keys.as_ref();
+        let began = Instant::now();
         while !rest.is_empty() {
             assert!(began.elapsed() < PATIENCE, "nothing reads the terminal");
             match self.master.write(rest) {
@@ -97,7 +98,11 @@ impl Terminal {
                 self.oracle.text().trim_end()
             );
             if self.pump(20) {
-                (0..64).take_while(|_| self.pump(0)).for_each(drop);
+                for _ in 0..64 {
+                    if !self.pump(0) {
+                        break;
+                    }
+                }
             }
         }
         began.elapsed()
