@@ -1,6 +1,7 @@
 //! Moving, saving and restoring the cursor.
 
 use super::Terminal;
+use super::placement::tab_stop;
 use crate::screen::{Margins, Mode, Pos};
 
 impl Terminal {
@@ -112,13 +113,10 @@ impl Terminal {
         self.up(1);
     }
 
-    /// As in xterm, a tab never ends beyond the right margin, even if it begins there, and it leaves a
-    /// pending wrap pending.
+    /// Moves forward by `count` tab stops. As in xterm, a pending wrap stays pending.
     pub(super) fn tab(&mut self, count: usize) {
         let state = &mut self.screen.state;
-        let last = state.margins.right - 1;
-        let stop = state.tabs.range(state.cursor.pos.x + 1..).nth(count - 1);
-        state.cursor.pos.x = stop.map_or(last, |&stop| stop.min(last));
+        state.cursor.pos.x = tab_stop(state, state.cursor.pos.x, count);
     }
 
     /// The control HT, which unlike CHT may wrap first.

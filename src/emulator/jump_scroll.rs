@@ -4,9 +4,10 @@
 use super::Terminal;
 use super::measure::Ruler;
 use super::parser::{Csi, Parser, Perform};
+use super::placement::{CharKind, Fit, fit, tab_stop};
 use super::sgr::select_graphic_rendition;
 use super::spans::Spans;
-use crate::screen::{Color, Marks, Mode, Packer, State, Style, char_width, is_emoji_part};
+use crate::screen::{Color, Marks, Mode, Packer, State, Style};
 
 /// Rows that were jump-scrolled and are not on the screen yet.
 #[derive(Clone, Debug, Default)]
@@ -32,7 +33,8 @@ struct LinePacker<'a> {
     ruler: &'a mut Ruler,
 }
 
-const RETURNED: usize = usize::MAX;
+/// Beyond any column, so that nothing fits there, and small enough that adding a width cannot overflow.
+const RETURNED: usize = 1 << 30;
 
 impl LinePacker<'_> {
     #[inline]
@@ -54,12 +56,12 @@ impl LinePacker<'_> {
     /// Wraps if `width` more columns do not fit. Returns whether anything can be written.
     #[inline]
     fn make_room(&mut self, width: usize) -> bool {
-        if self.x > self.state.size.cols - width {
+        if let Fit::NextRow { leaves_spacer } = fit(self.x, width, self.state.size.cols) {
             if self.x == RETURNED {
                 self.failed = true;
                 return false;
             }
-            if self.x < self.state.size.cols {
+            if leaves_spacer {
                 self.use_pen();
                 self.packer.spacer();
             }
@@ -69,10 +71,10 @@ impl LinePacker<'_> {
         true
     }
 
+    /// Fills the columns up to the next tab stop with blanks.
     fn tab(&mut self) {
-        let last = self.state.size.cols - 1;
-        if self.x < last {
-            let stop = self.state.tabs.range(self.x + 1..).next().map_or(last, |&stop| stop.min(last));
+        let stop = tab_stop(self.state, self.x, 1);
+        if self.x < stop {
             self.packer.style(&Style::default());
             for _ in self.x..stop {
                 self.packer.ascii(b" ");
@@ -98,9 +100,9 @@ impl Perform for LinePacker<'_> {
 
     #[inline]
     fn char(&mut self, c: char) {
-        match char_width(c).filter(|_| !is_emoji_part(c)) {
-            Some(0) if self.x != RETURNED => self.failed |= !self.packer.combine(c),
-            Some(width @ 1..) if self.make_room(width) => {
+        match CharKind::of(c) {
+            Some(CharKind::Mark) if self.x != RETURNED => self.failed |= !self.packer.combine(c),
+            Some(CharKind::Base(width)) if self.make_room(width) => {
                 self.packer.char(c, width == 2);
                 self.x += width;
                 self.last_char = Some(c);

@@ -2,7 +2,8 @@
 
 use wide::i8x16;
 
-use crate::screen::{Run, char_width, is_emoji_part};
+use super::placement::CharKind;
+use crate::screen::Run;
 
 /// The bytes that are measured at once, one for each bit of a mask.
 const WINDOW: usize = 64;
@@ -74,11 +75,11 @@ impl Ruler {
     fn learn(key: u32, length: usize) -> Known {
         let bytes = &key.to_le_bytes()[4 - length..];
         let char = str::from_utf8(bytes).ok().and_then(|text| text.chars().next()).unwrap_or('\0');
-        Known {
-            bytes: key,
-            char,
-            width: char_width(char).filter(|_| !is_emoji_part(char)).unwrap_or(0) as u8,
-        }
+        let width = match CharKind::of(char) {
+            Some(CharKind::Base(width)) => width as u8,
+            _ => 0,
+        };
+        Known { bytes: key, char, width }
     }
 
     /// Gives `take` the characters at the start of `text` that each fill cells of their own, as far as

@@ -10,6 +10,7 @@ mod mode_reports;
 mod modes;
 mod osc;
 mod parser;
+mod placement;
 mod print;
 mod queries;
 mod rectangles;

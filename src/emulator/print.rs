@@ -4,10 +4,12 @@ use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
 
 use super::Terminal;
+use super::placement::{CharKind, Fit, fit, is_full};
 use super::spans::Spans;
-use crate::screen::{
-    Cell, Charset, MAX_GRAPHEME, Mode, Pos, char_width, is_emoji_part, is_spacing_mark, line_drawing,
-};
+use crate::screen::{Cell, Charset, Mode, Pos, char_width, fits_in_cell, is_spacing_mark, line_drawing};
+
+/// The arrows begin here. No character before them that has a width joins an emoji.
+const FIRST_SYMBOL: char = '\u{2190}';
 
 impl Terminal {
     /// The column just past the last that the cursor can write in.
@@ -95,8 +97,9 @@ impl Terminal {
 
     #[inline]
     pub(super) fn print(&mut self, c: char) {
-        let Some(width) = char_width(c) else { return };
-        if (width == 0 || c >= '\u{2190}') && self.join(c, width) {
+        let Some(kind) = CharKind::of(c) else { return };
+        let width = kind.width();
+        if (width == 0 || c >= FIRST_SYMBOL) && self.join(c, kind) {
             return;
         }
         self.screen.state.last_char = Some(c);
@@ -173,22 +176,25 @@ impl Terminal {
     fn advance_to_fit(&mut self, width: usize) -> Option<usize> {
         self.wrap_if_pending();
         let mut edge = self.right_edge();
-        if self.screen.state.cursor.pos.x + width > edge {
+        if let Fit::NextRow { leaves_spacer } = fit(self.pos().x, width, edge) {
             let state = &self.screen.state;
             if !state.modes.has(Mode::AUTOWRAP) || state.margins.right - state.margins.left < width {
                 return None;
             }
-            // Between side margins no line goes on in the next row, so the cell left over is text.
-            let is_text = self.screen.has_side_margins();
-            let (row, cursor) = self.screen.cursor_row();
-            let style = row.intern(&cursor.pen);
-            row.put(cursor.pos.x, if is_text { Cell::new(' ', style) } else { Cell::spacer(style) });
+            if leaves_spacer {
+                // Between side margins no line goes on in the next row, so the cell left over is text.
+                let is_text = self.screen.has_side_margins();
+                let (row, cursor) = self.screen.cursor_row();
+                let style = row.intern(&cursor.pen);
+                row.put(cursor.pos.x, if is_text { Cell::new(' ', style) } else { Cell::spacer(style) });
+            }
             self.wrap();
             edge = self.right_edge();
         }
         Some(edge)
     }
 
+    /// In insert mode, moves the rest of the row right by `width` columns.
     #[inline]
     fn make_room(&mut self, width: usize, edge: usize) {
         if self.screen.state.modes.has(Mode::INSERT) {
@@ -198,10 +204,11 @@ impl Terminal {
         }
     }
 
+    /// Moves the cursor past `width` columns that were just written.
     #[inline]
     fn step(&mut self, width: usize, edge: usize) {
         let cursor = &mut self.screen.state.cursor;
-        cursor.pending_wrap = cursor.pos.x + width >= edge;
+        cursor.pending_wrap = is_full(cursor.pos.x + width, edge);
         cursor.pos.x = (cursor.pos.x + width).min(edge - 1);
     }
 
@@ -226,19 +233,24 @@ impl Terminal {
         self.screen.state.cursor.pos.x = margins.left;
     }
 
-    /// Adds `c` to the cell before the cursor if it belongs there. Only the screen is consulted,
-    /// so the result cannot depend on how the input was split.
+    /// Adds `c` to the cell before the cursor if it belongs there, and returns whether that is all
+    /// there is to do with it. Only the screen is consulted, so the result cannot depend on how the
+    /// input was split.
     #[inline]
-    fn join(&mut self, c: char, width: usize) -> bool {
+    fn join(&mut self, c: char, kind: CharKind) -> bool {
+        let width = kind.width();
         let cursor = &self.screen.state.cursor;
         let Pos { x, y } = cursor.pos;
         let Some(x) = x.checked_sub(usize::from(!cursor.pending_wrap)) else { return width == 0 };
         let row = &self.screen.grid()[y];
         let x = x - usize::from(row.cell(x).is_tail());
-        let may_be_emoji = is_emoji_part(c)
-            || width > 0
-                && row.cell(x).is_cluster()
-                && row.text_of(row.cell(x), &mut [0; 4]).ends_with('\u{200d}');
+        let may_be_emoji = match kind {
+            CharKind::EmojiPart(_) => true,
+            CharKind::Mark => false,
+            CharKind::Base(_) => {
+                row.cell(x).is_cluster() && row.text_of(row.cell(x), &mut [0; 4]).ends_with('\u{200d}')
+            }
+        };
         if may_be_emoji && self.screen.state.modes.has(Mode::GRAPHEMES) {
             return self.join_emoji(Pos { x, y }, c, width);
         }
@@ -256,10 +268,10 @@ impl Terminal {
         // A skin tone extends any character by Unicode's rules, but only shows on an emoji. Letters and
         // their vowel signs can be one grapheme too, but programs count a column for each.
         let is_script =
-            |c: char| c < '\u{2190}' || is_spacing_mark(c) || c.is_alphabetic() && c < '\u{1f000}';
+            |c: char| c < FIRST_SYMBOL || is_spacing_mark(c) || c.is_alphabetic() && c < '\u{1f000}';
         let joins = width == 0
             || !text.starts_with(is_script) && !is_script(c) && text.graphemes(true).nth(1).is_none();
-        if !joins || text.len() > MAX_GRAPHEME {
+        if !joins || !fits_in_cell(text.len()) {
             return width == 0;
         }
         row.combine(at.x, c);

@@ -6,8 +6,8 @@
 use std::sync::Arc;
 
 use super::{
-    Attrs, Cell, Color, Hyperlink, MAX_GRAPHEME, Marks, ProtectedColumns, Row, Run, ShellEvent, ShellMark,
-    Size, Span, Style, StyleId,
+    Attrs, Cell, Color, Hyperlink, Marks, ProtectedColumns, Row, Run, ShellEvent, ShellMark, Size, Span,
+    Style, StyleId, fits_in_cell,
 };
 
 const PLAIN: u8 = 0;
@@ -165,7 +165,7 @@ impl<'a> Packer<'a> {
         self.out.extend_from_slice(mark.encode_utf8(&mut [0; 4]).as_bytes());
         let length = self.out.len() - at - 2;
         self.out[at + 1] = length as u8;
-        length <= MAX_GRAPHEME
+        fits_in_cell(length)
     }
 
     fn cells(&mut self, row: &Row, mut cells: &[Cell]) {
@@ -325,8 +325,7 @@ impl<'a> Reader<'a> {
                 _ => match self.byte()? {
                     SPACER if !wide => Cell::spacer(row.intern(&style)),
                     CLUSTER => {
-                        let length =
-                            self.byte().map(usize::from).filter(|n| (1..=MAX_GRAPHEME).contains(n))?;
+                        let length = self.byte().map(usize::from).filter(|&n| n > 0 && fits_in_cell(n))?;
                         row.cell_of(self.text(length)?, &style)
                     }
                     TOGGLE_WIDE => {

@@ -7,6 +7,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::{
     Cell, MAX_GRAPHEME, ProtectedColumns, Run, ShellEvent, ShellMark, Span, Style, StyleId, char_width,
+    fits_in_cell,
 };
 
 bitflags::bitflags! {
@@ -368,7 +369,7 @@ impl Row {
         }
     }
 
-    /// Adds a character of no width to the cell at `x`.
+    /// Adds `mark` to the text of the cell at `x`, unless that would grow too long.
     pub(crate) fn combine(&mut self, x: usize, mark: char) {
         let mut buffer = [0; MAX_GRAPHEME + 4];
         let mut single = [0; 4];
@@ -376,7 +377,9 @@ impl Row {
         let text = self.text_of(old, &mut single).as_bytes();
         buffer[..text.len()].copy_from_slice(text);
         let length = text.len() + mark.encode_utf8(&mut buffer[text.len()..]).len();
-        if let (Ok(text), ..=MAX_GRAPHEME) = (str::from_utf8(&buffer[..length]), length) {
+        if fits_in_cell(length)
+            && let Ok(text) = str::from_utf8(&buffer[..length])
+        {
             let cell = self.cell_of(text, &self.style(old));
             self.replace(x, if old.is_wide() { cell.widened() } else { cell });
         }

@@ -5,6 +5,12 @@ use super::StyleId;
 /// The longest text of one cell, in bytes. The longest emoji takes 35.
 pub(crate) const MAX_GRAPHEME: usize = 64;
 
+/// Whether one cell may hold a text of `length` bytes. A mark that would make it longer is dropped.
+#[inline]
+pub(crate) fn fits_in_cell(length: usize) -> bool {
+    length <= MAX_GRAPHEME
+}
+
 /// Whether a character builds emoji sequences: a joiner, a selector, a skin tone or half a flag.
 #[inline]
 pub(crate) fn is_emoji_part(c: char) -> bool {
