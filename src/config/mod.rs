@@ -9,6 +9,7 @@ use anyhow::{Context, anyhow, bail};
 use scrmux_proto::{NewSession, SizePolicy, ViewSettings};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer};
+use toml::de::DeTable;
 use tracing::level_filters::LevelFilter;
 
 use crate::input::{Action, Key, Keymap};
@@ -20,23 +21,31 @@ const MAX_FILE: u64 = 1 << 20;
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Config {
+    #[serde(deserialize_with = "shell")]
     pub shell: String,
+    #[serde(deserialize_with = "switch")]
     pub shell_integration: bool,
     #[serde(deserialize_with = "lines")]
     pub history: u32,
+    #[serde(deserialize_with = "size_policy")]
     pub size_policy: SizePolicy,
+    #[serde(deserialize_with = "switch")]
     pub save: bool,
     #[serde(deserialize_with = "interval")]
     pub save_interval: Duration,
-    #[serde(deserialize_with = "parsed")]
+    #[serde(deserialize_with = "log_level")]
     pub log_level: LevelFilter,
-    #[serde(deserialize_with = "parsed")]
+    #[serde(deserialize_with = "key")]
     pub prefix: Key,
+    #[serde(deserialize_with = "switch")]
     pub status_bar: bool,
+    #[serde(deserialize_with = "switch")]
     pub native_scrollback: bool,
     #[serde(deserialize_with = "lines")]
     pub replay: u32,
+    #[serde(deserialize_with = "switch")]
     pub clipboard_write: bool,
+    #[serde(deserialize_with = "switch")]
     pub clipboard_read: bool,
     #[serde(deserialize_with = "bindings")]
     bindings: BTreeMap<String, String>,
@@ -63,33 +72,64 @@ impl Default for Config {
     }
 }
 
-/// Each key and action is checked as it is read, so that a fault has its own line.
-fn bindings<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, String>, D::Error> {
-    #[derive(PartialEq, Eq, Hash, Deserialize)]
-    struct KeyName(#[serde(deserialize_with = "parsed")] Key);
-    #[derive(Deserialize)]
-    struct ActionName(#[serde(deserialize_with = "parsed")] Action);
-    let bindings = std::collections::HashMap::<KeyName, ActionName>::deserialize(from)?;
-    Ok(bindings.into_iter().map(|(key, action)| (key.0.to_string(), action.0.name().to_owned())).collect())
+/// The fault of a value, in terms of what its key takes. serde's own messages name Rust's types.
+fn takes<E: Error>(what: &str) -> E {
+    E::custom(format!("this key takes {what}"))
 }
 
-fn parsed<'de, D: Deserializer<'de>, T: std::str::FromStr<Err: std::fmt::Display>>(
-    from: D,
-) -> Result<T, D::Error> {
-    String::deserialize(from)?.parse().map_err(D::Error::custom)
+fn switch<'de, D: Deserializer<'de>>(from: D) -> Result<bool, D::Error> {
+    bool::deserialize(from).map_err(|_| takes("true or false, without quotes"))
+}
+
+fn shell<'de, D: Deserializer<'de>>(from: D) -> Result<String, D::Error> {
+    String::deserialize(from).map_err(|_| takes(r#"a command in quotes, such as "zsh -l""#))
 }
 
 fn lines<'de, D: Deserializer<'de>>(from: D) -> Result<u32, D::Error> {
-    let lines = i64::deserialize(from)?;
-    let allowed = (0..=MAX_HISTORY as i64).contains(&lines).then_some(lines as u32);
-    allowed.ok_or_else(|| D::Error::custom(format!("{lines} is not between 0 and {MAX_HISTORY}")))
+    match u32::deserialize(from) {
+        Ok(lines) if lines as usize <= MAX_HISTORY => Ok(lines),
+        _ => Err(takes(&format!("a whole number of lines between 0 and {MAX_HISTORY}, without quotes"))),
+    }
+}
+
+fn size_policy<'de, D: Deserializer<'de>>(from: D) -> Result<SizePolicy, D::Error> {
+    SizePolicy::deserialize(from).map_err(|_| takes(r#""latest", "smallest", "largest" or "fixed""#))
 }
 
 fn interval<'de, D: Deserializer<'de>>(from: D) -> Result<Duration, D::Error> {
-    let interval: Duration = parsed::<D, humantime::Duration>(from)?.into();
-    let allowed =
-        (Duration::from_millis(100)..=Duration::from_secs(86_400)).contains(&interval).then_some(interval);
-    allowed.ok_or_else(|| D::Error::custom("the time must be between 100ms and 24h"))
+    let allowed = Duration::from_millis(100)..=Duration::from_secs(86_400);
+    match String::deserialize(from).map(|text| humantime::parse_duration(&text)) {
+        Ok(Ok(interval)) if allowed.contains(&interval) => Ok(interval),
+        _ => Err(takes(r#"a time between 100ms and 24h in quotes, such as "30s""#)),
+    }
+}
+
+fn log_level<'de, D: Deserializer<'de>>(from: D) -> Result<LevelFilter, D::Error> {
+    match String::deserialize(from).map(|text| text.parse()) {
+        Ok(Ok(level)) => Ok(level),
+        _ => Err(takes(r#""off", "error", "warn", "info", "debug" or "trace""#)),
+    }
+}
+
+fn key<'de, D: Deserializer<'de>>(from: D) -> Result<Key, D::Error> {
+    let name = String::deserialize(from).map_err(|_| takes(r#"a keystroke in quotes, such as "C-a""#))?;
+    name.parse().map_err(D::Error::custom)
+}
+
+fn action<'de, D: Deserializer<'de>>(from: D) -> Result<Action, D::Error> {
+    let name = String::deserialize(from).map_err(|_| takes(r#"an action in quotes, such as "detach""#))?;
+    name.parse().map_err(D::Error::custom)
+}
+
+/// Reads the table of bindings. Each key and action is checked as it is read, so that a fault has its
+/// own line.
+fn bindings<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, String>, D::Error> {
+    #[derive(PartialEq, Eq, Hash, Deserialize)]
+    struct KeyName(#[serde(deserialize_with = "key")] Key);
+    #[derive(Deserialize)]
+    struct ActionName(#[serde(deserialize_with = "action")] Action);
+    let bindings = std::collections::HashMap::<KeyName, ActionName>::deserialize(from)?;
+    Ok(bindings.into_iter().map(|(key, action)| (key.0.to_string(), action.0.name().to_owned())).collect())
 }
 
 /// Where the configuration comes from.
@@ -137,7 +177,14 @@ fn line_at(before: &[u8]) -> usize {
     1 + before.iter().filter(|&&byte| byte == b'\n').count()
 }
 
-/// Takes UTF-8 and UTF-16, with or without a byte-order mark, and any line ends.
+/// A fault that quotes the line of `text` in which byte `offset` lies.
+fn fault_at(text: &str, offset: usize, cause: &str) -> Fault {
+    let number = line_at(&text.as_bytes()[..offset.min(text.len())]);
+    let line: String = text.lines().nth(number - 1).unwrap_or("").trim().chars().take(60).collect();
+    (number, format!("in `{line}`: {}", cause.replace('\n', "; ")))
+}
+
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark, and makes every line end a line feed.
 fn decode(bytes: &[u8]) -> Result<String, Fault> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let (units, odd) = bytes.as_chunks();
@@ -161,19 +208,18 @@ fn decode(bytes: &[u8]) -> Result<String, Fault> {
 
 impl Config {
     pub(crate) fn parse(text: &str) -> Result<Config, Fault> {
-        toml::from_str(text).map_err(|error| {
-            let number =
-                line_at(&text.as_bytes()[..error.span().map_or(0, |span| span.start.min(text.len()))]);
-            let line = text.lines().nth(number - 1).unwrap_or("").trim();
-            (
-                number,
-                format!(
-                    "in `{}`: {}",
-                    line.chars().take(60).collect::<String>(),
-                    error.message().replace('\n', "; ")
-                ),
-            )
-        })
+        let fault = |error: toml::de::Error| {
+            fault_at(text, error.span().map_or(0, |span| span.start), error.message())
+        };
+        let table = DeTable::parse(text).map_err(fault)?;
+        // `bindings` cannot check this, since it could not tell this fault from that of one binding.
+        if let Some(value) = table.get_ref().get("bindings")
+            && !value.get_ref().is_table()
+        {
+            let cause = r#"this key takes a table: a line [bindings], then lines such as q = "detach""#;
+            return Err(fault_at(text, value.span().start, cause));
+        }
+        Config::deserialize(toml::de::Deserializer::from(table)).map_err(fault)
     }
 
     pub(crate) fn view_settings(&self) -> ViewSettings {
@@ -216,19 +262,72 @@ mod tests {
 
     const EXAMPLE: &str = include_str!("../../config.example.toml");
 
+    /// Every key, from the list in the complaint about an unknown one.
+    fn all_keys() -> Vec<String> {
+        let (_, complaint) = Config::parse("nonsense = 1").unwrap_err();
+        let list = complaint.split_once("expected one of").unwrap().1;
+        list.split('`').skip(1).step_by(2).map(String::from).collect()
+    }
+
     #[test]
     fn the_example_states_the_defaults_and_names_every_key() {
         assert_eq!(Config::parse(EXAMPLE).unwrap(), Config::default());
-        let (_, complaint) = Config::parse("nonsense = 1").unwrap_err();
-        let keys: Vec<_> =
-            complaint.split("expected one of").nth(1).unwrap().split('`').skip(1).step_by(2).collect();
+        let keys = all_keys();
         assert_eq!(keys.len(), 14);
         for key in keys {
             assert!(
-                EXAMPLE.lines().any(|line| line.trim_start_matches('[').starts_with(key)),
+                EXAMPLE.lines().any(|line| line.trim_start_matches('[').starts_with(&key)),
                 "{key} is not explained"
             );
         }
+    }
+
+    #[test]
+    fn every_key_says_what_it_takes_when_given_another_type() {
+        let values = ["true", "7", "'text'", "{ a = 1 }", "1.5", "[1]", "1979-05-27", "99999999999999999999"];
+        let [boolean, number, text, table, ..] = values;
+        for key in all_keys().into_iter().chain(["bindings.q".to_owned()]) {
+            let (right_type, what) = match key.as_str() {
+                "shell_integration" | "save" | "status_bar" | "native_scrollback" | "clipboard_write"
+                | "clipboard_read" => (boolean, "true or false, without quotes"),
+                "history" | "replay" => {
+                    (number, "a whole number of lines between 0 and 1000000, without quotes")
+                }
+                "shell" => (text, r#"a command in quotes, such as "zsh -l""#),
+                "size_policy" => (text, r#""latest", "smallest", "largest" or "fixed""#),
+                "save_interval" => (text, r#"a time between 100ms and 24h in quotes, such as "30s""#),
+                "log_level" => (text, r#""off", "error", "warn", "info", "debug" or "trace""#),
+                "prefix" => (text, r#"a keystroke in quotes, such as "C-a""#),
+                "bindings" => (table, r#"a table: a line [bindings], then lines such as q = "detach""#),
+                "bindings.q" => (text, r#"an action in quotes, such as "detach""#),
+                _ => panic!("{key} is not tested"),
+            };
+            for value in values.into_iter().filter(|&value| value != right_type) {
+                let line = format!("{key} = {value}");
+                let fault = (2, format!("in `{line}`: this key takes {what}"));
+                assert_eq!(Config::parse(&format!("\n{line}")), Err(fault));
+            }
+        }
+    }
+
+    #[test]
+    fn a_wrong_value_of_the_right_type_is_told_what_would_do() {
+        for (line, advice) in [
+            ("history = -1", "between 0 and 1000000"),
+            ("replay = 1000001", "between 0 and 1000000"),
+            ("size_policy = 'big'", r#"takes "latest", "smallest""#),
+            ("save_interval = 'soon'", "takes a time between 100ms and 24h"),
+            ("save_interval = '25h'", "takes a time between 100ms and 24h"),
+            ("log_level = 'loud'", r#"takes "off", "error""#),
+            ("prefix = 'Wibble'", "use a character or a name such as Enter"),
+            ("bindings.q = 'explode'", "use detach, "),
+            ("[[bindings]]", "takes a table"),
+        ] {
+            let (_, cause) = Config::parse(line).unwrap_err();
+            assert!(cause.contains(advice), "{cause}");
+        }
+        let limits = Config::parse("history = 1000000\nreplay = 0\nsave_interval = '100ms'").unwrap();
+        assert_eq!((limits.history, limits.replay, limits.save_interval.as_millis()), (1_000_000, 0, 100));
     }
 
     #[test]
