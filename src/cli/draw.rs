@@ -5,9 +5,10 @@ use std::path::PathBuf;
 
 use anyhow::{Context, anyhow, bail};
 use scrmux_proto::{Call, MAX_FRAME, PIECE, Region};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use super::{Globals, Status, example, print_json};
+use super::{Globals, Status, complain, example, print_json};
 use crate::{Client, ColorPairs, DumpFormat, Error, Snapshot};
 
 /// Scroll a session's scrolling region, and show it (scrl, refresh)
@@ -32,7 +33,8 @@ impl Scroll {
 ///
 /// The calls are move (y, x), addstr (text), attrset (attrs, fg, bg), bkgd (ch, attrs, fg, bg),
 /// erase, clrtoeol, setscrreg (top, bottom), scrollok (on), scroll, scrl (n), putwin (file, region),
-/// getwin (file, y, x), refresh, and getch, which prints the next key or resize.
+/// getwin (file, y, x), refresh, and getch, which prints the next key or resize. A field that its call
+/// does not have is ignored, with a warning.
 #[derive(clap::Args)]
 #[command(after_help = example(
     "printf '%s\\n' '{\"call\":\"move\",\"y\":1,\"x\":2}' '{\"call\":\"addstr\",\"text\":\"hi\"}' '{\"call\":\"refresh\"}' |\n  scrmux draw board"
@@ -43,7 +45,7 @@ pub(super) struct Draw {
 }
 
 /// The calls that involve this process.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(tag = "call", rename_all = "snake_case")]
 enum Local {
     Putwin {
@@ -62,6 +64,34 @@ enum Local {
     Other,
 }
 
+/// Warns of each field of `line` that was ignored in reading it as `call`.
+///
+/// A call that is written out again has every field of its type, even those left at their defaults, so
+/// no list of fields is kept here. `deny_unknown_fields` would refuse the call, and serde does not
+/// report what it ignores inside a tagged enum.
+fn warn_of_unknown_fields(line: &str, number: usize, call: &impl Serialize) -> serde_json::Result<()> {
+    for field in unknown_fields(&serde_json::from_str(line)?, &serde_json::to_value(call)?) {
+        complain(format_args!("line {number}: ignoring unknown field `{field}`; see `scrmux draw --help`"));
+    }
+    Ok(())
+}
+
+/// The fields that `given` has and `known` lacks, nested ones as in `region.height`.
+fn unknown_fields(given: &Value, known: &Value) -> Vec<String> {
+    let mut unknown = Vec::new();
+    if let (Value::Object(given), Value::Object(known)) = (given, known) {
+        for (name, value) in given {
+            match known.get(name) {
+                Some(known) => {
+                    unknown.extend(unknown_fields(value, known).iter().map(|inner| format!("{name}.{inner}")))
+                }
+                None => unknown.push(name.clone()),
+            }
+        }
+    }
+    unknown
+}
+
 /// Calls that go to the daemon together, with their line numbers.
 struct Batch {
     client: Client,
@@ -72,6 +102,7 @@ struct Batch {
 }
 
 impl Batch {
+    /// Sends the calls that have gathered. Returns the dump, if one of them asked for it.
     async fn send(&mut self) -> anyhow::Result<Option<Snapshot>> {
         let calls = std::mem::take(&mut self.calls);
         let lines = std::mem::take(&mut self.lines);
@@ -85,6 +116,7 @@ impl Batch {
         }
     }
 
+    /// Reads one line's call, and adds it to the batch or, if it involves this process, makes it now.
     async fn take(&mut self, line: &str, number: usize) -> anyhow::Result<()> {
         let unreadable = |error: serde_json::Error| {
             let cause = error.to_string();
@@ -93,7 +125,11 @@ impl Batch {
                 cause.split(" at line ").next().unwrap_or(&cause)
             )
         };
-        let (call, dump_to) = match serde_json::from_str(line).map_err(unreadable)? {
+        let local = serde_json::from_str(line).map_err(unreadable)?;
+        if !matches!(local, Local::Other) {
+            warn_of_unknown_fields(line, number, &local).map_err(unreadable)?;
+        }
+        let (call, dump_to) = match local {
             Local::Putwin { file, region } => (Call::Putwin { region }, Some(file)),
             Local::Getwin { file, y, x } => {
                 let dump =
@@ -110,7 +146,10 @@ impl Batch {
                 Call::Unknown => {
                     bail!("line {number}: there is no such call; `scrmux draw --help` lists them")
                 }
-                call => (call, None),
+                call => {
+                    warn_of_unknown_fields(line, number, &call).map_err(unreadable)?;
+                    (call, None)
+                }
             },
         };
         self.calls.push(call);

@@ -18,6 +18,39 @@ fn put(y: usize, text: &str) -> [Value; 2] {
 }
 
 #[test]
+fn draw_warns_of_an_unknown_field_and_still_makes_the_call() {
+    let home = Home::new();
+    home.run("new s -d --blank");
+    home.run("send s x");
+    let region = json!({"y": 0, "x": 0, "rows": 1, "cols": 2, "height": 9});
+    let calls = [
+        (json!({"call": "attrset", "color": "red"}), &["color"][..]),
+        (json!({"call": "attrset", "attrs": ["bold"], "fg": null, "bg": 4}), &[]),
+        (json!({"call": "bkgd", "ch": " ", "fg": "red", "char": "."}), &["char"]),
+        (json!({"call": "addstr", "text": "hi", "file": "f", "y": 5}), &["file", "y"]),
+        (json!({"call": "putwin", "file": "part", "region": region}), &["region.height"]),
+        (json!({"call": "putwin", "file": "whole", "region": null}), &[]),
+        (json!({"call": "getwin", "file": "part", "y": 1, "x": 0, "dump": ""}), &["dump"]),
+        (json!({"call": "refresh", "\x1b[2J": true}), &["\u{fffd}[2J"]),
+        (json!({"call": "getch", "timeout": 1}), &["timeout"]),
+    ];
+    let mut script = String::new();
+    let mut warnings = String::new();
+    for ((call, unknown), line) in calls.iter().zip(1..) {
+        script += &format!("{call}\n");
+        for field in *unknown {
+            warnings +=
+                &format!("scrmux: line {line}: ignoring unknown field `{field}`; see `scrmux draw --help`\n");
+        }
+    }
+    let output = home.output(&words("draw s"), script);
+    assert_eq!(String::from_utf8_lossy(&output.stderr), warnings);
+    assert_eq!(output.status.code(), Some(0));
+    assert_eq!(serde_json::from_slice::<Value>(&output.stdout).unwrap()["key"], "x");
+    assert_eq!(home.capture("s").trim_end(), "hi\nhi");
+}
+
+#[test]
 fn a_dump_is_shown_restored_and_started_from() {
     let home = Home::new();
     home.start_recorder("a", &(numbered(1..=100).replace('\n', "\r\n") + "\x1b[1;31m画面 "));
