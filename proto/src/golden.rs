@@ -28,7 +28,9 @@ fn entries(from: &str) -> Vec<Value> {
 
 /// Each frame must mean its message, and be what we write for it.
 fn check<T: DeserializeOwned + Serialize + PartialEq + std::fmt::Debug>(from: &str) {
-    for entry in entries(from) {
+    let entries = entries(from);
+    assert!(!entries.is_empty(), "no golden message is from the {from}");
+    for entry in entries {
         let hex = entry["frame"].as_str().unwrap();
         let frame: Vec<u8> =
             (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap()).collect();

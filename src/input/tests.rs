@@ -40,7 +40,7 @@ fn the_prefix_is_the_same_key_in_every_encoding() {
     {
         assert_eq!(key(bytes).key, "C-\\".parse().unwrap(), "{bytes:?}");
     }
-    assert_eq!(key("\x1b[1105::92;5u").latin(), "C-\\".parse().ok());
+    assert_eq!(key("\x1b[1105::92;5u").latin(), Some("C-\\".parse().unwrap()));
     assert_eq!(key("\x1b[92;5:3u").phase, Phase::Release);
     for bytes in ["?", "\x1b[47:63;2u", "\x1b[47;2u", "\x1b[47;2;63u", "\x1b[27;2;63~"] {
         assert_eq!(key(bytes).key.text(), Some('?'), "{bytes:?}");
@@ -179,7 +179,7 @@ fn letters_of_other_scripts_stand_for_the_us_keys_that_they_are_on() {
         ("ג", "d"),
         ("\x1b[1092;5u", "C-a"),
     ] {
-        assert_eq!(key(bytes).latin(), latin.parse().ok(), "{bytes:?}");
+        assert_eq!(key(bytes).latin(), Some(latin.parse().unwrap()), "{bytes:?}");
     }
     assert_eq!(key("é").latin(), None);
 }

@@ -58,7 +58,8 @@ impl Bench {
     fn strict(mut self) -> Bench {
         let offered =
             VOCABULARY.iter().filter(|(_, cap)| self.display.caps.has(*cap)).map(|(pattern, _)| *pattern);
-        self.allowed = Regex::new(&format!("(?-u)^(?:{})*", offered.collect::<Vec<_>>().join("|"))).ok();
+        let pattern = format!("(?-u)^(?:{})*", offered.collect::<Vec<_>>().join("|"));
+        self.allowed = Some(Regex::new(&pattern).unwrap());
         self
     }
 
@@ -146,6 +147,16 @@ proptest! {
             bench.frame(output).map_err(TestCaseError::fail)?;
         }
     }
+}
+
+#[test]
+fn the_strict_bench_catches_a_sequence_that_is_not_offered() {
+    let caps = Caps { flags: modern().flags - Cap::REPEAT, ..modern() };
+    let mut bench = Bench::new(caps, Size { cols: 40, rows: 2 }).strict();
+    bench.frame(&"=".repeat(20)).unwrap();
+    bench.display.caps = modern();
+    let fault = bench.frame(&"-".repeat(19)).unwrap_err();
+    assert!(fault.starts_with("a sequence that is not offered") && fault.contains("[18b"), "{fault}");
 }
 
 #[test]

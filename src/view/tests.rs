@@ -270,6 +270,7 @@ proptest! {
             stage.follow(&change, answers);
         }
         let (theirs, ours) = stage.texts();
+        prop_assert_eq!(ours.matches('<').count(), printed);
         let theirs = theirs.replace('\n', "");
         for line in ours.lines() {
             prop_assert!(theirs.contains(line), "{} is not in {}", line, theirs);
@@ -277,15 +278,34 @@ proptest! {
     }
 
     #[test]
-    fn no_keys_and_no_sizes_upset_the_browser(output in testing::hostile(), rounds in prop::collection::vec(("[jkgGHMLhlwe$BvVfbdunN\\[\\]/?a\r]{0,12}", 1..9usize, 1..5usize), 1..5)) {
+    fn after_any_keys_at_any_size_the_browser_shows_its_status_and_copies_the_sessions_text(
+        output in testing::hostile(),
+        rounds in prop::collection::vec(("[jkgGHMLhlwe$BvVfbdunN\\[\\]/?a\r]{0,12}", 1..9usize, 1..5usize), 1..5),
+    ) {
+        // Wide characters do not survive a width of one column, so only the ASCII is compared.
+        let ascii = |text: &str| text.chars().filter(char::is_ascii_graphic).collect::<String>();
         let mut stage = Stage::new(Size { cols: 9, rows: 4 }, 100);
+        stage.emulator.feed(numbered(0..6).as_bytes());
         stage.emulator.feed(&output);
+        let held = ascii(&stage.emulator.screen().rows_from(0).map(|row| row.text()).collect::<String>());
         stage.browse();
         for (keys, cols, rows) in rounds {
-            stage.press(&format!("{keys}y"));
+            stage.press(&keys);
+            stage.oracle = Oracle::new(cols, rows);
             stage.view.display.resize(Size { cols, rows });
+            stage.draw(AMPLE);
+            stage.press(&keys);
+            // Enter ends any query, so that y is a command.
+            let OverlayAction::Copy(copied) = stage.press("\ry") else { panic!("nothing is copied") };
+            prop_assert!(held.contains(&ascii(&copied)), "{:?} is not in {:?}", copied, held);
+            // Escape drops any selection. Without one it asks to close, which the stage ignores.
+            let OverlayAction::Copy(all) = stage.press("\x1b[27ugVGy") else { panic!("nothing is copied") };
+            prop_assert_eq!(&ascii(&all), &held);
+            if rows > 1 {
+                let shown = stage.oracle.text();
+                prop_assert_eq!(shown.lines().last(), Some("history "[..cols].trim_end()));
+            }
         }
-        prop_assert!(stage.oracle.scrollback() < 1000 && stage.view.overlay.is_some());
     }
 }
 

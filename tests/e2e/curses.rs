@@ -56,6 +56,7 @@ fn real_ncurses_loads_our_dumps_with_their_text_and_attributes() {
     let wanted = report(&home.run("capture s --format json"), colors);
     assert_eq!(drive(&home, "getwin whole\nreport"), format!("OK\n{wanted}"));
     let restored = drive(&home, "scr_restore whole\nnewscr\nreport");
+    assert!(restored.lines().skip(3).count() >= wanted.lines().skip(1).count(), "{restored}");
     assert!(
         restored.lines().skip(3).zip(wanted.lines().skip(1)).all(|(theirs, ours)| theirs.starts_with(ours)),
         "{restored}"

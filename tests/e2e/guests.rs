@@ -77,6 +77,7 @@ fn as_root_no_request_gives_a_guest_more_than_the_grant() {
     let golden = include_str!("../../proto/golden.jsonl").lines().map(|line| line.parse::<Value>().unwrap());
     let requests: Vec<Value> =
         golden.filter(|entry| entry["from"] == "client").map(|entry| entry["message"].clone()).collect();
+    assert!(requests.len() > 30, "only {} golden requests", requests.len());
     for request in &requests {
         let mut stranger = connect(&home, STRANGER, &address);
         assert!(is_denied(&stranger.receive()) && stranger.call(request.clone()).is_none());

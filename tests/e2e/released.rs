@@ -146,6 +146,7 @@ fn the_released_daemon_upgrades_whole_and_old_and_new_talk_both_ways() {
     old_terminal.expect("$");
     let daemon = home.daemon();
     let listed = home.json("list");
+    assert!(listed.as_array().unwrap().len() >= LIVE.len(), "{listed}");
     let held = LIVE.map(|name| contents(&home, name));
     let screens = LIVE.map(|name| home.json(&format!("capture {name}")));
 

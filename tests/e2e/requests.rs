@@ -133,10 +133,13 @@ fn a_recording_that_is_stopped_leaves_its_player_as_it_was() {
         signal(recorder.0.id().into(), stop);
         assert!(recorder.0.wait().unwrap().success());
         let mut player = Oracle::new(80, 24);
+        let mut was_changed = false;
         for line in String::from_utf8(home.read(&file)).unwrap().lines().skip(1) {
             let (_, _, text): (f64, String, String) = serde_json::from_str(line).unwrap();
             player.feed(text.as_bytes());
+            was_changed |= player.modes() != Oracle::new(80, 24).modes();
         }
+        assert!(was_changed, "the recording sets no mode");
         assert_eq!((player.modes(), player.seen().title.as_str()), (Oracle::new(80, 24).modes(), ""));
     }
 }

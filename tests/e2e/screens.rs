@@ -9,7 +9,11 @@ use crate::support::*;
 pub(crate) fn draw(home: &Home, name: &str, calls: &[Value]) -> String {
     let output =
         home.output(&["draw", name], calls.iter().map(|call| format!("{call}\n")).collect::<String>());
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        output.status.success() && output.stderr.is_empty(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     String::from_utf8(output.stdout).unwrap()
 }
 

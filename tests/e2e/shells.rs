@@ -215,7 +215,7 @@ fn integration_marks_prompts_unless_it_is_off_and_no_child_inherits_it() {
             eventually("the prompt is back", || home.capture("s").trim_end().ends_with("ready$"));
             assert_eq!(marked_prompts(&home) > 0, integration, "{shell}");
             assert_eq!(home.info("s")["command"], serde_json::json!([shell]));
-            assert!(!variables.contains("133;"), "{variables}");
+            assert!(variables.contains("HOME=") && !variables.contains("133;"), "{variables}");
             let mut names: Vec<_> =
                 variables.lines().map(|line| line.split('=').next().unwrap().to_owned()).collect();
             names.sort();

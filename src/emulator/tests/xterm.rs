@@ -172,6 +172,7 @@ fn we_know_every_mode_that_a_real_xterm_knows() {
             .is_some_and(|(mode, status)| status != "0" && ours.contains(&format!("{mode};0$y")))
     };
     assert!(theirs.contains("\x1b[?2004;2$y"));
+    assert_eq!(ours.matches("$y").count(), queries.matches("$p").count());
     assert_eq!(theirs.split("$y").filter(unknown_to_us).collect::<Vec<_>>(), [""; 0]);
 }
 
@@ -182,7 +183,7 @@ fn colour_names_mean_what_they_do_in_a_real_xterm() {
     let queries: String = names.iter().map(|name| format!("\x1b]4;200;{name};200;?\x07")).collect();
     let ours = reports::replies(&queries);
     let theirs = xterm_replies(&queries);
-    assert_eq!(theirs.matches('\x07').count(), names.len());
+    assert_eq!([&ours, &theirs].map(|replies| replies.matches('\x07').count()), [names.len(); 2]);
     for (name, (ours, theirs)) in names.iter().zip(ours.split('\x07').zip(theirs.split('\x07'))) {
         assert_eq!(ours, theirs, "{name}");
     }
