@@ -35,7 +35,7 @@ record! {
         resume: Option<Position>,
         /// Any number that the client keeps across resumes, so that a cut attach can be dropped.
         token: Option<u64>,
-        /// On detach, leave the screen standing and send its dump.
+        /// On detach, leave the screen on the terminal and send its dump.
         dump: bool,
     }
 }

@@ -126,7 +126,8 @@ enum ConfigAction {
     Check,
 }
 
-/// A shell that is missing here is only a warning, since the file may be meant for another machine.
+/// Checks the `shell` setting. A shell that is missing here is only a warning, since the file may be
+/// meant for another machine.
 fn check_shell(setting: &str) -> anyhow::Result<()> {
     let words = crate::os::shell::setting_words(setting).map_err(anyhow::Error::msg)?;
     let Some(program) = words.first() else { return Ok(()) };

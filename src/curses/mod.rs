@@ -69,7 +69,7 @@ impl Window {
         window
     }
 
-    /// A window on a program's screen scrolls as the terminal does.
+    /// A window over a program's screen, which scrolls as the terminal does.
     pub(crate) fn over_program(screen: &Screen) -> Window {
         let mut window = Window::over(screen);
         window.canvas.state.margins = screen.state.margins;
@@ -193,7 +193,8 @@ impl Window {
         blank(&mut self.canvas.primary[y], from..cols, options);
     }
 
-    /// After text has filled the last cell of all, the cursor is past it, and nothing is erased.
+    /// Erases the row from the cursor on. After text has filled the last cell of all, the cursor is past
+    /// it, and nothing is erased.
     fn clrtoeol(&mut self) {
         let Pos { x, y } = self.cursor();
         self.options.wrapped &= y + 1 == self.canvas.size().rows;

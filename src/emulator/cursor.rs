@@ -127,7 +127,7 @@ impl Terminal {
         self.tab(1);
     }
 
-    /// A tab backwards leaves a pending wrap pending too.
+    /// Moves back by `count` tab stops. A pending wrap stays pending.
     pub(super) fn back_tab(&mut self, count: usize) {
         let pos = self.pos();
         let stop = self.screen.state.tabs.range(..pos.x).nth_back(count - 1).copied().unwrap_or(0);
@@ -139,7 +139,7 @@ impl Terminal {
         state.saved[usize::from(state.on_alternate)] = Some(state.cursor.clone());
     }
 
-    /// A link is no part of what DECSC saves.
+    /// DECRC: restores the saved cursor. The pen keeps its hyperlink, which DECSC does not save.
     pub(super) fn restore_cursor(&mut self) {
         let state = &mut self.screen.state;
         let link = state.cursor.pen.link.take();

@@ -1,4 +1,4 @@
-//! Jump scrolling, the short way for a flood: lines that only scroll past are packed as they are read,
+//! Jump scrolling, the fast path for a flood: lines that only scroll past are packed as they are read,
 //! and never become cells. Anything but text, colours, tabs and line ends stops it, at the start of that line.
 
 use super::Terminal;
@@ -258,7 +258,8 @@ impl Terminal {
         !self.jumped.ends.is_empty()
     }
 
-    /// Scrolls in what was jump-scrolled. Returns whether that was more than a screenful, and so has paid.
+    /// Scrolls in what was jump-scrolled. Returns whether that was more than a screenful, which makes
+    /// jump scrolling faster than printing.
     pub(super) fn finish_jump(&mut self) -> bool {
         let JumpedRows { packed, ends } = &mut self.jumped;
         let rows = ends.len();

@@ -264,7 +264,7 @@ impl Emulator {
 }
 
 impl Terminal {
-    /// A flood of bells, titles or colour queries is one.
+    /// Queues an effect. A bell, a title or a colour query that is queued already is not queued again.
     fn raise(&mut self, effect: Effect) {
         if !matches!(effect, Effect::Bell | Effect::Title | Effect::ColorQuery)
             || !self.effects.contains(&effect)

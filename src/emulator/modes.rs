@@ -180,7 +180,7 @@ impl Terminal {
         self.soft_reset();
     }
 
-    /// As in xterm, the history goes too, and the title stays.
+    /// RIS: resets the terminal. As in xterm, the history goes too, and the title stays.
     pub(super) fn full_reset(&mut self) {
         let screen = &mut self.screen;
         let size = screen.size();

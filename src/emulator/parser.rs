@@ -207,7 +207,8 @@ impl Parser {
         }
     }
 
-    /// Returns how many bytes it took: all, unless `to` asked it to stop.
+    /// Parses `bytes`, and gives `to` what they hold. Returns how many bytes it took: all, unless `to`
+    /// asked it to stop.
     pub(super) fn advance(&mut self, to: &mut impl Perform, bytes: &[u8]) -> usize {
         let mut at = 0;
         while let Some(&byte) = bytes.get(at).filter(|_| !to.pauses()) {

@@ -250,7 +250,8 @@ impl Display {
         }
     }
 
-    /// A row that the terminal shows somewhere already is recognised by its revision, unread.
+    /// Works out how each row should look, and where the terminal shows it now. A row that it shows
+    /// already is recognised by its revision, without reading its cells.
     fn targets<'a>(&self, rows: &[&'a Row]) -> Vec<Target<'a>> {
         let mut by_id: Option<FxHashMap<u64, usize>> = None;
         let mut target = |(y, row): (usize, &&'a Row)| {

@@ -116,7 +116,7 @@ impl Display {
         }
     }
 
-    /// An open link would take in whatever is written after a client dies.
+    /// Ends any open hyperlink, which would take in whatever is written after a client dies.
     pub(super) fn close_link(&mut self) {
         if self.pen.link.take().is_some() {
             push_link(&mut self.out, None);

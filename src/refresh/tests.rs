@@ -250,7 +250,7 @@ fn colours_degrade_to_the_nearest() {
 }
 
 #[test]
-fn text_after_an_emoji_lands_in_its_column_whatever_width_the_terminal_gives_it() {
+fn text_after_an_emoji_is_in_its_column_whatever_width_the_terminal_gives_it() {
     for emoji in ["❤\u{fe0f}", "👩\u{200d}👩\u{200d}👧", "🇩🇪", "👍🏽"] {
         let emulator = testing::emulate(12, 2, format!("{emoji}|  |\r\n0123456789{emoji}"));
         let mut display = Display::new(modern(), emulator.screen().size());
@@ -280,7 +280,7 @@ fn a_terminal_without_utf8_gets_line_drawing_and_stand_ins() {
 
 /// Alacritty gives the Bengali vowel sign and the Hangul filler no column, and the trigram two.
 #[test]
-fn text_after_a_character_of_disputed_width_lands_in_its_columns() {
+fn text_after_a_character_of_disputed_width_is_in_its_columns() {
     for text in ["ক\u{9be}", "\u{3164}", "☰ "] {
         let mut bench = Bench::new(modern(), Size { cols: 8, rows: 1 });
         bench.emulator.feed(format!("a{text}xy").as_bytes());

@@ -168,7 +168,7 @@ impl History {
         self.blocks.iter()
     }
 
-    /// For changing how blocks are stored, not what they hold.
+    /// The blocks, for changing how they are stored but not what they hold.
     pub(crate) fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Block> {
         self.blocks.iter_mut()
     }
@@ -235,7 +235,7 @@ impl History {
         while self.blocks.pop_front_if(|block| block.first + block.lines as u64 <= self.start).is_some() {}
     }
 
-    /// For taking the newest rows back.
+    /// Begins taking the newest rows back out of the history.
     pub(super) fn rewind(&mut self) -> Rewind<'_> {
         Rewind { history: self, starts: Vec::new() }
     }

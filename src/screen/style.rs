@@ -179,7 +179,7 @@ pub(crate) struct Style {
 }
 
 impl Hash for Style {
-    /// In one write, which takes a fraction of the time of one for each field.
+    /// Hashes the style in one write, which takes a fraction of the time of one for each field.
     fn hash<H: Hasher>(&self, state: &mut H) {
         let bits = |color: Color| match color {
             Color::Default => 0,

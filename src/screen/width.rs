@@ -40,7 +40,7 @@ fn corrected_width(c: char) -> Option<usize> {
         0x3164 => 2,
         // Two Khmer signs that are drawn as several.
         0x17a4 | 0x17d8 => 1,
-        // Trigrams and their detachment, which Unicode 16 made wide.
+        // Trigrams and related symbols, which Unicode 16 made wide.
         0x2630..=0x2637 | 0x268a..=0x268f | 0x1d300..=0x1d356 | 0x1d360..=0x1d376 => 1,
         // Numbers on black squares, among wide neighbours.
         0x3248..=0x324f => 2,

@@ -134,7 +134,7 @@ impl Follower {
         TextPos { line: self.line, x: self.cells_sent }
     }
 
-    /// A resize has left the terminal's scrollback ending at `end`.
+    /// Goes on from `end`, where a resize has left the terminal's scrollback ending.
     pub(super) fn move_to(&mut self, history: &History, end: TextPos, is_exact: bool) {
         self.line = end.line;
         self.cells_sent = end.x;
@@ -144,7 +144,7 @@ impl Follower {
         self.spoilt = None;
     }
 
-    /// A frame that relies on the terminal's size ends at byte `end` of the output.
+    /// Records that a frame which relies on the terminal's size ends at byte `end` of the output.
     pub(crate) fn expect_confirmation(&mut self, end: u64, doubt: Doubt) {
         self.unconfirmed.push_back((end, Doubt { line: doubt.line.max(self.floor), ..doubt }));
     }

@@ -412,7 +412,7 @@ fn a_flood_leaves_one_line_that_counts_what_was_skipped() {
 }
 
 #[test]
-fn a_rush_of_lines_waits_until_it_is_over_and_then_arrives_whole() {
+fn lines_that_come_too_fast_wait_until_output_slows_and_then_all_arrive() {
     let mut stage = Stage::new(Size { cols: 20, rows: 5 }, 10_000);
     stage.print(&numbered(0..100));
     let before = stage.oracle.scrollback();

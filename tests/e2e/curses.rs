@@ -73,7 +73,7 @@ fn one_terminal_goes_from_ncurses_to_scrmux_and_back_without_a_repaint() {
     home.write("second", "scr_set two\ndoupdate\nnewscr\nreport");
     let scrmux =
         "scrmux new s --set one --dump two --dump-format ncurses -- sh -c 'echo and by scrmux; exec cat'";
-    // A terminal without an alternate screen, since only there does ncurses leave its screen standing.
+    // A terminal without an alternate screen, since only there does ncurses leave its screen showing.
     let mut terminal =
         home.open_shell(&format!("export TERM=linux; ./driver first; {scrmux}; ./driver second"));
     terminal.expect("and by scrmux");

@@ -95,6 +95,8 @@ fn a_stalled_terminal_delays_nobody_and_catches_up_with_little() {
     lively.press("\r");
     lively.expect("300000\nend");
     stalled.expect("300000\nend");
-    stalled.until("the gap is marked", |terminal| terminal.oracle.all_text().contains("lines skipped"));
+    stalled.until("the skipped lines are counted", |terminal| {
+        terminal.oracle.all_text().contains("lines skipped")
+    });
     assert!(stalled.received.len() < 200_000, "{}", stalled.received.len());
 }

@@ -59,7 +59,7 @@ impl AttachOptions {
         self
     }
 
-    /// On detach, leave the screen standing and return a dump that is stamped for `scr_init`.
+    /// On detach, leave the screen on the terminal and return a dump that is stamped for `scr_init`.
     #[must_use]
     pub fn scr_dump(mut self, dump: bool) -> Self {
         self.dump = dump;
@@ -237,7 +237,7 @@ impl Attached {
         }
     }
 
-    /// An end that the daemon has not drawn.
+    /// Ends the attachment without the daemon, and queues what puts the terminal back in order.
     fn cut_short(&mut self) -> Ended {
         self.terminal.queue_undo(true);
         self.terminal.queue(b"\r\n");

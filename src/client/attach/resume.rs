@@ -51,7 +51,8 @@ impl Attached {
         Escape { decoder: Decoder::default(), prefix: Prefix::new(keymap) }
     }
 
-    /// Returns `None` once attached again.
+    /// Tries to attach again after the connection is lost. Returns `None` once attached, or else how the
+    /// attachment ended.
     pub(super) async fn resume(&mut self) -> Result<Option<Ended>> {
         if self.signal.is_some() {
             return Ok(Some(self.cut_short()));

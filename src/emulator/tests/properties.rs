@@ -53,7 +53,7 @@ fn flood_piece() -> impl Strategy<Value = String> {
     prop_oneof![8 => prop::sample::select(taken.to_vec()).prop_map(String::from), 1 => testing::operation()]
 }
 
-/// Whether a flood of `text` gives the same at once as a byte at a time, which takes no short way.
+/// Whether a flood of `text` gives the same at once as a byte at a time, which takes no fast path.
 fn floods_as_it_trickles(cols: usize, text: &[u8]) -> bool {
     let output = text.repeat(2 * super::super::JUMP_SCROLL_FROM / text.len() + 1);
     let [mut flooded, mut trickled] = [(); 2].map(|()| Emulator::new(Size { cols, rows: 2 }, 20_000));

@@ -163,7 +163,8 @@ fn alternate_glyph(c: char) -> char {
 }
 
 impl Look {
-    /// A group lists all the attributes, but the pair only when it changes.
+    /// Takes on the look that a group names. A group lists all the attributes, but the pair only when it
+    /// changes.
     fn select(&mut self, group: &str) -> Option<()> {
         self.attrs = Attrs::empty();
         self.line_drawing = false;

@@ -85,7 +85,8 @@ impl Writer {
         }
     }
 
-    /// Groups add up when ncurses loads them, unless they begin with NORMAL.
+    /// Writes a group that selects this look, if it is new. Groups add up when ncurses loads them, unless
+    /// they begin with NORMAL.
     fn select(&mut self, attrs: Attrs, pair: usize) {
         if (attrs, pair) != (self.attrs, self.pair) {
             self.text.push_str("\\{NORMAL");

@@ -9,7 +9,8 @@ use scrmux_proto::Format;
 
 use crate::screen::{Row, Screen, Style, push_link, push_sgr};
 
-/// With `history`, that comes first; with `join`, no line ends after a wrapped row.
+/// Writes a screen in `format`. With `history`, that comes first; with `join`, no line ends after a
+/// wrapped row.
 pub(crate) fn render(
     screen: &Screen,
     format: Format,

@@ -277,7 +277,7 @@ impl Browser {
         if (start.0..=end.0).contains(&place) { from..to } else { 0..0 }
     }
 
-    /// Without a selection, the cursor's line.
+    /// Begins copying the selection or, without one, the cursor's line.
     fn begin_copy(&mut self) -> OverlayAction {
         let mark = self.mark.unwrap_or_else(|| {
             let Place { page, row } = self.cursor.0;

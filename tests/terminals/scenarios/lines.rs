@@ -61,7 +61,7 @@ pub(super) fn expect_lines(stage: &mut Stage, wanted: &[String]) {
 pub(crate) fn scrollback(stage: &mut Stage) {
     let lines = mixed_lines(0..500);
     let program = stage.start_program();
-    // Less than a screenful, a little more, a single line, and a rush.
+    // Less than a screenful, a little more, a single line, and a large burst.
     for part in [0..10, 10..40, 40..41, 41..500] {
         program.print_lines(&lines[part.clone()]);
         stage.catch_up(&program);
