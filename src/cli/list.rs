@@ -91,14 +91,15 @@ fn table(sessions: &[SessionInfo]) -> String {
     let mut table = line(&heading);
     for (row, session) in rows.iter().zip(sessions) {
         table += &line(row);
-        for seat in &session.attached {
-            let id = seat.id;
-            let user = &seat.user;
-            let tty = &seat.tty;
-            let role = if seat.read_only { ", read-only" } else { "" };
-            table +=
-                &(printable(&format!("  client {id}: {user} on {tty}, {}x{}{role}", seat.cols, seat.rows))
-                    + "\n");
+        for client in &session.attached {
+            let id = client.id;
+            let user = &client.user;
+            let tty = &client.tty;
+            let role = if client.read_only { ", read-only" } else { "" };
+            table += &(printable(&format!(
+                "  client {id}: {user} on {tty}, {}x{}{role}",
+                client.cols, client.rows
+            )) + "\n");
         }
         for grant in &session.shared {
             table += &(printable(&format!(

@@ -33,7 +33,7 @@ impl Detach {
     async fn session(&self, client: &mut Client) -> anyhow::Result<String> {
         let sessions = client.list().await?;
         let concerned = |session: &&SessionInfo| {
-            session.attached.iter().any(|seat| self.client.is_none_or(|id| id == seat.id))
+            session.attached.iter().any(|client| self.client.is_none_or(|id| id == client.id))
         };
         let attached: Vec<_> = sessions.iter().filter(concerned).collect();
         let only = attached.first().copied().filter(|_| attached.len() == 1);

@@ -57,7 +57,7 @@ fn failing_checkpoints_are_reported_and_stop_an_upgrade_and_a_crash_says_what_it
     assert!(home.run("status").contains("\"s\" lost some output"));
 }
 
-/// The keeper's child, once that has a ledger mapped and so is recovering or done with it.
+/// The keeper's child, once that has a journal mapped and so is recovering or done with it.
 fn recovering_daemon(keeper: u64) -> Option<u64> {
     let children = std::fs::read_to_string(format!("/proc/{keeper}/task/{keeper}/children")).ok()?;
     let pid = children.split_whitespace().next()?.parse().ok()?;
@@ -131,12 +131,12 @@ fn a_screen_that_cannot_be_recovered_does_not_replace_its_last_save() {
     let earlier = saved_files(&home)[0].with_added_extension("earlier");
 
     let descriptors = std::fs::read_dir(format!("/proc/{}/fd", home.daemon())).unwrap();
-    let is_ledger = |path: &std::path::PathBuf| {
+    let is_journal = |path: &std::path::PathBuf| {
         path.read_link().is_ok_and(|target| target.to_string_lossy().contains("scrmux-ledger"))
     };
-    let ledger = descriptors.map(|entry| entry.unwrap().path()).find(is_ledger).unwrap();
+    let journal = descriptors.map(|entry| entry.unwrap().path()).find(is_journal).unwrap();
     // The first word is the format's version.
-    std::fs::File::options().write(true).open(ledger).unwrap().write_all_at(&[99], 0).unwrap();
+    std::fs::File::options().write(true).open(journal).unwrap().write_all_at(&[99], 0).unwrap();
     crash(&home);
     home.open(&["attach", "recovered"]).expect("lost its screen");
     let status = home.run("status");

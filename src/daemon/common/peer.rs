@@ -14,7 +14,8 @@ pub(crate) struct Peer {
 impl Peer {
     pub(crate) fn of(stream: &UnixStream) -> Option<Peer> {
         let credentials = stream.peer_cred().ok()?;
-        let (uid, pid) = (credentials.uid(), credentials.pid().and_then(|pid| pid.try_into().ok()));
+        let uid = credentials.uid();
+        let pid = credentials.pid().and_then(|pid| pid.try_into().ok());
         Some(Peer { uid, pid, owner: uid == Uid::current().as_raw() })
     }
 

@@ -138,7 +138,8 @@ async fn start_program(daemon: &Daemon, launch: Launch) -> Fallible<(PtyProcess,
 /// which a few commands of megabytes would make too long for a frame.
 fn abridged(command: &[OsString]) -> Vec<String> {
     const MAX_BYTES: usize = 8 << 10;
-    let (mut words, mut room) = (Vec::new(), MAX_BYTES);
+    let mut words = Vec::new();
+    let mut room = MAX_BYTES;
     for word in command.iter().map(|word| word.to_string_lossy()) {
         if word.len() >= room {
             words.push(format!("{}…", &word[..word.floor_char_boundary(room)]));
@@ -199,7 +200,8 @@ fn ready_for_a_shell(old: Screen) -> Snapshot {
         screen.scroll_up(screen.primary.used_rows());
         screen.primary = old.alternate;
     }
-    let (below, rows) = (screen.primary.used_rows(), screen.size().rows);
+    let below = screen.primary.used_rows();
+    let rows = screen.size().rows;
     if below > 0 {
         screen.primary[below - 1].unwrap();
     }

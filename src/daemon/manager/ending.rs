@@ -118,7 +118,9 @@ pub(crate) async fn end(daemon: &Daemon, session: &Session, reason: Reason) {
     // A stopped program must run to see the hangup.
     for signals in [&[Signal::SIGHUP, Signal::SIGCONT][..], &[Signal::SIGKILL]] {
         let Some(program) = session.program() else { break };
-        signals.iter().for_each(|&signal| program.process().signal(signal));
+        for &signal in signals {
+            program.process().signal(signal);
+        }
         drop(program);
         _ = tokio::time::timeout(GRACE, session.until(|session| session.program().is_none())).await;
     }

@@ -103,7 +103,9 @@ impl DescriptorStore {
     pub(crate) fn dismiss(&self) {
         let names: Vec<String> = self.held.borrow().keys().cloned().collect();
         // The locks go here, before anyone can see that the daemon has.
-        names.iter().for_each(|name| self.release(name));
+        for name in &names {
+            self.release(name);
+        }
         if let Some(keeper) = self.keeper.take() {
             _ = keeper::send(keeper.channel.as_fd(), Order::Quit)
                 .map(|()| keeper::await_end(keeper.channel.as_fd()));

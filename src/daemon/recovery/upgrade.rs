@@ -116,13 +116,17 @@ pub(crate) fn execute(
     binary: &Path,
     committed: impl FnOnce(),
 ) -> scrmux_proto::Failure {
-    sessions.live().for_each(|session| persistence::hand_over(session));
+    for session in sessions.live() {
+        persistence::hand_over(session);
+    }
     let at_risk = sessions.live().find_map(|session| persistence::recovery_trouble(session));
     let failure = match at_risk {
         Some(trouble) => failed(format!("not upgraded, and the daemon goes on: {trouble}")),
         None => refusal(binary, &check_and_exec(descriptors, binary, committed)),
     };
-    sessions.live().for_each(|session| session.checkpoint());
+    for session in sessions.live() {
+        session.checkpoint();
+    }
     failure
 }
 

@@ -109,7 +109,8 @@ async fn until_read(session: &Session, keyboard: Keyboard<'_>) {
 
 /// Makes any end-of-paste marker in pasted text harmless, by spelling its Escape as a symbol.
 fn defuse(text: &[u8]) -> Vec<u8> {
-    let (mut safe, mut from) = (Vec::with_capacity(text.len()), 0);
+    let mut safe = Vec::with_capacity(text.len());
+    let mut from = 0;
     for at in memchr::memmem::find_iter(text, crate::input::PASTE_END) {
         safe.extend_from_slice(&text[from..at]);
         safe.extend("␛".as_bytes());

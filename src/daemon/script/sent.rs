@@ -77,7 +77,9 @@ impl SendLog {
     pub(super) fn settle(&mut self) {
         self.before = None;
         self.pending = None;
-        self.echoes.iter_mut().for_each(|echo| echo.recent = false);
+        for echo in &mut self.echoes {
+            echo.recent = false;
+        }
     }
 
     pub(super) fn note_sent(&mut self, session: &Session, text: &[u8], enter: bool) {

@@ -51,15 +51,18 @@ pub(super) struct Text {
 
 impl Text {
     pub(super) fn of(screen: &Screen, context: &SearchContext, lines: Range<u64>) -> Text {
-        let (end, cursor, on_primary) =
-            (screen.history.end(), screen.state.cursor.pos, !screen.state.on_alternate);
+        let end = screen.history.end();
+        let cursor = screen.state.cursor.pos;
+        let on_primary = !screen.state.on_alternate;
         let history: Vec<_> =
             screen.history.rows_from(lines.start).take((lines.end - lines.start) as usize).collect();
         let mut all = Text { text: String::new(), trimmed: None, masks: Vec::new() };
         // For each echo, where in the text it may begin; and where the cursor is.
-        let (mut starts, mut caret) = (vec![None; context.sent.echoes().len()], None);
+        let mut starts = vec![None; context.sent.echoes().len()];
+        let mut caret = None;
         for (row, line) in history.iter().chain(screen.grid().iter()).zip(lines) {
-            let (start, text) = (all.text.len(), row.text());
+            let start = all.text.len();
+            let text = row.text();
             let offset_of = |x: usize| {
                 let mut left = String::new();
                 row.push_text(&row.cells()[..x.min(row.cells().len())], &mut left);
@@ -112,7 +115,8 @@ impl Text {
             return;
         }
         // The text without white space, and where each of its bytes came from.
-        let (mut dense, mut origins) = (String::new(), Vec::new());
+        let mut dense = String::new();
+        let mut origins = Vec::new();
         for (at, c) in self.text.char_indices().filter(|(_, c)| !c.is_whitespace()) {
             dense.push(c);
             origins.extend(at..at + c.len_utf8());

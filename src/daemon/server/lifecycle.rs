@@ -118,7 +118,9 @@ fn report_last_daemons_loss(daemon: &Daemon) {
 
 /// A SIGTERM may mean that the machine is going down, and that may have ended some programs first.
 fn keep_lingering_saved(daemon: &Daemon) {
-    daemon.sessions.borrow().lingering().for_each(|session| ending::keep_saved(daemon, session));
+    for session in daemon.sessions.borrow().lingering() {
+        ending::keep_saved(daemon, session);
+    }
 }
 
 fn report_ready(daemon: &Daemon, unit: Option<&Unit>) {
@@ -132,7 +134,9 @@ fn report_ready(daemon: &Daemon, unit: Option<&Unit>) {
 async fn hand_over(daemon: &Daemon, ending: Ending) -> Ending {
     tracing::info!("leaving the sessions with systemd");
     _ = daemon.saved.flush().await;
-    daemon.sessions.borrow().live().for_each(|session| persistence::hand_over(session));
+    for session in daemon.sessions.borrow().live() {
+        persistence::hand_over(session);
+    }
     ending
 }
 

@@ -197,7 +197,9 @@ fn remake(server: &Rc<Server>) -> anyhow::Result<()> {
     }
     if let Some(listener) = launch::bind(&daemon.socket)? {
         listen(server, REMADE, listener)?;
-        daemon.sessions.borrow().live().for_each(|session| session.relink_agent());
+        for session in daemon.sessions.borrow().live() {
+            session.relink_agent();
+        }
         tracing::info!("made the deleted socket again");
     }
     Ok(())

@@ -10,7 +10,8 @@ use crate::screen::Screen;
 pub(super) fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulator) -> T) -> Option<T> {
     let result = catch_unwind(AssertUnwindSafe(|| feed(emulator))).ok();
     if result.is_none() {
-        let (mut screen, traits) = (emulator.screen().clone(), emulator.traits().clone());
+        let mut screen = emulator.screen().clone();
+        let traits = emulator.traits().clone();
         if screen.check().is_err() {
             screen = Screen { history: screen.history, ..Screen::new(screen.state.size.clamped(), 0) };
         }
@@ -23,14 +24,16 @@ pub(super) fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulato
 /// Feeds a recovered emulator, and returns the answers to the queries past the first `answered` bytes.
 /// Output that the last daemon had not got to may be left for the pump.
 pub(super) fn replay(emulator: &mut Emulator, journal: &mut Journal, mut answered: usize) -> Vec<u8> {
-    let (mut replies, mut effort) = (Vec::new(), 0);
+    let mut replies = Vec::new();
+    let mut effort = 0;
     while !journal.unfed().is_empty() && (answered > 0 || effort < MAX_EFFORT) {
         let unfed = journal.unfed();
         let piece = if answered > 0 { &unfed[..unfed.len().min(answered)] } else { unfed };
         let taken = guarded(emulator, |emulator| emulator.feed_frame(piece)).unwrap_or(piece.len());
         emulator.take_effects();
         replies.extend(emulator.take_replies().into_iter().filter(|_| answered == 0));
-        (answered, effort) = (answered.saturating_sub(taken), effort + emulator.effort());
+        answered = answered.saturating_sub(taken);
+        effort += emulator.effort();
         journal.consume(taken);
     }
     replies

@@ -103,7 +103,9 @@ fn the_output_between_the_marks_is_exact_however_it_is_split() {
     let raw = format!("$ . script\r\n{mark}\x07one\r\n\x1b]6973;two\r\r\nbare\r{mark}42\x07$ ");
     for size in 1..raw.len() {
         let mut command = CommandOutput::new(0xff);
-        raw.as_bytes().chunks(size).for_each(|piece| command.add(piece));
+        for piece in raw.as_bytes().chunks(size) {
+            command.add(piece);
+        }
         assert_eq!(
             (&command.output[..], command.progress.status),
             (&b"one\n\x1b]6973;two\r\nbare\r"[..], Some(42)),

@@ -19,7 +19,7 @@ pub(super) const PAGE: u64 = 4096;
 #[derive(Clone, Copy)]
 pub(super) enum Word {
     Version = 0,
-    /// Where the checkpoint is; with the lowest bit set, the journal is stale.
+    /// Where the checkpoint is; with the lowest bit set, the recorded output is stale.
     Checkpoint = 8,
     /// How much of the output since the checkpoint has had its queries answered.
     Answered = 16,
@@ -27,7 +27,7 @@ pub(super) enum Word {
     Attempts = 24,
     AttemptsSince = 32,
     Retreats = 40,
-    /// Not zero if output has left the journal without reaching a checkpoint.
+    /// Not zero if output has been dropped without reaching a checkpoint.
     Behind = 48,
 }
 
@@ -46,7 +46,7 @@ impl JournalFile {
         Arc::new(JournalFile { file: file.into(), owned: AtomicBool::new(false), space })
     }
 
-    pub(super) fn file(&self) -> &Arc<File> {
+    pub(super) fn shared(&self) -> &Arc<File> {
         &self.file
     }
 
@@ -92,13 +92,13 @@ impl JournalFile {
     /// An extent that an earlier daemon wrote.
     pub(super) fn extent(self: &Arc<Self>, span: Range<u64>) -> anyhow::Result<Arc<dyn FileExtent>> {
         ensure!(span.start <= span.end && span.end <= self.end(), "its recovery data is cut short");
-        Ok(Arc::new(Extent { store: Arc::clone(self), span }))
+        Ok(Arc::new(Extent { owner: Arc::clone(self), span }))
     }
 
     pub(super) fn append(self: &Arc<Self>, bytes: &[u8]) -> io::Result<Arc<dyn FileExtent>> {
         let length = bytes.len() as u64;
         let start = self.space().take(length.next_multiple_of(PAGE));
-        let extent = Extent { store: Arc::clone(self), span: start..start + length };
+        let extent = Extent { owner: Arc::clone(self), span: start..start + length };
         self.file.write_all_at(bytes, start)?;
         Ok(Arc::new(extent))
     }
@@ -107,14 +107,14 @@ impl JournalFile {
 /// A part of the file that is freed when the last who needs it lets go.
 #[derive(Debug)]
 struct Extent {
-    store: Arc<JournalFile>,
+    owner: Arc<JournalFile>,
     span: Range<u64>,
 }
 
 impl FileExtent for Extent {
     fn read(&self) -> Vec<u8> {
         let mut bytes = vec![0; (self.span.end - self.span.start) as usize];
-        self.store.file.read_exact_at(&mut bytes, self.span.start).map_or(Vec::new(), |()| bytes)
+        self.owner.file.read_exact_at(&mut bytes, self.span.start).map_or(Vec::new(), |()| bytes)
     }
 
     fn place(&self) -> Range<u64> {
@@ -124,6 +124,6 @@ impl FileExtent for Extent {
 
 impl Drop for Extent {
     fn drop(&mut self) {
-        self.store.free(self.span.start..self.span.end.next_multiple_of(PAGE));
+        self.owner.free(self.span.start..self.span.end.next_multiple_of(PAGE));
     }
 }

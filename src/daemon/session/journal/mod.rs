@@ -1,7 +1,7 @@
-//! A session's recovery data: a checkpoint, and a journal of the program's output since, in one
-//! file in memory. `docs/formats.md` gives the layout.
+//! A session's recovery data: a checkpoint, and the program's output since, in one file in memory.
+//! `docs/formats.md` gives the layout.
 //!
-//! Output is read from the pty straight into the journal, which is zero beyond its end. So the
+//! Output is read from the pty straight into the file, which is zero beyond the output's end. So the
 //! system call that takes bytes from the kernel also records them, and no moment loses any.
 //! History blocks are written once, and from then on the file is their only copy.
 
@@ -27,7 +27,7 @@ use crate::snapshot::StoredScreen;
 use attempts::{Attempts, Plan};
 use file::{JournalFile, PAGE, Word};
 
-/// Larger makes checkpoints rarer, and takes more memory in a flood and longer to replay.
+/// The room for output between checkpoints. Larger makes checkpoints rarer, and takes more memory in a flood and longer to replay.
 const OUTPUT_ROOM: usize = 2 << 20;
 /// A pty gives 4 KiB at a time, or a little more if it is refilled meanwhile.
 const READ_ROOM: usize = 8 << 10;
@@ -44,20 +44,20 @@ struct Checkpoint<T> {
     session: T,
     screen: StoredScreen,
     blocks: Vec<Range<u64>>,
-    /// Output that the screen has not had. The journal follows it.
+    /// Output that the screen has not had. The file's own output follows it.
     #[serde(default)]
     carried: ByteBuf,
 }
 
 pub(crate) struct Journal {
-    store: Arc<JournalFile>,
+    file: Arc<JournalFile>,
     output: MmapMut,
-    /// How much of the journal is written, and how much has its pages in place.
+    /// How much of `output` is written, and how much has its pages in place.
     filled: usize,
     resident: usize,
-    /// Output that a checkpoint took out of the journal before the screen had it.
+    /// Output that a checkpoint took out of `output` before the screen had it.
     carried: Vec<u8>,
-    /// How much the screen has had of that and, after it, of the journal.
+    /// How much the screen has had of that and, after it, of `output`.
     fed: usize,
     /// The checkpoint in force, and the blocks that it needs.
     durable: Vec<Arc<dyn FileExtent>>,
@@ -80,7 +80,7 @@ pub(crate) struct Recovered<T> {
 
 impl Drop for Journal {
     fn drop(&mut self) {
-        self.store.set_owned(false);
+        self.file.set_owned(false);
     }
 }
 
@@ -89,8 +89,8 @@ impl Journal {
         let file = memory_file::create("scrmux-ledger")?;
         file.set_len(PAGE + OUTPUT_ROOM as u64)?;
         let journal = Journal::open(file)?;
-        journal.store.set(Word::Version, VERSION)?;
-        journal.store.set_owned(true);
+        journal.file.set(Word::Version, VERSION)?;
+        journal.file.set_owned(true);
         Ok(journal)
     }
 
@@ -101,7 +101,7 @@ impl Journal {
         }
         Ok(Journal {
             output: crate::os::sys::map_shared(&file, PAGE, OUTPUT_ROOM)?,
-            store: JournalFile::new(file, length),
+            file: JournalFile::new(file, length),
             effort: 0,
             filled: 0,
             resident: 0,
@@ -114,18 +114,18 @@ impl Journal {
     }
 
     pub(crate) fn file(&self) -> Arc<File> {
-        Arc::clone(self.store.file())
+        Arc::clone(self.file.shared())
     }
 
     fn checkpoint_extent(&self) -> anyhow::Result<Arc<dyn FileExtent>> {
-        let version = self.store.get(Word::Version)?;
+        let version = self.file.get(Word::Version)?;
         ensure!(version == VERSION, "its recovery data has format version {version}");
-        let at = self.store.get(Word::Checkpoint)? & !1;
-        self.store.extent(at..self.store.number_at(at)?.saturating_add(at + 8))
+        let at = self.file.get(Word::Checkpoint)? & !1;
+        self.file.extent(at..self.file.number_at(at)?.saturating_add(at + 8))
     }
 
     /// About how much memory recovery takes, if the program's terminal has this many cells. A cell in
-    /// use takes at least a byte of the checkpoint, and the journal may fill the rest.
+    /// use takes at least a byte of the checkpoint, and the output may fill the rest.
     pub(crate) fn memory_needed(&self, cells: usize) -> usize {
         let span = self.checkpoint_extent().map_or(0..0, |extent| extent.place());
         let length = (span.end - span.start) as usize;
@@ -134,7 +134,7 @@ impl Journal {
 
     /// Whether a daemon has died while recovering this session.
     pub(crate) fn has_failed_before(&self) -> bool {
-        self.store.get(Word::Attempts).is_ok_and(|count| count > 0)
+        self.file.get(Word::Attempts).is_ok_and(|count| count > 0)
     }
 
     /// Reads what the checkpoint says of the session, without building its screen.
@@ -155,27 +155,29 @@ impl Journal {
         let at = record.place().start;
         let checkpoint: Checkpoint<T> =
             rmp_serde::from_slice(record.read().get(8..).context("it has no checkpoint")?)?;
-        let extents = checkpoint.blocks.into_iter().map(|span| self.store.extent(span));
+        let extents = checkpoint.blocks.into_iter().map(|span| self.file.extent(span));
         let mut durable = extents.collect::<anyhow::Result<Vec<_>>>()?;
         let screen = checkpoint.screen.into_screen(durable.iter().cloned().map(Storage::InFile).collect());
         let screen = screen.map_err(anyhow::Error::msg)?;
         durable.push(record);
-        (self.durable, self.checkpoint_at, self.carried) = (durable, at, checkpoint.carried.into_vec());
+        self.durable = durable;
+        self.checkpoint_at = at;
+        self.carried = checkpoint.carried.into_vec();
         Ok((checkpoint.session, screen))
     }
 
     /// Records that a recovery has begun. Only a checkpoint says that it has ended.
     fn begin_attempt(&self) -> io::Result<Plan> {
-        let store = &self.store;
+        let file = &self.file;
         let mut attempts = Attempts {
-            count: store.get(Word::Attempts)?,
-            since_ms: store.get(Word::AttemptsSince)?,
-            retreats: store.get(Word::Retreats)?,
+            count: file.get(Word::Attempts)?,
+            since_ms: file.get(Word::AttemptsSince)?,
+            retreats: file.get(Word::Retreats)?,
         };
         let plan = attempts.begin(now_ms());
-        store.set(Word::AttemptsSince, attempts.since_ms)?;
-        store.set(Word::Retreats, attempts.retreats)?;
-        store.set(Word::Attempts, attempts.count)?;
+        file.set(Word::AttemptsSince, attempts.since_ms)?;
+        file.set(Word::Retreats, attempts.retreats)?;
+        file.set(Word::Attempts, attempts.count)?;
         Ok(plan)
     }
 
@@ -185,24 +187,25 @@ impl Journal {
         let plan = self.begin_attempt()?;
         ensure!(plan != Plan::GiveUp, "loading it kept ending the daemon");
         let (session, screen) = self.inspect()?;
-        let store = &self.store;
-        store.set_owned(true);
+        let file = &self.file;
+        file.set_owned(true);
         let mut spans: Vec<Range<u64>> = self.durable.iter().map(|extent| extent.place()).collect();
         spans.sort_by_key(|span| span.start);
         let mut from = PAGE + OUTPUT_ROOM as u64;
-        let end = store.end();
+        let end = file.end();
         for span in spans.into_iter().chain(std::iter::once(end..end)) {
-            store.free(from..span.start);
+            file.free(from..span.start);
             from = span.end.next_multiple_of(PAGE);
         }
 
         // Reading the unused part through the mapping would fill it with pages.
-        let hole = (memory_file::next_hole(store.file(), PAGE)? - PAGE) as usize;
-        (self.filled, self.resident) = (hole.min(OUTPUT_ROOM), 0);
-        let stale = store.get(Word::Checkpoint)? & 1 == 1;
-        let answered = if stale { 0 } else { store.get(Word::Answered)? as usize };
+        let hole = (memory_file::next_hole(file.shared(), PAGE)? - PAGE) as usize;
+        self.filled = hole.min(OUTPUT_ROOM);
+        self.resident = 0;
+        let stale = file.get(Word::Checkpoint)? & 1 == 1;
+        let answered = if stale { 0 } else { file.get(Word::Answered)? as usize };
         let mut loss = None;
-        if stale && store.get(Word::Behind)? != 0 {
+        if stale && file.get(Word::Behind)? != 0 {
             loss = Some("its recovery data could not be written");
         }
         if plan == Plan::CheckpointOnly {
@@ -274,7 +277,7 @@ impl Journal {
     }
 
     pub(crate) fn note_answered(&self) {
-        _ = self.store.set(Word::Answered, self.fed as u64);
+        _ = self.file.set(Word::Answered, self.fed as u64);
     }
 
     /// Why the last checkpoint failed, if it did. Until one succeeds, a new daemon would lose output.
@@ -282,25 +285,26 @@ impl Journal {
         self.failure.as_deref()
     }
 
-    /// Records a state and the output that it has not had, and empties the journal. If this fails, a
+    /// Records a state and the output that it has not had, and empties the room for output. If this fails, a
     /// crash goes back to the last checkpoint, until one succeeds.
     pub(crate) fn checkpoint(&mut self, session: impl Serialize, screen: &mut Screen) -> io::Result<()> {
         let unfed = &self.output[self.fed.saturating_sub(self.carried.len())..self.filled];
-        (self.carried, self.fed) = ([self.carried.get(self.fed..).unwrap_or_default(), unfed].concat(), 0);
+        self.carried = [self.carried.get(self.fed..).unwrap_or_default(), unfed].concat();
+        self.fed = 0;
         self.effort = 0;
         let written = self.write_checkpoint(session, screen);
         self.failure = written.as_ref().err().map(io::Error::to_string);
         if written.is_err() {
-            _ = self.store.set(Word::Behind, 1);
+            _ = self.file.set(Word::Behind, 1);
         }
         let at = written.as_ref().map_or(self.checkpoint_at, |(at, _)| *at);
-        let committed = self.store.set(Word::Checkpoint, at | 1);
+        let committed = self.file.set(Word::Checkpoint, at | 1);
         self.output[..self.filled].fill(0);
         self.filled = 0;
         committed?;
         (self.checkpoint_at, self.durable) = written?;
-        self.store.reset_words()?;
-        self.store.set(Word::Checkpoint, at)
+        self.file.reset_words()?;
+        self.file.set(Word::Checkpoint, at)
     }
 
     fn write_checkpoint(
@@ -316,7 +320,7 @@ impl Journal {
                 block.compress();
             }
             let extent = match &block.storage {
-                Storage::Heap(bytes) => self.store.append(bytes)?,
+                Storage::Heap(bytes) => self.file.append(bytes)?,
                 Storage::InFile(extent) => Arc::clone(extent),
             };
             block.storage = Storage::InFile(Arc::clone(&extent));
@@ -336,16 +340,16 @@ impl Journal {
         .map_err(io::Error::other)?;
         let length = record.len() as u64 - 8;
         record[..8].copy_from_slice(&length.to_le_bytes());
-        let record = self.store.append(&record)?;
+        let record = self.file.append(&record)?;
         let at = record.place().start;
         durable.push(record);
         Ok((at, durable))
     }
 
-    /// Gives back the pages of a journal that is empty.
+    /// Gives back the pages of the room for output, if it is empty.
     pub(crate) fn shrink(&mut self) {
         if self.filled == 0 {
-            memory_file::punch_hole(self.store.file(), &(PAGE..PAGE + OUTPUT_ROOM as u64));
+            memory_file::punch_hole(self.file.shared(), &(PAGE..PAGE + OUTPUT_ROOM as u64));
             self.resident = 0;
         }
     }
