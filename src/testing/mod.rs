@@ -1,5 +1,6 @@
 //! What the unit tests share: random program output, and comparison with an independent terminal.
 
+mod layers;
 #[path = "../../tests/e2e/support/oracle.rs"]
 mod oracle;
 mod output;
