@@ -218,5 +218,8 @@ fn an_interrupt_stops_a_daemon_that_cannot_save() {
     signal(pid, Signal::SIGINT);
     eventually("nothing is left", || home.processes().is_empty());
     home.start("next", "exec cat");
-    assert!(home.run("status").contains("work unsaved: cannot save the session \"s\""));
+    assert!(
+        home.run("status")
+            .contains("the last daemon stopped with work unsaved: cannot save the session \"s\"")
+    );
 }

@@ -111,7 +111,7 @@ pub(crate) async fn serve(
 fn report_last_daemons_loss(daemon: &Daemon) {
     let note = paths::private_dir(&daemon.socket).join(LOSS_NOTE);
     if let Ok(cause) = std::fs::read_to_string(&note) {
-        daemon.warnings.set(LOSS_NOTE, Some(format!("the last server.stopped() with work unsaved: {cause}")));
+        daemon.warnings.set(LOSS_NOTE, Some(format!("the last daemon stopped with work unsaved: {cause}")));
         _ = std::fs::remove_file(note);
     }
 }
