@@ -161,6 +161,10 @@ impl Viewer {
         self.may_write.get()
     }
 
+    pub(super) fn forbid_writing(&self) {
+        self.may_write.set(false);
+    }
+
     pub(crate) fn area(&self) -> Size {
         self.area.get()
     }

@@ -140,6 +140,8 @@ fn remove(session: &Session, viewer: &Viewer) {
     if !session.viewers().remove(viewer) {
         return;
     }
+    // Its task may run on for a while, and no change of grants would reach it.
+    viewer.forbid_writing();
     Keyboard::new(session, viewer.id()).send(Piece::PasteEnd);
     report_change_of_focus(session, viewer, had_focus);
     if let Some(next) = session.viewers().owners_leader() {
