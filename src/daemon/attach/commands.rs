@@ -79,6 +79,7 @@ fn act(
         Action::Help => view.overlay = Some(Overlay::help(keymap)),
         Action::Redraw => view.display.forget(),
         Action::History => {
+            session.live_screen().catch_up();
             let browser = Browser::new(session.screen().clone(), view.display.size());
             view.overlay = Some(Overlay::Browser(Box::new(browser)));
         }

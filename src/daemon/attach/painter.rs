@@ -149,6 +149,7 @@ impl Painter {
         reason: Reason,
         now: Instant,
     ) -> Result<Instant, CodecError> {
+        pane.session().live_screen().catch_up();
         let allowance = terminal.link().pacer().allowance(true);
         let view = terminal.view();
         let told = view.display.settings();

@@ -20,6 +20,7 @@ pub(crate) struct Departed {
 
 impl Departed {
     pub(crate) fn of(session: &Session, reason: Reason) -> Departed {
+        session.live_screen().catch_up();
         Departed {
             id: session.id(),
             name: session.name(),

@@ -83,6 +83,7 @@ impl SendLog {
     }
 
     pub(super) fn note_sent(&mut self, session: &Session, text: &[u8], enter: bool) {
+        session.live_screen().catch_up();
         let screen = session.screen();
         let first_line = screen.history.end();
         let cursor = screen.state.cursor.pos;

@@ -69,7 +69,7 @@ fn draw_for_a_turn<'a>(
         return Some(Err(failed("the session has ended")));
     }
     let began = Instant::now();
-    let mut emulator = session.live_screen().catch_up();
+    let mut emulator = session.live_screen().edit();
     let screen = emulator.screen_mut();
     let mut window = canvas.window();
     let window = window.get_or_insert_with(|| {
@@ -104,7 +104,7 @@ fn draw_for_a_turn<'a>(
 
 /// `getwin`, and a refresh of that part.
 pub(crate) fn lay_over(session: &Session, snapshot: &Snapshot, at: Pos) -> Fallible<()> {
-    snapshot.lay_over(session.live_screen().catch_up().screen_mut(), at).map_err(invalid)?;
+    snapshot.lay_over(session.live_screen().edit().screen_mut(), at).map_err(invalid)?;
     if let Some(canvas) = session.canvas()
         && let Some(window) = canvas.window().as_mut()
     {
@@ -120,7 +120,7 @@ pub(crate) fn restore(session: &Session, snapshot: Snapshot) {
     let snapshot = snapshot.fitted(session.screen().size(), session.screen().history.limit());
     if snapshot.notes.from_ncurses {
         // It has only cells and a cursor, so the modes and the history stay.
-        let mut emulator = session.live_screen().catch_up();
+        let mut emulator = session.live_screen().edit();
         let screen = emulator.screen_mut();
         screen.state.cursor.pos = snapshot.screen.state.cursor.pos;
         screen.state.cursor.pending_wrap = false;

@@ -28,7 +28,7 @@ pub(crate) struct Record {
 }
 
 pub(super) fn write_checkpoint(session: &Session, unread_input: Vec<u8>) {
-    let mut emulator = session.live_screen().catch_up();
+    let mut emulator = session.live_screen().edit();
     let record = Record {
         meta: session.meta().clone(),
         unfinished: emulator.unfinished().into(),

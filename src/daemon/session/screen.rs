@@ -37,13 +37,18 @@ impl LiveScreen {
         Ref::map(self.emulator.borrow(), Emulator::screen)
     }
 
-    /// Scrolls in the lines that [`Self::get`] lacks, and lends the emulator for a change or a copy.
-    pub(super) fn catch_up(&self) -> RefMut<'_, Emulator> {
+    /// Scrolls in the lines that [`Self::get`] lacks. It is for a reader who will not look again.
+    pub(crate) fn catch_up(&self) {
         let mut emulator = self.emulator.borrow_mut();
         if emulator.has_jumped_rows() {
             guarded(&mut emulator, Emulator::finish_jump);
         }
-        emulator
+    }
+
+    /// Catches up, and lends the emulator for a change or a copy.
+    pub(super) fn edit(&self) -> RefMut<'_, Emulator> {
+        self.catch_up();
+        self.emulator.borrow_mut()
     }
 
     pub(crate) fn is_behind(&self) -> bool {
@@ -52,7 +57,7 @@ impl LiveScreen {
 
     /// `scr_dump`.
     pub(crate) fn dump(&self) -> Snapshot {
-        Snapshot::of(&self.catch_up())
+        Snapshot::of(&self.edit())
     }
 
     pub(crate) fn unit_id(&self) -> u32 {
@@ -128,7 +133,7 @@ impl LiveScreen {
     /// Compresses about a millisecond's worth of history. Returns whether there was any.
     pub(super) fn compress_some_history(&self) -> bool {
         const BLOCKS_A_TURN: usize = 4;
-        let mut emulator = self.catch_up();
+        let mut emulator = self.edit();
         let history = &mut emulator.screen_mut().history;
         history.seal_early();
         let mut has_compressed = false;

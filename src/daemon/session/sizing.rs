@@ -12,7 +12,7 @@ use super::viewer::Viewer;
 use crate::screen::{Anchor, Size, TextPos};
 
 pub(crate) fn resize(session: &Session, size: Size, anchor: Anchor) {
-    let mut emulator = session.live_screen().catch_up();
+    let mut emulator = session.live_screen().edit();
     let screen = emulator.screen_mut();
     // A window that is dragged back to its old size may have moved rows all the same.
     let top = Anchor::At(TextPos { line: screen.history.end(), x: 0 });
@@ -66,7 +66,7 @@ pub(super) fn take_leaders_traits(session: &Session) {
     if let Some(program) = session.program().filter(|_| traits.cell_size() != screen.cell_size()) {
         program.process().set_size(screen.get().size(), traits.cell_size());
     }
-    let mut emulator = screen.catch_up();
+    let mut emulator = screen.edit();
     emulator.change_traits(traits);
     let report = emulator.take_replies();
     drop(emulator);

@@ -149,10 +149,14 @@ impl Pump {
                 // A line takes at least a byte.
                 most = session.screen().history.limit().clamp(SHORTEST_STEP, LineReader::LINES_A_STEP);
             }
+            // An update that was under way has ended if a dump has replaced the screen meanwhile.
+            self.policy
+                .note_synchronizing(session.screen().state.modes.has(Mode::SYNCHRONIZED), Instant::now());
             session.live_screen().feed_frame(&mut session.journal(), most);
             self.checkpoint_if_wanted();
             let now = Instant::now();
-            self.policy.note_shown(session.screen().state.modes.has(Mode::SYNCHRONIZED), now);
+            self.policy.note_shown(now);
+            self.policy.note_synchronizing(session.screen().state.modes.has(Mode::SYNCHRONIZED), now);
             if session.journal().unfed().is_empty() {
                 return self.publish(now);
             }
@@ -171,7 +175,7 @@ impl Pump {
     fn publish(&self, now: Instant) {
         let session = &self.session;
         session.live_screen().note_output(now, self.policy.unfinished_until());
-        let mut emulator = session.live_screen().catch_up();
+        let mut emulator = session.live_screen().edit();
         let replies = emulator.take_replies();
         let effects = emulator.take_effects();
         drop(emulator);
@@ -203,7 +207,7 @@ impl Pump {
     fn tidy(&mut self) {
         let session = &self.session;
         if self.policy.is_quiet(Instant::now()) && !session.live_screen().compress_some_history() {
-            session.live_screen().catch_up().shrink_to_fit();
+            session.live_screen().edit().shrink_to_fit();
             session.checkpoint();
             session.journal().shrink();
             memory::note_freed();

@@ -104,9 +104,12 @@ impl Policy {
         self.show_due
     }
 
-    pub(super) fn note_shown(&mut self, is_synchronizing: bool, now: Instant) {
+    pub(super) fn note_shown(&mut self, now: Instant) {
         self.show_due = None;
         self.shown_at = now;
+    }
+
+    pub(super) fn note_synchronizing(&mut self, is_synchronizing: bool, now: Instant) {
         self.synchronizing_since = is_synchronizing.then(|| self.synchronizing_since.unwrap_or(now));
     }
 
@@ -181,7 +184,7 @@ mod tests {
             }
             done.has_shown = self.policy.end_turn(&turn, is_ahead, self.now);
             if done.has_shown {
-                self.policy.note_shown(false, self.now);
+                self.policy.note_shown(self.now);
             }
             done
         }
@@ -246,10 +249,10 @@ mod tests {
     #[test]
     fn a_synchronized_update_is_waited_for_from_its_start() {
         let Simulation { mut policy, now, .. } = Simulation::new();
-        policy.note_shown(true, now);
-        policy.note_shown(true, now + 100 * MS);
+        policy.note_synchronizing(true, now);
+        policy.note_synchronizing(true, now + 100 * MS);
         assert_eq!(policy.unfinished_until(), Some(now + SYNCHRONIZE_TIME));
-        policy.note_shown(false, now + 200 * MS);
+        policy.note_synchronizing(false, now + 200 * MS);
         assert_eq!(policy.unfinished_until(), None);
     }
 
