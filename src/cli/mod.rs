@@ -246,7 +246,9 @@ pub fn main() -> ExitCode {
     let Cli { globals, command } = Cli::launched().unwrap_or_else(Cli::parse);
     let result = match command {
         Some(Command::Daemon(_)) => crate::daemon::run(globals.socket(), globals.config_file()).map(|()| 0),
-        Some(Command::Keeper) => crate::daemon::keep(&globals.socket(), &globals.config_file()).map(|()| 0),
+        Some(Command::Keeper) => {
+            crate::daemon::run_keeper(&globals.socket(), &globals.config_file()).map(|()| 0)
+        }
         Some(Command::CheckState) => crate::daemon::check_state().map(|()| 0),
         command => {
             tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Into::into).and_then(

@@ -10,5 +10,5 @@ mod script;
 mod server;
 mod session;
 
-pub(crate) use recovery::{check_state, keep};
+pub(crate) use recovery::{check_state, run_keeper};
 pub(crate) use server::run;

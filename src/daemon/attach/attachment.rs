@@ -9,7 +9,7 @@ use super::commands::{self, Command, Next};
 use super::handshake::Handshake;
 use super::keys;
 use super::painter::Painter;
-use super::pane::Pane;
+use super::pane::{Pane, Wake};
 use super::switcher::Switcher;
 use super::terminal::{ResizeProgress, Terminal, terminal_size};
 use crate::daemon::common::{Fallible, until};
@@ -74,7 +74,7 @@ impl<'a> Attachment<'a> {
         loop {
             self.take_input();
             if std::mem::take(&mut self.wants_new_session) {
-                let cell_pixels = self.terminal.traits().cell_pixels;
+                let cell_pixels = self.terminal.update_traits().cell_pixels;
                 let started = Box::pin(self.switcher.start_session(&self.pane, cell_pixels)).await;
                 self.go_on(started.map(Next::Show));
             }
@@ -118,7 +118,7 @@ impl<'a> Attachment<'a> {
                 Some(request) => self.take_request(request)?,
                 None => return Ok(false),
             },
-            has_changed = self.pane.until_news(wants_changes) => if has_changed {
+            wake = self.pane.until_woken(wants_changes) => if wake == Wake::Change {
                 self.painter.request_frame();
             },
             () = self.switcher.until_preview_changes(), if !owes_frame => self.painter.request_frame(),
@@ -214,7 +214,7 @@ impl<'a> Attachment<'a> {
             Answer::Status => {
                 self.terminal.confirm_frames(!self.is_leaving(), now);
                 if self.has_begun() {
-                    self.pane.viewing().note_traits(self.terminal.traits());
+                    self.pane.viewing().note_traits(self.terminal.update_traits());
                 }
             }
             Answer::UnitId(id) => {
@@ -365,7 +365,7 @@ impl<'a> Attachment<'a> {
 
     fn end_resize(&mut self, size: Size, anchor: Anchor, now: Instant) -> Result<(), CodecError> {
         let viewing = self.pane.viewing();
-        viewing.note_traits(self.terminal.traits());
+        viewing.note_traits(self.terminal.update_traits());
         viewing.viewer().terminal().set_size(size);
         viewing.note_resize(self.terminal.view().area_of(size), anchor);
         viewing.keyboard().flush();

@@ -63,7 +63,7 @@ pub(crate) async fn serve(
         peer,
         user,
         label: printable(&request.label.chars().take(MAX_LABEL).collect::<String>()),
-        only_watches: request.read_only || request.follow,
+        is_read_only: request.read_only || request.follow,
         token: request.token,
         followed: peer.is_owner().then(|| origin.followed.clone()),
     };

@@ -90,7 +90,7 @@ fn act(
         Action::Next | Action::Previous => {
             return switcher.neighbour(session, action == Action::Next).map(Next::Show);
         }
-        Action::New if identity.only_watches => return Err(invalid("this terminal is read-only")),
+        Action::New if identity.is_read_only => return Err(invalid("this terminal is read-only")),
         Action::New => return Ok(Next::StartSession),
     }
     Ok(Next::Nothing)

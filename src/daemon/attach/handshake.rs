@@ -93,6 +93,6 @@ impl Handshake {
             }
             Start::Init { .. } => view.make_room(reported),
         }
-        pane.viewing().note_traits(terminal.traits());
+        pane.viewing().note_traits(terminal.update_traits());
     }
 }

@@ -27,6 +27,12 @@ pub(super) struct Pane {
     clipboard_queries: usize,
 }
 
+#[derive(PartialEq, Eq)]
+pub(super) enum Wake {
+    Change,
+    Posted,
+}
+
 /// What a session has told its pane, besides what goes out with a frame.
 pub(super) struct News {
     pub notice: Option<String>,
@@ -39,7 +45,7 @@ pub(super) struct News {
 impl Pane {
     pub(super) fn open(session: Rc<Session>, terminal: &Rc<AttachedTerminal>, area: Size) -> Pane {
         Pane {
-            changes: session.watch(),
+            changes: session.changes(),
             viewing: Viewing::begin(session, terminal, area),
             clipboard_queries: 0,
         }
@@ -58,12 +64,11 @@ impl Pane {
     }
 
     /// Waits for something in the inbox or, with `wants_changes`, for a change since the last frame.
-    /// Returns whether it was a change.
-    pub(super) async fn until_news(&mut self, wants_changes: bool) -> bool {
+    pub(super) async fn until_woken(&mut self, wants_changes: bool) -> Wake {
         tokio::select! {
             biased;
-            _ = self.changes.changed(), if wants_changes => true,
-            () = self.viewing.viewer().until_posted() => false,
+            _ = self.changes.changed(), if wants_changes => Wake::Change,
+            () = self.viewing.viewer().until_posted() => Wake::Posted,
         }
     }
 

@@ -134,7 +134,7 @@ impl Switcher {
             Some(Overlay::Picker(picker)) => picker.selected().and_then(|name| self.find(name).ok()),
             _ => None,
         };
-        self.preview = selected.as_ref().map(|session| (Rc::clone(session), session.watch()));
+        self.preview = selected.as_ref().map(|session| (Rc::clone(session), session.changes()));
         selected
     }
 

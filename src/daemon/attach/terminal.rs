@@ -75,8 +75,8 @@ impl<'a> Terminal<'a> {
         self.probe.is_new()
     }
 
-    /// What is known of it, for answering a program's queries.
-    pub(super) fn traits(&mut self) -> &TerminalTraits {
+    /// Brings up to date, and returns, what is known of it for answering a program's queries.
+    pub(super) fn update_traits(&mut self) -> &TerminalTraits {
         let traits = &mut self.probe.traits;
         traits.hides_colors = self.link.pacer().answers() && !traits.colors.contains_key(&slot::BACKGROUND);
         traits

@@ -106,7 +106,7 @@ async fn build(
         ..Meta::default()
     };
     let session = Session::new(Rc::clone(&daemon.services), id, meta, emulator, source, journal);
-    recovery::hold(&daemon.descriptors, &session);
+    recovery::hold_session(&daemon.descriptors, &session);
     start(daemon, &session);
     tracing::info!(session = session.name(), "created");
     session.announce(EventKind::Created);

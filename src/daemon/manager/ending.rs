@@ -99,7 +99,7 @@ fn close(daemon: &Daemon, session: &Session, reason: Reason) {
     daemon.sessions.borrow_mut().remove(session);
     daemon.sessions.borrow_mut().remember(Departed::of(session, reason));
     if reason != Reason::Exited {
-        recovery::release(&daemon.descriptors, session.id());
+        recovery::release_session(&daemon.descriptors, session.id());
     }
     session.close(reason);
     if !session.meta().grants.is_empty() {

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::{Daemon, create, ending};
 use crate::daemon::recovery::{self, Inheritance};
-use crate::daemon::session::recovering::{self, Recovery, Remains};
+use crate::daemon::session::recovering::{self, RecoveredSession, Remains};
 use crate::daemon::session::{DAEMON, Keyboard, Piece};
 
 pub(crate) fn recover_all(daemon: &Rc<Daemon>, mut inherited: Inheritance) {
@@ -23,7 +23,7 @@ pub(crate) fn recover_all(daemon: &Rc<Daemon>, mut inherited: Inheritance) {
         if let Err(error) = recover_one(daemon, remains) {
             let trouble = format!("a session could not be recovered: {error:#}");
             daemon.warnings.set(&recovery::journal_name(id), Some(trouble));
-            recovery::release(&daemon.descriptors, id);
+            recovery::release_session(&daemon.descriptors, id);
         }
     }
     let count = daemon.sessions.borrow().live().count();
@@ -35,13 +35,13 @@ pub(crate) fn recover_all(daemon: &Rc<Daemon>, mut inherited: Inheritance) {
 fn recover_one(daemon: &Rc<Daemon>, remains: Remains) -> anyhow::Result<()> {
     let history = daemon.config.borrow().history as usize;
     let free_name = |wanted: &str| daemon.sessions.borrow().free_name(wanted);
-    let Recovery { session, is_salvaged, input } =
+    let RecoveredSession { session, is_salvaged, input } =
         recovering::recover(Rc::clone(&daemon.services), remains, history, free_name)?;
     let id = session.id();
     if let Some(program) = session.program() {
         daemon.descriptors.adopt(&recovery::pty_name(id), program);
     }
-    let journal = Rc::new(session.journal().file());
+    let journal = Rc::new(session.journal_mut().file());
     daemon.descriptors.adopt(&recovery::journal_name(id), journal.clone());
     if is_salvaged {
         daemon.saved.keep_last_save(id);

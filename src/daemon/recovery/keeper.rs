@@ -75,7 +75,7 @@ pub(super) fn await_end(channel: BorrowedFd<'_>) {
 }
 
 /// Runs the keeper until a daemon tells it to quit.
-pub(crate) fn keep(socket: &Path, config: &ConfigFile) -> anyhow::Result<()> {
+pub(crate) fn run_keeper(socket: &Path, config: &ConfigFile) -> anyhow::Result<()> {
     let mut inherited = Inheritance::claim();
     process::prepare_self("scrmux-keeper");
     // Whoever sends these to every process means the daemon, which will dismiss us when it is done.

@@ -11,7 +11,7 @@ use std::rc::Rc;
 
 use crate::daemon::session::Session;
 pub(super) use inheritance::Inheritance;
-pub(crate) use keeper::keep;
+pub(crate) use keeper::run_keeper;
 pub(super) use store::DescriptorStore;
 pub(crate) use upgrade::check_state;
 
@@ -30,14 +30,14 @@ pub(crate) fn pty_name(id: u64) -> String {
 
 /// Has a session's descriptors held. The journal goes last, so a pty that is found without one was being
 /// made or ended.
-pub(crate) fn hold(descriptors: &DescriptorStore, session: &Session) {
+pub(crate) fn hold_session(descriptors: &DescriptorStore, session: &Session) {
     if let Some(program) = session.program() {
         descriptors.hold(&pty_name(session.id()), program);
     }
-    descriptors.hold(&journal_name(session.id()), Rc::new(session.journal().file()));
+    descriptors.hold(&journal_name(session.id()), Rc::new(session.journal_mut().file()));
 }
 
-pub(crate) fn release(descriptors: &DescriptorStore, id: u64) {
+pub(crate) fn release_session(descriptors: &DescriptorStore, id: u64) {
     descriptors.release(&journal_name(id));
     descriptors.release(&pty_name(id));
 }

@@ -149,7 +149,7 @@ async fn search(
     is_plain: bool,
 ) -> Fallible<Option<Reply>> {
     let session = target.session();
-    let mut changes = session.watch();
+    let mut changes = session.changes();
     let mut from = target.send_log().first_line();
     // While this is held the session shows no new output, which could push unseen lines out of its history.
     let mut lock = None;
@@ -199,7 +199,7 @@ async fn search(
 
 /// Lets output pass unsearched until `end`, unless the line `unseen` could leave the history first.
 async fn rest(session: &Session, unseen: u64, end: Instant) {
-    let mut changes = session.watch();
+    let mut changes = session.changes();
     let has_room = || {
         let screen = session.screen();
         let history = &screen.history;
@@ -212,7 +212,7 @@ async fn rest(session: &Session, unseen: u64, end: Instant) {
 
 /// Waits for quiet or for the exit; `None` if the session ends first.
 async fn watch(session: &Session, goal: &Until) -> Option<Reply> {
-    let mut changes = session.watch();
+    let mut changes = session.changes();
     let began = Instant::now();
     loop {
         let mut quiet_at = None;

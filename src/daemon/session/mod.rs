@@ -156,7 +156,7 @@ impl Session {
         self.canvas().is_some()
     }
 
-    pub(crate) fn journal(&self) -> RefMut<'_, Journal> {
+    pub(crate) fn journal_mut(&self) -> RefMut<'_, Journal> {
         self.journal.borrow_mut()
     }
 
@@ -189,12 +189,12 @@ impl Session {
     }
 
     /// Is told of every change to the session from now on.
-    pub(crate) fn watch(&self) -> watch::Receiver<()> {
+    pub(crate) fn changes(&self) -> watch::Receiver<()> {
         self.changes.subscribe()
     }
 
     pub(crate) async fn until(&self, holds: impl Fn(&Session) -> bool) {
-        _ = self.watch().wait_for(|()| holds(self)).await;
+        _ = self.changes().wait_for(|()| holds(self)).await;
     }
 
     fn notify(&self) {

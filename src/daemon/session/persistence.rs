@@ -36,7 +36,7 @@ pub(super) fn write_checkpoint(session: &Session, unread_input: Vec<u8>) {
         window: session.canvas().and_then(|canvas| canvas.window().as_ref().map(Window::to_stored)),
         input: unread_input.into(),
     };
-    let mut journal = session.journal();
+    let mut journal = session.journal_mut();
     let was_sound = journal.failure().is_none();
     if let Err(error) = journal.checkpoint(record, emulator.screen_mut())
         && was_sound
@@ -53,7 +53,7 @@ pub(crate) fn hand_over(session: &Session) {
 
 /// Why a new daemon would lack some of this session's output, if it would.
 pub(crate) fn recovery_trouble(session: &Session) -> Option<String> {
-    let journal = session.journal();
+    let journal = session.journal_mut();
     let cause = journal.failure()?;
     let name = session.name();
     Some(format!(

@@ -6,7 +6,7 @@ use std::os::fd::OwnedFd;
 use std::rc::Rc;
 
 use super::feeding::replay;
-use super::journal::{Journal, Recovered};
+use super::journal::{Journal, Loaded};
 use super::meta::Meta;
 use super::persistence::Record;
 use super::services::Services;
@@ -42,10 +42,7 @@ struct Unloadable {
     meta: Option<Box<Meta>>,
 }
 
-fn load(
-    journal: io::Result<Journal>,
-    memory_needed: usize,
-) -> Result<(Recovered<Record>, Journal), Unloadable> {
+fn load(journal: io::Result<Journal>, memory_needed: usize) -> Result<(Loaded<Record>, Journal), Unloadable> {
     let mut journal = journal.map_err(|error| Unloadable { cause: error.into(), meta: None })?;
     // The estimate is generous, so it is heeded only once a daemon has died in the attempt.
     let room = if journal.has_failed_before() { memory::check_room(memory_needed) } else { Ok(()) };
@@ -59,17 +56,17 @@ fn load(
 }
 
 /// The session with an empty screen. That has the default size, since its own may be what did not fit.
-fn salvage(meta: Option<Box<Meta>>, history: usize) -> Recovered<Record> {
+fn salvage(meta: Option<Box<Meta>>, history: usize) -> Loaded<Record> {
     let unknown = || Meta { name: "recovered".into(), command: vec!["?".into()], ..Meta::default() };
     let meta = meta.map_or_else(unknown, |meta| *meta);
     let size = Size::from(scrmux_proto::Size::default());
     let mut screen = Screen::new(size, history);
     screen.state.on_alternate = meta.command.is_empty();
-    Recovered { session: Record { meta, ..Record::default() }, screen, answered: 0, loss: None }
+    Loaded { session: Record { meta, ..Record::default() }, screen, answered: 0, loss: None }
 }
 
 /// A session that is back.
-pub(crate) struct Recovery {
+pub(crate) struct RecoveredSession {
     pub session: Rc<Session>,
     /// Its screen could not be loaded, and it has a new journal.
     pub is_salvaged: bool,
@@ -84,7 +81,7 @@ pub(crate) fn recover(
     remains: Remains,
     history: usize,
     free_name: impl FnOnce(&str) -> String,
-) -> anyhow::Result<Recovery> {
+) -> anyhow::Result<RecoveredSession> {
     let Remains { id, memory_needed, journal, pty } = remains;
     let loaded = load(journal, memory_needed);
     let is_salvaged = loaded.is_err();
@@ -123,9 +120,9 @@ pub(crate) fn recover(
         None => Source::Ended,
     };
     let session = Session::new(services, id, meta, emulator, source, journal);
-    session.viewers().set_news(loss.map(|loss| format!("this session {loss}")));
-    session.journal().shrink();
-    Ok(Recovery { session, is_salvaged, input: [input.into_vec(), replies].concat() })
+    session.viewers().set_greeting(loss.map(|loss| format!("this session {loss}")));
+    session.journal_mut().shrink();
+    Ok(RecoveredSession { session, is_salvaged, input: [input.into_vec(), replies].concat() })
 }
 
 #[test]
@@ -134,7 +131,7 @@ fn recovery_data_of_format_version_1_opens_whole() {
     let mut file = tempfile::tempfile().unwrap();
     std::io::Write::write_all(&mut file, &stored.unwrap()).unwrap();
     let mut journal = Journal::open(file).unwrap();
-    let Recovered { session, screen, answered, .. } = journal.recover::<Record>().unwrap();
+    let Loaded { session, screen, answered, .. } = journal.recover::<Record>().unwrap();
     let mut emulator = Emulator::resume(screen, &session.unfinished);
     replay(&mut emulator, &mut journal, answered);
     let shown = crate::snapshot::Snapshot::of(&emulator).render(scrmux_proto::Format::Text, true, false);

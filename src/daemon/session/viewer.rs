@@ -43,7 +43,7 @@ pub(crate) struct Identity {
     pub peer: Peer,
     pub user: String,
     pub label: String,
-    pub only_watches: bool,
+    pub is_read_only: bool,
     /// The same in an attach that resumes this one.
     pub token: Option<u64>,
     /// What the owner's terminal brought.
@@ -149,9 +149,9 @@ impl Viewer {
 
     /// Cuts off a guest who has no grant.
     pub(super) fn apply_grants(&self, grants: &[Grant]) {
-        let Identity { peer, only_watches, .. } = self.terminal.identity;
+        let Identity { peer, is_read_only, .. } = self.terminal.identity;
         let grant = grants.iter().find(|grant| grant.uid == peer.uid);
-        self.may_write.set(!only_watches && (peer.is_owner() || grant.is_some_and(|grant| grant.write)));
+        self.may_write.set(!is_read_only && (peer.is_owner() || grant.is_some_and(|grant| grant.write)));
         if !peer.is_owner() && grant.is_none() {
             self.dismiss(Reason::Revoked);
         }

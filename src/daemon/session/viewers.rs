@@ -14,7 +14,7 @@ pub(crate) struct Viewers {
     /// In the order in which they attached.
     list: RefCell<Vec<Rc<Viewer>>>,
     /// What to tell the next of the owner's terminals to attach.
-    news: Cell<Option<String>>,
+    greeting: Cell<Option<String>>,
 }
 
 impl Viewers {
@@ -33,9 +33,9 @@ impl Viewers {
     pub(super) fn add(&self, viewer: &Rc<Viewer>) {
         self.list.borrow_mut().push(Rc::clone(viewer));
         if viewer.terminal().is_owners()
-            && let Some(news) = self.news.take()
+            && let Some(greeting) = self.greeting.take()
         {
-            viewer.post(|inbox| inbox.notice = Some(news));
+            viewer.post(|inbox| inbox.notice = Some(greeting));
         }
     }
 
@@ -46,8 +46,8 @@ impl Viewers {
         index.map(|index| list.remove(index)).is_some()
     }
 
-    pub(super) fn set_news(&self, news: Option<String>) {
-        self.news.set(news);
+    pub(super) fn set_greeting(&self, greeting: Option<String>) {
+        self.greeting.set(greeting);
     }
 
     /// Of the terminals that can type and are `eligible`, the one that did last or else attached last.
@@ -119,7 +119,7 @@ impl Viewers {
         match *effect {
             Effect::Bell => self.post_to_all(|inbox| inbox.bell = true),
             Effect::ColorQuery => self.post_to_all(|inbox| inbox.color_query = true),
-            Effect::Clipboard { .. } => queue_for(&|who| who.peer.is_owner() && !who.only_watches),
+            Effect::Clipboard { .. } => queue_for(&|who| who.peer.is_owner() && !who.is_read_only),
             Effect::ClipboardQuery { .. } => {
                 let leader = self.owners_leader().map(|leader| leader.id());
                 queue_for(&|who| Some(who.id) == leader);

@@ -188,7 +188,7 @@ fn make_known(session: &Session, viewer: &Viewer, verb: &str, event: EventKind) 
 /// Takes the environment of the owner's terminal. One without an agent leaves the session's as it is.
 fn follow_environment(session: &Session, viewer: &Viewer) {
     let identity = viewer.terminal().identity();
-    let Some(mut followed) = identity.followed.clone().filter(|_| !identity.only_watches) else { return };
+    let Some(mut followed) = identity.followed.clone().filter(|_| !identity.is_read_only) else { return };
     if let Some(agent) = session.meta().followed.get(AGENT) {
         followed.entry(AGENT.into()).or_insert_with(|| agent.clone());
     }

@@ -1,5 +1,5 @@
 //! How others watch a program's output, and hold it back, without the session knowing what for. Each
-//! way lasts for as long as a guard does.
+//! way lasts for as long as a guard does, or until the session is closed.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;

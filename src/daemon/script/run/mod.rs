@@ -260,7 +260,7 @@ impl Run {
 
     /// Passes input and output on as they come, and returns the status.
     async fn relay(&mut self, connection: &mut Connection) -> Fallible<Option<i32>> {
-        let mut changes = self.session().watch();
+        let mut changes = self.session().changes();
         let begin_by = Instant::now() + SHELL_TIME;
         loop {
             let exit = self.exit();

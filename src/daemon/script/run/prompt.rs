@@ -51,7 +51,7 @@ pub(super) fn find(target: &Target) -> Result<Prompt, Obstacle> {
     let just_sent = target.send_log().age().is_some_and(|age| age < SEND_SETTLES);
     let has_unshown_output = || {
         session.live_screen().is_behind()
-            || !session.journal().unfed().is_empty()
+            || !session.journal_mut().unfed().is_empty()
             || program.process().has_unread_output()
     };
     if just_sent || program.has_unread_input() || !process.is_asleep() || has_unshown_output() {

@@ -89,7 +89,7 @@ pub(super) async fn getch(
             "the keys of {name:?} go to its program; only a blank session has getch"
         )));
     };
-    let mut changes = session.watch();
+    let mut changes = session.changes();
     let deadline = deadline(timeout_ms);
     let next = async {
         loop {

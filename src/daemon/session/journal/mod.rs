@@ -69,7 +69,7 @@ pub(crate) struct Journal {
 }
 
 /// What a journal held.
-pub(crate) struct Recovered<T> {
+pub(crate) struct Loaded<T> {
     pub session: T,
     pub screen: Screen,
     /// How much of [`Journal::unfed`] has had its queries answered.
@@ -183,7 +183,7 @@ impl Journal {
 
     /// Takes the file over. The output is left out if replaying it has killed daemons before; the
     /// caller must write a checkpoint when it has been replayed.
-    pub(crate) fn recover<T: DeserializeOwned>(&mut self) -> anyhow::Result<Recovered<T>> {
+    pub(crate) fn recover<T: DeserializeOwned>(&mut self) -> anyhow::Result<Loaded<T>> {
         let plan = self.begin_attempt()?;
         ensure!(plan != Plan::GiveUp, "loading it kept ending the daemon");
         let (session, screen) = self.inspect()?;
@@ -217,7 +217,7 @@ impl Journal {
         }
         self.filled =
             self.output[..self.filled].iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
-        Ok(Recovered { session, screen, answered, loss })
+        Ok(Loaded { session, screen, answered, loss })
     }
 
     /// Lets `read` fill the start of a buffer, and returns what it has put there.

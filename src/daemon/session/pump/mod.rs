@@ -52,7 +52,7 @@ impl Pump {
     async fn run(mut self) -> Option<i32> {
         let session = Rc::clone(&self.session);
         let program = Rc::clone(&self.program);
-        if !session.journal().unfed().is_empty() {
+        if !session.journal_mut().unfed().is_empty() {
             self.show().await;
         }
         self.look_for_tidying();
@@ -114,10 +114,10 @@ impl Pump {
     /// Reads once into the journal, and returns how much.
     #[inline]
     fn read(&self) -> usize {
-        if self.session.journal().is_full() {
+        if self.session.journal_mut().is_full() {
             self.session.checkpoint();
         }
-        let mut journal = self.session.journal();
+        let mut journal = self.session.journal_mut();
         let output = journal.record(|buffer| nix::unistd::read(&*self.program, buffer)).unwrap_or_default();
         self.session.watchers().pass_output(output);
         output.len()
@@ -127,13 +127,13 @@ impl Pump {
     fn feed_ahead(&self) -> bool {
         let session = &self.session;
         let is_ahead = !session.watchers().has_line_readers()
-            && session.live_screen().feed_ahead(&mut session.journal());
+            && session.live_screen().feed_ahead(&mut session.journal_mut());
         self.checkpoint_if_wanted();
         is_ahead
     }
 
     fn checkpoint_if_wanted(&self) {
-        if self.session.journal().wants_checkpoint() {
+        if self.session.journal_mut().wants_checkpoint() {
             self.session.checkpoint();
         }
     }
@@ -152,12 +152,12 @@ impl Pump {
             // An update that was under way has ended if a dump has replaced the screen meanwhile.
             self.policy
                 .note_synchronizing(session.screen().state.modes.has(Mode::SYNCHRONIZED), Instant::now());
-            session.live_screen().feed_frame(&mut session.journal(), most);
+            session.live_screen().feed_frame(&mut session.journal_mut(), most);
             self.checkpoint_if_wanted();
             let now = Instant::now();
             self.policy.note_shown(now);
             self.policy.note_synchronizing(session.screen().state.modes.has(Mode::SYNCHRONIZED), now);
-            if session.journal().unfed().is_empty() {
+            if session.journal_mut().unfed().is_empty() {
                 return self.publish(now);
             }
             if is_read_by_line || self.policy.should_yield(now) {
@@ -166,7 +166,7 @@ impl Pump {
                 self.policy.note_yielded(Instant::now());
             }
             if session.end().is_some() {
-                session.journal().discard();
+                session.journal_mut().discard();
             }
         }
     }
@@ -181,7 +181,7 @@ impl Pump {
         drop(emulator);
         if !replies.is_empty() {
             self.program.answer(&replies);
-            session.journal().note_answered();
+            session.journal_mut().note_answered();
         }
         for effect in effects {
             match effect {
@@ -198,7 +198,7 @@ impl Pump {
     }
 
     fn look_for_tidying(&mut self) {
-        if self.session.journal().is_swollen() || self.session.live_screen().has_uncompressed_history() {
+        if self.session.journal_mut().is_swollen() || self.session.live_screen().has_uncompressed_history() {
             self.policy.note_untidy();
         }
     }
@@ -206,10 +206,10 @@ impl Pump {
     /// Compresses some history or, if none is left, gives back the memory that a flood has taken.
     fn tidy(&mut self) {
         let session = &self.session;
-        if self.policy.is_quiet(Instant::now()) && !session.live_screen().compress_some_history() {
+        if self.policy.try_tidying(Instant::now()) && !session.live_screen().compress_some_history() {
             session.live_screen().edit().shrink_to_fit();
             session.checkpoint();
-            session.journal().shrink();
+            session.journal_mut().shrink();
             memory::note_freed();
             self.policy.note_tidy();
         }

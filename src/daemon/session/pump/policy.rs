@@ -136,7 +136,7 @@ impl Policy {
     }
 
     /// Whether to tidy now. If not, the next look is put off until it may be.
-    pub(super) fn is_quiet(&mut self, now: Instant) -> bool {
+    pub(super) fn try_tidying(&mut self, now: Instant) -> bool {
         let quiet_at = self.shown_at + QUIET;
         self.tidy_due = Some(quiet_at.max(now));
         now >= quiet_at
@@ -274,9 +274,9 @@ mod tests {
         assert_eq!(pump.policy.tidy_due(), None);
         pump.turn(&[10], false);
         assert_eq!(pump.policy.tidy_due(), Some(began + QUIET));
-        assert!(!pump.policy.is_quiet(began + QUIET));
+        assert!(!pump.policy.try_tidying(began + QUIET));
         assert_eq!(pump.policy.tidy_due(), Some(pump.now + QUIET));
-        assert!(pump.policy.is_quiet(pump.now + QUIET));
+        assert!(pump.policy.try_tidying(pump.now + QUIET));
         pump.policy.note_tidy();
         assert_eq!(pump.policy.tidy_due(), None);
     }
