@@ -31,6 +31,7 @@ macro_rules! record {
     };
 }
 
+mod activity;
 mod attach;
 mod bounded;
 mod codec;
@@ -40,6 +41,7 @@ mod golden;
 mod reply;
 mod request;
 
+pub use activity::{Activity, ActivityChange, ActivityState, Report};
 pub use attach::{Attach, Attached, Ended, Init, Output, Position, Reason, Terminal, Tty, ViewSettings};
 #[doc(hidden)]
 pub use bounded::read_bounded;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Attached, Bytes, Ended, Hello, Output, Size};
+use crate::{Activity, ActivityChange, Attached, Bytes, Ended, Hello, Output, Size};
 
 /// A message from the daemon to a client.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -181,6 +181,15 @@ record! {
         status: Option<i32>,
         /// Who else may attach.
         shared: Vec<Grant>,
+        /// Whether it needs a person. Guests are not told.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        activity: Option<Activity>,
+        /// The command that has its terminal now, cut short if it is long.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        foreground: Option<String>,
+        /// When its program last printed something, in milliseconds since 1970.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        output_ms: Option<u64>,
     }
 }
 
@@ -264,6 +273,8 @@ pub enum EventKind {
     Paste { text: String },
     /// The reader was too slow, and `count` events were dropped.
     Lost { count: u64 },
+    /// The session's activity has changed.
+    Activity(ActivityChange),
     /// An event of a later version.
     #[serde(other)]
     Unknown,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Attach, Bytes, Call};
+use crate::{ActivityState, Attach, Bytes, Call, Report};
 
 /// A message from a client to the daemon. Wherever there is a `name`, it is a session's.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -78,6 +78,8 @@ pub enum Request {
     Exec(Exec),
     /// During an `Exec`: a piece of standard input, or an interrupt. It gets no reply.
     ExecInput(ExecInput),
+    /// Sets the activity of a session.
+    Report(Report),
     /// A request of a later version, or one that holds a value of a later version.
     #[serde(other)]
     Unknown,
@@ -300,6 +302,8 @@ pub enum Until {
     /// The end of the program.
     #[default]
     Exit,
+    /// An activity in any of these states. The reply is an `Event` with that activity.
+    State(Vec<ActivityState>),
 }
 
 record! {
