@@ -20,6 +20,7 @@
 //! The four curses calls are [`Client::scr_dump`], [`Client::scr_restore`],
 //! [`AttachOptions::scr_init`] and [`AttachOptions::scr_set`].
 
+mod activity;
 mod cli;
 mod client;
 mod config;

@@ -21,6 +21,7 @@ mod tests;
 
 use std::collections::BTreeMap;
 
+use crate::activity::Sign;
 use crate::screen::{Mode, Rgb, Screen, Size, Theme, slot};
 pub(crate) use parser::MAX_STRING;
 use parser::{Parser, Perform};
@@ -32,7 +33,7 @@ const JUMP_SCROLL_FROM: usize = 6 << 10;
 const TURN_EFFORT: usize = 256 << 10;
 
 /// Something that a program asked for which is not on the screen.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Effect {
     Bell,
     Title,
@@ -46,9 +47,10 @@ pub(crate) enum Effect {
     },
     /// A whole OSC 9, 99 or 777, with no control character in its body.
     Notification(String),
-    CommandFinished(Option<i32>),
     /// It has asked for a colour, and has been told the last that the terminal reported.
     ColorQuery,
+    /// It bears on the session's activity.
+    Sign(Sign),
 }
 
 /// What is known of the terminal that the person uses, for answering the program truthfully.

@@ -1,6 +1,7 @@
 //! Setting modes, switching screens, and resets.
 
-use super::Terminal;
+use super::{Effect, Terminal};
+use crate::activity::{Report, Sign};
 use crate::screen::{
     ConformanceLevel, Cursor, Margins, Mode, MouseEncoding, MouseTracking, Pos, Protection, State,
 };
@@ -194,5 +195,6 @@ impl Terminal {
         }
         screen.history.clear();
         self.effort += 2 * size.rows + size.cols;
+        self.raise(Effect::Sign(Sign::Report(Report { id: String::new(), activity: None })));
     }
 }

@@ -1,6 +1,7 @@
-//! Operating System Commands: titles, colours, links, the clipboard and shell marks.
+//! Operating System Commands: titles, colours, links, the clipboard, shell marks and reports of activity.
 
 use super::{Effect, Terminal};
+use crate::activity::{Report, Sign};
 use crate::screen::{Hyperlink, Progress, ShellEvent, ShellMark, State};
 
 fn label(text: &str) -> String {
@@ -57,7 +58,10 @@ impl Terminal {
             }
             // It is judged as it would be passed on, without its control characters.
             9 => match split_command(&label(rest)) {
-                ("4", arguments) => state.progress = Progress::after(state.progress, arguments),
+                ("4", arguments) => {
+                    state.progress = Progress::after(state.progress, arguments);
+                    self.raise(Effect::Sign(Sign::Progress(self.screen.state.progress)));
+                }
                 // Other numbers are ConEmu's commands, some of which run programs.
                 (command, _) if command.parse::<u8>().is_ok() => {}
                 _ => self.notify(&label(body), terminator),
@@ -67,6 +71,12 @@ impl Terminal {
             777 if rest.starts_with("notify;") => self.notify(&label(body), terminator),
             52 => self.clipboard(rest),
             133 => self.shell_mark(rest),
+            7501 if rest == "?" => self.replies.extend(format!("\x1b]7501;?{terminator}").as_bytes()),
+            7501 => {
+                if let Ok(report) = Report::parse(rest) {
+                    self.raise(Effect::Sign(Sign::Report(report)));
+                }
+            }
             _ => {}
         }
     }
@@ -76,13 +86,19 @@ impl Terminal {
         let (row, cursor) = self.screen.cursor_row();
         // Some terminals begin a new line for a prompt that is marked anywhere but in the first column.
         row.add_shell_mark(ShellMark { x: if event.is_prompt() { 0 } else { cursor.pos.x }, event });
-        if let ShellEvent::Finished(status) = event {
-            self.raise(Effect::CommandFinished(status));
+        match event {
+            ShellEvent::Prompt => self.raise(Effect::Sign(Sign::Prompt)),
+            ShellEvent::Output => self.raise(Effect::Sign(Sign::CommandStarted)),
+            ShellEvent::Finished(status) => self.raise(Effect::Sign(Sign::CommandFinished(status))),
+            ShellEvent::SecondaryPrompt | ShellEvent::Input => {}
         }
     }
 
     fn notify(&mut self, body: &str, terminator: &str) {
         self.raise(Effect::Notification(format!("\x1b]{body}{terminator}")));
+        if let Some(alert) = Sign::of_notification(body) {
+            self.raise(Effect::Sign(alert));
+        }
     }
 
     fn set_title(&mut self, title: String) {

@@ -26,6 +26,15 @@ impl Progress {
         }
     }
 
+    pub(crate) fn percent(self) -> Option<u8> {
+        self.percent
+    }
+
+    /// Whether the work goes on, and has neither failed nor paused.
+    pub(crate) fn is_moving(self) -> bool {
+        matches!(self.kind, 1 | 3)
+    }
+
     /// The sequence that shows a bar, or removes it.
     pub(crate) fn sequence(progress: Option<Progress>) -> String {
         match progress {
