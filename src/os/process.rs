@@ -86,6 +86,21 @@ impl Process {
         self.strings("cmdline")
     }
 
+    /// The start of its arguments, as one line for a person. It takes one read, since `list` asks this of
+    /// every session.
+    pub(crate) fn command_line(self) -> Option<String> {
+        let mut bytes = [0; 256];
+        let length = fs::File::open(format!("/proc/{}/cmdline", self.0)).ok()?.read(&mut bytes).ok()?;
+        let line = String::from_utf8_lossy(&bytes[..length]).replace(char::is_control, " ");
+        Some(line.trim_end().to_owned()).filter(|line| !line.is_empty())
+    }
+
+    /// Whether any process is left of the group that this one began.
+    pub(crate) fn leads_live_group(self) -> bool {
+        nix::sys::signal::killpg(nix::unistd::Pid::from_raw(self.0 as i32), None)
+            != Err(nix::errno::Errno::ESRCH)
+    }
+
     pub(crate) fn environment(self) -> Option<Vec<Vec<u8>>> {
         self.strings("environ")
     }

@@ -161,6 +161,12 @@ impl PtyProcess {
         self.settings().map_or(LocalFlags::empty(), |settings| settings.local_flags)
     }
 
+    /// Whether it reads whole lines and does not show them, as for a password. A line editor turns both
+    /// off, and echoes by itself.
+    pub(crate) fn hides_lines(&self) -> bool {
+        self.line_settings() & (LocalFlags::ICANON | LocalFlags::ECHO) == LocalFlags::ICANON
+    }
+
     /// Waits for output. The caller clears the guard when it has read all.
     pub(crate) async fn readable(&self) -> io::Result<AsyncFdReadyGuard<'_, OwnedFd>> {
         self.master.readable().await

@@ -10,6 +10,7 @@ use tokio::task::spawn_local;
 use super::environment::Origin;
 use super::spawn::{Launch, explain};
 use super::{Daemon, ending};
+use crate::activity::Tracker;
 use crate::daemon::common::{Fallible, blocking, failed, invalid, now_ms, random_id};
 use crate::daemon::recovery;
 use crate::daemon::registry::Reservation;
@@ -105,7 +106,8 @@ async fn build(
         followed: origin.followed.clone(),
         ..Meta::default()
     };
-    let session = Session::new(Rc::clone(&daemon.services), id, meta, emulator, source, journal);
+    let session =
+        Session::new(Rc::clone(&daemon.services), id, meta, emulator, source, journal, Tracker::default());
     recovery::hold_session(&daemon.descriptors, &session);
     start(daemon, &session);
     tracing::info!(session = session.name(), "created");

@@ -1,6 +1,6 @@
 //! What is remembered of a session that has ended, for a `wait` or a terminal that comes late.
 
-use scrmux_proto::{Exit, Reason};
+use scrmux_proto::{Activity, Exit, Reason};
 
 use crate::daemon::session::Session;
 use crate::screen::Screen;
@@ -15,6 +15,7 @@ pub(crate) struct Departed {
     pub is_superseded: bool,
     pub reason: Reason,
     pub exit: Exit,
+    pub activity: Activity,
     pub last_lines: LastLines,
 }
 
@@ -27,6 +28,7 @@ impl Departed {
             is_superseded: false,
             reason,
             exit: session.meta().exit.clone().unwrap_or_default(),
+            activity: session.activity().get().clone(),
             last_lines: LastLines::of(&session.screen()),
         }
     }

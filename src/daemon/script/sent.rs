@@ -95,12 +95,14 @@ impl SendLog {
             let rows = screen.primary.iter().map(|row| (row.revision(), row.text())).collect();
             self.before = Some(Before { first_line, rows, cursor_row: cursor.y });
         }
-        let settings = program.process().line_settings();
-        // A password is not echoed; a line editor turns both off, and echoes by itself.
-        if settings.contains(LocalFlags::ICANON) && !settings.contains(LocalFlags::ECHO) {
+        if program.process().hides_lines() {
             return;
         }
-        let typed_ahead = settings.contains(LocalFlags::ECHO).then(|| session.live_screen().prompts());
+        let typed_ahead = program
+            .process()
+            .line_settings()
+            .contains(LocalFlags::ECHO)
+            .then(|| session.live_screen().prompts());
         let at = Pos { x: cursor.x, y: first_line as usize + cursor.y };
         for line in text.split(|byte| b"\r\n".contains(byte)).take(MAX_ECHOES) {
             let line = String::from_utf8_lossy(&line[..line.len().min(MAX_ECHO)]);

@@ -1,16 +1,18 @@
-//! Waiting for text, for quiet or for the end of a program. Each is judged when the session changes.
+//! Waiting for text, for quiet, for an activity or for the end of a program. Each is judged when the session changes.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use regex::{Regex, RegexBuilder};
-use scrmux_proto::{ErrorCode, Failure, Format, Reply, Until, Wait};
+use scrmux_proto::{
+    Activity, ActivityChange, ActivityState, ErrorCode, Event, EventKind, Failure, Format, Reply, Until, Wait,
+};
 
 use super::state::{Scripts, Target};
 use super::text::{SearchContext, Text};
 use crate::daemon::common::{Connection, Fallible, deadline, failed, invalid, until};
 use crate::daemon::manager::Daemon;
-use crate::daemon::session::{LineReader, Session};
+use crate::daemon::session::{LineReader, Session, activity};
 use crate::snapshot::Snapshot;
 
 /// Rows searched at a time, so that a long history does not hold up the session's output.
@@ -70,6 +72,10 @@ pub(crate) async fn serve(
         Err(missing) => return judge_departed(daemon, &name, &goal, missing).await,
     };
     let session = target.session();
+    if matches!(&goal, Until::State(states) if states.is_empty() || states.contains(&ActivityState::Unknown))
+    {
+        return Err(Failure::new(ErrorCode::Unsupported, "a wait needs states that this daemon knows"));
+    }
     if goal == Until::Exit && session.is_blank() {
         return Err(invalid(format!("the session {name:?} has no program to wait for")));
     }
@@ -91,7 +97,10 @@ pub(crate) async fn serve(
             Some((pattern, reader)) => {
                 search(&target, &reader, Arc::new(pattern), is_short_text(&goal)).await
             }
-            None => Ok(watch(session, &goal).await),
+            None => Ok(match &goal {
+                Until::State(states) => await_state(session, states).await,
+                _ => watch(session, &goal).await,
+            }),
         }
     };
     let waiting = async {
@@ -119,6 +128,11 @@ pub(crate) async fn serve(
 
 /// A session that has ended is judged by what is remembered of it.
 async fn judge_departed(daemon: &Daemon, name: &str, goal: &Until, missing: Failure) -> Fallible<Reply> {
+    if let Until::State(states) = goal {
+        let sessions = daemon.sessions.borrow();
+        let activity = &sessions.departed(name).ok_or(missing)?.activity;
+        return reply_if_in(states, name, activity).ok_or_else(|| ended_first(name));
+    }
     let remembered = daemon
         .sessions
         .borrow()
@@ -237,6 +251,28 @@ async fn watch(session: &Session, goal: &Until) -> Option<Reply> {
         tokio::select! {
             _ = changes.changed() => {}
             () = until(quiet_at) => {}
+        }
+    }
+}
+
+fn reply_if_in(states: &[ActivityState], name: &str, activity: &Activity) -> Option<Reply> {
+    let change = || EventKind::Activity(ActivityChange::default().activity(activity.clone()));
+    states.contains(&activity.state).then(|| Reply::Event(Event::new(name, change())))
+}
+
+/// Waits for an activity in one of `states`; `None` if the session ends first.
+async fn await_state(session: &Session, states: &[ActivityState]) -> Option<Reply> {
+    /// A program may ask for a password without printing anything.
+    const LOOK_EVERY: Duration = Duration::from_millis(250);
+    let mut changes = session.changes();
+    activity::look_at_tty(session);
+    loop {
+        let reply = reply_if_in(states, &session.name(), &session.activity().get());
+        if reply.is_some() || is_over(session) {
+            return reply;
+        }
+        if tokio::time::timeout(LOOK_EVERY, changes.changed()).await.is_err() {
+            activity::look_at_tty(session);
         }
     }
 }

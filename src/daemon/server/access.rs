@@ -5,7 +5,7 @@ use scrmux_proto::{ErrorCode, Failure, Request};
 use crate::daemon::common::Peer;
 
 /// What the daemon serves to its owner, for the handshake: requests, and what was added to them later.
-const OWNER_REQUESTS: [&str; 27] = [
+const OWNER_REQUESTS: &[&str] = &[
     "ping",
     "data",
     "status",
@@ -33,11 +33,12 @@ const OWNER_REQUESTS: [&str; 27] = [
     "exec",
     "send.delay_ms",
     "events.end",
+    "report",
 ];
 const GUEST_REQUESTS: [&str; 3] = ["ping", "list", "attach"];
 
 pub(super) fn capabilities(peer: Peer) -> Vec<String> {
-    let names: &[&str] = if peer.is_owner() { &OWNER_REQUESTS } else { &GUEST_REQUESTS };
+    let names: &[&str] = if peer.is_owner() { OWNER_REQUESTS } else { &GUEST_REQUESTS };
     names.iter().map(|&name| name.into()).collect()
 }
 

@@ -2,7 +2,10 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use super::activity;
 use super::journal::{Journal, MAX_EFFORT};
+use crate::activity::Tracker;
+use crate::daemon::common::now_ms;
 use crate::emulator::Emulator;
 use crate::screen::Screen;
 
@@ -23,14 +26,21 @@ pub(super) fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulato
 
 /// Feeds a recovered emulator, and returns the answers to the queries past the first `answered` bytes.
 /// Output that the last daemon had not got to may be left for the pump.
-pub(super) fn replay(emulator: &mut Emulator, journal: &mut Journal, mut answered: usize) -> Vec<u8> {
+pub(super) fn replay(
+    emulator: &mut Emulator,
+    journal: &mut Journal,
+    tracker: &mut Tracker,
+    mut answered: usize,
+) -> Vec<u8> {
     let mut replies = Vec::new();
     let mut effort = 0;
     while !journal.unfed().is_empty() && (answered > 0 || effort < MAX_EFFORT) {
         let unfed = journal.unfed();
         let piece = if answered > 0 { &unfed[..unfed.len().min(answered)] } else { unfed };
         let taken = guarded(emulator, |emulator| emulator.feed_frame(piece)).unwrap_or(piece.len());
-        emulator.take_effects();
+        for sign in emulator.take_effects().iter().filter_map(activity::sign_of) {
+            tracker.note(sign, false, now_ms());
+        }
         replies.extend(emulator.take_replies().into_iter().filter(|_| answered == 0));
         answered = answered.saturating_sub(taken);
         effort += emulator.effort();
@@ -62,7 +72,7 @@ fn a_replay_has_all_output_once_wherever_the_checkpoints_fell_and_answers_only_w
         let mut next = Journal::open(journal.file().try_clone().unwrap()).unwrap();
         let recovered = next.recover::<Vec<u8>>().unwrap();
         let mut back = Emulator::resume(recovered.screen, &recovered.session);
-        assert_eq!(replay(&mut back, &mut next, recovered.answered), b"\x1b[2;7R");
+        assert_eq!(replay(&mut back, &mut next, &mut Tracker::default(), recovered.answered), b"\x1b[2;7R");
         assert!(back == emulator, "{fed} fed of {recorded}");
     }
 }

@@ -28,6 +28,17 @@ pub(crate) enum Piece<'a> {
     PasteEnd,
 }
 
+/// What a terminal sends when it gains and loses the focus. Nobody has typed these.
+pub(super) const FOCUS_IN: &[u8] = b"\x1b[I";
+pub(super) const FOCUS_OUT: &[u8] = b"\x1b[O";
+
+impl Piece<'_> {
+    /// Whether it shows that somebody is at work.
+    pub(super) fn is_typing(self) -> bool {
+        !matches!(self, Piece::PasteEnd | Piece::Keys(b"" | FOCUS_IN | FOCUS_OUT))
+    }
+}
+
 /// A paste that is under way, and whether the program was told that it began.
 #[derive(Clone, Copy)]
 struct Paste {

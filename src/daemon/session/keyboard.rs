@@ -1,7 +1,7 @@
 //! Typing into a session, whatever its source.
 
-use super::input_queue::{Piece, Sender};
-use super::{Session, Source};
+use super::input_queue::{DAEMON, Piece, Sender};
+use super::{Session, Source, activity};
 use crate::input::{Key, encode};
 
 /// One terminal's or connection's way into a session. What it types waits until it is flushed.
@@ -17,6 +17,9 @@ impl<'a> Keyboard<'a> {
     }
 
     pub(crate) fn type_in(self, piece: Piece<'_>) {
+        if self.sender != DAEMON && piece.is_typing() {
+            activity::note_typing(self.session);
+        }
         match self.session.source() {
             Source::Program(program) => {
                 if let Piece::Keys(keys) = piece {
@@ -35,6 +38,7 @@ impl<'a> Keyboard<'a> {
     /// Types a key in the form that the program's modes call for.
     pub(crate) fn press(self, key: Key) {
         if let Some(canvas) = self.session.canvas() {
+            activity::note_typing(self.session);
             canvas.press(key);
             self.session.notify();
         } else {

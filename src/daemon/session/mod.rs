@@ -4,6 +4,7 @@
 //! module of its own: `pump` for output, `keyboard` for input, `viewing`, `sizing`, `drawing` and
 //! `persistence`. No borrow of a part is held across an `await`.
 
+pub(super) mod activity;
 pub(super) mod agent;
 mod canvas;
 pub(super) mod drawing;
@@ -36,11 +37,13 @@ use std::rc::Rc;
 use scrmux_proto::{EventKind, Exit, Reason};
 use tokio::sync::watch;
 
+use crate::activity::Tracker;
 use crate::curses::Window;
 use crate::daemon::common::now_ms;
 use crate::emulator::Emulator;
 use crate::os::pty::PtyProcess;
 use crate::screen::Screen;
+use activity::ActivityLog;
 use canvas::Canvas;
 pub(super) use input_queue::{CTRL_C, DAEMON, Piece, Sender};
 pub(super) use journal::Journal;
@@ -49,7 +52,7 @@ pub(super) use line::Line;
 pub(super) use meta::{Followed, Meta};
 use program::Program;
 use screen::LiveScreen;
-pub(super) use services::Services;
+pub(super) use services::{AttentionCall, Services};
 pub(super) use viewer::{AttachedTerminal, Identity, Location, Viewer};
 use viewers::Viewers;
 pub(super) use viewing::Viewing;
@@ -83,6 +86,7 @@ pub(crate) struct Session {
     source: RefCell<Source>,
     journal: RefCell<Journal>,
     viewers: Viewers,
+    activity: ActivityLog,
     watchers: Rc<Watchers>,
     services: Rc<Services>,
     agent: Cell<Option<agent::Pin>>,
@@ -99,6 +103,7 @@ impl Session {
         emulator: Emulator,
         source: Source,
         journal: Journal,
+        tracker: Tracker,
     ) -> Rc<Session> {
         if let Source::Program(program) = &source {
             meta.process = Some(program.process().identity());
@@ -110,6 +115,7 @@ impl Session {
             source: source.into(),
             journal: journal.into(),
             viewers: Viewers::default(),
+            activity: ActivityLog::new(tracker),
             watchers: Rc::default(),
             services,
             agent: Cell::new(None),
@@ -164,6 +170,10 @@ impl Session {
         &self.viewers
     }
 
+    pub(crate) fn activity(&self) -> &ActivityLog {
+        &self.activity
+    }
+
     pub(crate) fn watchers(&self) -> &Rc<Watchers> {
         &self.watchers
     }
@@ -186,6 +196,11 @@ impl Session {
     pub(crate) fn cwd(&self) -> PathBuf {
         let live = self.program().and_then(|program| program.process().leader().cwd());
         live.unwrap_or_else(|| OsStr::from_bytes(&self.meta().cwd).into())
+    }
+
+    /// The command that has the program's terminal.
+    pub(crate) fn foreground_command(&self) -> Option<String> {
+        self.program()?.process().foreground()?.command_line()
     }
 
     /// Is told of every change to the session from now on.
@@ -245,6 +260,7 @@ impl Session {
         if let Source::Program(program) = self.source.replace(Source::Ended) {
             program.note_ended();
         }
+        activity::note_program_ended(self);
         self.change_meta(|meta| {
             meta.exit = Some(Exit::default().status(status));
             meta.undecided = !was_told_to;

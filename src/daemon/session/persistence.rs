@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Session;
 use super::meta::Meta;
+use crate::activity::Tracker;
 use crate::curses::{StoredWindow, Window};
 use crate::daemon::common::memory;
 use crate::emulator::TerminalTraits;
@@ -25,6 +26,9 @@ pub(crate) struct Record {
     pub(super) window: Option<StoredWindow>,
     /// What the program has not read. Only a daemon that hands over knows that it will stay so.
     pub(super) input: Bytes,
+    pub(super) activity: Tracker,
+    /// When the program last printed, in milliseconds since 1970.
+    pub(super) output_ms: Option<u64>,
 }
 
 pub(super) fn write_checkpoint(session: &Session, unread_input: Vec<u8>) {
@@ -35,6 +39,8 @@ pub(super) fn write_checkpoint(session: &Session, unread_input: Vec<u8>) {
         traits: emulator.traits().clone(),
         window: session.canvas().and_then(|canvas| canvas.window().as_ref().map(Window::to_stored)),
         input: unread_input.into(),
+        activity: session.activity().take_for_checkpoint(),
+        output_ms: Some(session.live_screen().last_output_ms()),
     };
     let mut journal = session.journal_mut();
     let was_sound = journal.failure().is_none();

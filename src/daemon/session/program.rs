@@ -12,17 +12,13 @@ use super::screen::LiveScreen;
 use crate::os::pty::PtyProcess;
 use crate::screen::Mode;
 
-/// What a terminal sends when it gains and loses the focus. Nobody has typed these.
-pub(super) const FOCUS_IN: &[u8] = b"\x1b[I";
-pub(super) const FOCUS_OUT: &[u8] = b"\x1b[O";
-
 pub(crate) struct Program {
     process: PtyProcess,
     input: RefCell<InputQueue>,
     line: Cell<LineLog>,
     /// When a person or a script last typed.
     typed_at: Cell<Option<Instant>>,
-    /// Input is left that the pump must write later.
+    /// Input is left that the pump must write later, or may have changed the state of the tty.
     input_waits: Notify,
     input_taken: Notify,
 }
@@ -69,7 +65,7 @@ impl Program {
     /// Queues input. [`Self::flush_input`] sends it on its way.
     pub(super) fn queue_input(&self, sender: Sender, piece: Piece<'_>, screen: &LiveScreen) {
         let now = Instant::now();
-        if sender != DAEMON && !matches!(piece, Piece::PasteEnd | Piece::Keys(FOCUS_IN | FOCUS_OUT)) {
+        if sender != DAEMON && piece.is_typing() {
             self.typed_at.set(Some(now));
         }
         if piece == Piece::Keys(CTRL_C) {
@@ -100,7 +96,7 @@ impl Program {
     /// Writes what the pty will take now, and leaves the rest to the pump.
     pub(super) fn flush_input(&self) {
         if !self.write_input() || self.input().paste_due().is_some() {
-            self.input_waits.notify_one();
+            self.wake_pump();
         }
     }
 
@@ -111,6 +107,10 @@ impl Program {
             self.input_taken.notify_waiters();
         }
         input.is_empty()
+    }
+
+    pub(super) fn wake_pump(&self) {
+        self.input_waits.notify_one();
     }
 
     pub(super) async fn until_input_waits(&self) {

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::rc::Rc;
+use std::time::{Duration, Instant};
 
 use super::feeding::replay;
 use super::journal::{Journal, Loaded};
@@ -11,8 +12,9 @@ use super::meta::Meta;
 use super::persistence::Record;
 use super::services::Services;
 use super::{Session, Source};
+use crate::activity::Tracker;
 use crate::curses::Window;
-use crate::daemon::common::memory;
+use crate::daemon::common::{memory, now_ms};
 use crate::emulator::Emulator;
 use crate::os::pty::PtyProcess;
 use crate::screen::{Screen, Size};
@@ -96,7 +98,7 @@ pub(crate) fn recover(
         Err(Unloadable { cause, meta: None }) if pty.is_none() => return Err(cause),
         Err(Unloadable { meta, .. }) => (salvage(meta, history), Journal::new()?),
     };
-    let Record { mut meta, unfinished, traits, window, input } = recovered.session;
+    let Record { mut meta, unfinished, traits, window, input, mut activity, output_ms } = recovered.session;
     meta.name = free_name(&meta.name);
     if let Some(loss) = &loss {
         tracing::warn!("the session {:?} {loss}", meta.name);
@@ -106,7 +108,10 @@ pub(crate) fn recover(
     let cell_size = traits.cell_size();
     let mut emulator = Emulator::resume(recovered.screen, &unfinished);
     emulator.set_traits(traits);
-    let replies = replay(&mut emulator, &mut journal, recovered.answered);
+    // Output since the checkpoint has no time of its own, and counts as new.
+    let quiet_for =
+        output_ms.filter(|_| journal.unfed().is_empty()).map_or(0, |then| now_ms().saturating_sub(then));
+    let replies = replay(&mut emulator, &mut journal, &mut activity, recovered.answered);
     let source = match pty.filter(|_| meta.exit.is_none()) {
         Some(pty) => {
             let process = PtyProcess::adopt(pty, meta.process)?;
@@ -119,7 +124,11 @@ pub(crate) fn recover(
         }
         None => Source::Ended,
     };
-    let session = Session::new(services, id, meta, emulator, source, journal);
+    let session = Session::new(services, id, meta, emulator, source, journal, activity);
+    if let Some(then) = Instant::now().checked_sub(Duration::from_millis(quiet_for)) {
+        session.live_screen().note_output(then, None);
+        session.checkpoint();
+    }
     session.viewers().set_greeting(loss.map(|loss| format!("this session {loss}")));
     session.journal_mut().shrink();
     Ok(RecoveredSession { session, is_salvaged, input: [input.into_vec(), replies].concat() })
@@ -133,7 +142,7 @@ fn recovery_data_of_format_version_1_opens_whole() {
     let mut journal = Journal::open(file).unwrap();
     let Loaded { session, screen, answered, .. } = journal.recover::<Record>().unwrap();
     let mut emulator = Emulator::resume(screen, &session.unfinished);
-    replay(&mut emulator, &mut journal, answered);
+    replay(&mut emulator, &mut journal, &mut Tracker::default(), answered);
     let shown = crate::snapshot::Snapshot::of(&emulator).render(scrmux_proto::Format::Text, true, false);
     let wanted: String = (1..=9000).map(|n| format!("line {n}\n")).collect();
     assert_eq!(shown, wanted + "only in the journal\n");

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::feeding::guarded;
 use super::journal::Journal;
+use crate::daemon::common::now_ms;
 use crate::emulator::Emulator;
 use crate::screen::Screen;
 use crate::snapshot::Snapshot;
@@ -75,6 +76,11 @@ impl LiveScreen {
 
     pub(crate) fn last_output(&self) -> Instant {
         self.last_output.get()
+    }
+
+    /// The same, in milliseconds since 1970.
+    pub(crate) fn last_output_ms(&self) -> u64 {
+        now_ms().saturating_sub(self.last_output().elapsed().as_millis() as u64)
     }
 
     /// If the program is in the middle of a frame: until when to wait for its end.

@@ -1,13 +1,15 @@
 //! What all sessions share. Through it they reach the rest of the daemon without knowing of it.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::time::Instant;
 
-use scrmux_proto::{Event, EventKind};
-use tokio::sync::broadcast;
+use scrmux_proto::{Activity, Event, EventKind};
+use tokio::sync::{Notify, broadcast, watch};
 
+use super::meta::Followed;
 use super::save_queue::SaveQueue;
 
 /// How many events a slow reader may fall behind before it is told that it lost some.
@@ -16,6 +18,14 @@ const EVENT_BACKLOG: usize = 1024;
 /// An event, with the id of its session.
 type Announcement = Rc<(u64, Event)>;
 
+/// A session has come to need a person. It may have ended by the time that this is read.
+#[derive(Clone)]
+pub(crate) struct AttentionCall {
+    pub name: String,
+    pub activity: Activity,
+    pub followed: Followed,
+}
+
 pub(crate) struct Services {
     /// The daemon's socket, beside which each session has the link to its agent.
     socket: PathBuf,
@@ -23,12 +33,25 @@ pub(crate) struct Services {
     save_queue: SaveQueue,
     /// The session that a person typed into last, and when.
     last_key: Cell<Option<(u64, Instant)>>,
+    /// Marked when a session comes, goes, or changes its name or its activity.
+    roster: watch::Sender<()>,
+    /// The latest call of each session, until it is taken.
+    attention_calls: RefCell<BTreeMap<u64, AttentionCall>>,
+    called: Notify,
 }
 
 impl Services {
     pub(crate) fn new(socket: PathBuf) -> Services {
         let events = broadcast::Sender::new(EVENT_BACKLOG);
-        Services { socket, events, save_queue: SaveQueue::default(), last_key: Cell::new(None) }
+        Services {
+            socket,
+            events,
+            save_queue: SaveQueue::default(),
+            last_key: Cell::new(None),
+            roster: watch::Sender::new(()),
+            attention_calls: RefCell::default(),
+            called: Notify::new(),
+        }
     }
 
     pub(super) fn socket(&self) -> &Path {
@@ -45,9 +68,38 @@ impl Services {
     }
 
     pub(super) fn announce(&self, id: u64, name: &str, kind: EventKind) {
+        if matches!(
+            kind,
+            EventKind::Created
+                | EventKind::Renamed { .. }
+                | EventKind::Activity(_)
+                | EventKind::Exited { .. }
+                | EventKind::Closed
+        ) {
+            self.note_roster_changed();
+        }
         if self.events.receiver_count() > 0 {
             _ = self.events.send(Rc::new((id, Event::new(name, kind))));
         }
+    }
+
+    pub(crate) fn roster_changes(&self) -> watch::Receiver<()> {
+        self.roster.subscribe()
+    }
+
+    pub(crate) fn note_roster_changed(&self) {
+        self.roster.send_replace(());
+    }
+
+    pub(super) fn call_for_attention(&self, id: u64, call: AttentionCall) {
+        self.attention_calls.borrow_mut().insert(id, call);
+        self.called.notify_one();
+    }
+
+    /// Waits for calls, and returns them by the ids of their sessions.
+    pub(crate) async fn take_attention_calls(&self) -> BTreeMap<u64, AttentionCall> {
+        self.called.notified().await;
+        self.attention_calls.take()
     }
 
     pub(super) fn note_key(&self, id: u64, now: Instant) {

@@ -44,6 +44,7 @@ pub(crate) struct Identity {
     pub user: String,
     pub label: String,
     pub is_read_only: bool,
+    pub is_recorder: bool,
     /// The same in an attach that resumes this one.
     pub token: Option<u64>,
     /// What the owner's terminal brought.

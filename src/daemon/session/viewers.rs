@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use scrmux_proto::{Reason, SizePolicy};
 
-use super::viewer::{Identity, Inbox, Viewer};
+use super::viewer::{AttachedTerminal, Identity, Inbox, Viewer};
 use crate::emulator::Effect;
 use crate::screen::Size;
 
@@ -76,6 +76,14 @@ impl Viewers {
         self.all().iter().any(|viewer| viewer.may_write() && viewer.terminal().has_focus())
     }
 
+    /// Whether the owner is looking at the session, as far as terminals tell.
+    pub(super) fn is_seen(&self) -> bool {
+        let is_looking = |terminal: &AttachedTerminal| {
+            terminal.is_owners() && terminal.has_focus() && !terminal.identity().is_recorder
+        };
+        self.all().iter().any(|viewer| is_looking(viewer.terminal()))
+    }
+
     pub(super) fn wanted_size(&self, policy: SizePolicy) -> Option<Size> {
         let combine = |pick: fn(usize, usize) -> usize| {
             let all = self.all();
@@ -96,8 +104,10 @@ impl Viewers {
         }
     }
 
-    pub(super) fn tell_owner(&self, notice: &str) {
-        for viewer in self.all().iter().filter(|viewer| viewer.terminal().is_owners()) {
+    /// A recorder is no person, and is not told.
+    pub(crate) fn tell_owner(&self, notice: &str) {
+        let is_meant = |terminal: &AttachedTerminal| terminal.is_owners() && !terminal.identity().is_recorder;
+        for viewer in self.all().iter().filter(|viewer| is_meant(viewer.terminal())) {
             viewer.post(|inbox| inbox.notice = Some(notice.into()));
         }
     }
@@ -125,7 +135,7 @@ impl Viewers {
                 queue_for(&|who| Some(who.id) == leader);
             }
             Effect::Notification(_) => queue_for(&|who| who.peer.is_owner()),
-            Effect::Title | Effect::CommandFinished(_) => {}
+            Effect::Title | Effect::Sign(_) => {}
         }
     }
 }

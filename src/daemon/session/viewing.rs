@@ -7,11 +7,10 @@ use scrmux_proto::{EventKind, Grant, Reason};
 use tokio::task::spawn_local;
 
 use super::agent::AGENT;
-use super::input_queue::Piece;
+use super::input_queue::{FOCUS_IN, FOCUS_OUT, Piece};
 use super::keyboard::Keyboard;
-use super::program::{FOCUS_IN, FOCUS_OUT};
 use super::viewer::{AttachedTerminal, Identity, Viewer};
-use super::{Session, sizing};
+use super::{Session, activity, sizing};
 use crate::daemon::common::memory;
 use crate::emulator::TerminalTraits;
 use crate::screen::{Anchor, Mode, Size};
@@ -50,6 +49,7 @@ impl Viewing {
             None => {
                 report_change_of_focus(session, viewer, had_focus);
                 follow_environment(session, viewer);
+                activity::note_looking(session);
                 let event =
                     EventKind::Attached { client: viewer.id(), user: terminal.identity().user.clone() };
                 make_known(session, viewer, "joined", event);
@@ -92,6 +92,7 @@ impl Viewing {
 
     pub(crate) fn note_focus(&self, has_focus: bool) {
         self.viewer.terminal().set_focus(has_focus);
+        activity::note_looking(&self.session);
         // One that says again what is known is passed on too: many answer so when reports are turned on.
         if self.viewer.may_write() && self.session.viewers().has_focus() == has_focus {
             report_focus(&self.session, &self.viewer);
@@ -105,6 +106,7 @@ impl Viewing {
         viewer.set_typed_at(Some(now));
         // Its report of that is missed while the program wants none.
         viewer.terminal().set_focus(true);
+        activity::note_looking(session);
         session.services().note_key(session.id(), now);
         if !was_leader {
             follow_environment(session, viewer);

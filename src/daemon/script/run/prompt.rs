@@ -57,8 +57,7 @@ pub(super) fn find(target: &Target) -> Result<Prompt, Obstacle> {
     if just_sent || program.has_unread_input() || !process.is_asleep() || has_unshown_output() {
         return Err(Obstacle::Working);
     }
-    let flags = settings.local_flags;
-    if flags.contains(LocalFlags::ICANON) && !flags.contains(LocalFlags::ECHO) {
+    if program.process().hides_lines() {
         return Err(Obstacle::Password);
     }
 

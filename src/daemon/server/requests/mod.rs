@@ -38,7 +38,9 @@ pub(super) async fn handle(
     match request {
         Request::Ping => return Ok(Reply::Pong),
         Request::Status => return Ok(Reply::Status(status(server).await)),
-        Request::List => return Ok(Reply::Sessions { sessions: sessions::list(daemon, connection.peer()) }),
+        Request::List => {
+            return Ok(Reply::Sessions { sessions: sessions::list(daemon, connection.peer()).await });
+        }
         Request::New(request) => {
             return sessions::create(daemon, connection, *request, &mut unfinished.hold).await;
         }
@@ -76,6 +78,7 @@ pub(super) async fn handle(
         Request::Upgrade { binary, fallback } => {
             return Err(replace_daemon(daemon, connection, binary, fallback).await);
         }
+        Request::Report(request) => sessions::report(daemon, request)?,
         Request::Shutdown => shut_down(daemon, connection).await?,
         Request::Hello(_)
         | Request::Input { .. }

@@ -4,16 +4,17 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use scrmux_proto::{
-    Detach, ErrorCode, Event, EventKind, Failure, NewSession, Reason, Reply, SessionInfo, State,
+    Activity, Detach, ErrorCode, Event, EventKind, Failure, NewSession, Reason, Reply, SessionInfo, State,
 };
 use tokio::sync::broadcast::error::RecvError;
 
-use crate::daemon::common::{Connection, Fallible, Peer, disk, failed};
+use crate::activity::Report;
+use crate::daemon::common::{Connection, Fallible, Peer, disk, failed, invalid};
 use crate::daemon::manager::environment::Origin;
 use crate::daemon::manager::{Daemon, create, ending};
 use crate::daemon::registry::Found;
 use crate::daemon::server::state::Server;
-use crate::daemon::session::{Hold, Session};
+use crate::daemon::session::{Hold, Session, activity};
 
 /// How long `detach` waits for the terminals to be let go.
 const DETACH_TIME: Duration = Duration::from_secs(1);
@@ -21,6 +22,7 @@ const DETACH_TIME: Duration = Duration::from_secs(1);
 const REMOVAL_TIME: Duration = Duration::from_secs(5);
 
 fn describe(session: &Session) -> SessionInfo {
+    activity::look_at_tty(session);
     let meta = session.meta();
     let size = scrmux_proto::Size::from(session.screen().size());
     let state = match meta.exit {
@@ -43,20 +45,36 @@ fn describe(session: &Session) -> SessionInfo {
         .used_ms(meta.used_ms)
         .status(meta.exit.as_ref().and_then(|exit| exit.status))
         .shared(meta.grants.clone())
+        .activity(session.activity().get().clone())
+        .foreground(session.foreground_command())
+        .output_ms(session.program().map(|_| session.live_screen().last_output_ms()))
 }
 
 /// A guest sees the names and sizes of what is shared with them, and no more.
-pub(super) fn list(daemon: &Daemon, peer: Peer) -> Vec<SessionInfo> {
-    let sessions = daemon.sessions.borrow();
+pub(super) async fn list(daemon: &Daemon, peer: Peer) -> Vec<SessionInfo> {
+    /// Each takes a few reads of `/proc`; this many take about two milliseconds.
+    const SESSIONS_A_TURN: usize = 100;
+    let live: Vec<Rc<Session>> = daemon.sessions.borrow().live().cloned().collect();
     if !peer.is_owner() {
-        let shared = sessions.live().filter(|session| session.meta().is_shared_with(peer.uid));
+        let shared = live.iter().filter(|session| session.meta().is_shared_with(peer.uid));
         let abridge = |all: SessionInfo| {
             SessionInfo::default().name(all.name).state(all.state).cols(all.cols).rows(all.rows)
         };
         return shared.map(|session| abridge(describe(session))).collect();
     }
-    let mut all: Vec<SessionInfo> = sessions.live().map(|session| describe(session)).collect();
-    all.extend(sessions.saved.values().map(|(_, info)| info.clone()));
+    let mut all: Vec<SessionInfo> = daemon
+        .sessions
+        .borrow()
+        .saved
+        .values()
+        .map(|(_, info)| info.clone().activity(Activity::default()))
+        .collect();
+    for (turn, sessions) in live.chunks(SESSIONS_A_TURN).enumerate() {
+        if turn > 0 {
+            tokio::task::yield_now().await;
+        }
+        all.extend(sessions.iter().map(|session| describe(session)));
+    }
     all.sort_by(|a, b| a.name.cmp(&b.name));
     all
 }
@@ -159,4 +177,13 @@ pub(super) async fn events(server: &Server, connection: &mut Connection, name: O
             return Ok(());
         }
     }
+}
+
+pub(super) fn report(
+    daemon: &Daemon,
+    scrmux_proto::Report { name, body, .. }: scrmux_proto::Report,
+) -> Fallible<()> {
+    let report = Report::parse(&body).map_err(|cause| invalid(format!("cannot use that report: {cause}")))?;
+    activity::note_report(&*daemon.session(&name)?, report);
+    Ok(())
 }

@@ -10,9 +10,10 @@ use scrmux_proto::EventKind;
 use tokio::io::unix::AsyncFdReadyGuard;
 use tokio::task::spawn_local;
 
-use super::Session;
 use super::program::Program;
 use super::watchers::LineReader;
+use super::{Session, activity};
+use crate::activity::Sign;
 use crate::daemon::common::{memory, until};
 use crate::emulator::Effect;
 use crate::os::tty;
@@ -67,10 +68,14 @@ impl Pump {
                 () = &mut ended, if may_read => break,
                 () = tty::writable(&*program), if is_blocked => {}
                 Ok(ready) = program.process().readable(), if may_read => self.take_turn(ready).await,
-                () = program.until_input_waits() => {}
+                () = program.until_input_waits() => self.policy.note_unsettled(Instant::now()),
                 () = session.watchers().until_eased() => {}
                 () = until(paste_due) => program.flush_input(),
                 () = until(self.policy.show_due()) => self.show().await,
+                () = until(self.policy.settle_due()) => {
+                    self.policy.note_settled(Instant::now());
+                    activity::settle(&session);
+                }
                 () = until(self.policy.tidy_due()) => self.tidy(),
             }
         }
@@ -183,17 +188,21 @@ impl Pump {
             self.program.answer(&replies);
             session.journal_mut().note_answered();
         }
+        let signs = effects.iter().filter_map(activity::sign_of).collect();
         for effect in effects {
             match effect {
                 Effect::Title => {
                     session.announce(EventKind::Title { title: session.screen().state.title.clone() })
                 }
-                Effect::CommandFinished(status) => session.announce(EventKind::CommandFinished { status }),
+                Effect::Sign(Sign::CommandFinished(status)) => {
+                    session.announce(EventKind::CommandFinished { status })
+                }
                 Effect::Bell => session.announce(EventKind::Bell),
                 _ => {}
             }
             session.viewers().pass_effect(effect);
         }
+        activity::note_output(session, signs);
         session.note_screen_changed();
     }
 

@@ -26,6 +26,9 @@ const SYNCHRONIZE_TIME: Duration = Duration::from_millis(500);
 const YIELD_EVERY: Duration = Duration::from_millis(2);
 /// After this long without output, history is compressed and memory given back.
 const QUIET: Duration = Duration::from_millis(250);
+/// This often during output, and this long after it, the session's activity is looked at and recorded.
+/// A program may turn echo off only after it has asked for a password.
+const SETTLE_TIME: Duration = Duration::from_millis(100);
 
 /// The reads that a pump makes before it lets others run.
 pub(super) struct Turn {
@@ -56,6 +59,7 @@ pub(super) struct Policy {
     rest_due: Option<Instant>,
     /// When to look whether it is quiet enough to tidy, if there is anything to tidy.
     tidy_due: Option<Instant>,
+    settle_due: Option<Instant>,
 }
 
 impl Policy {
@@ -68,6 +72,7 @@ impl Policy {
             synchronizing_since: None,
             rest_due: None,
             tidy_due: None,
+            settle_due: Some(now + SETTLE_TIME),
         }
     }
 
@@ -107,6 +112,7 @@ impl Policy {
     pub(super) fn note_shown(&mut self, now: Instant) {
         self.show_due = None;
         self.shown_at = now;
+        self.note_unsettled(now);
     }
 
     pub(super) fn note_synchronizing(&mut self, is_synchronizing: bool, now: Instant) {
@@ -125,6 +131,18 @@ impl Policy {
 
     pub(super) fn note_yielded(&mut self, now: Instant) {
         self.yielded_at = now;
+    }
+
+    pub(super) fn note_unsettled(&mut self, now: Instant) {
+        self.settle_due.get_or_insert(now + SETTLE_TIME);
+    }
+
+    pub(super) fn settle_due(&self) -> Option<Instant> {
+        self.settle_due
+    }
+
+    pub(super) fn note_settled(&mut self, now: Instant) {
+        self.settle_due = Some(now + SETTLE_TIME).filter(|_| now < self.shown_at + SETTLE_TIME);
     }
 
     pub(super) fn note_untidy(&mut self) {
@@ -191,7 +209,7 @@ mod tests {
     }
 
     #[test]
-    fn an_echo_is_shown_at_once_and_leaves_no_timer() {
+    fn an_echo_is_shown_at_once_and_nothing_waits_for_more() {
         let mut pump = Simulation::new();
         assert_eq!(pump.turn(&[1], false), Done { reads: 2, spin: Duration::ZERO, has_shown: true });
         assert!(!pump.turn(&[], false).has_shown);
@@ -254,6 +272,14 @@ mod tests {
         assert_eq!(policy.unfinished_until(), Some(now + SYNCHRONIZE_TIME));
         policy.note_synchronizing(false, now + 200 * MS);
         assert_eq!(policy.unfinished_until(), None);
+    }
+
+    #[test]
+    fn the_activity_is_settled_until_output_has_paused_and_then_no_more() {
+        let Simulation { mut policy, now, .. } = Simulation::new();
+        policy.note_shown(now + 90 * MS);
+        let looks = std::iter::from_fn(|| policy.settle_due().inspect(|&due| policy.note_settled(due)));
+        assert_eq!(looks.take(5).collect::<Vec<_>>(), [now + 100 * MS, now + 200 * MS]);
     }
 
     #[test]
