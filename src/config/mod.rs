@@ -47,6 +47,8 @@ pub(crate) struct Config {
     pub clipboard_write: bool,
     #[serde(deserialize_with = "switch")]
     pub clipboard_read: bool,
+    #[serde(deserialize_with = "command")]
+    pub notify: Vec<String>,
     #[serde(deserialize_with = "bindings")]
     bindings: BTreeMap<String, String>,
 }
@@ -67,6 +69,7 @@ impl Default for Config {
             replay: 1000,
             clipboard_write: true,
             clipboard_read: false,
+            notify: Vec::new(),
             bindings: BTreeMap::new(),
         }
     }
@@ -83,6 +86,21 @@ fn switch<'de, D: Deserializer<'de>>(from: D) -> Result<bool, D::Error> {
 
 fn shell<'de, D: Deserializer<'de>>(from: D) -> Result<String, D::Error> {
     String::deserialize(from).map_err(|_| takes(r#"a command in quotes, such as "zsh -l""#))
+}
+
+/// A program and its arguments, or a line for `sh`. An empty one is no command.
+fn command<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(untagged)]
+    enum Command {
+        Words(Vec<String>),
+        Line(String),
+    }
+    match Command::deserialize(from).map_err(|_| takes(r#"a command, such as ["program", "argument"]"#))? {
+        Command::Words(words) => Ok(words),
+        Command::Line(line) if line.trim().is_empty() => Ok(Vec::new()),
+        Command::Line(line) => Ok(vec!["sh".into(), "-c".into(), line]),
+    }
 }
 
 fn lines<'de, D: Deserializer<'de>>(from: D) -> Result<u32, D::Error> {
@@ -240,6 +258,7 @@ impl Config {
         report["shell_integration"] = self.shell_integration.into();
         report["history"] = self.history.into();
         report["size_policy"] = serde_json::json!(self.size_policy);
+        report["notify"] = self.notify.clone().into();
         report["save"] = self.save.into();
         report["save_interval"] = humantime::format_duration(self.save_interval).to_string().into();
         report["log_level"] = self.log_level.to_string().into();
@@ -273,7 +292,7 @@ mod tests {
     fn the_example_states_the_defaults_and_names_every_key() {
         assert_eq!(Config::parse(EXAMPLE).unwrap(), Config::default());
         let keys = all_keys();
-        assert_eq!(keys.len(), 14);
+        assert_eq!(keys.len(), 15);
         for key in keys {
             assert!(
                 EXAMPLE.lines().any(|line| line.trim_start_matches('[').starts_with(&key)),
@@ -294,6 +313,7 @@ mod tests {
                     (number, "a whole number of lines between 0 and 1000000, without quotes")
                 }
                 "shell" => (text, r#"a command in quotes, such as "zsh -l""#),
+                "notify" => (text, r#"a command, such as ["program", "argument"]"#),
                 "size_policy" => (text, r#""latest", "smallest", "largest" or "fixed""#),
                 "save_interval" => (text, r#"a time between 100ms and 24h in quotes, such as "30s""#),
                 "log_level" => (text, r#""off", "error", "warn", "info", "debug" or "trace""#),

@@ -2,6 +2,7 @@
 
 pub(crate) mod abstract_socket;
 pub(crate) mod folder_watch;
+pub(crate) mod helper;
 pub(crate) mod memory_file;
 pub(crate) mod paths;
 pub(crate) mod process;

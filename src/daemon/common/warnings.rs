@@ -22,6 +22,10 @@ impl Warnings {
         }
     }
 
+    pub(crate) fn has(&self, topic: &str) -> bool {
+        self.by_topic.borrow().contains_key(topic)
+    }
+
     pub(crate) fn all(&self) -> Vec<String> {
         self.by_topic.borrow().values().cloned().collect()
     }

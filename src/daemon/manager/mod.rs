@@ -1,5 +1,6 @@
 //! The lives of sessions: making them, taking them over from another daemon, and ending them.
 
+pub(super) mod attention;
 pub(super) mod create;
 pub(super) mod ending;
 pub(super) mod environment;

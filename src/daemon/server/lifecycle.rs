@@ -16,7 +16,7 @@ use super::state::Server;
 use super::{guests, listener};
 use crate::config::{Config, ConfigFile};
 use crate::daemon::common::{disk, log, memory};
-use crate::daemon::manager::{Daemon, ending, takeover};
+use crate::daemon::manager::{Daemon, attention, ending, takeover};
 use crate::daemon::recovery::{DescriptorStore, Inheritance};
 use crate::daemon::session::persistence;
 use crate::os::systemd::{Job, Unit};
@@ -79,6 +79,7 @@ pub(crate) async fn serve(
     daemon.descriptors.ensure_keeper(&daemon.warnings);
     spawn_local(Rc::clone(&daemon.descriptors).watch_keeper(Rc::clone(&daemon.warnings)));
     spawn_local(guests::admit(Rc::clone(&server)));
+    spawn_local(attention::pass_on_calls(Rc::clone(&daemon)));
     spawn_local(memory::give_back_what_is_freed());
     spawn_local(systemd::feed_watchdog());
     tracing::info!(version = crate::VERSION, socket = %daemon.socket.display(), "daemon ready");
