@@ -37,6 +37,12 @@ record! {
         token: Option<u64>,
         /// On detach, leave the screen on the terminal and send its dump.
         dump: bool,
+        /// `name` may be the start of one session's name, if no session has just that name.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        by_prefix: bool,
+        /// Detach the session's other terminals.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        detach_others: bool,
     }
 }
 
@@ -98,6 +104,15 @@ record! {
         clipboard_write: Option<bool>,
         /// Programs may read the clipboard.
         clipboard_read: Option<bool>,
+        /// Show notices that say where the person is.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        hints: Option<bool>,
+        /// Take the mouse for the status bar and the history.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        mouse: Option<bool>,
+        /// What the client runs with copied text. The daemon never runs it, and sends `Copied` instead.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        copy_command: Vec<String>,
     }
 }
 
@@ -121,6 +136,9 @@ record! {
         /// The size that the terminal was drawn at.
         #[serde(skip_serializing_if = "Option::is_none")]
         size: Option<Size>,
+        /// The ids of the sessions that it showed before, the latest last.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        earlier: Vec<u64>,
     }
 }
 
@@ -182,5 +200,35 @@ record! {
         status: Option<i32>,
         /// If a dump was sent: the row and column of the terminal's cursor.
         cursor: Option<(u16, u16)>,
+    }
+}
+
+record! {
+    /// Has the terminal that typed last into a session show another.
+    Switch {
+        /// The session to show, or the start of its name.
+        name: String,
+        /// The pty of the session that was typed into.
+        tty: Tty,
+        /// The session has just been made for this.
+        is_new: bool,
+        /// Detach its other terminals.
+        detach_others: bool,
+    }
+}
+
+record! {
+    /// Text that the person has copied, for a client that has a `copy_command`.
+    Copied {
+        /// The text.
+        text: String,
+    }
+}
+
+record! {
+    /// A message of the client's own, for the daemon to show on its terminal.
+    Notice {
+        /// One line.
+        text: String,
     }
 }

@@ -42,7 +42,10 @@ mod reply;
 mod request;
 
 pub use activity::{Activity, ActivityChange, ActivityState, Report};
-pub use attach::{Attach, Attached, Ended, Init, Output, Position, Reason, Terminal, Tty, ViewSettings};
+pub use attach::{
+    Attach, Attached, Copied, Ended, Init, Notice, Output, Position, Reason, Switch, Terminal, Tty,
+    ViewSettings,
+};
 #[doc(hidden)]
 pub use bounded::read_bounded;
 pub use codec::{Codec, CodecError, HANDSHAKE_FRAME_LIMIT, MAX_FRAME, PIECE};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Activity, ActivityChange, Attached, Bytes, Ended, Hello, Output, Size};
+use crate::{Activity, ActivityChange, Attached, Bytes, Copied, Ended, Hello, Output, Size};
 
 /// A message from the daemon to a client.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -46,6 +46,8 @@ pub enum Reply {
     Ended(Ended),
     /// During an `Exec`: asks for one piece of standard input.
     WantsInput,
+    /// While attached: text for the `copy_command`.
+    Copied(Copied),
     /// A reply of a later version.
     #[serde(other)]
     Unknown,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ActivityState, Attach, Bytes, Call, Report};
+use crate::{ActivityState, Attach, Bytes, Call, Notice, Report, Switch};
 
 /// A message from a client to the daemon. Wherever there is a `name`, it is a session's.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -80,6 +80,10 @@ pub enum Request {
     ExecInput(ExecInput),
     /// Sets the activity of a session.
     Report(Report),
+    /// From inside a session: has the terminal that typed there show another.
+    Switch(Switch),
+    /// While attached: shows a message for a moment.
+    Notice(Notice),
     /// A request of a later version, or one that holds a value of a later version.
     #[serde(other)]
     Unknown,

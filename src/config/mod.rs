@@ -49,6 +49,12 @@ pub(crate) struct Config {
     pub clipboard_read: bool,
     #[serde(deserialize_with = "command")]
     pub notify: Vec<String>,
+    #[serde(deserialize_with = "switch")]
+    pub hints: bool,
+    #[serde(deserialize_with = "switch")]
+    pub mouse: bool,
+    #[serde(deserialize_with = "command")]
+    pub copy_command: Vec<String>,
     #[serde(deserialize_with = "bindings")]
     bindings: BTreeMap<String, String>,
 }
@@ -70,6 +76,9 @@ impl Default for Config {
             clipboard_write: true,
             clipboard_read: false,
             notify: Vec::new(),
+            hints: true,
+            mouse: true,
+            copy_command: Vec::new(),
             bindings: BTreeMap::new(),
         }
     }
@@ -249,6 +258,9 @@ impl Config {
             .replay(self.replay)
             .clipboard_write(self.clipboard_write)
             .clipboard_read(self.clipboard_read)
+            .hints(self.hints)
+            .mouse(self.mouse)
+            .copy_command(self.copy_command.clone())
     }
 
     /// Every key and the value in force.
@@ -258,6 +270,7 @@ impl Config {
         report["shell_integration"] = self.shell_integration.into();
         report["history"] = self.history.into();
         report["size_policy"] = serde_json::json!(self.size_policy);
+        report["copy_command"] = self.copy_command.clone().into();
         report["notify"] = self.notify.clone().into();
         report["save"] = self.save.into();
         report["save_interval"] = humantime::format_duration(self.save_interval).to_string().into();
@@ -292,7 +305,7 @@ mod tests {
     fn the_example_states_the_defaults_and_names_every_key() {
         assert_eq!(Config::parse(EXAMPLE).unwrap(), Config::default());
         let keys = all_keys();
-        assert_eq!(keys.len(), 15);
+        assert_eq!(keys.len(), 18);
         for key in keys {
             assert!(
                 EXAMPLE.lines().any(|line| line.trim_start_matches('[').starts_with(&key)),
@@ -308,12 +321,12 @@ mod tests {
         for key in all_keys().into_iter().chain(["bindings.q".to_owned()]) {
             let (right_type, what) = match key.as_str() {
                 "shell_integration" | "save" | "status_bar" | "native_scrollback" | "clipboard_write"
-                | "clipboard_read" => (boolean, "true or false, without quotes"),
+                | "hints" | "mouse" | "clipboard_read" => (boolean, "true or false, without quotes"),
                 "history" | "replay" => {
                     (number, "a whole number of lines between 0 and 1000000, without quotes")
                 }
                 "shell" => (text, r#"a command in quotes, such as "zsh -l""#),
-                "notify" => (text, r#"a command, such as ["program", "argument"]"#),
+                "copy_command" | "notify" => (text, r#"a command, such as ["program", "argument"]"#),
                 "size_policy" => (text, r#""latest", "smallest", "largest" or "fixed""#),
                 "save_interval" => (text, r#"a time between 100ms and 24h in quotes, such as "30s""#),
                 "log_level" => (text, r#""off", "error", "warn", "info", "debug" or "trace""#),
