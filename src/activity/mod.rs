@@ -158,6 +158,25 @@ impl Tracker {
     }
 }
 
+/// The state as a person reads it, such as `working 40%`; nothing for a session that is only idle.
+pub(crate) fn label(activity: &Activity) -> String {
+    match (activity.state, activity.progress) {
+        (state, Some(percent)) => format!("{} {percent}%", state.name()),
+        (ActivityState::Idle, None) => String::new(),
+        (state, None) => state.name().into(),
+    }
+}
+
+/// A time in its largest unit, such as `5m`.
+pub(crate) fn brief_time(seconds: u64) -> String {
+    match seconds {
+        ..60 => format!("{seconds}s"),
+        60..3600 => format!("{}m", seconds / 60),
+        3600..172_800 => format!("{}h", seconds / 3600),
+        _ => format!("{}d", seconds / 86_400),
+    }
+}
+
 impl Command {
     /// `None` unless it was long.
     fn result(self, status: Option<i32>, now_ms: u64) -> Option<Activity> {
