@@ -22,6 +22,14 @@ pub(crate) fn home() -> PathBuf {
         .unwrap_or_else(|| "/".into())
 }
 
+/// A path as a person reads it, with `~` for their home.
+pub(crate) fn abbreviate(path: &Path, home: Option<&Path>) -> String {
+    match home.filter(|home| home.parent().is_some()).and_then(|home| path.strip_prefix(home).ok()) {
+        Some(rest) => format!("~/{}", rest.display()).trim_end_matches('/').to_owned(),
+        None => path.display().to_string(),
+    }
+}
+
 pub(crate) fn config_home() -> PathBuf {
     absolute_variable("XDG_CONFIG_HOME").unwrap_or_else(|| home().join(".config"))
 }
