@@ -1,0 +1,133 @@
+//! The message in a terminal's corner. A hint is one that only says where the person is: a setting
+//! turns those off, a key takes one away, and any other message goes before it.
+
+use std::time::{Duration, Instant};
+
+use scrmux_proto::Reason;
+
+use crate::daemon::session::{Arrival, Session};
+use crate::input::{Action, Keymap};
+use crate::screen::Size;
+use crate::view::shorten;
+
+const MESSAGE_TIME: Duration = Duration::from_secs(3);
+const WELCOME_TIME: Duration = Duration::from_secs(5);
+const NAME_TIME: Duration = Duration::from_millis(1500);
+
+struct Shown {
+    text: String,
+    until: Instant,
+    is_hint: bool,
+}
+
+pub(super) struct Notices {
+    shown: Option<Shown>,
+    wants_hints: bool,
+    detach_keys: Option<String>,
+    help_keys: Option<String>,
+    /// The size of the screen when it was last found too large for the terminal.
+    cropped: Option<Size>,
+    /// The corner must be drawn again.
+    has_changed: bool,
+}
+
+impl Notices {
+    pub(super) fn new(wants_hints: bool, keymap: &Keymap) -> Notices {
+        Notices {
+            shown: None,
+            wants_hints,
+            detach_keys: keymap.keys_for(Action::Detach),
+            help_keys: keymap.keys_for(Action::Help),
+            cropped: None,
+            has_changed: false,
+        }
+    }
+
+    pub(super) fn text(&self) -> Option<&str> {
+        self.shown.as_ref().map(|shown| shown.text.as_str())
+    }
+
+    pub(super) fn due(&self) -> Option<Instant> {
+        self.shown.as_ref().map(|shown| shown.until)
+    }
+
+    pub(super) fn has_changed(&self) -> bool {
+        self.has_changed
+    }
+
+    pub(super) fn note_drawn(&mut self) {
+        self.has_changed = false;
+    }
+
+    fn show(&mut self, text: String, time: Duration, is_hint: bool) {
+        self.shown = Some(Shown { text, until: Instant::now() + time, is_hint });
+        self.has_changed = true;
+    }
+
+    pub(super) fn say(&mut self, text: String) {
+        self.show(text, MESSAGE_TIME, false);
+    }
+
+    fn hint(&mut self, text: String, time: Duration) {
+        if self.wants_hints && self.shown.as_ref().is_none_or(|shown| shown.is_hint) {
+            self.show(text, time, true);
+        }
+    }
+
+    fn remove_if(&mut self, is_over: impl FnOnce(&Shown) -> bool) {
+        self.has_changed |= self.shown.take_if(|shown| is_over(shown)).is_some();
+    }
+
+    pub(super) fn expire(&mut self, now: Instant) {
+        self.remove_if(|shown| now >= shown.until);
+    }
+
+    pub(super) fn note_key(&mut self) {
+        self.remove_if(|shown| shown.is_hint);
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.remove_if(|_| true);
+        self.cropped = None;
+    }
+
+    fn how_to_detach(&self) -> String {
+        self.detach_keys.as_ref().map_or(String::new(), |keys| format!("  {keys} detaches"))
+    }
+
+    pub(super) fn hint_arrival(&mut self, name: &str, arrival: Arrival) {
+        match arrival {
+            Arrival::New => {
+                let help = self.help_keys.as_ref().map_or(String::new(), |keys| format!("  {keys} for help"));
+                // The keys must still fit after a long name.
+                self.hint(format!("[{}]{}{help}", shorten(name, 32), self.how_to_detach()), WELCOME_TIME);
+            }
+            Arrival::Restored => {
+                self.hint(format!("[{name}] restored from disk; its program is gone"), WELCOME_TIME)
+            }
+            Arrival::Plain => self.hint(format!("[{name}]"), NAME_TIME),
+        }
+    }
+
+    /// The terminal has gone back to the session `name`, since `ended` has.
+    pub(super) fn hint_return(&mut self, ended: &Session, name: &str) {
+        let how = match ended.meta().exit.as_ref().and_then(|exit| exit.status) {
+            _ if ended.end() == Some(Reason::Killed) => "was killed".into(),
+            Some(0) | None => "has ended".into(),
+            Some(status) => format!("has ended with status {status}"),
+        };
+        self.hint(format!("[{}] {how}; back in [{name}]", ended.name()), MESSAGE_TIME);
+    }
+
+    pub(super) fn hint_read_only(&mut self) {
+        self.hint(format!("read-only: keys are ignored{}", self.how_to_detach()), MESSAGE_TIME);
+    }
+
+    /// Says so when the terminal's `area` comes to show only a part of the screen.
+    pub(super) fn hint_if_cropped(&mut self, name: &str, screen: Size, area: Size) {
+        let cropped = Some(screen).filter(|_| screen.cols > area.cols || screen.rows > area.rows);
+        if std::mem::replace(&mut self.cropped, cropped) != cropped && cropped.is_some() {
+            self.hint(format!("[{name}] cropped: {area} of its {screen}"), MESSAGE_TIME);
+        }
+    }
+}
