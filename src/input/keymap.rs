@@ -12,7 +12,15 @@ pub(crate) enum Action {
     Pick,
     Next,
     Previous,
+    /// The session that this terminal showed before.
+    Last,
+    Number(u8),
+    /// The session that most needs a person.
+    Urgent,
+    Rename,
+    Kill,
     History,
+    Paste,
     Redraw,
     Help,
     /// Takes a default binding away.
@@ -20,13 +28,27 @@ pub(crate) enum Action {
 }
 
 /// Each action with its name, its default key, and what it does.
-const ACTIONS: [(Action, &str, &str, &str); 9] = [
+const ACTIONS: [(Action, &str, &str, &str); 23] = [
     (Action::Detach, "detach", "d", "detach"),
     (Action::New, "new", "c", "start a session"),
     (Action::Pick, "pick", "s", "pick a session"),
     (Action::Next, "next", "n", "next session"),
     (Action::Previous, "previous", "p", "previous session"),
+    (Action::Last, "last", "l", "last session"),
+    (Action::Number(1), "session-1", "1", "session by number"),
+    (Action::Number(2), "session-2", "2", "session by number"),
+    (Action::Number(3), "session-3", "3", "session by number"),
+    (Action::Number(4), "session-4", "4", "session by number"),
+    (Action::Number(5), "session-5", "5", "session by number"),
+    (Action::Number(6), "session-6", "6", "session by number"),
+    (Action::Number(7), "session-7", "7", "session by number"),
+    (Action::Number(8), "session-8", "8", "session by number"),
+    (Action::Number(9), "session-9", "9", "session by number"),
+    (Action::Urgent, "urgent", "a", "the session that most needs you"),
+    (Action::Rename, "rename", ",", "rename this session"),
+    (Action::Kill, "kill", "x", "kill this session"),
     (Action::History, "history", "[", "browse history"),
+    (Action::Paste, "paste", "]", "paste what was copied"),
     (Action::Redraw, "redraw", "r", "redraw the screen"),
     (Action::Help, "help", "?", "list the keys"),
     (Action::None, "none", "", ""),
@@ -93,15 +115,23 @@ impl Keymap {
         Some(format!("{} {}", self.prefix_name(), Self::spell(*key)))
     }
 
-    /// Each key after the prefix, and what it does.
+    /// The keys after the prefix, and what they do. Those that do the same share a line.
     pub(crate) fn describe(&self) -> Vec<(String, &'static str)> {
-        let bound = ACTIONS.iter().flat_map(|&(action, .., what)| {
-            self.bindings
-                .iter()
-                .filter(move |(_, bound)| *bound == action)
-                .map(move |(key, _)| (Self::spell(*key), what))
-        });
-        bound.chain([(self.prefix_name(), "send the prefix itself")]).collect()
+        let mut lines = Vec::new();
+        for alike in ACTIONS.chunk_by(|(.., what), (.., other)| what == other) {
+            let keys_of = |&(action, ..): &(Action, &str, &str, &str)| {
+                self.bindings
+                    .iter()
+                    .filter(move |(_, bound)| *bound == action)
+                    .map(|(key, _)| Self::spell(*key))
+            };
+            let keys: Vec<String> = alike.iter().flat_map(keys_of).collect();
+            if !keys.is_empty() {
+                lines.push((keys.join(" ").replace("1 2 3 4 5 6 7 8 9", "1-9"), alike[0].3));
+            }
+        }
+        lines.push((self.prefix_name(), "send the prefix itself"));
+        lines
     }
 
     /// Caps Lock, or a Ctrl still held from the prefix, does not get in the way.

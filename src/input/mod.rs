@@ -17,7 +17,7 @@ pub(crate) use decoder::{Decoder, Patience};
 pub(crate) use encode::{encode, needs_encoding};
 pub(crate) use key::{Code, Key, KeyEvent, Mods, Phase};
 pub(crate) use keymap::{Action, Keymap, Prefix, Routed};
-pub(crate) use mouse::Mouse;
+pub(crate) use mouse::{Gesture, Mouse};
 pub(crate) use reader::{Expected, Reader};
 pub(crate) use table::{KeyTable, terminfo_keys};
 
@@ -71,5 +71,7 @@ pub(crate) enum Reply {
     CellPixels(u16, u16),
     WindowPixels(u16, u16),
     Clipboard,
+    /// It knows OSC 7501.
+    ProgramStatus,
     Other,
 }

@@ -10,6 +10,14 @@ pub(crate) struct Mouse {
     pub released: bool,
 }
 
+/// What the left button does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Gesture {
+    Press,
+    Drag,
+    Release,
+}
+
 const NO_BUTTON: u8 = 3;
 const MODIFIERS: u8 = 0b11100;
 const MOTION: u8 = 32;
@@ -27,6 +35,16 @@ impl Mouse {
         match self.button & !MODIFIERS {
             64 => Some(-1),
             65 => Some(1),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn gesture(self) -> Option<Gesture> {
+        match self.button & !MODIFIERS {
+            // The older encodings do not tell which button was released.
+            0 | NO_BUTTON if self.released => Some(Gesture::Release),
+            0 => Some(Gesture::Press),
+            MOTION => Some(Gesture::Drag),
             _ => None,
         }
     }

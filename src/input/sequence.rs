@@ -122,6 +122,7 @@ pub(super) fn osc(body: &str) -> Reply {
         ["10", spec] => color(Some(slot::FOREGROUND), spec),
         ["11", spec] => color(Some(slot::BACKGROUND), spec),
         ["12", spec] => color(Some(slot::CURSOR), spec),
+        ["7501", answer, ..] if answer.starts_with('?') => Some(Reply::ProgramStatus),
         ["52", ..] => Some(Reply::Clipboard),
         _ => None,
     };

@@ -72,6 +72,8 @@ bitflags::bitflags! {
         const ERASES_PROMPTS = 1 << 57;
         /// It counts scrolled rows later, and forgets those that it has not when it switches screens.
         const COUNTS_SCROLLS_LATE = 1 << 58;
+        /// It knows OSC 7501.
+        const PROGRAM_STATUS = 1 << 59;
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 
 use super::{Cap, Display};
-use crate::screen::{Mode, MouseTracking, Progress, Rgb, State, slot};
+use crate::screen::{Mode, MouseTracking, Pos, Progress, Rgb, State, slot};
 
 /// The modes that are mirrored, with their DEC numbers and what they need. Those that only
 /// change what a terminal sends need nothing: one that lacks them passes over them.
@@ -33,6 +33,11 @@ pub(crate) struct Settings {
     pub title: String,
     pub directory: String,
     pub colors: BTreeMap<u16, Rgb>,
+    /// The body of the OSC 7501 that tells the session's activity.
+    pub program_status: Option<String>,
+    /// Where a notice begins that runs to the end of its row. It is drawn with the rows; this is for
+    /// taking it away when no frame can.
+    pub notice_at: Option<Pos>,
 }
 
 impl Default for Settings {
@@ -55,6 +60,8 @@ impl From<&State> for Settings {
             title: state.title.clone(),
             directory: state.directory.clone(),
             colors: state.colors.clone(),
+            program_status: None,
+            notice_at: None,
         }
     }
 }
@@ -104,6 +111,14 @@ impl Display {
             self.set_keyboard_flags(wanted.keyboard_flags);
         }
         self.apply_mouse(wanted);
+        self.settings.notice_at = wanted.notice_at;
+        if self.caps.has(Cap::PROGRAM_STATUS) && self.settings.program_status != wanted.program_status {
+            self.emit(format_args!(
+                "\x1b]7501;{}\x1b\\",
+                wanted.program_status.as_deref().unwrap_or("state=clear")
+            ));
+            self.settings.program_status.clone_from(&wanted.program_status);
+        }
         if self.caps.has(Cap::XTERM) {
             self.apply_modify_other_keys(wanted);
             self.apply_labels(wanted);
@@ -190,16 +205,24 @@ impl Display {
         }
     }
 
+    /// For when nothing more will be drawn. The pen must be the default.
+    pub(crate) fn erase_notice(&mut self) {
+        if let Some(Pos { x, y }) = self.settings.notice_at.take() {
+            self.emit(format_args!("\x1b7\x1b[{};{}H\x1b[K\x1b8", y + 1, x + 1));
+        }
+    }
+
     /// What the terminal has been told.
     pub(crate) fn settings(&self) -> &Settings {
         &self.settings
     }
 
-    /// The bytes that would undo the settings, the pen and the region, and not change screens.
+    /// The bytes that would undo the settings, a notice, the pen and the region, and not change screens.
     pub(crate) fn undo(&self) -> Vec<u8> {
         let mut scratch = Display::new(self.caps, crate::screen::Size { cols: 1, rows: 1 });
         scratch.settings = self.settings.clone();
         scratch.out.extend(b"\x1b[m");
+        scratch.erase_notice();
         if self.on_alternate() && self.caps.has(Cap::REGION) {
             scratch.out.extend(b"\x1b7\x1b[r\x1b8");
         }

@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 
-use crate::screen::{Attrs, Grid, Pos, Row, Size, Style, text_width};
+use scrmux_proto::ActivityState;
+
+use crate::screen::{Attrs, Color, Grid, Pos, Row, Size, Style, char_width, text_width};
 
 /// The part of a screen that a smaller terminal shows.
 #[derive(Clone, Copy, Debug, Default)]
@@ -72,11 +74,50 @@ pub(super) fn bar(text: &str, cols: usize) -> Row {
     row
 }
 
-/// Puts a message in the bottom right corner, or the top right if the person is typing there.
-pub(super) fn lay_notice(rows: &mut [Cow<'_, Row>], cursor: Pos, text: &str, cols: usize) {
-    let text = format!(" {text} ");
+/// Puts a message in the bottom right corner, or just above it if the person is typing there. Never at
+/// the top, from where a resize could push it into the scrollback. Returns where it begins.
+pub(super) fn lay_notice(rows: &mut [Cow<'_, Row>], cursor: Pos, text: &str, cols: usize) -> Pos {
+    let text = format!(" {} ", shorten(text, cols.saturating_sub(2)));
     let x = cols.saturating_sub(text_width(&text));
     let last = rows.len() - 1;
-    let y = if cursor.y == last && cursor.x >= x { 0 } else { last };
+    let y = if cursor.y == last && cursor.x >= x { last.saturating_sub(1) } else { last };
     rows[y].to_mut().write_str(x, cols, &text, &Style::with_attrs(Attrs::REVERSE));
+    Pos { x, y }
+}
+
+/// A line across the terminal, with a title near its start.
+pub(super) fn rule(title: &str, cols: usize) -> Row {
+    let mut row = Row::default();
+    let dim = Style::with_attrs(Attrs::DIM);
+    row.fill(0..cols, '─', &dim);
+    row.write_str(cols.min(2), cols, &format!(" {title} "), &dim);
+    row
+}
+
+/// The start of `text`, with an ellipsis if it is wider than `width`.
+pub(crate) fn shorten(text: &str, width: usize) -> String {
+    if text_width(text) <= width {
+        return text.into();
+    }
+    let mut used = 1;
+    let fits = |c: &char| {
+        used += char_width(*c).unwrap_or(1);
+        used <= width
+    };
+    text.chars().take_while(fits).chain(Some('…').filter(|_| width > 0)).collect()
+}
+
+/// Both of its colours are set, so it can be read on a light terminal and on a dark one. `None` for a
+/// state that needs nobody.
+pub(super) fn badge_style(state: ActivityState) -> Option<Style> {
+    const BLACK: u8 = 0;
+    const BRIGHT_WHITE: u8 = 15;
+    let (fg, bg) = match state {
+        ActivityState::Blocked => (BLACK, 3),
+        ActivityState::Error => (BRIGHT_WHITE, 1),
+        ActivityState::Done => (BLACK, 2),
+        ActivityState::Alert => (BLACK, 6),
+        _ => return None,
+    };
+    Some(Style { fg: Color::Indexed(fg), bg: Color::Indexed(bg), ..Style::default() })
 }

@@ -9,6 +9,7 @@ mod probe;
 mod resize;
 mod rewrap;
 mod scrollback;
+mod status_bar;
 #[cfg(test)]
 mod tests;
 
@@ -18,24 +19,30 @@ use std::time::Instant;
 use scrmux_proto::Position;
 
 use crate::refresh::{Cap, Caps, Display, Settings, SizeReliance};
-use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Rewrap, Row, Screen, Size};
+use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Rewrap, Row, Screen, Size, text_width};
 use compose::Viewport;
+pub(crate) use compose::shorten;
 pub(crate) use family::Family;
-pub(crate) use overlay::{Browser, Choice, Overlay, OverlayAction, Picker};
+pub(crate) use overlay::{Browser, Choice, Details, Overlay, OverlayAction, Picker, Question};
 pub(crate) use pace::Pacer;
 pub(crate) use probe::Probe;
 use resize::Drawn;
 pub(crate) use rewrap::SizeChange;
 pub(crate) use scrollback::{Allowance, Doubt, Follower};
+pub(crate) use status_bar::Tab;
 
 /// Frames larger than one read of a pty could be shown half done, unless they are synchronized.
 const SYNCHRONIZE_FROM: usize = 4096;
+/// The line between two sessions is short, so that it stays one line when the window is narrowed.
+const SEPARATOR_WIDTH: usize = 40;
 
 /// All that a frame is made from.
 #[derive(Clone, Copy)]
 pub(crate) struct Scene<'a> {
     pub screen: &'a Screen,
-    /// The text of the status bar, if there is one.
+    /// For the status bar, if there is one: the sessions, the id of this one, and some facts about it.
+    pub tabs: &'a [Tab],
+    pub session: u64,
     pub status: &'a str,
     /// A message on the last row.
     pub notice: Option<&'a str>,
@@ -43,11 +50,25 @@ pub(crate) struct Scene<'a> {
     pub preview: Option<&'a Screen>,
     /// Others type here too, so pastes must be marked whatever the program wants.
     pub shared: bool,
+    /// Clicks and the wheel are wanted even if the program does not want them.
+    pub takes_mouse: bool,
+    /// The body of the OSC 7501 that tells the session's activity.
+    pub program_status: Option<&'a str>,
 }
 
 impl<'a> Scene<'a> {
     pub(crate) fn of(screen: &'a Screen) -> Self {
-        Scene { screen, status: "", notice: None, preview: None, shared: false }
+        Scene {
+            screen,
+            tabs: &[],
+            session: 0,
+            takes_mouse: false,
+            program_status: None,
+            status: "",
+            notice: None,
+            preview: None,
+            shared: false,
+        }
     }
 }
 
@@ -75,6 +96,10 @@ pub(crate) struct View {
     primary_is_stale: bool,
     resized_while_hidden: bool,
     primary_reliance: SizeReliance,
+    /// What goes into the scrollback between the lines of one session and those of the next.
+    between_sessions: Vec<Row>,
+    /// The columns of each session in the status bar.
+    tab_places: Vec<(std::ops::Range<usize>, u64)>,
 }
 
 impl View {
@@ -91,6 +116,8 @@ impl View {
             primary_is_stale: false,
             resized_while_hidden: false,
             primary_reliance: SizeReliance::None,
+            between_sessions: Vec::new(),
+            tab_places: Vec::new(),
         }
     }
 
@@ -152,6 +179,37 @@ impl View {
         self.layout.status_bar
     }
 
+    /// Whether a place on the terminal is in the status bar.
+    pub(crate) fn is_on_status_bar(&self, pos: Pos) -> bool {
+        pos.y >= self.area().rows
+    }
+
+    /// The session that the status bar has in this column.
+    pub(crate) fn tab_at(&self, x: usize) -> Option<u64> {
+        self.tab_places.iter().find(|(columns, _)| columns.contains(&x)).map(|&(_, id)| id)
+    }
+
+    /// The session shown has ended, and nobody could come back for its last screen. So that goes into the
+    /// scrollback, before the next session is drawn over it.
+    pub(crate) fn keep_last_screen(&mut self, screen: &Screen) {
+        if self.uses_primary() {
+            self.between_sessions.extend(screen.primary.iter().take(screen.primary.used_rows()).cloned());
+            if let Some(last) = self.between_sessions.last_mut() {
+                last.unwrap();
+            }
+        }
+    }
+
+    /// Puts a line into the scrollback which says that what follows is the session `name`'s.
+    pub(crate) fn separate_from(&mut self, name: &str) {
+        if self.uses_primary() {
+            self.between_sessions.push(compose::rule(
+                name,
+                self.display.size().cols.min(SEPARATOR_WIDTH.max(text_width(name) + 6)),
+            ));
+        }
+    }
+
     fn uses_primary(&self) -> bool {
         self.layout.native_scrollback || !self.display.caps.has(Cap::ALTERNATE)
     }
@@ -182,7 +240,8 @@ impl View {
         let mut leaving = if follows { self.leaving_rows(screen, allowance, now) } else { Vec::new() };
         // The primary screen is brought up to date before it is hidden, so that no line is lost.
         let is_behind = !covered && (!self.display.on_alternate() || !leaving.is_empty());
-        if alternate && (is_behind || self.primary_is_stale) {
+        let has_notice = !self.display.on_alternate() && self.display.settings().notice_at.is_some();
+        if alternate && (is_behind || has_notice || self.primary_is_stale) {
             self.draw_primary(screen, std::mem::take(&mut leaving), true);
         }
         self.display.set_alternate(alternate);
@@ -196,25 +255,32 @@ impl View {
         if scene.shared {
             settings.modes |= Mode::BRACKETED_PASTE;
         }
+        if scene.takes_mouse && settings.mouse == MouseTracking::Off {
+            settings.mouse = MouseTracking::Drag;
+        }
+        settings.program_status = scene.program_status.map(String::from);
         if !self.layout.is_owners {
+            settings.program_status = None;
             settings.directory.clear();
             settings.progress = None;
         }
         if area != size {
-            rows.push(Cow::Owned(compose::bar(scene.status, size.cols)));
+            let (bar, places) = status_bar::draw(scene.tabs, scene.session, scene.status, size.cols);
+            rows.push(Cow::Owned(bar));
+            self.tab_places = places;
         }
         if let Some(overlay) = &mut self.overlay {
             let place = overlay.draw(&mut rows, size, scene.preview);
-            let Settings { title, colors, progress, .. } = settings;
-            settings = Settings { title, colors, progress, ..Settings::default() };
+            let Settings { title, colors, progress, program_status, .. } = settings;
+            settings = Settings { title, colors, progress, program_status, ..Settings::default() };
             settings.modes.set(Mode::CURSOR_VISIBLE, place.is_some());
-            settings.mouse = MouseTracking::Click;
+            settings.mouse = MouseTracking::Drag;
             cursor = place.unwrap_or_default();
         }
         // A program may ask for the colours at any time, so they are always followed.
         settings.modes |= Mode::THEME_REPORTS;
         if let Some(notice) = scene.notice {
-            compose::lay_notice(&mut rows, cursor, notice, size.cols);
+            settings.notice_at = Some(compose::lay_notice(&mut rows, cursor, notice, size.cols));
         }
         // A hidden cursor may stay where it is, except where a resize would move rows by it.
         let needed = settings.modes.contains(Mode::CURSOR_VISIBLE)
@@ -251,7 +317,10 @@ impl View {
             self.display.set_alternate(false);
             self.display.out.extend(b"\x1b[3J");
         }
-        self.follower.take(&screen.history, self.display.size().cols, allowance, now)
+        let cols = self.display.size().cols;
+        let mut rows: Vec<Row> = Rewrap::new(self.between_sessions.drain(..), cols).collect();
+        rows.extend(self.follower.take(&screen.history, cols, allowance, now));
+        rows
     }
 
     fn draw_primary(&mut self, screen: &Screen, leaving: Vec<Row>, border: bool) -> Viewport {
@@ -309,6 +378,8 @@ impl View {
 
     /// Leaves the terminal in its default modes, and shows it nothing more.
     pub(crate) fn withdraw(&mut self) {
+        self.display.reset_pen();
+        self.display.erase_notice();
         self.display.apply(&Settings::default());
         self.display.set_alternate(false);
         self.display.rest();

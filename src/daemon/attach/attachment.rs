@@ -6,16 +6,18 @@ use std::time::{Duration, Instant};
 use scrmux_proto::{CodecError, Ended, ErrorCode, Failure, Reason, Reply, Request};
 
 use super::commands::{self, Command, Next};
+use super::copying::Copier;
 use super::handshake::Handshake;
-use super::keys;
+use super::keys::{self, Router};
 use super::painter::Painter;
 use super::pane::{Pane, Wake};
-use super::switcher::Switcher;
+use super::roster::Roster;
+use super::switcher::{Errand, Switcher};
 use super::terminal::{ResizeProgress, Terminal, terminal_size};
-use crate::daemon::common::{Fallible, until};
-use crate::daemon::session::Keyboard;
-use crate::input::{Input, Prefix, Reply as Answer};
-use crate::screen::{Anchor, Size};
+use crate::daemon::common::until;
+use crate::daemon::session::{Arrival, Keyboard, Session};
+use crate::input::{Input, Reply as Answer};
+use crate::screen::{Anchor, Size, printable};
 use crate::view::Overlay;
 
 /// A terminal's input is left unread while the program has this much of it unread. For the owner
@@ -28,14 +30,19 @@ const INPUT_TURN: Duration = Duration::from_millis(1);
 const CONGESTION_CHECK: Duration = Duration::from_millis(20);
 /// A client that has not taken its last messages by now is cut off.
 const LAST_WORDS: Duration = Duration::from_secs(30);
+/// The most characters that are kept of a client's own notice.
+const MAX_NOTICE: usize = 500;
 
 enum Phase {
     /// `leaving` is a reason to leave that has come meanwhile.
     Handshake {
         handshake: Handshake,
+        arrival: Option<Arrival>,
         leaving: Option<Reason>,
     },
     Showing,
+    /// Sending the last lines of a session that has ended, before going back to an earlier one.
+    Returning(Reason),
     /// Sending the last lines of a program that has ended.
     Finishing(Reason),
     /// Waiting for answers that would otherwise reach the person's shell.
@@ -46,39 +53,54 @@ enum Phase {
     Done(Reason),
 }
 
+/// What the person's keys and clicks work with.
+pub(super) struct Controls {
+    pub router: Router,
+    pub roster: Roster,
+    pub switcher: Switcher,
+    pub copier: Copier,
+}
+
 pub(super) struct Attachment<'a> {
     phase: Phase,
     terminal: Terminal<'a>,
     pane: Pane,
-    prefix: Prefix,
-    switcher: Switcher,
+    controls: Controls,
     painter: Painter,
-    /// The key for a new session was pressed, and the keys after it wait for that session.
-    wants_new_session: bool,
+    errand: Option<Errand>,
 }
 
 impl<'a> Attachment<'a> {
+    /// A terminal that only resumes has no `arrival`.
     pub(super) fn new(
         handshake: Handshake,
+        arrival: Option<Arrival>,
         terminal: Terminal<'a>,
         pane: Pane,
-        prefix: Prefix,
-        switcher: Switcher,
+        controls: Controls,
         painter: Painter,
     ) -> Self {
-        let phase = Phase::Handshake { handshake, leaving: None };
-        Attachment { phase, terminal, pane, prefix, switcher, painter, wants_new_session: false }
+        let phase = Phase::Handshake { handshake, arrival, leaving: None };
+        Attachment { phase, terminal, pane, controls, painter, errand: None }
     }
 
     pub(super) async fn run(mut self) -> Result<(), CodecError> {
         loop {
             self.take_input();
-            if std::mem::take(&mut self.wants_new_session) {
+            if let Some(errand) = self.errand.take() {
                 let cell_pixels = self.terminal.update_traits().cell_pixels;
-                let started = Box::pin(self.switcher.start_session(&self.pane, cell_pixels)).await;
-                self.go_on(started.map(Next::Show));
+                match Box::pin(self.controls.switcher.run(errand, &self.pane, cell_pixels)).await {
+                    Ok(Some((session, arrival))) => self.switch_to(session, arrival),
+                    Ok(None) => self.painter.request_frame(),
+                    Err(failure) => self.painter.notices().say(failure.message),
+                }
             }
             let now = Instant::now();
+            if let Some((id, arrival)) = self.pane.take_switch()
+                && let Some(session) = self.controls.roster.get(id)
+            {
+                self.switch_to(session, arrival);
+            }
             self.read_inbox(now);
             let due = self.advance(now)?;
             if let Phase::Done(reason) = self.phase {
@@ -106,12 +128,14 @@ impl<'a> Attachment<'a> {
         } else {
             Some(now)
         };
-        let due = [due, input_due, self.painter.notice_due()].into_iter().flatten().min();
+        let due = [due, input_due, self.painter.notices().due()].into_iter().flatten().min();
         let is_due = due.is_some_and(|due| due <= now);
         let is_congested = self.terminal.link().is_congested();
         // A frame that is owed waits for the link, or for the end of the program's own frame.
         let owes_frame = self.painter.owes_frame();
         let wants_changes = !owes_frame || session.live_screen().unfinished_until().is_some();
+        let view = self.terminal.view();
+        let shows_roster = view.has_status_bar() || matches!(view.overlay, Some(Overlay::Picker(_)));
         tokio::select! {
             biased;
             request = self.terminal.link().connection().wire().exchange(is_listening && !is_congested) => match request? {
@@ -121,7 +145,7 @@ impl<'a> Attachment<'a> {
             wake = self.pane.until_woken(wants_changes) => if wake == Wake::Change {
                 self.painter.request_frame();
             },
-            () = self.switcher.until_preview_changes(), if !owes_frame => self.painter.request_frame(),
+            () = self.controls.roster.until_changed(), if shows_roster && !owes_frame => self.painter.request_frame(),
             () = keyboard.until_taken(), if !is_listening => {}
             // The client that a frame has just woken is often waiting for this very core.
             () = tokio::task::yield_now(), if is_due => std::thread::yield_now(),
@@ -145,6 +169,10 @@ impl<'a> Attachment<'a> {
                 let peer = self.pane.viewer().terminal().identity().peer;
                 self.terminal.notice_size(terminal_size(size, peer), now);
             }
+            Request::Notice(notice) => self
+                .painter
+                .notices()
+                .say(printable(&notice.text.chars().take(MAX_NOTICE).collect::<String>())),
             Request::Leave => self.leave(Reason::Detached),
             Request::Ping => self.terminal.link().queue(Reply::Pong)?,
             _ => {
@@ -181,7 +209,7 @@ impl<'a> Attachment<'a> {
 
     /// Whether a key has begun something that the next must wait for.
     fn is_occupied(&mut self) -> bool {
-        self.wants_new_session || self.terminal.view().overlay.as_ref().is_some_and(Overlay::is_copying)
+        self.errand.is_some() || self.terminal.view().overlay.as_ref().is_some_and(Overlay::is_copying)
     }
 
     /// Passes on the start of a sequence whose rest has not come in time. Time in which the terminal
@@ -198,12 +226,14 @@ impl<'a> Attachment<'a> {
     }
 
     fn route(&mut self, input: Input, raw: &[u8], now: Instant) {
-        if let Input::Reply(answer) = input {
-            self.take_answer(answer, raw, now);
-        } else if !self.is_leaving()
-            && let Some(command) =
-                keys::route(input, raw, &mut self.prefix, self.terminal.view(), &self.pane, now)
-        {
+        match &input {
+            Input::Reply(answer) => return self.take_answer(answer.clone(), raw, now),
+            _ if self.is_leaving() => return,
+            Input::Key(event) if keys::is_press(event) => self.painter.notices().note_key(),
+            Input::PasteStart => self.painter.notices().note_key(),
+            _ => {}
+        }
+        if let Some(command) = self.controls.router.route(input, raw, self.terminal.view(), &self.pane, now) {
             self.painter.request_frame();
             self.run_command(command);
         }
@@ -218,7 +248,7 @@ impl<'a> Attachment<'a> {
                 }
             }
             Answer::UnitId(id) => {
-                if self.switcher.locate(id, self.pane.session()).is_err() {
+                if self.controls.switcher.locate(id, self.pane.session()).is_err() {
                     self.leave(Reason::Nested);
                 }
             }
@@ -234,31 +264,52 @@ impl<'a> Attachment<'a> {
 
     fn run_command(&mut self, command: Command) {
         let has_begun = self.has_begun();
-        let next = commands::run(
-            command,
-            &self.prefix.keymap,
-            self.terminal.view(),
-            &self.pane,
-            &self.switcher,
-            has_begun,
-        );
-        self.go_on(next);
-    }
-
-    fn go_on(&mut self, next: Fallible<Next>) {
+        let Controls { router, roster, copier, .. } = &self.controls;
+        let next =
+            commands::run(command, router.keymap(), self.terminal.view(), &self.pane, roster, has_begun);
+        let notices = self.painter.notices();
         match next {
             Ok(Next::Nothing) => {}
             Ok(Next::Detach) => self.leave(Reason::Detached),
-            Ok(Next::StartSession) => self.wants_new_session = true,
-            Ok(Next::Show(session)) => {
-                // The old pane's inbox goes with it.
-                self.read_inbox(Instant::now());
-                self.painter.request_frame();
-                if let Err(failure) = self.switcher.switch(&mut self.pane, self.terminal.view(), session) {
-                    self.painter.say(failure.message);
-                }
+            Ok(Next::Show(session)) => self.switch_to(session, Arrival::Plain),
+            Ok(Next::Errand(errand)) => self.errand = Some(errand),
+            Ok(Next::Copy(text)) => notices.say(copier.copy(text, &mut self.terminal, router.keymap())),
+            Ok(Next::Paste) => {
+                copier.paste(&self.pane).unwrap_or_else(|failure| notices.say(failure.message))
             }
-            Err(failure) => self.painter.say(failure.message),
+            Ok(Next::SayReadOnly) => notices.hint_read_only(),
+            Err(failure) => notices.say(failure.message),
+        }
+    }
+
+    fn switch_to(&mut self, session: Rc<Session>, arrival: Arrival) {
+        // The old pane's inbox goes with it.
+        self.read_inbox(Instant::now());
+        self.painter.request_frame();
+        let name = session.name();
+        let is_another = session.id() != self.pane.session().id();
+        if let Err(failure) = self.controls.switcher.switch(&mut self.pane, self.terminal.view(), session) {
+            return self.painter.notices().say(failure.message);
+        }
+        let had_ended =
+            matches!(self.phase, Phase::Returning(_) | Phase::Finishing(Reason::Exited | Reason::Killed));
+        if is_another && had_ended {
+            self.phase = Phase::Showing;
+        }
+        self.painter.notices().clear();
+        self.painter.notices().hint_arrival(&name, arrival);
+    }
+
+    /// The session has ended, and all its lines have been sent.
+    fn go_back(&mut self, reason: Reason) {
+        let ended = Rc::clone(self.pane.session());
+        if let Some(earlier) = self.controls.roster.last_of(self.pane.earlier()) {
+            self.terminal.view().keep_last_screen(&ended.screen());
+            self.switch_to(Rc::clone(&earlier), Arrival::Plain);
+            self.painter.notices().hint_return(&ended, &earlier.name());
+        }
+        if matches!(self.phase, Phase::Returning(_)) {
+            self.phase = Phase::Finishing(reason);
         }
     }
 
@@ -272,14 +323,14 @@ impl<'a> Attachment<'a> {
             self.terminal.suspect_colors(now);
         }
         if let Some(notice) = news.notice {
-            self.painter.say(notice);
+            self.painter.notices().say(notice);
         }
         if self.has_begun()
             && let Some(reason) = self.pane.take_dismissal()
         {
             self.leave(reason);
         }
-        self.painter.expire_notice(now);
+        self.painter.notices().expire(now);
     }
 
     fn has_begun(&self) -> bool {
@@ -287,7 +338,7 @@ impl<'a> Attachment<'a> {
     }
 
     fn is_leaving(&self) -> bool {
-        !matches!(self.phase, Phase::Handshake { .. } | Phase::Showing)
+        !matches!(self.phase, Phase::Handshake { .. } | Phase::Showing | Phase::Returning(_))
     }
 
     fn leave(&mut self, reason: Reason) {
@@ -295,11 +346,13 @@ impl<'a> Attachment<'a> {
             Phase::Handshake { leaving, .. } => _ = leaving.get_or_insert(reason),
             // A guest who is cut off must be shown nothing more, whatever else ends the attach.
             Phase::Finishing(Reason::Revoked) => {}
-            Phase::Showing | Phase::Finishing(_) => {
-                self.phase = Phase::Finishing(reason);
+            Phase::Showing | Phase::Returning(_) | Phase::Finishing(_) => {
+                let has_ended = matches!(reason, Reason::Exited | Reason::Killed) && !self.is_leaving();
+                let goes_back = has_ended && self.controls.roster.last_of(self.pane.earlier()).is_some();
+                self.phase = if goes_back { Phase::Returning(reason) } else { Phase::Finishing(reason) };
                 self.terminal.resizes().end_pause(Instant::now());
                 self.terminal.view().overlay = None;
-                self.painter.clear_notice();
+                self.painter.notices().clear();
             }
             Phase::Parting { .. } | Phase::Done(_) => {}
         }
@@ -316,7 +369,9 @@ impl<'a> Attachment<'a> {
                     }
                 }
                 Phase::Finishing(Reason::Revoked) => self.part(Reason::Revoked, now)?,
-                Phase::Showing | Phase::Finishing(_) if self.terminal.resizes().is_under_way() => {
+                Phase::Showing | Phase::Returning(_) | Phase::Finishing(_)
+                    if self.terminal.resizes().is_under_way() =>
+                {
                     match self.terminal.follow_resize(&self.pane, now)? {
                         ResizeProgress::Waiting(until) => return Ok(Some(until)),
                         ResizeProgress::Stepped => {}
@@ -329,12 +384,13 @@ impl<'a> Attachment<'a> {
                     }
                     return self.show(now);
                 }
-                Phase::Finishing(Reason::Exited)
+                Phase::Returning(_) | Phase::Finishing(Reason::Exited)
                     if self.terminal.view().is_behind(&self.pane.session().screen()) =>
                 {
                     self.painter.request_frame();
                     return Ok(self.show(now)?.or(self.terminal.link().pacer_mut().next_frame(now)));
                 }
+                Phase::Returning(reason) => self.go_back(reason),
                 Phase::Finishing(reason) => self.part(reason, now)?,
                 Phase::Parting { reason, give_up } => {
                     if self.terminal.incoming().reader().unanswered_since().is_some() && now < give_up {
@@ -348,14 +404,18 @@ impl<'a> Attachment<'a> {
     }
 
     fn end_handshake(&mut self, now: Instant) {
-        let Phase::Handshake { handshake, leaving } = std::mem::replace(&mut self.phase, Phase::Showing)
+        let Phase::Handshake { handshake, arrival, leaving } =
+            std::mem::replace(&mut self.phase, Phase::Showing)
         else {
             return;
         };
         handshake.take_over(&mut self.terminal, &self.pane);
         let session = self.pane.session();
+        if let Some(arrival) = arrival {
+            self.painter.notices().hint_arrival(&session.name(), arrival);
+        }
         if session.meta().exit.is_some() && session.end().is_none() {
-            self.painter.say("the program has ended; `scrmux kill` removes the session".into());
+            self.painter.notices().say("the program has ended; `scrmux kill` removes the session".into());
         }
         if let Some(reason) = leaving {
             self.leave(reason);
@@ -370,8 +430,7 @@ impl<'a> Attachment<'a> {
         viewing.note_resize(self.terminal.view().area_of(size), anchor);
         viewing.keyboard().flush();
         self.read_inbox(now);
-        let preview = self.switcher.follow_picker(self.terminal.view());
-        self.painter.draw_after_resize(&mut self.terminal, &mut self.pane, preview.as_deref(), now)
+        self.painter.draw_after_resize(&mut self.terminal, &mut self.pane, &mut self.controls.roster, now)
     }
 
     /// Lets an overlay work, and draws a frame if one is due. Returns when to do so again.
@@ -386,9 +445,8 @@ impl<'a> Attachment<'a> {
         }
         let mut due = self.painter.next_frame(&mut self.terminal, &self.pane, now);
         if due.is_some_and(|due| due <= now) {
-            let preview = self.switcher.follow_picker(self.terminal.view());
-            self.painter.draw(&mut self.terminal, &mut self.pane, preview.as_deref(), now)?;
-            due = self.terminal.view().due(&self.pane.session().screen(), now);
+            self.painter.draw(&mut self.terminal, &mut self.pane, &mut self.controls.roster, now)?;
+            due = self.painter.unprompted_frame(self.terminal.view(), self.pane.session(), now);
         }
         Ok(if is_busy(&mut self.terminal) { Some(now) } else { due })
     }

@@ -1,17 +1,23 @@
 //! The start of an attach: finding the session, and putting the parts together.
 
+use std::ffi::OsStr;
+use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Instant;
 
 use scrmux_proto::{Attach, Attached, CodecError, Ended, ErrorCode, Failure, Output, PIECE, Reply};
 
-use super::attachment::Attachment;
+use super::attachment::{Attachment, Controls};
+use super::copying::Copier;
 use super::handshake::{Handshake, Start};
 use super::incoming::Incoming;
+use super::keys::Router;
 use super::link::Link;
 use super::nesting;
+use super::notices::Notices;
 use super::painter::{PaintOptions, Painter};
 use super::pane::{ClipboardAccess, Pane};
+use super::roster::Roster;
 use super::switcher::Switcher;
 use super::terminal::{Terminal, terminal_size};
 use crate::config::Config;
@@ -19,8 +25,8 @@ use crate::daemon::common::{Connection, Fallible, Peer, blocking, invalid};
 use crate::daemon::manager::environment::Origin;
 use crate::daemon::manager::{Daemon, create};
 use crate::daemon::registry::Found;
-use crate::daemon::session::{AttachedTerminal, Hold, Identity, Location, Session};
-use crate::input::{Action, KeyTable, Keymap, Prefix};
+use crate::daemon::session::{Arrival, AttachedTerminal, Hold, Identity, Location, Session};
+use crate::input::{Action, KeyTable, Keymap};
 use crate::refresh::Caps;
 use crate::screen::{Size, printable};
 use crate::view::{Follower, Layout, Probe, View};
@@ -48,8 +54,10 @@ pub(crate) async fn serve(
     let (origin, user) = tokio::join!(origin, blocking::user_name(peer.uid));
     let origin = origin?;
     daemon.starting.settled(&request.name).await;
-    let session = match find_session(daemon, peer, &request, &origin, hold).await {
-        Ok(session) => session,
+    let was_made_for_it = hold.is_some();
+    let (session, arrival) = match find_session(daemon, peer, &request, &origin, hold).await {
+        Ok((session, Arrival::Plain)) if was_made_for_it => (session, Arrival::New),
+        Ok(found) => found,
         Err(missing) => {
             let replies = last_replies(daemon, &request, &start).filter(|_| peer.is_owner());
             return Ok(send_all(connection, replies.ok_or(missing)?).await);
@@ -81,13 +89,23 @@ pub(crate) async fn serve(
         if request.follow {
             terminal.link().queue(Reply::Resized { size: size.into() })?;
         }
-        let pane = Pane::open(session, &attached, terminal.view().area_of(size));
+        if request.detach_others && peer.is_owner() {
+            session.viewers().dismiss_all_but(attached.identity().id);
+        }
+        let earlier = request.resume.as_ref().map(|position| position.earlier.clone()).unwrap_or_default();
+        let pane = Pane::open(session, &attached, terminal.view().area_of(size), earlier);
         let handshake = Handshake::begin(&mut terminal, &pane, start, hold.take(), settings.replay, now)?;
-        let switcher = Switcher::new(Rc::clone(daemon), attached, origin, settings.replay);
+        let home = origin.variables.get(OsStr::new("HOME")).map(PathBuf::from);
+        let paste_buffer = if peer.is_owner() { Rc::clone(&daemon.paste_buffer) } else { Rc::default() };
         let painter = settings.painter(&request);
-        Attachment::new(handshake, terminal, pane, Prefix::new(settings.keymap), switcher, painter)
-            .run()
-            .await
+        let controls = Controls {
+            roster: Roster::new(Rc::clone(daemon), Rc::clone(&attached), home),
+            switcher: Switcher::new(Rc::clone(daemon), attached, origin, settings.replay),
+            copier: Copier::new(paste_buffer, settings.has_copy_command),
+            router: Router::new(settings.keymap, settings.takes_mouse),
+        };
+        let arrival = Some(arrival).filter(|_| request.resume.is_none());
+        Attachment::new(handshake, arrival, terminal, pane, controls, painter).run().await
     };
     Ok(attaching.await)
 }
@@ -99,15 +117,28 @@ struct Settings {
     native_scrollback: bool,
     replay: usize,
     clipboard: ClipboardAccess,
+    wants_hints: bool,
+    takes_mouse: bool,
+    has_copy_command: bool,
 }
 
 impl Settings {
     fn of(request: &Attach, config: &Config) -> Fallible<Settings> {
         let given = request.settings.clone().unwrap_or_else(|| config.view_settings());
+        let status_bar = given.status_bar.unwrap_or(config.status_bar);
+        let native_scrollback = given.native_scrollback.unwrap_or(config.native_scrollback);
+        // A hand-over must leave no trace, and a recorder is no person.
+        let is_handover = request.dump || request.init.is_some() && request.resume.is_none();
         Ok(Settings {
+            wants_hints: given.hints.unwrap_or(config.hints) && !is_handover && !request.follow,
+            takes_mouse: given.mouse.unwrap_or(config.mouse)
+                && (status_bar || !native_scrollback)
+                && !request.follow,
+            // Only a client that has sent its own command can run one.
+            has_copy_command: request.settings.is_some() && !given.copy_command.is_empty(),
             keymap: Keymap::new(given.prefix.as_deref(), &given.bindings).map_err(invalid)?,
-            status_bar: given.status_bar.unwrap_or(config.status_bar),
-            native_scrollback: given.native_scrollback.unwrap_or(config.native_scrollback),
+            status_bar,
+            native_scrollback,
             replay: given.replay.unwrap_or(config.replay) as usize,
             clipboard: ClipboardAccess {
                 write: given.clipboard_write.unwrap_or(config.clipboard_write),
@@ -139,12 +170,16 @@ impl Settings {
     }
 
     fn painter(&self, request: &Attach) -> Painter {
-        Painter::new(PaintOptions {
-            clipboard: self.clipboard,
-            follows_size: request.follow,
-            leaves_dump: request.dump,
-            help_keys: self.keymap.keys_for(Action::Help),
-        })
+        Painter::new(
+            PaintOptions {
+                clipboard: self.clipboard,
+                follows_size: request.follow,
+                leaves_dump: request.dump,
+                takes_mouse: self.takes_mouse,
+                help_keys: self.keymap.keys_for(Action::Help),
+            },
+            Notices::new(self.wants_hints, &self.keymap),
+        )
     }
 }
 
@@ -162,26 +197,33 @@ async fn find_session(
     request: &Attach,
     origin: &Origin,
     hold: &mut Option<Hold>,
-) -> Fallible<Rc<Session>> {
+) -> Fallible<(Rc<Session>, Arrival)> {
     let found = match &request.resume {
         Some(position) => {
             let gone =
                 || Failure::new(ErrorCode::NotFound, format!("the session {:?} has ended", request.name));
             daemon.sessions.borrow().live_or_lingering(position.session).map(Found::Live).ok_or_else(gone)
         }
+        None if request.by_prefix && peer.is_owner() => {
+            let name = daemon.sessions.borrow().complete(&request.name)?;
+            daemon.find(&name)
+        }
         None => daemon.find(&request.name),
     };
     match found {
-        Ok(Found::Live(session)) if peer.is_owner() || session.meta().is_shared_with(peer.uid) => Ok(session),
+        Ok(Found::Live(session)) if peer.is_owner() || session.meta().is_shared_with(peer.uid) => {
+            Ok((session, Arrival::Plain))
+        }
         _ if !peer.is_owner() => {
             Err(Failure::new(ErrorCode::Denied, "no session of that name is shared with you"))
         }
         Ok(Found::Saved(id)) if !request.read_only && !request.follow => {
-            let session = create::revive(daemon, &request.name, id, origin).await?;
+            let name = daemon.sessions.borrow().name_of(id)?;
+            let session = create::revive(daemon, &name, id, origin).await?;
             *hold = Some(session.watchers().hold());
-            Ok(session)
+            Ok((session, Arrival::Restored))
         }
-        Ok(_) => daemon.session(&request.name),
+        Ok(_) => daemon.session(&request.name).map(|session| (session, Arrival::Plain)),
         Err(missing) => Err(missing),
     }
 }

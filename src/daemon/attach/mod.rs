@@ -7,21 +7,27 @@
 //! | `terminal` | what the terminal shows and what it has told, over its `link` |
 //! | `handshake` | the first queries, and taking the terminal over |
 //! | `pane` | what belongs to the one session that it shows |
-//! | `keys`, `commands`, `switcher` | where each key goes, and what those after the prefix do |
-//! | `painter` | when to draw a frame, and what goes into it |
+//! | `keys`, `commands`, `copying` | where each key and click goes, and what those for scrmux itself do |
+//! | `roster`, `switcher` | the sessions that it may go to, and going there |
+//! | `painter`, `notices` | when to draw a frame, and what goes into it |
 
 mod attachment;
 mod begin;
 mod commands;
+mod copying;
 mod handshake;
 mod incoming;
 mod keys;
 mod link;
 mod nesting;
+mod notices;
 mod painter;
 mod pane;
 mod resize;
+mod roster;
+mod switch_request;
 mod switcher;
 mod terminal;
 
 pub(super) use begin::serve;
+pub(super) use switch_request::switch_typist;

@@ -3,16 +3,18 @@
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use scrmux_proto::{CodecError, Reason, Reply};
+use scrmux_proto::{Activity, ActivityState, CodecError, Reason, Reply};
 
+use super::notices::Notices;
 use super::pane::{ClipboardAccess, Pane};
+use super::roster::Roster;
 use super::terminal::Terminal;
+use crate::activity::Report;
 use crate::daemon::session::Session;
+use crate::refresh::Cap;
 use crate::screen::{Mode, MouseTracking};
 use crate::snapshot::Snapshot;
-use crate::view::{Scene, View};
-
-const NOTICE_TIME: Duration = Duration::from_secs(3);
+use crate::view::{Overlay, Scene, View};
 
 /// What an attach has asked for that bears on its frames.
 pub(super) struct PaintOptions {
@@ -23,45 +25,34 @@ pub(super) struct PaintOptions {
     pub leaves_dump: bool,
     /// The keys that list the others, for the status bar.
     pub help_keys: Option<String>,
+    pub takes_mouse: bool,
 }
 
 pub(super) struct Painter {
     options: PaintOptions,
     owes_frame: bool,
-    /// A message for the person, and until when it is shown.
-    notice: Option<(String, Instant)>,
+    notices: Notices,
+    /// When the overview is drawn again, for the times in it.
+    overview_due: Option<Instant>,
     /// What the last frame left the terminal showing, if a dump was asked for.
     left_showing: Option<Snapshot>,
 }
 
 impl Painter {
-    pub(super) fn new(options: PaintOptions) -> Painter {
-        Painter { options, owes_frame: true, notice: None, left_showing: None }
+    pub(super) fn new(options: PaintOptions, notices: Notices) -> Painter {
+        Painter { options, owes_frame: true, notices, overview_due: None, left_showing: None }
     }
 
     pub(super) fn owes_frame(&self) -> bool {
-        self.owes_frame
+        self.owes_frame || self.notices.has_changed()
     }
 
     pub(super) fn request_frame(&mut self) {
         self.owes_frame = true;
     }
 
-    pub(super) fn say(&mut self, text: String) {
-        self.notice = Some((text, Instant::now() + NOTICE_TIME));
-        self.owes_frame = true;
-    }
-
-    pub(super) fn notice_due(&self) -> Option<Instant> {
-        self.notice.as_ref().map(|&(_, until)| until)
-    }
-
-    pub(super) fn expire_notice(&mut self, now: Instant) {
-        self.owes_frame |= self.notice.take_if(|(_, until)| now >= *until).is_some();
-    }
-
-    pub(super) fn clear_notice(&mut self) {
-        self.notice = None;
+    pub(super) fn notices(&mut self) -> &mut Notices {
+        &mut self.notices
     }
 
     /// When to draw the next frame; `None` if there is none to draw, or the link has no room for one.
@@ -77,7 +68,7 @@ impl Painter {
         }
         let session = pane.session();
         let view = terminal.view();
-        let wanted = if self.owes_frame { now } else { view.due(&session.screen(), now)? };
+        let wanted = if self.owes_frame() { now } else { self.unprompted_frame(view, session, now)? };
         let finished = session.live_screen().unfinished_until().filter(|_| view.overlay.is_none());
         let link = terminal.link();
         link.pacer_mut().share_with(session.viewers().count());
@@ -85,12 +76,16 @@ impl Painter {
         Some(wanted.max(paced).max(finished.unwrap_or(now)))
     }
 
-    /// `preview` is the session that the picker has selected.
+    /// When a frame is needed even if nothing changes.
+    pub(super) fn unprompted_frame(&self, view: &View, session: &Session, now: Instant) -> Option<Instant> {
+        view.due(&session.screen(), now).or(self.overview_due)
+    }
+
     pub(super) fn draw(
         &mut self,
         terminal: &mut Terminal<'_>,
         pane: &mut Pane,
-        preview: Option<&Session>,
+        roster: &mut Roster,
         now: Instant,
     ) -> Result<(), CodecError> {
         self.owes_frame = false;
@@ -106,11 +101,22 @@ impl Painter {
         let allowance = terminal.link().pacer().allowance(session.meta().exit.is_some());
         let view = terminal.view();
         let status = if view.has_status_bar() { self.status_line(pane) } else { String::new() };
-        let preview = preview.map(Session::screen);
+        let selected = roster.update_overview(view);
+        self.overview_due =
+            matches!(view.overlay, Some(Overlay::Picker(_))).then(|| now + Duration::from_secs(1));
+        let preview = selected.as_deref().map(Session::screen);
+        self.notices.hint_if_cropped(&session.meta().name, screen.size(), view.area_of(view.display.size()));
+        self.notices.note_drawn();
+        let program_status =
+            view.display.caps.has(Cap::PROGRAM_STATUS).then(|| program_status(&session)).flatten();
         let scene = Scene {
             screen: &screen,
             status: &status,
-            notice: self.notice.as_ref().map(|(text, _)| text.as_str()),
+            notice: self.notices.text(),
+            tabs: if view.has_status_bar() { roster.update_tabs() } else { &[] },
+            session: session.id(),
+            takes_mouse: self.options.takes_mouse,
+            program_status: program_status.as_deref(),
             preview: preview.as_deref(),
             shared: session.viewers().has_several_writers(),
         };
@@ -129,7 +135,7 @@ impl Painter {
         &mut self,
         terminal: &mut Terminal<'_>,
         pane: &mut Pane,
-        preview: Option<&Session>,
+        roster: &mut Roster,
         now: Instant,
     ) -> Result<(), CodecError> {
         if terminal.can_confirm_frames() && terminal.view().draw_unsent(&pane.session().screen()) {
@@ -138,7 +144,7 @@ impl Painter {
             let first_line = terminal.view().follower.line;
             return terminal.send_frame(pane, first_line, now);
         }
-        self.draw(terminal, pane, preview, now)
+        self.draw(terminal, pane, roster, now)
     }
 
     /// Returns until when to wait for the answers that the terminal still owes.
@@ -176,7 +182,7 @@ impl Painter {
     fn pass_effects(&mut self, view: &mut View, pane: &mut Pane) {
         let dropped = pane.pass_effects(&mut view.display, self.options.clipboard);
         if dropped > 0 {
-            self.say(format!("notifications or clipboard writes came too fast; {dropped} left out"));
+            self.notices.say(format!("notifications or clipboard writes came too fast; {dropped} left out"));
         }
     }
 
@@ -184,12 +190,19 @@ impl Painter {
         let session = pane.session();
         let viewers = session.viewers().count();
         let parts = [
-            Some(format!("[{}]", session.name())),
-            Some(session.screen().state.title.clone()).filter(|title| !title.is_empty()),
             (!pane.viewer().may_write()).then(|| "read-only".into()),
             (viewers > 1).then(|| format!("{viewers} attached")),
+            Some(session.screen().state.title.clone()).filter(|title| !title.is_empty()),
             self.options.help_keys.as_ref().map(|keys| format!("{keys} for keys")),
         ];
-        format!(" {}", parts.into_iter().flatten().collect::<Vec<_>>().join("  "))
+        parts.into_iter().flatten().collect::<Vec<_>>().join("  ")
     }
+}
+
+/// The body of the OSC 7501 for a terminal that shows this session. That protocol has no alerts, and the
+/// terminal has had the bell itself.
+fn program_status(session: &Session) -> Option<String> {
+    let activity = session.activity().get();
+    let is_worth_telling = activity.state != ActivityState::Alert && *activity != Activity::default();
+    is_worth_telling.then(|| Report { id: String::new(), activity: Some(activity.clone()) }.body())
 }

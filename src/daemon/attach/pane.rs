@@ -6,12 +6,15 @@ use std::time::Instant;
 use scrmux_proto::Reason;
 use tokio::sync::watch;
 
-use crate::daemon::session::{AttachedTerminal, Piece, Session, Viewer, Viewing};
+use crate::daemon::session::{Arrival, AttachedTerminal, Piece, Session, Viewer, Viewing};
 use crate::emulator::Effect;
 use crate::input::{KeyEvent, Mouse, Phase, needs_encoding};
 use crate::refresh::{Cap, Caps, Display};
 use crate::screen::Size;
 use crate::view::View;
+
+/// How many of the sessions that a terminal has shown it can go back to.
+const MAX_EARLIER: usize = 32;
 
 /// What a program may do with the terminal's clipboard.
 #[derive(Clone, Copy)]
@@ -25,6 +28,8 @@ pub(super) struct Pane {
     changes: watch::Receiver<()>,
     /// How often the program has asked for the clipboard, and the terminal has not answered.
     clipboard_queries: usize,
+    /// The ids of the sessions that the terminal showed before, the latest last.
+    earlier: Vec<u64>,
 }
 
 #[derive(PartialEq, Eq)]
@@ -43,11 +48,18 @@ pub(super) struct News {
 }
 
 impl Pane {
-    pub(super) fn open(session: Rc<Session>, terminal: &Rc<AttachedTerminal>, area: Size) -> Pane {
+    pub(super) fn open(
+        session: Rc<Session>,
+        terminal: &Rc<AttachedTerminal>,
+        area: Size,
+        mut earlier: Vec<u64>,
+    ) -> Pane {
+        earlier.drain(..earlier.len().saturating_sub(MAX_EARLIER));
         Pane {
             changes: session.changes(),
             viewing: Viewing::begin(session, terminal, area),
             clipboard_queries: 0,
+            earlier,
         }
     }
 
@@ -61,6 +73,15 @@ impl Pane {
 
     pub(super) fn session(&self) -> &Rc<Session> {
         self.viewing.session()
+    }
+
+    pub(super) fn earlier(&self) -> &[u64] {
+        &self.earlier
+    }
+
+    /// The same, for the pane that takes this one's place to show `next`.
+    pub(super) fn earlier_for(&self, next: &Session) -> Vec<u64> {
+        self.earlier.iter().copied().chain([self.session().id()]).filter(|&id| id != next.id()).collect()
     }
 
     /// Waits for something in the inbox or, with `wants_changes`, for a change since the last frame.
@@ -94,6 +115,11 @@ impl Pane {
             color_query: std::mem::take(&mut inbox.color_query),
             wants_frame: inbox.bell || !inbox.effects.is_empty(),
         }
+    }
+
+    /// The id of the session that a command in this one has asked the terminal to show, if one has.
+    pub(super) fn take_switch(&self) -> Option<(u64, Arrival)> {
+        self.viewer().inbox().switch.take()
     }
 
     /// Why the terminal is to leave, if it is.
@@ -159,6 +185,13 @@ impl Pane {
         } else if !is_unwanted {
             self.type_in(Piece::Keys(raw), is_pressed.then_some(now));
         }
+    }
+
+    /// Pastes as a terminal does, with a return for each line's end.
+    pub(super) fn paste(&self, text: &str, now: Instant) {
+        self.type_in(Piece::PasteStart, Some(now));
+        self.type_in(Piece::Pasted(text.replace('\n', "\r").as_bytes()), None);
+        self.type_in(Piece::PasteEnd, None);
     }
 
     pub(super) fn click(&self, mouse: Mouse, view: &View, now: Instant) {

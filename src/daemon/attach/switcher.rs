@@ -1,18 +1,27 @@
-//! The other sessions, as one terminal can go to them.
+//! Taking a terminal from one session to another, and making, renaming and killing sessions from it.
 
 use std::collections::HashMap;
 use std::rc::Rc;
 
 use scrmux_proto::NewSession;
-use tokio::sync::watch;
+use tokio::task::spawn_local;
 
 use super::nesting;
 use super::pane::Pane;
-use crate::daemon::common::{Fallible, invalid};
+use crate::daemon::common::Fallible;
 use crate::daemon::manager::environment::Origin;
-use crate::daemon::manager::{Daemon, create};
-use crate::daemon::session::{AttachedTerminal, Location, Session};
-use crate::view::{Choice, Overlay, View};
+use crate::daemon::manager::{Daemon, create, ending};
+use crate::daemon::session::{Arrival, AttachedTerminal, Location, Session};
+use crate::view::View;
+
+/// What a key has asked for that takes a while. The keys after it wait.
+pub(super) enum Errand {
+    /// Without a name, it gets a number.
+    Start(Option<String>),
+    Revive(u64),
+    Rename(u64, String),
+    Kill(u64),
+}
 
 /// How far a terminal's scrollback had followed a session when it left.
 #[derive(Clone, Copy)]
@@ -29,8 +38,6 @@ pub(super) struct Switcher {
     /// The most lines of history that a session gets to send when it is shown again.
     replay: usize,
     visits: HashMap<u64, Visit>,
-    /// The session that the picker has selected.
-    preview: Option<(Rc<Session>, watch::Receiver<()>)>,
 }
 
 impl Switcher {
@@ -40,56 +47,39 @@ impl Switcher {
         origin: Origin,
         replay: usize,
     ) -> Switcher {
-        Switcher { daemon, terminal, origin, replay, visits: HashMap::new(), preview: None }
+        Switcher { daemon, terminal, origin, replay, visits: HashMap::new() }
     }
 
-    pub(super) fn find(&self, name: &str) -> Fallible<Rc<Session>> {
-        self.daemon.session(name)
-    }
-
-    /// The live sessions that this terminal is not inside of.
-    fn reachable(&self) -> Vec<Rc<Session>> {
-        let sessions = self.daemon.sessions.borrow();
-        sessions
-            .live()
-            .filter(|session| !nesting::is_screen_of(session, self.terminal.location()))
-            .cloned()
-            .collect()
-    }
-
-    pub(super) fn choices(&self) -> Vec<Choice> {
-        let choice = |session: Rc<Session>| {
-            let screen = session.screen();
-            let command = session.meta().command.join(" ");
-            Choice {
-                name: session.name(),
-                summary: format!("{}  {command}  {}", screen.size(), screen.state.title),
-            }
-        };
-        self.reachable().into_iter().map(choice).collect()
-    }
-
-    /// The session after or before `current`, by name.
-    pub(super) fn neighbour(&self, current: &Session, is_next: bool) -> Fallible<Rc<Session>> {
-        let mut all = self.reachable();
-        if !is_next {
-            all.reverse();
-        }
-        let here = all.iter().position(|session| session.id() == current.id()).unwrap_or(0);
-        let neighbour = all.get((here + 1) % all.len().max(1)).filter(|other| other.id() != current.id());
-        neighbour.cloned().ok_or_else(|| invalid("there is no other session"))
-    }
-
-    /// Starts a session that fits the pane, in the directory of the one that it shows.
-    pub(super) async fn start_session(
+    /// Returns the session to show next, if the errand leads to one. A new one fits the pane, and starts
+    /// in the directory of the one that it shows.
+    pub(super) async fn run(
         &self,
+        errand: Errand,
         pane: &Pane,
         cell_pixels: Option<(u16, u16)>,
-    ) -> Fallible<Rc<Session>> {
-        let origin = self.origin.moved_to(pane.session().cwd()).await?;
-        let size = pane.viewer().area().clamped();
-        let request = NewSession::default().size(Some(size.into())).cell_pixels(cell_pixels);
-        create::create(&self.daemon, request, &origin, None).await
+    ) -> Fallible<Option<(Rc<Session>, Arrival)>> {
+        let daemon = &self.daemon;
+        let name_of = |id: u64| daemon.sessions.borrow().name_of(id);
+        match errand {
+            Errand::Start(name) => {
+                let origin = self.origin.moved_to(pane.session().cwd()).await?;
+                let size = pane.viewer().area().clamped();
+                let request =
+                    NewSession::default().name(name).size(Some(size.into())).cell_pixels(cell_pixels);
+                Ok(Some((create::create(daemon, request, &origin, None).await?, Arrival::New)))
+            }
+            Errand::Revive(id) => {
+                Ok(Some((create::revive(daemon, &name_of(id)?, id, &self.origin).await?, Arrival::Restored)))
+            }
+            Errand::Rename(id, to) => daemon.rename(&name_of(id)?, &to).await.map(|()| None),
+            Errand::Kill(id) => {
+                let name = name_of(id)?;
+                let daemon = Rc::clone(daemon);
+                // A program may take seconds over its hangup. A failure shows in `list`.
+                spawn_local(async move { ending::kill(&daemon, &name).await });
+                Ok(None)
+            }
+        }
     }
 
     /// Shows another session by the difference. None of its history is replayed, but for lines that
@@ -114,7 +104,9 @@ impl Switcher {
             _ => view.follower.replay(history, 0),
         }
         drop(screen);
-        *pane = Pane::open(session, &self.terminal, pane.viewer().area());
+        view.separate_from(&session.name());
+        let earlier = pane.earlier_for(&session);
+        *pane = Pane::open(session, &self.terminal, pane.viewer().area(), earlier);
         Ok(())
     }
 
@@ -126,22 +118,5 @@ impl Switcher {
             self.terminal.set_location(location);
         }
         nesting::check(&self.daemon.sessions.borrow(), location, shown)
-    }
-
-    /// Returns the session that the picker has selected, if it is open, and watches it from now on.
-    pub(super) fn follow_picker(&mut self, view: &View) -> Option<Rc<Session>> {
-        let selected = match &view.overlay {
-            Some(Overlay::Picker(picker)) => picker.selected().and_then(|name| self.find(name).ok()),
-            _ => None,
-        };
-        self.preview = selected.as_ref().map(|session| (Rc::clone(session), session.changes()));
-        selected
-    }
-
-    pub(super) async fn until_preview_changes(&mut self) {
-        match &mut self.preview {
-            Some((_, changes)) => _ = changes.changed().await,
-            None => std::future::pending().await,
-        }
     }
 }

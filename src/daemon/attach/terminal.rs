@@ -85,7 +85,7 @@ impl<'a> Terminal<'a> {
     /// How far it has followed the pane's session.
     pub(super) fn position(&self, pane: &Pane) -> Position {
         let follower = &self.view.follower;
-        let position = Position::default().session(pane.session().id());
+        let position = Position::default().session(pane.session().id()).earlier(pane.earlier());
         position.line(follower.line).clears(follower.clears).size(Some(self.view.display.size().into()))
     }
 

@@ -8,9 +8,9 @@ use scrmux_proto::{EventKind, Reason};
 use tokio::task::spawn_local;
 
 use super::Daemon;
-use crate::daemon::common::memory;
+use crate::daemon::common::{Fallible, disk, failed, memory};
 use crate::daemon::recovery;
-use crate::daemon::registry::Departed;
+use crate::daemon::registry::{Departed, Found};
 use crate::daemon::session::{Session, pump};
 
 /// How long a program may take over a hangup before it is killed.
@@ -20,6 +20,8 @@ const GRACE: Duration = Duration::from_secs(2);
 const LINGER: Duration = Duration::from_secs(5);
 /// A program that ends this soon after a key was most likely told to, as by `exit` or `q`.
 const REACTION_TIME: Duration = Duration::from_millis(500);
+/// How long `kill` waits for the saved file to be removed.
+const REMOVAL_TIME: Duration = Duration::from_secs(5);
 /// The statuses of a program that died of a signal which a machine sends as it goes down.
 const SIGNALLED: [i32; 3] =
     [128 + Signal::SIGHUP as i32, 128 + Signal::SIGTERM as i32, 128 + Signal::SIGKILL as i32];
@@ -102,6 +104,7 @@ fn close(daemon: &Daemon, session: &Session, reason: Reason) {
         recovery::release_session(&daemon.descriptors, session.id());
     }
     session.close(reason);
+    daemon.services.note_roster_changed();
     if !session.meta().grants.is_empty() {
         _ = daemon.guest_socket.update(&daemon.sessions.borrow());
     }
@@ -125,4 +128,32 @@ pub(crate) async fn end(daemon: &Daemon, session: &Session, reason: Reason) {
         _ = tokio::time::timeout(GRACE, session.until(|session| session.program().is_none())).await;
     }
     session.announce(EventKind::Closed);
+}
+
+/// Ends a live session, or forgets a saved one.
+pub(crate) async fn kill(daemon: &Daemon, name: &str) -> Fallible<()> {
+    let id = match daemon.find(name)? {
+        Found::Live(session) => return kill_live(daemon, session).await,
+        Found::Saved(id) => id,
+    };
+    // It leaves the list first, so that no attach revives it meanwhile.
+    let entry = daemon.sessions.borrow_mut().saved.remove(name);
+    daemon.services.note_roster_changed();
+    let Err(error) = disk::within(REMOVAL_TIME, daemon.saved.remove(id)).await else { return Ok(()) };
+    let mut sessions = daemon.sessions.borrow_mut();
+    if let Some(entry) = entry.filter(|_| !sessions.is_taken(name)) {
+        sessions.saved.insert(name.into(), entry);
+    }
+    Err(failed(format!("cannot remove the saved session {name:?}: {error}")))
+}
+
+async fn kill_live(daemon: &Daemon, session: Rc<Session>) -> Fallible<()> {
+    let name = session.name();
+    let removal = tokio::time::timeout(REMOVAL_TIME, daemon.saved.forget(session.id(), &name));
+    let ((), removed) = tokio::join!(biased; end(daemon, &session, Reason::Killed), removal);
+    removed.unwrap_or_else(|_| {
+        Err(failed(format!(
+            "the session {name:?} has ended, but may come back as saved: the disk does not answer"
+        )))
+    })
 }

@@ -34,6 +34,8 @@ pub(crate) struct Daemon {
     pub saved: Rc<SavedSessions>,
     pub guest_socket: GuestSocket,
     pub warnings: Rc<Warnings>,
+    /// What the owner copied last, on any terminal.
+    pub paste_buffer: Rc<RefCell<String>>,
     /// Cancelled when a shutdown begins.
     pub stopping: CancellationToken,
 }
@@ -53,6 +55,7 @@ impl Daemon {
             descriptors: Rc::new(descriptors),
             guest_socket: GuestSocket::default(),
             warnings,
+            paste_buffer: Rc::default(),
             stopping: CancellationToken::new(),
         }
     }
@@ -60,6 +63,18 @@ impl Daemon {
     /// A live session.
     pub(crate) fn session(&self, name: &str) -> Fallible<Rc<Session>> {
         self.sessions.borrow().get(name)
+    }
+
+    pub(crate) async fn rename(&self, name: &str, to: &str) -> Fallible<()> {
+        let found = self.find(name)?;
+        if name != to {
+            self.sessions.borrow().check_free(to)?;
+            match found {
+                Found::Live(session) => self.sessions.borrow_mut().rename(session, to),
+                Found::Saved(id) => self.saved.rename(id, name, to).await?,
+            }
+        }
+        Ok(())
     }
 
     /// A live or a saved session.

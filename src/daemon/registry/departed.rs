@@ -1,5 +1,7 @@
 //! What is remembered of a session that has ended, for a `wait` or a terminal that comes late.
 
+use std::time::Instant;
+
 use scrmux_proto::{Activity, Exit, Reason};
 
 use crate::daemon::session::Session;
@@ -14,6 +16,7 @@ pub(crate) struct Departed {
     /// A later session has had its name.
     pub is_superseded: bool,
     pub reason: Reason,
+    pub ended_at: Instant,
     pub exit: Exit,
     pub activity: Activity,
     pub last_lines: LastLines,
@@ -27,6 +30,7 @@ impl Departed {
             name: session.name(),
             is_superseded: false,
             reason,
+            ended_at: Instant::now(),
             exit: session.meta().exit.clone().unwrap_or_default(),
             activity: session.activity().get().clone(),
             last_lines: LastLines::of(&session.screen()),

@@ -5,6 +5,7 @@ mod starting;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::rc::Rc;
+use std::time::Duration;
 
 use scrmux_proto::{ErrorCode, Failure, Reason, SessionInfo};
 
@@ -76,6 +77,40 @@ impl Registry {
         live.or(self.saved.get(name).map(|&(id, _)| Found::Saved(id))).ok_or_else(|| self.not_found(name))
     }
 
+    /// The name of a live or a saved session.
+    pub(crate) fn name_of(&self, id: u64) -> Fallible<String> {
+        let saved = || self.saved.iter().find(|(_, (other, _))| *other == id).map(|(name, _)| name.clone());
+        let name = self.by_id(id).map(|session| session.name()).or_else(saved);
+        name.ok_or_else(|| Failure::new(ErrorCode::NotFound, "that session has ended"))
+    }
+
+    /// The whole name of the one session whose name is `start`, or else begins so. It is `start` if there
+    /// is none, or if a session of just that name has ended lately and is more likely to be meant.
+    pub(crate) fn complete(&self, start: &str) -> Fallible<String> {
+        let names: Vec<&String> =
+            self.live.keys().chain(self.saved.keys()).filter(|name| name.starts_with(start)).collect();
+        match names[..] {
+            _ if start.is_empty() || self.is_taken(start) || self.just_ended(start).is_some() => {
+                Ok(start.into())
+            }
+            [] => Ok(start.into()),
+            [only] => Ok(only.clone()),
+            [first, second, ref more @ ..] => {
+                let others = if more.is_empty() { "" } else { ", among others" };
+                let message =
+                    format!("{start:?} could be {first:?} or {second:?}{others}; give more of the name");
+                Err(Failure::new(ErrorCode::NotFound, message))
+            }
+        }
+    }
+
+    fn just_ended(&self, name: &str) -> Option<&Departed> {
+        /// After this long, a name is more likely to be mistyped than to be that of the session.
+        const LATELY: Duration = Duration::from_secs(60);
+        let last = self.departed.iter().find(|departed| departed.name == name);
+        last.filter(|departed| !departed.is_superseded && departed.ended_at.elapsed() < LATELY)
+    }
+
     /// A live session.
     pub(crate) fn get(&self, name: &str) -> Fallible<Rc<Session>> {
         match self.find(name)? {
@@ -87,6 +122,18 @@ impl Registry {
     }
 
     fn not_found(&self, name: &str) -> Failure {
+        if let Some(Departed { reason, exit, .. }) = self.just_ended(name) {
+            let message = match (reason, exit.status) {
+                (Reason::Exited, status) => {
+                    let status = status.map_or(String::new(), |status| format!(" with status {status}"));
+                    format!(
+                        "the session {name:?} has just ended{status}; `scrmux new --keep` keeps a session after its program"
+                    )
+                }
+                _ => format!("no session is named {name:?}; it has just been killed"),
+            };
+            return Failure::new(ErrorCode::NotFound, message);
+        }
         let wanted: String = name.chars().take(MAX_NAME + 1).collect();
         let likeness = |other: &String| {
             let (a, b) = (wanted.to_lowercase(), other.to_lowercase());

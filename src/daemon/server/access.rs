@@ -34,6 +34,8 @@ const OWNER_REQUESTS: &[&str] = &[
     "send.delay_ms",
     "events.end",
     "report",
+    "switch",
+    "attach.detach_others",
 ];
 const GUEST_REQUESTS: [&str; 3] = ["ping", "list", "attach"];
 

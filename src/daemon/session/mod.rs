@@ -53,7 +53,7 @@ pub(super) use meta::{Followed, Meta};
 use program::Program;
 use screen::LiveScreen;
 pub(super) use services::{AttentionCall, Services};
-pub(super) use viewer::{AttachedTerminal, Identity, Location, Viewer};
+pub(super) use viewer::{Arrival, AttachedTerminal, Identity, Location, Viewer};
 use viewers::Viewers;
 pub(super) use viewing::Viewing;
 use watchers::Watchers;

@@ -16,8 +16,8 @@ pub(crate) struct Program {
     process: PtyProcess,
     input: RefCell<InputQueue>,
     line: Cell<LineLog>,
-    /// When a person or a script last typed.
-    typed_at: Cell<Option<Instant>>,
+    /// Which terminal or script typed last, and when.
+    last_typed: Cell<Option<(Sender, Instant)>>,
     /// Input is left that the pump must write later, or may have changed the state of the tty.
     input_waits: Notify,
     input_taken: Notify,
@@ -35,7 +35,7 @@ impl Program {
             process,
             input: RefCell::default(),
             line: Cell::default(),
-            typed_at: Cell::new(None),
+            last_typed: Cell::new(None),
             input_waits: Notify::new(),
             input_taken: Notify::new(),
         }
@@ -46,7 +46,11 @@ impl Program {
     }
 
     pub(crate) fn typed_at(&self) -> Option<Instant> {
-        self.typed_at.get()
+        self.last_typed.get().map(|(_, at)| at)
+    }
+
+    pub(crate) fn last_typist(&self) -> Option<Sender> {
+        self.last_typed.get().map(|(sender, _)| sender)
     }
 
     pub(crate) fn line_log(&self) -> LineLog {
@@ -66,7 +70,7 @@ impl Program {
     pub(super) fn queue_input(&self, sender: Sender, piece: Piece<'_>, screen: &LiveScreen) {
         let now = Instant::now();
         if sender != DAEMON && piece.is_typing() {
-            self.typed_at.set(Some(now));
+            self.last_typed.set(Some((sender, now)));
         }
         if piece == Piece::Keys(CTRL_C) {
             self.clear_way_for_interrupt();

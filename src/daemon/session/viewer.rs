@@ -25,7 +25,19 @@ pub(crate) struct Inbox {
     /// The screen and its history were replaced by a dump's, whose history ended at this line and
     /// had been cleared this often.
     pub replaced: Option<(u64, u64)>,
+    /// The id of another session that the terminal is to show.
+    pub switch: Option<(u64, Arrival)>,
     pub end: Option<Reason>,
+}
+
+/// How a terminal has come to show a session.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Arrival {
+    /// The session has been made for it.
+    New,
+    /// The session has been brought back from disk for it.
+    Restored,
+    Plain,
 }
 
 /// What tells whether a terminal is really the screen of a session.
@@ -191,6 +203,10 @@ impl Viewer {
     pub(crate) fn dismiss(&self, reason: Reason) {
         // A guest who is cut off must be shown nothing more, whatever else ends the attach.
         self.post(|inbox| inbox.end = inbox.end.filter(|&end| end == Reason::Revoked).or(Some(reason)));
+    }
+
+    pub(crate) fn send_to(&self, session: u64, arrival: Arrival) {
+        self.post(|inbox| inbox.switch = Some((session, arrival)));
     }
 
     pub(crate) fn inbox(&self) -> RefMut<'_, Inbox> {

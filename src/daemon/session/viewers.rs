@@ -112,6 +112,13 @@ impl Viewers {
         }
     }
 
+    pub(crate) fn dismiss_all_but(&self, id: u64) {
+        let is_person = |viewer: &&Rc<Viewer>| viewer.id() != id && !viewer.terminal().identity().is_recorder;
+        for viewer in self.all().iter().filter(is_person) {
+            viewer.dismiss(Reason::Detached);
+        }
+    }
+
     pub(crate) fn dismiss_all(&self, reason: Reason) {
         for viewer in self.all().iter() {
             viewer.dismiss(reason);

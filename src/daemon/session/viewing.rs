@@ -135,6 +135,7 @@ pub(crate) fn change_grants(session: &Session, change: impl FnOnce(&mut Vec<Gran
         viewer.apply_grants(&session.meta().grants);
     }
     sizing::fit_to_viewers(session, None);
+    session.services().note_roster_changed();
 }
 
 fn remove(session: &Session, viewer: &Viewer) {

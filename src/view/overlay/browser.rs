@@ -6,7 +6,7 @@ use regex::{Regex, RegexBuilder};
 
 use super::pages::{Pages, Place};
 use super::{OverlayAction, edit};
-use crate::input::Key;
+use crate::input::{Gesture, Key};
 use crate::screen::{Attrs, Color, Marks, Pos, Row, Screen, Size, text_width};
 use crate::view::compose::bar;
 
@@ -55,6 +55,10 @@ pub(crate) struct Browser {
     search: Option<Search>,
     copying: Option<Copying>,
     message: &'static str,
+    /// Where the mouse's button went down, while it is down.
+    pressed_at: Option<Point>,
+    /// The wheel has opened it, and so closes it at the end of the history.
+    closes_at_end: bool,
 }
 
 impl Browser {
@@ -75,6 +79,8 @@ impl Browser {
             search: None,
             copying: None,
             message: "",
+            pressed_at: None,
+            closes_at_end: false,
         };
         browser.move_view(0);
         browser.show_cursor();
@@ -91,10 +97,66 @@ impl Browser {
     }
 
     /// The text moves under the cursor, as in less; at either end the cursor moves on alone.
-    pub(super) fn scroll(&mut self, down: isize) {
+    fn scroll(&mut self, down: isize) {
         self.cursor.0 = self.pages.step(self.cursor.0, down);
         self.move_view(down);
         self.show_cursor();
+    }
+
+    /// The text moves only when the cursor is at an edge, so that a selection stays in view.
+    fn move_cursor(&mut self, down: isize) {
+        self.cursor.0 = self.pages.step(self.cursor.0, down);
+        self.show_cursor();
+    }
+
+    pub(crate) fn opened_by_wheel(mut self) -> Browser {
+        self.closes_at_end = true;
+        self.wheel(-1);
+        self
+    }
+
+    /// The button went down at `from` on the session's screen, whose row `top` was the terminal's first.
+    pub(crate) fn opened_by_drag(mut self, top: usize, from: Pos) -> Browser {
+        let last = self.pages.last();
+        self.top = self.pages.step(last, (top + 1) as isize - self.pages.screen_rows() as isize);
+        self.cursor = (
+            self.pages.step(self.top, from.y.saturating_sub(top) as isize),
+            from.x.min(self.pages.cols() - 1),
+        );
+        self.pressed_at = Some(self.cursor);
+        self.mark = Some((self.cursor, false));
+        self.show_cursor();
+        self
+    }
+
+    pub(super) fn wheel(&mut self, down: isize) -> OverlayAction {
+        const ROWS_A_STEP: isize = 3;
+        let before = self.top;
+        self.scroll(ROWS_A_STEP * down);
+        let is_past_end = down > 0 && self.top <= before && self.mark.is_none();
+        if self.closes_at_end && is_past_end { OverlayAction::Close } else { OverlayAction::Stay }
+    }
+
+    /// A drag selects, and scrolls at the edges. Letting go copies.
+    pub(super) fn select(&mut self, gesture: Gesture, pos: Pos) -> OverlayAction {
+        if gesture == Gesture::Release {
+            let has_dragged = self.pressed_at.take().is_some() && self.mark.is_some();
+            return if has_dragged { self.begin_copy() } else { OverlayAction::Stay };
+        }
+        // A drag that has come up from below goes on upwards; one along the first row selects in it.
+        let pushes_up = gesture == Gesture::Drag
+            && self.cursor.0 == self.top
+            && self.pressed_at.is_some_and(|start| start.0 > self.top);
+        let down = if pos.y == 0 && pushes_up { -1 } else { pos.y.min(self.height) as isize };
+        self.cursor = (self.pages.step(self.top, down), pos.x.min(self.pages.cols() - 1));
+        self.show_cursor();
+        if gesture == Gesture::Press {
+            self.pressed_at = Some(self.cursor);
+            self.mark = None;
+        } else if let Some(start) = self.pressed_at {
+            self.mark = Some((start, false));
+        }
+        OverlayAction::Stay
     }
 
     fn jump(&mut self, to: Point) {
@@ -131,6 +193,8 @@ impl Browser {
             "q" | "Escape" | "C-c" => return OverlayAction::Close,
             "y" => return self.begin_copy(),
             "Enter" if self.mark.is_some() => return self.begin_copy(),
+            "j" | "Down" | "C-n" if self.mark.is_some() => self.move_cursor(1),
+            "k" | "Up" | "C-p" if self.mark.is_some() => self.move_cursor(-1),
             "j" | "Down" | "Enter" | "C-e" | "C-n" => self.scroll(1),
             "k" | "Up" | "C-y" | "C-p" => self.scroll(-1),
             "Space" | "f" | "C-f" | "PageDown" => self.scroll(page),

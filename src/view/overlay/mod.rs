@@ -2,19 +2,25 @@
 //! terminal's alternate screen, so nothing of them can reach its scrollback.
 
 mod browser;
+mod choice;
 mod pages;
 mod picker;
+mod question;
 
 use std::borrow::Cow;
 
-use crate::input::{Code, Key, Keymap, Mods};
-use crate::screen::{Pos, Row, Screen, Size, Style, text_width};
+use crate::input::{Code, Gesture, Key, Keymap, Mods, Mouse};
+use crate::screen::{Attrs, Pos, Row, Screen, Size, Style, text_width};
 pub(crate) use browser::Browser;
-pub(crate) use picker::{Choice, Picker};
+pub(crate) use choice::{Choice, Details};
+pub(crate) use picker::Picker;
+pub(crate) use question::Question;
 
 pub(crate) enum Overlay {
-    Help(Vec<String>),
+    /// Each line has its keys, and then its text.
+    Help(Vec<(String, String)>),
     Picker(Picker),
+    Question(Question),
     Browser(Box<Browser>),
 }
 
@@ -23,36 +29,44 @@ pub(crate) enum Overlay {
 pub(crate) enum OverlayAction {
     Stay,
     Close,
-    /// Close, and show the session of this name.
-    Switch(String),
-    /// Close, and put this on the clipboard.
+    /// Close, and show the session with this id.
+    Switch(u64),
+    /// Close, and start a session of this name, or with a number if it is empty.
+    Start(String),
+    Rename(u64, String),
+    Kill(u64),
+    /// Close, and copy this.
     Copy(String),
 }
 
 impl Overlay {
     pub(crate) fn help(keymap: &Keymap) -> Overlay {
-        let keys = keymap.describe().into_iter().map(|(key, what)| format!("  {key:<8} {what}"));
-        let heading = [format!("Press {}, then:", keymap.prefix_name()), String::new()];
-        Overlay::Help(
-            heading
-                .into_iter()
-                .chain(keys)
-                .chain([String::new(), "Any key closes this list.".into()])
-                .collect(),
-        )
+        let text = |text: &str| (String::new(), text.to_owned());
+        let mut lines = vec![text(&format!("Press {}, then:", keymap.prefix_name())), text("")];
+        lines.extend(
+            keymap.describe().into_iter().map(|(keys, what)| (format!("  {keys:<8} "), what.to_owned())),
+        );
+        lines.extend([text(""), text("Any key closes this list.")]);
+        Overlay::Help(lines)
     }
 
     pub(crate) fn key(&mut self, key: Key) -> OverlayAction {
         match self {
             Overlay::Help(_) => OverlayAction::Close,
             Overlay::Picker(picker) => picker.key(key),
+            Overlay::Question(question) => question.key(key),
             Overlay::Browser(browser) => browser.key(key),
         }
     }
 
     /// Whether a paste is text here, and not a run of commands.
     pub(crate) fn takes_text(&self) -> bool {
-        matches!(self, Overlay::Picker(_)) || matches!(self, Overlay::Browser(browser) if browser.is_typing())
+        match self {
+            Overlay::Help(_) => false,
+            Overlay::Picker(picker) => picker.takes_text(),
+            Overlay::Question(question) => question.takes_text(),
+            Overlay::Browser(browser) => browser.is_typing(),
+        }
     }
 
     /// Whether it has work to go on with between keys.
@@ -65,11 +79,20 @@ impl Overlay {
         matches!(self, Overlay::Browser(browser) if browser.is_copying())
     }
 
-    pub(crate) fn wheel(&mut self, down: isize) {
-        match self {
-            Overlay::Help(_) => {}
-            Overlay::Picker(picker) => picker.step(down),
-            Overlay::Browser(browser) => browser.scroll(3 * down),
+    /// `size` is the terminal's.
+    pub(crate) fn mouse(&mut self, mouse: Mouse, size: Size) -> OverlayAction {
+        match (self, mouse.wheel(), mouse.gesture()) {
+            (Overlay::Help(_), _, Some(Gesture::Release)) => OverlayAction::Close,
+            (Overlay::Picker(picker), Some(down), _) => {
+                picker.step(down);
+                OverlayAction::Stay
+            }
+            (Overlay::Picker(picker), _, Some(Gesture::Release)) => picker.click(mouse.pos.y, size),
+            (Overlay::Browser(browser), Some(down), _) if !browser.is_copying() => browser.wheel(down),
+            (Overlay::Browser(browser), _, Some(gesture)) if !browser.is_copying() => {
+                browser.select(gesture, mouse.pos)
+            }
+            _ => OverlayAction::Stay,
         }
     }
 
@@ -85,6 +108,11 @@ impl Overlay {
                 draw_box(rows, size, lines);
                 return None;
             }
+            Overlay::Question(question) => {
+                let (row, x) = question.draw(size.cols);
+                rows[size.rows - 1] = Cow::Owned(row);
+                return Some(Pos { x, y: size.rows - 1 });
+            }
             Overlay::Picker(picker) => picker.draw(size, preview),
             Overlay::Browser(browser) => browser.draw(size),
         };
@@ -94,14 +122,24 @@ impl Overlay {
     }
 }
 
-fn draw_box(rows: &mut [Cow<'_, Row>], size: Size, lines: &[String]) {
-    let width = lines.iter().map(|line| text_width(line)).max().unwrap_or(0);
-    let rule = "─".repeat(width + 2);
-    let body = lines.iter().map(|line| format!("│ {line}{} │", " ".repeat(width - text_width(line))));
-    let framed = [format!("┌{rule}┐")].into_iter().chain(body).chain([format!("└{rule}┘")]);
-    let (x, y) = (size.cols.saturating_sub(width + 4) / 2, size.rows.saturating_sub(lines.len() + 2) / 2);
-    for (row, text) in rows[y..].iter_mut().zip(framed) {
-        row.to_mut().write_str(x, size.cols, &text, &Style::default());
+fn draw_box(rows: &mut [Cow<'_, Row>], size: Size, lines: &[(String, String)]) {
+    let width = lines.iter().map(|(keys, text)| text_width(keys) + text_width(text)).max().unwrap_or(0);
+    let left = size.cols.saturating_sub(width + 4) / 2;
+    let top = size.rows.saturating_sub(lines.len() + 2) / 2;
+    let dim = Style::with_attrs(Attrs::DIM);
+    for (y, row) in rows[top..].iter_mut().take(lines.len() + 2).enumerate() {
+        let (start, filler, end) = match y {
+            0 => ('┌', "─", '┐'),
+            _ if y > lines.len() => ('└', "─", '┘'),
+            _ => ('│', " ", '│'),
+        };
+        let row = row.to_mut();
+        row.write_str(left, size.cols, &format!("{start}{}{end}", filler.repeat(width + 2)), &dim);
+        if let Some((keys, text)) = y.checked_sub(1).and_then(|index| lines.get(index)) {
+            let x =
+                row.write_str((left + 2).min(size.cols), size.cols, keys, &Style::with_attrs(Attrs::BOLD));
+            row.write_str(x, size.cols, text, &Style::default());
+        }
     }
 }
 

@@ -32,6 +32,10 @@ impl Pages {
         self.cols
     }
 
+    pub(super) fn screen_rows(&self) -> usize {
+        self.screen.size().rows
+    }
+
     pub(super) fn set_cols(&mut self, cols: usize) {
         self.cols = cols;
         self.cache = VecDeque::new();

@@ -12,8 +12,9 @@ use futures_util::FutureExt;
 use scrmux_proto::{Bytes, ErrorCode, Exec, Failure, Reply, Request, Status};
 
 use super::state::Server;
+use crate::daemon::attach;
 use crate::daemon::common::{Connection, Fallible, failed, invalid};
-use crate::daemon::manager::{Daemon, environment};
+use crate::daemon::manager::{Daemon, ending, environment};
 use crate::daemon::recovery::upgrade;
 use crate::daemon::script::{OpenPaste, run, send, wait};
 use crate::daemon::session::{Hold, persistence, sizing};
@@ -59,8 +60,8 @@ pub(super) async fn handle(
             let variables = environment::report(&daemon.socket, session.id(), &session.meta().followed);
             return Ok(Reply::Env { variables });
         }
-        Request::Kill { name } => sessions::kill(daemon, &name).await?,
-        Request::Rename { name, to } => sessions::rename(daemon, &name, &to).await?,
+        Request::Kill { name } => ending::kill(daemon, &name).await?,
+        Request::Rename { name, to } => daemon.rename(&name, &to).await?,
         Request::Resize { name, size } => {
             let session = daemon.session(&name)?;
             sizing::resize(&session, Size::from(size).checked().map_err(invalid)?, Anchor::Natural);
@@ -79,10 +80,12 @@ pub(super) async fn handle(
             return Err(replace_daemon(daemon, connection, binary, fallback).await);
         }
         Request::Report(request) => sessions::report(daemon, request)?,
+        Request::Switch(request) => attach::switch_typist(daemon, connection.peer(), request).await?,
         Request::Shutdown => shut_down(daemon, connection).await?,
         Request::Hello(_)
         | Request::Input { .. }
         | Request::Resized { .. }
+        | Request::Notice(_)
         | Request::Ack
         | Request::Leave => {
             return Err(invalid("that message has no meaning at this point"));

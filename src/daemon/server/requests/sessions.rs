@@ -9,17 +9,14 @@ use scrmux_proto::{
 use tokio::sync::broadcast::error::RecvError;
 
 use crate::activity::Report;
-use crate::daemon::common::{Connection, Fallible, Peer, disk, failed, invalid};
+use crate::daemon::common::{Connection, Fallible, Peer, invalid};
 use crate::daemon::manager::environment::Origin;
-use crate::daemon::manager::{Daemon, create, ending};
-use crate::daemon::registry::Found;
+use crate::daemon::manager::{Daemon, create};
 use crate::daemon::server::state::Server;
 use crate::daemon::session::{Hold, Session, activity};
 
 /// How long `detach` waits for the terminals to be let go.
 const DETACH_TIME: Duration = Duration::from_secs(1);
-/// How long `kill` waits for the saved file to be removed.
-const REMOVAL_TIME: Duration = Duration::from_secs(5);
 
 fn describe(session: &Session) -> SessionInfo {
     activity::look_at_tty(session);
@@ -93,44 +90,6 @@ pub(super) async fn create(
         *hold = Some(session.watchers().hold());
     }
     Ok(Reply::Session(Box::new(describe(&session))))
-}
-
-pub(super) async fn kill(daemon: &Daemon, name: &str) -> Fallible<()> {
-    let id = match daemon.find(name)? {
-        Found::Live(session) => return kill_live(daemon, session).await,
-        Found::Saved(id) => id,
-    };
-    // It leaves the list first, so that no attach revives it meanwhile.
-    let entry = daemon.sessions.borrow_mut().saved.remove(name);
-    let Err(error) = disk::within(REMOVAL_TIME, daemon.saved.remove(id)).await else { return Ok(()) };
-    let mut sessions = daemon.sessions.borrow_mut();
-    if let Some(entry) = entry.filter(|_| !sessions.is_taken(name)) {
-        sessions.saved.insert(name.into(), entry);
-    }
-    Err(failed(format!("cannot remove the saved session {name:?}: {error}")))
-}
-
-async fn kill_live(daemon: &Daemon, session: Rc<Session>) -> Fallible<()> {
-    let name = session.name();
-    let removal = tokio::time::timeout(REMOVAL_TIME, daemon.saved.forget(session.id(), &name));
-    let ((), removed) = tokio::join!(biased; ending::end(daemon, &session, Reason::Killed), removal);
-    removed.unwrap_or_else(|_| {
-        Err(failed(format!(
-            "the session {name:?} has ended, but may come back as saved: the disk does not answer"
-        )))
-    })
-}
-
-pub(super) async fn rename(daemon: &Daemon, name: &str, to: &str) -> Fallible<()> {
-    let found = daemon.find(name)?;
-    if name != to {
-        daemon.sessions.borrow().check_free(to)?;
-        match found {
-            Found::Live(session) => daemon.sessions.borrow_mut().rename(session, to),
-            Found::Saved(id) => daemon.saved.rename(id, name, to).await?,
-        }
-    }
-    Ok(())
 }
 
 pub(super) async fn detach(daemon: &Daemon, Detach { name, client, others, .. }: Detach) -> Fallible<()> {
