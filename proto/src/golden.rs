@@ -64,17 +64,17 @@ fn no_message_lacks_golden_bytes_or_a_place_in_the_specification() {
             tags(&requests, "type"),
             names!(Request: Hello Ping Data Status List New Kill Rename Resize Detach Capture Dump Restore Draw
             Getch Send Wait Run Events Env Share Unshare Upgrade Shutdown Attach Input Resized Ack Leave
-            Exec ExecInput),
+            Exec ExecInput Report Switch Notice),
         ),
         (
             tags(&replies, "type"),
             names!(Reply: Hello Pong Ok Error Data Status Sessions Session Drawn Exit Env Event Attached Output
-            Resized Ended WantsInput),
+            Resized Ended WantsInput Copied),
         ),
         (
             tags(&replies, "event"),
             names!(EventKind: Created Renamed Attached Detached Resized Title Bell CommandFinished Exited
-            Closed Key Paste Lost),
+            Closed Key Paste Lost Activity),
         ),
         (
             tags(calls, "call"),
