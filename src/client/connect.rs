@@ -17,13 +17,15 @@ use super::patience::{Patience, silence, unless_silent};
 use super::ssh::{self, Redial};
 use super::{Client, Error, Result};
 use crate::config::ConfigFile;
-use crate::os::{abstract_socket, paths};
+use crate::os::{abstract_socket, paths, users};
 use crate::transport::launch;
 
 /// How long a daemon may take to appear when another client is starting it, or it is making its
 /// socket again.
 const START_TIME: Duration = Duration::from_secs(5);
 const RETRY: Duration = Duration::from_millis(5);
+/// How long another user's daemon may take to list what it shares.
+const VISIT_TIME: Duration = Duration::from_secs(3);
 
 pub(crate) type Transport = Either<UnixStream, Join<ChildStdout, ChildStdin>>;
 
@@ -44,6 +46,8 @@ pub struct Address {
     pub(super) place: Place,
     /// The program to start a daemon with, and its configuration.
     starter: Option<(PathBuf, ConfigFile)>,
+    /// The path of scrmux on another machine, if it is not on the PATH there.
+    pub(super) remote_binary: Option<String>,
 }
 
 impl Default for Address {
@@ -57,17 +61,21 @@ impl Address {
     /// The daemon on this socket.
     pub fn socket(path: impl AsRef<Path>) -> Address {
         let path = std::path::absolute(&path).unwrap_or_else(|_| path.as_ref().into());
-        Address { place: Place::Socket(path), starter: None }
+        Address { place: Place::Socket(path), starter: None, remote_binary: None }
     }
 
     /// The daemon of another user, by name or uid, who has shared `session` with this one.
     pub fn guest(owner: &str, session: &str) -> Address {
-        Address { place: Place::Guest { owner: owner.into(), session: session.into() }, starter: None }
+        Address {
+            place: Place::Guest { owner: owner.into(), session: session.into() },
+            starter: None,
+            remote_binary: None,
+        }
     }
 
     /// The daemon that `ssh HOST scrmux proxy` reaches.
     pub fn remote(host: &str) -> Address {
-        Address { place: Place::Remote(host.into()), starter: None }
+        Address { place: Place::Remote(host.into()), starter: None, remote_binary: None }
     }
 
     /// If no daemon is on the socket, connecting starts one from this `scrmux` program, with this
@@ -75,6 +83,12 @@ impl Address {
     #[must_use]
     pub fn starting(mut self, program: impl Into<PathBuf>, config: Option<&Path>) -> Address {
         self.starter = Some((program.into(), ConfigFile::new(config)));
+        self
+    }
+
+    #[must_use]
+    pub(crate) fn remote_binary(mut self, path: &str) -> Address {
+        self.remote_binary = Some(path.to_owned()).filter(|path| !path.is_empty());
         self
     }
 
@@ -156,6 +170,11 @@ impl Address {
     }
 }
 
+fn uid_of(owner: &str) -> Result<u32> {
+    users::uid_of(owner)
+        .ok_or_else(|| Error::other(format_args!("there is no user {owner:?} on this machine")))
+}
+
 fn is_absent(error: &io::Error) -> bool {
     matches!(
         error.kind(),
@@ -171,6 +190,9 @@ fn check_peer(stream: UnixStream, uid: u32, place: &str) -> Result<UnixStream> {
         ))),
     }
 }
+
+/// A guest's connection, and the sessions that are shared there.
+type Visit = (Client, Vec<SessionInfo>);
 
 impl Client {
     /// Connects and shakes hands. It needs a tokio runtime with I/O and time.
@@ -248,18 +270,45 @@ impl Client {
         Ok(client)
     }
 
-    /// Anyone can make a socket with such a name, so only the kernel's word on its owner counts.
-    async fn as_guest(address: &Address, owner: &str, session: &str, first: bool) -> Result<Client> {
-        let uid = crate::os::users::uid_of(owner);
-        let uid =
-            uid.ok_or_else(|| Error::other(format_args!("there is no user {owner:?} on this machine")))?;
+    /// A visit to each socket that claims to be for the guests of `uid`. Anyone can make a socket with such
+    /// a name, so only the kernel's word on its owner counts. All are asked at once, so that a silent
+    /// daemon does not hide the owner's others.
+    fn visit_all(
+        address: &Address,
+        uid: u32,
+    ) -> Result<FuturesUnordered<impl Future<Output = Result<Visit>>>> {
         let names =
             abstract_socket::names_beginning(&paths::guest_socket_prefix(uid)).map_err(Error::other)?;
-        // All are asked at once, so that a silent daemon does not hide the owner's others.
-        let mut visits = FuturesUnordered::new();
-        for name in &names {
-            visits.push(Client::visit(address, name, uid));
-        }
+        Ok(names.into_iter().map(|name| async move { Client::visit(address, &name, uid).await }).collect())
+    }
+
+    /// The sessions that `owner`, or without one any user, has shared with this one, named `OWNER/NAME`.
+    pub(crate) async fn list_shared(owner: Option<&str>) -> Result<Vec<SessionInfo>> {
+        let owners = match owner {
+            Some(owner) => vec![uid_of(owner)?],
+            None => paths::users_with_guests().map_err(Error::other)?,
+        };
+        let list_of = |uid: u32| async move {
+            let owner = users::name_of(uid);
+            let address = Address::guest(&owner, "");
+            let mut visits = Client::visit_all(&address, uid)?;
+            let mut all = Vec::new();
+            while let Ok(Some(visit)) = tokio::time::timeout(VISIT_TIME, visits.next()).await {
+                all.extend(visit.into_iter().flat_map(|(_, shared)| shared));
+            }
+            let qualify = |info: SessionInfo| {
+                let name = format!("{owner}/{}", info.name);
+                info.name(name)
+            };
+            Result::Ok(all.into_iter().map(qualify).collect::<Vec<_>>())
+        };
+        let mut all = futures_util::future::try_join_all(owners.into_iter().map(list_of)).await?.concat();
+        all.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(all)
+    }
+
+    async fn as_guest(address: &Address, owner: &str, session: &str, first: bool) -> Result<Client> {
+        let mut visits = Client::visit_all(address, uid_of(owner)?)?;
         let mut refusal = None;
         let mut other = None;
         while let Some(visit) = visits.next().await {
@@ -277,7 +326,7 @@ impl Client {
     }
 
     /// Connects to one socket for guests, and lists what is shared there.
-    async fn visit(address: &Address, name: &str, owner: u32) -> Result<(Client, Vec<SessionInfo>)> {
+    async fn visit(address: &Address, name: &str, owner: u32) -> Result<Visit> {
         let stream = abstract_socket::connect(name).await.map_err(Error::other)?;
         let mut client = Client::shake_hands(address, Either::Left(check_peer(stream, owner, name)?)).await?;
         match client.exchange(Request::List, |_| Ok(())).await {

@@ -107,6 +107,11 @@ impl Client {
         &self.hello
     }
 
+    /// Whether the daemon is this user's, on this machine.
+    pub(crate) fn is_local(&self) -> bool {
+        self.address.is_own()
+    }
+
     async fn receive(&mut self) -> Result<Reply> {
         loop {
             match self.wire.receive().await?.ok_or(Error::Disconnected)? {

@@ -7,7 +7,8 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::time::{Duration, Instant};
 
 use scrmux_proto::{
-    Attach, ErrorCode, Event, PIECE, Position, Reply, Request, SendInput, Size, Until, ViewSettings, Wait,
+    Activity, ActivityState, Attach, ErrorCode, Event, EventKind, PIECE, Position, Reply, Report, Request,
+    SendInput, Size, Until, ViewSettings, Wait,
 };
 
 use super::screens::milliseconds;
@@ -36,18 +37,43 @@ impl Client {
     /// Waits, through any crash or upgrade of the daemon. For [`Until::Exit`] it returns the program's
     /// status if that is known. A time-out is a refusal that carries the last screen.
     pub async fn wait(&mut self, name: &str, until: Until, timeout: Option<Duration>) -> Result<Option<i32>> {
+        match self.wait_for_reply(name, until, timeout).await? {
+            Reply::Exit(exit) => Ok(exit.status),
+            _ => Ok(None),
+        }
+    }
+
+    /// As [`Client::wait`], for an activity in one of `states`, which it returns.
+    pub async fn wait_for_activity(
+        &mut self,
+        name: &str,
+        states: &[ActivityState],
+        timeout: Option<Duration>,
+    ) -> Result<Activity> {
+        self.require("report", "`wait --state`")?;
+        match self.wait_for_reply(name, Until::State(states.into()), timeout).await? {
+            Reply::Event(Event { kind: EventKind::Activity(change), .. }) => Ok(change.activity),
+            _ => Err(Error::unexpected()),
+        }
+    }
+
+    async fn wait_for_reply(&mut self, name: &str, until: Until, timeout: Option<Duration>) -> Result<Reply> {
         let began = Instant::now();
         let mut left = timeout;
         loop {
             let wait = Wait::default().name(name).until(until.clone()).timeout_ms(left.map(milliseconds));
             match self.call(Request::Wait(wait)).await {
-                Ok(Reply::Exit(exit)) => return Ok(exit.status),
                 // The next call connects again, within the time that is left.
                 Err(Error::Disconnected) => {}
-                other => return other.map(|_| None),
+                reply => return reply,
             }
             left = timeout.map(|timeout| timeout.saturating_sub(began.elapsed()));
         }
+    }
+
+    /// Sets a session's activity, as an OSC 7501 with this body would.
+    pub(crate) async fn report(&mut self, name: &str, body: &str) -> Result<()> {
+        self.call(Request::Report(Report::default().name(name).body(body))).await.map(drop)
     }
 
     /// Runs a command in the session's shell, writes its output to `out`, and returns its status.
@@ -119,8 +145,7 @@ impl Events {
                 }
                 Ok(_) => return Ok(None),
                 Err(Error::Disconnected) => {
-                    let would_have_ended =
-                        self.client.hello.capabilities.iter().any(|name| name == "events.end");
+                    let would_have_ended = self.client.serves("events.end");
                     self.client.in_step = false;
                     let request = Request::Events { name: self.name.clone() };
                     match self.client.query(request).await {

@@ -18,6 +18,8 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
 use super::{Error, Result};
+use crate::os::process::Process;
+use crate::os::shell::Shell;
 use crate::refresh::Caps;
 use crate::snapshot::{Snapshot, TtyStamp};
 
@@ -34,6 +36,19 @@ pub(crate) fn require_terminal() -> Result<()> {
     Err(Error::other(
         "attaching needs a terminal (a tty) on standard input and output; use `new -d`, or `ssh -t`",
     ))
+}
+
+/// This process's tty, if a shell has started the process as a job of its own at its prompt. A script
+/// has no job control, so its commands stay in its process group; and a session's program leads it.
+pub(super) fn tty_of_prompt() -> Option<Tty> {
+    use nix::unistd::{getpgrp, getpid, getppid, getsid, tcgetpgrp};
+    let is_job =
+        getpgrp() == getpid() && getsid(None) != Ok(getpid()) && tcgetpgrp(io::stdin()) == Ok(getpid());
+    let parent = Process(getppid().as_raw() as u32).arguments().unwrap_or_default();
+    let is_from_script = parent.first().is_some_and(|program| Shell::of(program).is_some())
+        && Shell::at_prompt(&parent).is_none();
+    let stat = nix::sys::stat::fstat(io::stdin()).ok().filter(|_| is_job && !is_from_script)?;
+    Some(Tty::default().device(stat.st_dev).inode(stat.st_ino))
 }
 
 /// A terminal that does not know its size counts as 80x24.

@@ -55,6 +55,8 @@ pub(crate) struct Config {
     pub mouse: bool,
     #[serde(deserialize_with = "command")]
     pub copy_command: Vec<String>,
+    #[serde(deserialize_with = "path")]
+    pub remote_binary: String,
     #[serde(deserialize_with = "bindings")]
     bindings: BTreeMap<String, String>,
 }
@@ -79,6 +81,7 @@ impl Default for Config {
             hints: true,
             mouse: true,
             copy_command: Vec::new(),
+            remote_binary: String::new(),
             bindings: BTreeMap::new(),
         }
     }
@@ -110,6 +113,10 @@ fn command<'de, D: Deserializer<'de>>(from: D) -> Result<Vec<String>, D::Error> 
         Command::Line(line) if line.trim().is_empty() => Ok(Vec::new()),
         Command::Line(line) => Ok(vec!["sh".into(), "-c".into(), line]),
     }
+}
+
+fn path<'de, D: Deserializer<'de>>(from: D) -> Result<String, D::Error> {
+    String::deserialize(from).map_err(|_| takes(r#"a path in quotes, such as "~/bin/scrmux""#))
 }
 
 fn lines<'de, D: Deserializer<'de>>(from: D) -> Result<u32, D::Error> {
@@ -272,6 +279,7 @@ impl Config {
         report["size_policy"] = serde_json::json!(self.size_policy);
         report["copy_command"] = self.copy_command.clone().into();
         report["notify"] = self.notify.clone().into();
+        report["remote_binary"] = self.remote_binary.as_str().into();
         report["save"] = self.save.into();
         report["save_interval"] = humantime::format_duration(self.save_interval).to_string().into();
         report["log_level"] = self.log_level.to_string().into();
@@ -305,7 +313,7 @@ mod tests {
     fn the_example_states_the_defaults_and_names_every_key() {
         assert_eq!(Config::parse(EXAMPLE).unwrap(), Config::default());
         let keys = all_keys();
-        assert_eq!(keys.len(), 18);
+        assert_eq!(keys.len(), 19);
         for key in keys {
             assert!(
                 EXAMPLE.lines().any(|line| line.trim_start_matches('[').starts_with(&key)),
@@ -327,6 +335,7 @@ mod tests {
                 }
                 "shell" => (text, r#"a command in quotes, such as "zsh -l""#),
                 "copy_command" | "notify" => (text, r#"a command, such as ["program", "argument"]"#),
+                "remote_binary" => (text, r#"a path in quotes, such as "~/bin/scrmux""#),
                 "size_policy" => (text, r#""latest", "smallest", "largest" or "fixed""#),
                 "save_interval" => (text, r#"a time between 100ms and 24h in quotes, such as "30s""#),
                 "log_level" => (text, r#""off", "error", "warn", "info", "debug" or "trace""#),

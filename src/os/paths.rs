@@ -75,9 +75,19 @@ pub(crate) fn default_socket() -> PathBuf {
     }
 }
 
+const GUEST_SOCKETS: &str = "scrmux-guests-";
+
 /// What the name of the abstract socket for a user's guests begins with.
 pub(crate) fn guest_socket_prefix(owner: u32) -> String {
-    format!("scrmux-guests-{owner}-")
+    format!("{GUEST_SOCKETS}{owner}-")
+}
+
+/// The other users in whose name there is a socket for guests.
+pub(crate) fn users_with_guests() -> io::Result<Vec<u32>> {
+    let names = super::abstract_socket::names_beginning(GUEST_SOCKETS)?;
+    let owner = |name: &String| name[GUEST_SOCKETS.len()..].split('-').next()?.parse().ok();
+    let owners: std::collections::BTreeSet<u32> = names.iter().filter_map(owner).collect();
+    Ok(owners.into_iter().filter(|&uid| uid != Uid::current().as_raw()).collect())
 }
 
 fn is_own_dir(path: &Path) -> bool {

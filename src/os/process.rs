@@ -149,6 +149,10 @@ impl Process {
         Some(text.rsplit_once(") ")?.1.split_whitespace().nth(field - 3)?.into())
     }
 
+    pub(crate) fn parent(self) -> Option<Process> {
+        self.stat(4)?.parse().ok().filter(|&pid| pid > 0).map(Process)
+    }
+
     /// With the pid, this tells one process from any other.
     pub(crate) fn start_time(self) -> Option<u64> {
         self.stat(22)?.parse().ok()

@@ -41,6 +41,16 @@ impl Shell {
         }
     }
 
+    /// The shell with these arguments, if it takes commands from its terminal and runs no script.
+    pub(crate) fn at_prompt(arguments: &[Vec<u8>]) -> Option<Shell> {
+        const TAKE_A_VALUE: [&[u8]; 6] =
+            [b"--rcfile", b"--init-file", b"-o", b"-O", b"-C", b"--init-command"];
+        let is_option = |pair: &[Vec<u8>]| {
+            pair[1].starts_with(b"-") || pair[1].starts_with(b"+") || TAKE_A_VALUE.contains(&&pair[0][..])
+        };
+        Shell::of(arguments.first()?).filter(|_| arguments.windows(2).all(is_option))
+    }
+
     pub(crate) fn dialect(self) -> Dialect {
         if self == Shell::Fish { Dialect::Fish } else { Dialect::Posix }
     }

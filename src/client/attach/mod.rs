@@ -1,13 +1,16 @@
 //! Attaching this process's terminal. The daemon does the thinking; this relays bytes, comes back
 //! after a cut, and leaves the terminal as it found it.
 
+mod copy_command;
 mod job_control;
 mod relay;
 mod resume;
 
 use std::os::unix::ffi::OsStringExt;
 
-use scrmux_proto::{Attach, Bytes, Ended, Init, Position, Reason, Reply, Request, ViewSettings};
+use scrmux_proto::{
+    Attach, Bytes, Ended, ErrorCode, Init, Position, Reason, Reply, Request, Switch, ViewSettings,
+};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::terminal::{self, Terminal};
@@ -15,6 +18,7 @@ use super::{Client, Error, Result, require_terminal, terminal_size};
 use crate::emulator::Emulator;
 use crate::screen::Size;
 use crate::snapshot::Snapshot;
+use copy_command::CopyCommand;
 use relay::Stop;
 
 /// How to attach.
@@ -25,6 +29,8 @@ pub struct AttachOptions {
     settings: Option<ViewSettings>,
     shown: Option<Snapshot>,
     restore: bool,
+    by_prefix: bool,
+    detach_others: bool,
 }
 
 impl AttachOptions {
@@ -33,6 +39,24 @@ impl AttachOptions {
     pub fn read_only(mut self, read_only: bool) -> Self {
         self.read_only = read_only;
         self
+    }
+
+    /// The name may be the start of one session's name.
+    #[must_use]
+    pub(crate) fn by_prefix(mut self, by_prefix: bool) -> Self {
+        self.by_prefix = by_prefix;
+        self
+    }
+
+    /// Detach the session's other terminals.
+    #[must_use]
+    pub(crate) fn detach_others(mut self, detach_others: bool) -> Self {
+        self.detach_others = detach_others;
+        self
+    }
+
+    pub(crate) fn takes_over_a_screen(&self) -> bool {
+        self.shown.is_some()
     }
 
     /// Keys and layout; without them, the daemon's configuration holds.
@@ -136,6 +160,7 @@ struct Attached {
     mirror: Option<Emulator>,
     /// What was read from the terminal while the daemon was away.
     typed_ahead: Vec<Vec<u8>>,
+    copy_command: CopyCommand,
     dump: Vec<u8>,
     signal: Option<i32>,
 }
@@ -151,11 +176,16 @@ impl Client {
         if let Some(shown) = options.shown.as_ref().filter(|_| options.restore) {
             self.scr_restore(name, shown).await?;
         }
+        if options.detach_others {
+            self.require("attach.detach_others", "`attach -d`")?;
+        }
+        let copy_command = CopyCommand::new(options.settings.clone().unwrap_or_default().copy_command);
         let signals = Signals::new().map_err(Error::other)?;
         let mut terminal = Terminal::open()
             .map_err(|error| Error::other(format_args!("cannot use the terminal: {error}")))?;
         let mut request = Attach::default().name(name).terminal(description).settings(options.settings);
         request = request.read_only(options.read_only).dump(options.dump).label(terminal.label());
+        request = request.by_prefix(options.by_prefix).detach_others(options.detach_others);
         request.token = Some(std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), name));
         if self.address.is_own() {
             request = request.tty(terminal.device()).env(own_environment()).cwd(own_directory());
@@ -177,6 +207,7 @@ impl Client {
             position: None,
             mirror,
             typed_ahead: Vec::new(),
+            copy_command,
             dump: Vec::new(),
             signal: None,
         };
@@ -197,6 +228,17 @@ impl Client {
             if let Some(ended) = ended {
                 return attached.finish(ended);
             }
+        }
+    }
+
+    /// For a command that was typed at a session's prompt: has the terminal that typed it show the session
+    /// `request.name`. Returns false if this process is no such command, or the daemon is too old.
+    pub(crate) async fn switch(&mut self, request: Switch) -> Result<bool> {
+        let is_possible = self.address.is_own() && self.serves("switch");
+        let Some(tty) = terminal::tty_of_prompt().filter(|_| is_possible) else { return Ok(false) };
+        match self.call(Request::Switch(request.tty(tty))).await {
+            Err(error) if error.code() == Some(ErrorCode::Denied) => Ok(false),
+            result => result.map(|_| true),
         }
     }
 }
@@ -232,7 +274,12 @@ impl Attached {
             self.client.upload(&shown.visible()).await?;
         }
         match self.client.call(Request::Attach(Box::new(self.request.clone()))).await? {
-            Reply::Attached(_) => Ok(()),
+            Reply::Attached(attached) => {
+                self.request.name = attached.name;
+                // Those who attach later are not to be detached by a resume.
+                self.request.detach_others = false;
+                Ok(())
+            }
             _ => Err(Error::unexpected()),
         }
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use nix::unistd::{getpgrp, getpid};
-use scrmux_proto::{Ended, Reason, Reply, Request};
+use scrmux_proto::{Ended, Notice, Reason, Reply, Request};
 use tokio::time::{Instant, sleep_until};
 
 use super::{Attached, Caught, mirror_of};
@@ -90,6 +90,7 @@ impl Attached {
                     }
                 }
                 () = self.terminal.writable(), if !self.terminal.is_written() => {}
+                text = self.copy_command.failure() => self.client.wire.queue(Request::Notice(Notice::default().text(text)))?,
                 reply = self.client.wire.receive() => {
                     missed = 0;
                     heard_at = Instant::now();
@@ -100,6 +101,7 @@ impl Attached {
                             self.position = output.position.or(self.position.take());
                             unacknowledged += 1;
                         }
+                        Reply::Copied(copied) => self.copy_command.start(copied.text),
                         Reply::Data { bytes } => self.dump.extend_from_slice(&bytes),
                         Reply::Ended(ended) => break ended,
                         // It has seen the key, and will end the attach if its own keymap says so.

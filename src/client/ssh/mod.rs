@@ -11,6 +11,7 @@ use tokio::time::timeout;
 use tokio_util::either::Either;
 
 use super::{Address, Client, Error};
+use crate::os::shell::Dialect;
 use messages::Messages;
 use messages::Transcript;
 pub(super) use redial::Redial;
@@ -103,6 +104,15 @@ fn command(login: Login) -> Command {
     command
 }
 
+/// The remote program as one word for the remote shell, in which only a leading `~/` is expanded.
+fn remote_word(address: &Address) -> String {
+    let path = address.remote_binary.as_deref().unwrap_or("scrmux");
+    match path.strip_prefix("~/") {
+        Some(rest) => format!("~/{}", Dialect::Posix.quote_if_needed(rest)),
+        None => Dialect::Posix.quote_if_needed(path),
+    }
+}
+
 async fn run(
     address: &Address,
     host: &str,
@@ -111,7 +121,7 @@ async fn run(
     said: &Transcript,
 ) -> Result<Client, Setback> {
     let mut command = command(login);
-    command.args(PLAIN_PIPE).args(options).args(["--", host, "scrmux", "proxy"]);
+    command.args(PLAIN_PIPE).args(options).args(["--", host, &remote_word(address), "proxy"]);
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut ssh = command.spawn().map_err(cannot_run)?;
     let (Some(input), Some(output), Some(errors)) = (ssh.stdin.take(), ssh.stdout.take(), ssh.stderr.take())
@@ -152,7 +162,7 @@ async fn explain(host: &str, mut ssh: Child, mut messages: Messages<'_>, said: &
     messages.read_last_words().await;
     if matches!(status, Ok(Ok(status)) if status.code() == Some(NOT_FOUND)) {
         return Setback::Lasting(Error::other(format_args!(
-            "scrmux was not found on {host}; install it there, on the PATH that `ssh {host} 'echo $PATH'` shows"
+            "scrmux was not found on {host}; install it there, on the PATH that `ssh {host} 'echo $PATH'` shows, or set `remote_binary`"
         )));
     }
     let text = said.text();

@@ -6,12 +6,11 @@ use std::os::unix::ffi::OsStringExt;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use scrmux_proto::Activity;
 use tokio::task::JoinSet;
 
 use super::Daemon;
 use crate::daemon::common::{blocking, until};
-use crate::daemon::session::{AttentionCall, Followed};
+use crate::daemon::session::AttentionCall;
 use crate::os::helper;
 
 /// One session's calls are passed on at most this often. Of those between, the last follows.

@@ -12,7 +12,6 @@ use super::meta::Meta;
 use super::persistence::Record;
 use super::services::Services;
 use super::{Session, Source};
-use crate::activity::Tracker;
 use crate::curses::Window;
 use crate::daemon::common::{memory, now_ms};
 use crate::emulator::Emulator;

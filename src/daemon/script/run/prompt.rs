@@ -46,7 +46,8 @@ pub(super) fn find(target: &Target) -> Result<Prompt, Obstacle> {
     let session = target.session();
     let program = session.program().filter(|_| !target.is_running_command()).ok_or(Obstacle::Job)?;
     let process = program.process().foreground().ok_or(Obstacle::Job)?;
-    let shell = interactive_shell(process).ok_or(Obstacle::Job)?;
+    let shell =
+        process.arguments().and_then(|arguments| Shell::at_prompt(&arguments)).ok_or(Obstacle::Job)?;
     let settings = program.process().settings().ok_or(Obstacle::Working)?;
     let just_sent = target.send_log().age().is_some_and(|age| age < SEND_SETTLES);
     let has_unshown_output = || {
@@ -87,16 +88,6 @@ pub(super) fn find(target: &Target) -> Result<Prompt, Obstacle> {
         }
         Line::BegunAt(_) | Line::Untouched => Ok(prompt),
     }
-}
-
-/// The kind of a shell that takes commands from its terminal; not one that runs a script.
-fn interactive_shell(process: Process) -> Option<Shell> {
-    const TAKE_A_VALUE: [&[u8]; 6] = [b"--rcfile", b"--init-file", b"-o", b"-O", b"-C", b"--init-command"];
-    let arguments = process.arguments()?;
-    let is_option = |pair: &[Vec<u8>]| {
-        pair[1].starts_with(b"-") || pair[1].starts_with(b"+") || TAKE_A_VALUE.contains(&&pair[0][..])
-    };
-    Shell::of(arguments.first()?).filter(|_| arguments.windows(2).all(is_option))
 }
 
 struct Mark {
