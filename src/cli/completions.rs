@@ -19,12 +19,12 @@ pub(super) struct Completions {
 fn takers(cli: &clap::Command) -> Vec<&str> {
     let names_session = |command: &&clap::Command| {
         command.get_name() != "new"
-            && command
-                .get_positionals()
-                .next()
-                .is_some_and(|first| first.get_id() == "name" || first.get_id() == "old")
+            && command.get_positionals().next().is_some_and(|first| first.get_id() == "name")
     };
-    cli.get_subcommands().filter(names_session).map(clap::Command::get_name).collect()
+    cli.get_subcommands()
+        .filter(names_session)
+        .flat_map(clap::Command::get_name_and_visible_aliases)
+        .collect()
 }
 
 /// Names are read a line at a time and quoted, never expanded.
@@ -53,6 +53,7 @@ _scrmux_with_sessions() {
 complete -F _scrmux_with_sessions -o bashdefault -o default scrmux"#;
 
 const ZSH: &str = r#"
+(( $+functions[compdef] )) || { autoload -Uz compinit && compinit -i }
 _scrmux_sessions() {
     local -a names=(${(f)"$(scrmux list --names 2>/dev/null)"})
     compadd -a names
@@ -100,9 +101,7 @@ impl Completions {
                     {
                         in_taker = takers.contains(&command);
                     }
-                    let names_session = ["name -- ", "old -- "]
-                        .iter()
-                        .any(|id| line.trim_start_matches(['\'', ':']).starts_with(id));
+                    let names_session = line.trim_start_matches(['\'', '*', ':']).starts_with("name -- ");
                     if in_taker && names_session {
                         line.replace(":_default'", ":_scrmux_sessions'")
                     } else {

@@ -58,7 +58,7 @@ pub(super) struct Upgrade {
 
 impl Upgrade {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        let binary = self.binary.map(std::path::absolute).transpose()?;
+        let binary = self.binary.map(|path| globals.path_for_daemon(path)).transpose()?;
         let status = globals.connect_to_running().await?.upgrade(binary.as_deref()).await?;
         for warning in &status.warnings {
             complain(warning);
@@ -91,7 +91,7 @@ impl Shutdown {
 #[command(after_help = example("scrmux daemon --socket /run/user/1000/other.sock"))]
 pub(super) struct Daemon {}
 
-/// Connect standard input and output to the daemon, for `attach --host`
+/// Connect standard input and output to the daemon, for --host
 #[derive(clap::Args)]
 #[command(after_help = example("ssh build-box scrmux proxy"))]
 pub(super) struct Proxy {}

@@ -8,15 +8,19 @@ use scrmux_proto::{Call, MAX_FRAME, PIECE, Region};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::target::Target;
 use super::{Globals, Status, complain, example, print_json};
 use crate::{Client, ColorPairs, DumpFormat, Error, Snapshot};
 
 /// Scroll a session's scrolling region, and show it (scrl, refresh)
+///
+/// A blank session must have had scrollok.
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux scroll board 3\nscrmux scroll board -1"))]
+#[command(allow_missing_positional = true)]
 pub(super) struct Scroll {
-    /// The session; a blank one must have had scrollok
-    name: String,
+    #[command(flatten)]
+    target: Target,
     /// Rows up, or down if negative
     #[arg(allow_negative_numbers = true)]
     n: i32,
@@ -24,7 +28,8 @@ pub(super) struct Scroll {
 
 impl Scroll {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        globals.connect().await?.draw(&self.name, [Call::Scrl { n: self.n }, Call::Refresh]).await?;
+        let (mut client, name) = globals.connect_to(&self.target).await?;
+        client.draw(&name, [Call::Scrl { n: self.n }, Call::Refresh]).await?;
         Ok(0)
     }
 }
@@ -40,8 +45,8 @@ impl Scroll {
     "printf '%s\\n' '{\"call\":\"move\",\"y\":1,\"x\":2}' '{\"call\":\"addstr\",\"text\":\"hi\"}' '{\"call\":\"refresh\"}' |\n  scrmux draw board"
 ))]
 pub(super) struct Draw {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
 }
 
 /// The calls that involve this process.
@@ -164,13 +169,8 @@ impl Batch {
 
 impl Draw {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        let mut batch = Batch {
-            client: globals.connect().await?,
-            name: self.name,
-            calls: Vec::new(),
-            lines: Vec::new(),
-            bytes: 0,
-        };
+        let (client, name) = globals.connect_to(&self.target).await?;
+        let mut batch = Batch { client, name, calls: Vec::new(), lines: Vec::new(), bytes: 0 };
         let mut input = BufReader::with_capacity(PIECE / 4, io::stdin().lock());
         let mut line = Vec::new();
         for number in 1.. {

@@ -1,20 +1,34 @@
 //! `list`.
 
+use std::path::Path;
 use std::time::SystemTime;
 
-use scrmux_proto::{SessionInfo, State};
+use anyhow::ensure;
+use scrmux_proto::{Activity, ClientInfo, SessionInfo, State};
 
 use super::{Globals, Status, complain, example, print, print_json};
+use crate::os::paths;
 use crate::os::shell::Dialect;
 use crate::screen::{printable, text_width};
+use crate::view::shorten;
+use crate::{Client, activity};
 
-/// The most characters shown of a command.
+/// The most columns shown of a command, and of a message.
 const MAX_COMMAND: usize = 40;
+const MAX_MESSAGE: usize = 200;
+const HEADINGS: [&str; 9] =
+    ["NAME", "STATE", "ACTIVITY", "SIZE", "CLIENTS", "AGE", "OUTPUT", "COMMAND", "DIRECTORY"];
 
-/// List the sessions, and who is attached
+/// List the sessions: what each is at, and who is attached
 #[derive(clap::Args)]
-#[command(after_help = example("scrmux list\nscrmux list --json"))]
+#[command(after_help = example("scrmux list\nscrmux list --json\nscrmux list --shared"))]
 pub(super) struct List {
+    /// List what this user has shared with you
+    #[arg(value_name = "OWNER/")]
+    owner: Option<String>,
+    /// List what any user has shared with you
+    #[arg(long, conflicts_with = "owner")]
+    shared: bool,
     /// Only the names, one a line; this starts no daemon
     #[arg(long)]
     names: bool,
@@ -22,92 +36,120 @@ pub(super) struct List {
 
 impl List {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        if self.names {
-            let Ok(mut client) = globals.connect_to_running().await else { return Ok(0) };
-            return client.list().await?.iter().try_fold(0, |_, session| print(&session.name));
-        }
-        let mut client = globals.connect().await?;
-        let sessions = client.list().await?;
-        for warning in client.status().await?.warnings {
-            complain(warning);
-        }
+        let is_guest = self.shared || self.owner.is_some();
+        let sessions = if is_guest {
+            ensure!(
+                globals.host.is_none(),
+                "other users' sessions cannot be reached with --host; use `ssh HOST scrmux list --shared`"
+            );
+            Client::list_shared(self.owner.as_deref().map(|owner| owner.trim_end_matches('/'))).await?
+        } else if self.names {
+            match globals.connect_to_running().await {
+                Ok(mut client) => client.list().await?,
+                Err(_) if globals.host.is_none() => Vec::new(),
+                Err(error) => return Err(error.into()),
+            }
+        } else {
+            let mut client = globals.connect().await?;
+            let sessions = client.list().await?;
+            for warning in client.status().await?.warnings {
+                complain(warning);
+            }
+            sessions
+        };
         match sessions[..] {
+            _ if self.names => sessions.iter().try_fold(0, |_, session| print(printable(&session.name))),
             _ if globals.json => print_json(&sessions),
             [] => {
-                complain("no sessions; `scrmux new` starts one");
+                complain(if is_guest {
+                    "nothing is shared with you"
+                } else {
+                    "no sessions; `scrmux new` starts one"
+                });
                 Ok(0)
             }
-            _ => print(table(&sessions).trim_end()),
+            _ if is_guest => {
+                let rows =
+                    sessions.iter().map(|session| [printable(&session.name), state(session), size(session)]);
+                print(align(["NAME", "STATE", "SIZE"], rows.collect()).join("\n"))
+            }
+            _ => print(table(&sessions, globals.host.is_none().then(paths::home).as_deref()).join("\n")),
         }
     }
 }
 
-fn age(since: u64) -> String {
-    match SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs().saturating_sub(since) {
-        seconds @ ..60 => format!("{seconds}s"),
-        seconds @ ..3600 => format!("{}m", seconds / 60),
-        seconds @ ..172_800 => format!("{}h", seconds / 3600),
-        seconds => format!("{}d", seconds / 86_400),
-    }
+fn time_since(seconds: u64) -> String {
+    activity::brief_time(
+        SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs().saturating_sub(seconds),
+    )
 }
 
-fn columns(session: &SessionInfo) -> [String; 7] {
-    let state = match (session.state, session.status) {
+fn state(session: &SessionInfo) -> String {
+    match (session.state, session.status) {
         (State::Exited, Some(status)) => format!("exited {status}"),
         (State::Exited, None) => "exited, status unknown".into(),
         (state, _) => format!("{state:?}").to_lowercase(),
-    };
-    let mut command =
-        session.command.iter().map(|word| Dialect::Posix.quote_if_needed(word)).collect::<Vec<_>>().join(" ");
-    if command.chars().count() > MAX_COMMAND {
-        command = command.chars().take(MAX_COMMAND - 1).chain(['…']).collect();
     }
-    let home = crate::os::paths::home();
-    let directory = match std::path::Path::new(&session.cwd).strip_prefix(&home) {
-        Ok(rest) if home.parent().is_some() => {
-            format!("~/{}", rest.display()).trim_end_matches('/').to_owned()
-        }
-        _ => session.cwd.clone(),
-    };
-    let size = format!("{}x{}", session.cols, session.rows);
-    [session.name.clone(), state, size, session.clients.to_string(), age(session.created), command, directory]
-        .map(|text| printable(&text))
 }
 
-fn table(sessions: &[SessionInfo]) -> String {
-    let heading = ["NAME", "STATE", "SIZE", "CLIENTS", "AGE", "COMMAND", "DIRECTORY"].map(String::from);
-    let rows: Vec<[String; 7]> = sessions.iter().map(columns).collect();
-    let widths: [usize; 7] = std::array::from_fn(|n| {
-        rows.iter().chain([&heading]).map(|row| text_width(&row[n])).max().unwrap_or(0)
-    });
-    let line = |row: &[String; 7]| {
-        let padded: String = row
-            .iter()
-            .zip(widths)
-            .map(|(text, width)| text.clone() + &" ".repeat(width + 2 - text_width(text)))
-            .collect();
-        format!("{}\n", padded.trim_end())
+fn size(session: &SessionInfo) -> String {
+    format!("{}x{}", session.cols, session.rows)
+}
+
+fn columns(session: &SessionInfo, home: Option<&Path>) -> [String; 9] {
+    let words = || {
+        session.command.iter().map(|word| Dialect::Posix.quote_if_needed(word)).collect::<Vec<_>>().join(" ")
     };
-    let mut table = line(&heading);
-    for (row, session) in rows.iter().zip(sessions) {
-        table += &line(row);
-        for client in &session.attached {
-            let id = client.id;
-            let user = &client.user;
-            let tty = &client.tty;
-            let role = if client.read_only { ", read-only" } else { "" };
-            table += &(printable(&format!(
-                "  client {id}: {user} on {tty}, {}x{}{role}",
-                client.cols, client.rows
-            )) + "\n");
-        }
-        for grant in &session.shared {
-            table += &(printable(&format!(
-                "  shared with {} ({})",
-                grant.user,
-                if grant.write { "write" } else { "watch" }
-            )) + "\n");
-        }
+    let activity = session.activity.as_ref().map(activity::label).filter(|label| !label.is_empty());
+    [
+        session.name.clone(),
+        state(session),
+        activity.unwrap_or("-".into()),
+        size(session),
+        session.clients.to_string(),
+        time_since(session.created),
+        session.output_ms.map_or("-".into(), |ms| time_since(ms / 1000)),
+        shorten(&session.foreground.clone().unwrap_or_else(words), MAX_COMMAND),
+        paths::abbreviate(Path::new(&session.cwd), home),
+    ]
+    .map(|text| printable(&text))
+}
+
+/// The lines of a table, of which the headings are the first.
+fn align<const N: usize>(headings: [&str; N], mut rows: Vec<[String; N]>) -> Vec<String> {
+    rows.insert(0, headings.map(String::from));
+    let widths: [usize; N] =
+        std::array::from_fn(|n| rows.iter().map(|row| text_width(&row[n])).max().unwrap_or(0));
+    let line = |row: &[String; N]| {
+        let pad = |(text, width): (&String, usize)| text.clone() + &" ".repeat(width + 2 - text_width(text));
+        row.iter().zip(widths).map(pad).collect::<String>().trim_end().to_owned()
+    };
+    rows.iter().map(line).collect()
+}
+
+/// The lines below a session's own.
+fn notes(session: &SessionInfo) -> Vec<String> {
+    let mut notes = Vec::new();
+    if let Some(Activity { state, message: Some(message), .. }) = &session.activity {
+        notes.push(format!("{}: {}", state.name(), shorten(message, MAX_MESSAGE)));
     }
-    table
+    for ClientInfo { id, user, tty, cols, rows, read_only, .. } in &session.attached {
+        let role = if *read_only { ", read-only" } else { "" };
+        notes.push(format!("client {id}: {user} on {tty}, {cols}x{rows}{role}"));
+    }
+    for grant in &session.shared {
+        notes.push(format!("shared with {} ({})", grant.user, if grant.write { "write" } else { "watch" }));
+    }
+    notes
+}
+
+fn table(sessions: &[SessionInfo], home: Option<&Path>) -> Vec<String> {
+    let mut rows =
+        align(HEADINGS, sessions.iter().map(|session| columns(session, home)).collect()).into_iter();
+    let mut lines = Vec::from_iter(rows.next());
+    for (row, session) in rows.zip(sessions) {
+        lines.push(row);
+        lines.extend(notes(session).iter().map(|note| format!("  {}", printable(note))));
+    }
+    lines
 }

@@ -1,5 +1,6 @@
 //! The command line. Each command is a thin layer over the client library.
 
+mod activity;
 mod attach;
 mod completions;
 mod daemon;
@@ -11,6 +12,7 @@ mod screens;
 mod scripts;
 mod service;
 mod sessions;
+mod target;
 mod values;
 
 use std::ffi::OsString;
@@ -53,6 +55,9 @@ struct Globals {
     /// The configuration file [default: $XDG_CONFIG_HOME/scrmux/config.toml]
     #[arg(long, global = true, value_name = "FILE")]
     config: Option<PathBuf>,
+    /// Use the daemon on another machine, through `ssh HOST scrmux proxy`
+    #[arg(long, global = true)]
+    host: Option<String>,
     /// Report as JSON
     #[arg(long, global = true)]
     json: bool,
@@ -64,12 +69,19 @@ fn example(lines: &str) -> String {
 
 #[derive(Subcommand)]
 enum Command {
+    #[command(alias = "new-session")]
     New(attach::New),
+    #[command(visible_alias = "a", aliases = ["at", "attach-session"])]
     Attach(attach::Attach),
+    #[command(alias = "detach-client")]
     Detach(sessions::Detach),
-    #[command(visible_alias = "ls")]
+    #[command(visible_alias = "ls", alias = "list-sessions")]
     List(list::List),
+    #[command(alias = "has-session")]
+    Has(sessions::Has),
+    #[command(alias = "kill-session")]
     Kill(sessions::Kill),
+    #[command(alias = "rename-session")]
     Rename(sessions::Rename),
     Resize(sessions::Resize),
     Capture(screens::Capture),
@@ -81,6 +93,7 @@ enum Command {
     Send(scripts::Send),
     Wait(scripts::Wait),
     Run(scripts::Run),
+    Report(activity::Report),
     Events(scripts::Events),
     Record(record::Record),
     Env(scripts::Env),
@@ -88,6 +101,7 @@ enum Command {
     Unshare(sessions::Unshare),
     Status(daemon::ShowStatus),
     Upgrade(daemon::Upgrade),
+    #[command(alias = "kill-server")]
     Shutdown(daemon::Shutdown),
     Daemon(daemon::Daemon),
     Proxy(daemon::Proxy),
@@ -107,6 +121,23 @@ enum Command {
     CheckState,
 }
 
+impl Command {
+    fn is_for_a_daemon(&self) -> bool {
+        !matches!(
+            self,
+            Command::Show(_)
+                | Command::Daemon(_)
+                | Command::Proxy(_)
+                | Command::Service(_)
+                | Command::Config(_)
+                | Command::Completions(_)
+                | Command::Man { .. }
+                | Command::Keeper
+                | Command::CheckState
+        )
+    }
+}
+
 impl Cli {
     /// Reads what [`crate::transport::launch::command`] writes, without clap. These processes live long, and building
     /// the whole command line would leave a megabyte of code and heap in each.
@@ -118,7 +149,7 @@ impl Cli {
             "keeper" => Command::Keeper,
             _ => return None,
         };
-        let mut globals = Globals { socket: None, config: None, json: false };
+        let mut globals = Globals { socket: None, config: None, host: None, json: false };
         for option in options.chunks(2) {
             let value = option.get(1).map(PathBuf::from).filter(|path| path.is_absolute())?;
             match option[0].to_str()? {
@@ -143,6 +174,11 @@ impl Globals {
     }
 
     fn address(&self) -> Address {
+        if let Some(host) = &self.host {
+            // A mistake in the file is told of where its other settings are read.
+            let config = self.config_file().load().ok().flatten().unwrap_or_default().0;
+            return Address::remote(host).remote_binary(&config.remote_binary);
+        }
         let program = paths::own_binary().unwrap_or_else(|_| "scrmux".into());
         Address::socket(self.socket()).starting(program, self.config.as_deref())
     }
@@ -154,7 +190,24 @@ impl Globals {
 
     /// For commands about a daemon that is running.
     async fn connect_to_running(&self) -> crate::Result<Client> {
-        Client::connect_to_running(&self.address()).await
+        // The first login to another machine may need a password.
+        if self.host.is_some() {
+            self.connect().await
+        } else {
+            Client::connect_to_running(&self.address()).await
+        }
+    }
+
+    /// Connects, and finds the session that `target` means.
+    async fn connect_to(&self, target: &target::Target) -> anyhow::Result<(Client, String)> {
+        let mut client = self.connect().await?;
+        let name = target.resolve(&mut client).await?;
+        Ok((client, name))
+    }
+
+    /// A path as the daemon is to take it. One on another machine is left as it is.
+    fn path_for_daemon(&self, path: PathBuf) -> io::Result<PathBuf> {
+        if self.host.is_some() { Ok(path) } else { std::path::absolute(path) }
     }
 
     /// The configuration, if there is a file. A mistake in the usual one must not keep anybody from
@@ -201,7 +254,9 @@ async fn dispatch(command: Option<Command>, globals: &Globals) -> Status {
         Command::Attach(command) => command.run(globals).await,
         Command::Detach(command) => command.run(globals).await,
         Command::List(command) => command.run(globals).await,
+        Command::Has(command) => command.run(globals).await,
         Command::Kill(command) => command.run(globals).await,
+        Command::Report(command) => command.run(globals).await,
         Command::Rename(command) => command.run(globals).await,
         Command::Resize(command) => command.run(globals).await,
         Command::Capture(command) => command.run(globals).await,
@@ -245,6 +300,9 @@ pub fn main() -> ExitCode {
     crate::os::sys::hear_of_children();
     let Cli { globals, command } = Cli::launched().unwrap_or_else(Cli::parse);
     let result = match command {
+        Some(command) if globals.host.is_some() && !command.is_for_a_daemon() => {
+            Err(anyhow::anyhow!("that command works on this machine alone, and takes no --host"))
+        }
         Some(Command::Daemon(_)) => crate::daemon::run(globals.socket(), globals.config_file()).map(|()| 0),
         Some(Command::Keeper) => {
             crate::daemon::run_keeper(&globals.socket(), &globals.config_file()).map(|()| 0)

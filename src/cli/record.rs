@@ -10,15 +10,17 @@ use anyhow::Context;
 use serde_json::json;
 use tokio::signal::unix::{SignalKind, signal};
 
+use super::target::Target;
 use super::{Globals, Status, example};
 use crate::Frame;
 
 /// Record a session for asciinema, from what it shows now until it ends or you press Ctrl-C
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux record demo demo.cast\nasciinema play demo.cast"))]
+#[command(allow_missing_positional = true)]
 pub(super) struct Record {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
     /// The file, or - for standard output
     file: PathBuf,
 }
@@ -30,8 +32,9 @@ impl Record {
         // Under nohup, a handler would let the logout end the recording.
         let ignores_hangups = crate::os::sys::is_ignored(nix::sys::signal::Signal::SIGHUP);
         let mut hung_up = signal(SignalKind::hangup())?;
-        let mut recording = globals.connect().await?.record(&self.name).await?;
-        let mut cast = Cast::create(self)?;
+        let (client, name) = globals.connect_to(&self.target).await?;
+        let mut recording = client.record(&name).await?;
+        let mut cast = Cast::create(self.file, name)?;
         let ending = loop {
             let has_header = cast.began.is_some();
             let frame = tokio::select! {
@@ -56,22 +59,22 @@ impl Record {
 }
 
 struct Cast {
-    options: Record,
+    file: PathBuf,
+    title: String,
     out: Box<dyn Write>,
     /// When the header was written.
     began: Option<Instant>,
 }
 
 impl Cast {
-    fn create(options: Record) -> anyhow::Result<Cast> {
-        let out: Box<dyn Write> = if options.file == Path::new("-") {
+    fn create(file: PathBuf, title: String) -> anyhow::Result<Cast> {
+        let out: Box<dyn Write> = if file == Path::new("-") {
             Box::new(io::stdout())
         } else {
-            let file =
-                File::options().write(true).create(true).truncate(true).mode(0o600).open(&options.file);
-            Box::new(file.with_context(|| format!("cannot write {}", options.file.display()))?)
+            let opened = File::options().write(true).create(true).truncate(true).mode(0o600).open(&file);
+            Box::new(opened.with_context(|| format!("cannot write {}", file.display()))?)
         };
-        Ok(Cast { options, out, began: None })
+        Ok(Cast { file, title, out, began: None })
     }
 
     fn write(&mut self, frame: Frame) -> anyhow::Result<()> {
@@ -84,7 +87,7 @@ impl Cast {
                     "width": size.cols,
                     "height": size.rows,
                     "timestamp": SystemTime::UNIX_EPOCH.elapsed()?.as_secs(),
-                    "title": self.options.name,
+                    "title": self.title,
                     "env": {"TERM": "xterm-256color"},
                 })
             }
@@ -94,6 +97,6 @@ impl Cast {
         // One write a line, so that the file is whole wherever the recording stops.
         self.out
             .write_all(format!("{line}\n").as_bytes())
-            .with_context(|| format!("cannot write {}", self.options.file.display()))
+            .with_context(|| format!("cannot write {}", self.file.display()))
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use scrmux_proto::Region;
 
+use super::target::Target;
 use super::values::{self, Pairs, Rendering};
 use super::{Globals, Status, example};
 use crate::DumpFormat;
@@ -13,8 +14,8 @@ use crate::DumpFormat;
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux capture build --history --join | grep error\nscrmux capture work --format html > screen.html"))]
 pub(super) struct Capture {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
     #[command(flatten)]
     rendering: Rendering,
 }
@@ -22,12 +23,9 @@ pub(super) struct Capture {
 impl Capture {
     pub(super) async fn run(self, globals: &Globals) -> Status {
         let Rendering { history, join, .. } = self.rendering;
-        let what = scrmux_proto::Capture::default().name(self.name).history(history).join(join);
-        globals
-            .connect()
-            .await?
-            .capture(what.format(self.rendering.format(globals.json)), &mut io::stdout())
-            .await?;
+        let (mut client, name) = globals.connect_to(&self.target).await?;
+        let what = scrmux_proto::Capture::default().name(name).history(history).join(join);
+        client.capture(what.format(self.rendering.format(globals.json)), &mut io::stdout()).await?;
         io::stdout().flush()?;
         Ok(0)
     }
@@ -36,9 +34,10 @@ impl Capture {
 /// Save a session's screen to a file (scr_dump, putwin)
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux dump work work.dump\nscrmux dump work corner.dump --region 0,0,10,40 --format ncurses"))]
+#[command(allow_missing_positional = true)]
 pub(super) struct Dump {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
     /// The file, or - for standard output
     file: PathBuf,
     /// The file's format
@@ -51,10 +50,10 @@ pub(super) struct Dump {
 
 impl Dump {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        let mut client = globals.connect().await?;
+        let (mut client, name) = globals.connect_to(&self.target).await?;
         let snapshot = match self.region {
-            Some(region) => client.putwin(&self.name, region).await?,
-            None => client.scr_dump(&self.name).await?,
+            Some(region) => client.putwin(&name, region).await?,
+            None => client.scr_dump(&name).await?,
         };
         snapshot.save(self.file, self.format)?;
         Ok(0)
@@ -64,9 +63,10 @@ impl Dump {
 /// Make a dump a session's screen (scr_restore, getwin)
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux restore work work.dump\nscrmux restore work corner.dump --at 5,20"))]
+#[command(allow_missing_positional = true)]
 pub(super) struct Restore {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
     /// A dump by scrmux or ncurses 6, or - for standard input
     file: PathBuf,
     /// Lay its cells over the screen from this row and column, and leave the rest alone
@@ -79,10 +79,10 @@ pub(super) struct Restore {
 impl Restore {
     pub(super) async fn run(self, globals: &Globals) -> Status {
         let snapshot = self.pairs.load(&self.file)?;
-        let mut client = globals.connect().await?;
+        let (mut client, name) = globals.connect_to(&self.target).await?;
         match self.at {
-            Some((y, x)) => client.getwin(&self.name, &snapshot, y, x).await?,
-            None => client.scr_restore(&self.name, &snapshot).await?,
+            Some((y, x)) => client.getwin(&name, &snapshot, y, x).await?,
+            None => client.scr_restore(&name, &snapshot).await?,
         }
         Ok(0)
     }

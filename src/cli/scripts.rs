@@ -3,12 +3,15 @@
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Read, Write};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use scrmux_proto::{Exec, PIECE, SendInput, Until};
+use scrmux_proto::{ActivityState, ErrorCode, Exec, PIECE, SendInput, Until};
 
-use super::{Globals, Status, complain, example, interrupt, pass_on, print_json, sessions};
+use super::target::{self, Target};
+use super::{Globals, Status, complain, example, interrupt, pass_on, print_json, values};
+use crate::Error;
 use crate::client::milliseconds;
 use crate::input::Key;
 use crate::os::shell::Dialect;
@@ -17,8 +20,8 @@ use crate::os::shell::Dialect;
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux send work 'make test' --enter\nscrmux send work --key C-c --key Up\nscrmux send work --paste < notes.txt"))]
 pub(super) struct Send {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
     /// Literal text; standard input if it is -, or if there is neither text nor key
     text: Option<OsString>,
     /// Send the text as a paste, bracketed if the program asked for that
@@ -31,18 +34,18 @@ pub(super) struct Send {
     #[arg(long)]
     enter: bool,
     /// Wait this much longer before Enter, for a program that takes a quick one for part of a paste
-    #[arg(long, value_name = "TIME", requires = "enter")]
-    delay: Option<humantime::Duration>,
+    #[arg(long, value_name = "TIME", value_parser = values::time, requires = "enter")]
+    delay: Option<Duration>,
 }
 
 impl Send {
-    pub(super) async fn run(self, globals: &Globals) -> Status {
+    pub(super) async fn run(mut self, globals: &Globals) -> Status {
         self.keys.iter().try_for_each(|key| key.parse::<Key>().map(drop)).map_err(anyhow::Error::msg)?;
-        let mut client = globals.connect().await?;
-        let input = SendInput::default()
-            .name(self.name)
-            .paste(self.paste)
-            .delay_ms(self.delay.map(|delay| milliseconds(*delay)));
+        if let Some(text) = self.target.take_next_argument() {
+            ensure!(self.text.replace(text).is_none(), "give the text as one argument, and keys with --key");
+        }
+        let (mut client, name) = globals.connect_to(&self.target).await?;
+        let input = SendInput::default().name(&name).paste(self.paste).delay_ms(self.delay.map(milliseconds));
         let from_stdin = match &self.text {
             Some(text) => text == "-",
             None => self.keys.is_empty() && !self.enter || self.paste && !io::stdin().is_terminal(),
@@ -61,16 +64,16 @@ impl Send {
     }
 }
 
-/// Wait for text, for quiet, or for the program's exit
+/// Wait for text, for quiet, for an activity, or for the program's exit
 ///
 /// The echo of what `send` typed does not count, and neither does what was on the screen before the
 /// last command was sent. A time-out exits with 124 and prints the screen to standard error.
 #[derive(clap::Args)]
-#[command(after_help = example("scrmux wait work --text 'test result: ok' --timeout 5m\nscrmux wait build --exit"))]
+#[command(after_help = example("scrmux wait work --text 'test result: ok' --timeout 5m\nscrmux wait agent --state blocked,done\nscrmux wait build --exit"))]
 #[command(group = clap::ArgGroup::new("what"))]
 pub(super) struct Wait {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
     /// This text, also across wrapped rows
     #[arg(long, group = "what", allow_hyphen_values = true)]
     text: Option<String>,
@@ -78,26 +81,63 @@ pub(super) struct Wait {
     #[arg(long, group = "what", value_name = "RE", allow_hyphen_values = true)]
     regex: Option<String>,
     /// No output for this long, such as 500ms
-    #[arg(long, group = "what", value_name = "TIME")]
-    idle: Option<humantime::Duration>,
+    #[arg(long, group = "what", value_name = "TIME", value_parser = values::time)]
+    idle: Option<Duration>,
+    /// An activity in one of these states: blocked, error, done, alert, working or idle
+    #[arg(long, group = "what", value_name = "STATE,...", value_delimiter = ',', value_parser = values::state)]
+    state: Vec<ActivityState>,
     /// The program's exit, whose status is returned (the default)
     #[arg(long, group = "what")]
     exit: bool,
     /// Give up after this long, such as 10s
-    #[arg(long, value_name = "TIME")]
-    timeout: Option<humantime::Duration>,
+    #[arg(long, value_name = "TIME", value_parser = values::time)]
+    timeout: Option<Duration>,
 }
 
 impl Wait {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        let idle = self.idle.map(|time| Until::IdleMs(milliseconds(*time)));
+        let idle = self.idle.map(|time| Until::IdleMs(milliseconds(time)));
         let until =
             self.text.map(Until::Text).or(self.regex.map(Until::Regex)).or(idle).unwrap_or(Until::Exit);
-        let timeout = self.timeout.map(Into::into);
+        let timeout = self.timeout;
         let (mut client, left) = crate::Client::connect_within(&globals.address(), timeout).await?;
-        let status = client.wait(&self.name, until.clone(), left).await?;
-        if until == Until::Exit { pass_on(status) } else { Ok(0) }
+        let name = self.target.resolve(&mut client).await?;
+        let mut report = serde_json::json!({"session": name});
+        let mut status = Some(0);
+        let waiting = async {
+            if !self.state.is_empty() {
+                report["activity"] =
+                    serde_json::json!(client.wait_for_activity(&name, &self.state, left).await?);
+            } else if until == Until::Exit {
+                status = client.wait(&name, until, left).await?;
+                report["status"] = status.into();
+            } else {
+                client.wait(&name, until, left).await?;
+            }
+            Ok(())
+        };
+        let waited = waiting.await;
+        if globals.json {
+            print_report(report, &waited)?;
+        }
+        waited?;
+        pass_on(status)
     }
+}
+
+/// Prints how a wait or a command has ended. A failure other than a time-out has no report.
+fn print_report<T>(mut report: serde_json::Value, result: &crate::Result<T>) -> Status {
+    report["timed_out"] = result.is_err().into();
+    match result {
+        Ok(_) => {}
+        Err(Error::Refused(failure)) if failure.code == ErrorCode::Timeout => {
+            if let Some(screen) = &failure.screen {
+                report["screen"] = screen.as_str().into();
+            }
+        }
+        Err(_) => return Ok(0),
+    }
+    print_json(&report)
 }
 
 /// Run a command in a session's shell, print its output, and exit with its status
@@ -107,23 +147,25 @@ impl Wait {
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux run work -- git status --short\nscrmux run work --stdin --timeout 1m -- patch -p1 < fix.diff"))]
 pub(super) struct Run {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
     /// Pass standard input on to the command, which otherwise reads the session's terminal
     #[arg(long)]
     stdin: bool,
     /// Interrupt the command after this long, such as 10s, and exit with 124
-    #[arg(long, value_name = "TIME")]
-    timeout: Option<humantime::Duration>,
+    #[arg(long, value_name = "TIME", value_parser = values::time)]
+    timeout: Option<Duration>,
     /// The command and its arguments, which no shell expands
-    #[arg(required = true, trailing_var_arg = true)]
+    #[arg(required_unless_present = "flagged", trailing_var_arg = true)]
     command: Vec<OsString>,
 }
 
 impl Run {
-    pub(super) async fn run(self, globals: &Globals) -> Status {
+    pub(super) async fn run(mut self, globals: &Globals) -> Status {
         const INTERRUPTED: i32 = 130;
-        let timeout = self.timeout.map(Into::into);
+        self.command.splice(..0, self.target.take_next_argument());
+        let name = self.target.given()?.context("name the session whose shell is to run that")?;
+        let timeout = self.timeout;
         let (mut client, left) = crate::Client::connect_within(&globals.address(), timeout).await?;
         if !client.serves("exec") && !self.stdin && timeout.is_none() {
             complain(
@@ -131,7 +173,7 @@ impl Run {
             );
         }
         let request = Exec::default()
-            .name(self.name)
+            .name(&name)
             .command(self.command.into_iter().map(|word| word.into_vec().into()).collect::<Vec<_>>())
             .stdin(self.stdin)
             .timeout_ms(left.map(milliseconds));
@@ -141,7 +183,17 @@ impl Run {
             ctrl_c.await;
             was_interrupted = true;
         };
-        let status = client.exec(request, tokio::io::stdin(), &mut io::stdout(), noted_ctrl_c).await?;
+        let mut gathered = Vec::new();
+        let mut out: &mut dyn Write = if globals.json { &mut gathered } else { &mut io::stdout() };
+        let ran = client.exec(request, tokio::io::stdin(), &mut out, noted_ctrl_c).await;
+        if globals.json {
+            let output = String::from_utf8_lossy(&gathered);
+            print_report(
+                serde_json::json!({"session": name, "status": ran.as_ref().ok(), "output": output}),
+                &ran,
+            )?;
+        }
+        let status = ran?;
         if was_interrupted && status == Some(INTERRUPTED) {
             interrupt::die();
         }
@@ -166,11 +218,14 @@ pub(super) async fn output_closed() {
 pub(super) struct Events {
     /// Only this session's, until it is gone [default: every session's]
     name: Option<String>,
+    /// The session, as tmux names it
+    #[arg(short = 't', long = "target", value_name = "NAME", conflicts_with = "name")]
+    flagged: Option<String>,
 }
 
 impl Events {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        let mut events = globals.connect().await?.events(self.name.as_deref()).await?;
+        let mut events = globals.connect().await?.events(self.name.or(self.flagged).as_deref()).await?;
         let printing = async {
             while let Some(event) = events.next().await? {
                 print_json(&event)?;
@@ -185,11 +240,13 @@ impl Events {
 }
 
 /// Print the latest terminal's DISPLAY and the like, as commands for a shell
+///
+/// Outside a session, the name defaults to that of the one used last.
 #[derive(clap::Args)]
 #[command(after_help = example("eval \"$(scrmux env)\"\nscrmux env --fish | source"))]
 pub(super) struct Env {
-    /// The session [default: the one that this runs in, or the one used last]
-    name: Option<String>,
+    #[command(flatten)]
+    target: Target,
     /// Write them for fish
     #[arg(long)]
     fish: bool,
@@ -201,7 +258,10 @@ impl Env {
         let all = client.list().await?;
         let latest =
             || all.iter().filter(|session| session.pid.is_some()).max_by_key(|session| session.used_ms);
-        let name = self.name.or_else(|| Some(sessions::surrounding(&all).or_else(latest)?.name.clone()));
+        let name = self
+            .target
+            .given()?
+            .or_else(|| Some(target::surrounding(&client, &all).or_else(latest)?.name.clone()));
         let variables = client.env(&name.context("there is no session; `scrmux new` starts one")?).await?;
         if globals.json {
             let text = variables

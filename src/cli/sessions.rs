@@ -1,26 +1,20 @@
 //! Small commands about one session.
 
 use anyhow::Context;
-use scrmux_proto::{SessionInfo, Size};
+use scrmux_proto::{ErrorCode, SessionInfo, Size};
 
-use super::{Globals, Status, example, print, values};
-use crate::Client;
-
-/// The session that this process runs in. Its program leads our process session, which holds after
-/// a rename, when the variable does not.
-pub(super) fn surrounding(sessions: &[SessionInfo]) -> Option<&SessionInfo> {
-    let leader = nix::unistd::getsid(None).ok().map(|pid| pid.as_raw() as u32);
-    let named = std::env::var("SCRMUX_SESSION").ok();
-    let by_leader = sessions.iter().find(|session| session.pid.is_some() && session.pid == leader);
-    by_leader.or_else(|| sessions.iter().find(|session| Some(&session.name) == named.as_ref()))
-}
+use super::target::{self, Target};
+use super::{Globals, Status, complain, example, print, print_json, values};
+use crate::{Client, Error};
 
 /// Detach terminals from a session
+///
+/// Outside a session, the name may be left out if only one has terminals.
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux detach work\nscrmux detach --others"))]
 pub(super) struct Detach {
-    /// The session [default: the one that this runs in, or the only one attached]
-    name: Option<String>,
+    #[command(flatten)]
+    target: Target,
     /// Only the client with this number, as `list` shows it
     #[arg(long, value_name = "ID")]
     client: Option<u64>,
@@ -37,14 +31,14 @@ impl Detach {
         };
         let attached: Vec<_> = sessions.iter().filter(concerned).collect();
         let only = attached.first().copied().filter(|_| attached.len() == 1);
-        let session = surrounding(&sessions).filter(|_| self.client.is_none()).or(only);
+        let session = target::surrounding(client, &sessions).filter(|_| self.client.is_none()).or(only);
         Ok(session.context("cannot tell which session to detach; name it")?.name.clone())
     }
 
     pub(super) async fn run(self, globals: &Globals) -> Status {
         let mut client = globals.connect().await?;
-        let name = match &self.name {
-            Some(name) => name.clone(),
+        let name = match self.target.given()? {
+            Some(name) => name,
             None => self.session(&mut client).await?,
         };
         client
@@ -54,34 +48,84 @@ impl Detach {
     }
 }
 
-/// End a session and its program, or forget a saved one
+/// Exit with 0 if a session exists, and with 1 if it does not
 #[derive(clap::Args)]
-#[command(after_help = example("scrmux kill work"))]
+#[command(after_help = example("scrmux has work || scrmux new work -d"))]
+pub(super) struct Has {
+    #[command(flatten)]
+    target: Target,
+}
+
+impl Has {
+    pub(super) async fn run(self, globals: &Globals) -> Status {
+        let (mut client, name) = globals.connect_to(&self.target).await?;
+        let exists = client.list().await?.iter().any(|session| session.name == name);
+        if globals.json {
+            print_json(&serde_json::json!({"session": name, "exists": exists}))?;
+        }
+        Ok(u8::from(!exists))
+    }
+}
+
+/// End sessions and their programs, or forget saved ones
+#[derive(clap::Args)]
+#[command(after_help = example("scrmux kill work\nscrmux kill --all"))]
 pub(super) struct Kill {
-    /// The session
-    name: String,
+    /// The sessions, by their whole names [default: the one that this runs in]
+    name: Vec<String>,
+    /// A session, as tmux names it
+    #[arg(short = 't', long = "target", value_name = "NAME")]
+    flagged: Vec<String>,
+    /// Every session, saved ones too
+    #[arg(long, conflicts_with_all = ["name", "flagged"])]
+    all: bool,
 }
 
 impl Kill {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        globals.connect().await?.kill(&self.name).await?;
-        Ok(0)
+        let mut client = globals.connect().await?;
+        let mut names = [self.name, self.flagged].concat();
+        if self.all || names.len() != 1 {
+            let sessions = client.list().await?;
+            let own = target::surrounding(&client, &sessions).map(|session| session.name.clone());
+            if self.all {
+                names = sessions.into_iter().map(|session| session.name).collect();
+            } else if names.is_empty() {
+                names.push(own.clone().context(target::NOT_INSIDE)?);
+            }
+            // This process may end with its own session.
+            names.sort_by_key(|name| Some(name) == own.as_ref());
+        }
+        let mut status = 0;
+        for name in names {
+            match client.kill(&name).await {
+                Err(error) if self.all && error.code() == Some(ErrorCode::NotFound) => {}
+                Err(refusal @ Error::Refused(_)) => {
+                    complain(refusal);
+                    status = 1;
+                }
+                killed => killed?,
+            }
+        }
+        Ok(status)
     }
 }
 
 /// Rename a session
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux rename 1 work"))]
+#[command(allow_missing_positional = true)]
 pub(super) struct Rename {
-    /// Its name now
-    old: String,
+    #[command(flatten)]
+    target: Target,
     /// Its new name
     new: String,
 }
 
 impl Rename {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        globals.connect().await?.rename(&self.old, &self.new).await?;
+        let (mut client, name) = globals.connect_to(&self.target).await?;
+        client.rename(&name, &self.new).await?;
         Ok(0)
     }
 }
@@ -89,9 +133,10 @@ impl Rename {
 /// Change a session's size
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux resize work 120x40"))]
+#[command(allow_missing_positional = true)]
 pub(super) struct Resize {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
     /// The new size
     #[arg(value_name = "COLSxROWS", value_parser = values::size)]
     size: Size,
@@ -99,7 +144,8 @@ pub(super) struct Resize {
 
 impl Resize {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        globals.connect().await?.resize(&self.name, self.size).await?;
+        let (mut client, name) = globals.connect_to(&self.target).await?;
+        client.resize(&name, self.size).await?;
         Ok(0)
     }
 }
@@ -107,9 +153,10 @@ impl Resize {
 /// Let another user of this machine watch a session, or type in it
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux share pairing bob --write"))]
+#[command(allow_missing_positional = true)]
 pub(super) struct Share {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
     /// A user name or a uid
     user: String,
     /// Let them type, which gives them a shell as you
@@ -119,12 +166,14 @@ pub(super) struct Share {
 
 impl Share {
     pub(super) async fn run(self, globals: &Globals) -> Status {
-        globals.connect().await?.share(&self.name, &self.user, self.write).await?;
-        let owner = crate::os::users::own_name();
-        let target = crate::os::shell::Dialect::Posix.quote_if_needed(&format!("{owner}/{}", self.name));
+        let (mut client, name) = globals.connect_to(&self.target).await?;
+        client.share(&name, &self.user, self.write).await?;
+        // The account on another machine is ssh's choice.
+        let owner = if client.is_local() { crate::os::users::own_name() } else { "OWNER".into() };
+        let target = crate::os::shell::Dialect::Posix.quote_if_needed(&format!("{owner}/{name}"));
         let command = format!("scrmux attach {target}");
         if globals.json {
-            return super::print_json(
+            return print_json(
                 &serde_json::json!({"user": self.user, "write": self.write, "command": command}),
             );
         }
@@ -140,15 +189,17 @@ impl Share {
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux unshare pairing bob"))]
 pub(super) struct Unshare {
-    /// The session
-    name: String,
+    #[command(flatten)]
+    target: Target,
     /// A user name or a uid [default: everybody]
     user: Option<String>,
 }
 
 impl Unshare {
-    pub(super) async fn run(self, globals: &Globals) -> Status {
-        globals.connect().await?.unshare(&self.name, self.user.as_deref()).await?;
+    pub(super) async fn run(mut self, globals: &Globals) -> Status {
+        let user = self.target.take_next_argument().map(|user| user.to_string_lossy().into()).or(self.user);
+        let (mut client, name) = globals.connect_to(&self.target).await?;
+        client.unshare(&name, user.as_deref()).await?;
         Ok(0)
     }
 }

@@ -1,9 +1,10 @@
 //! Values that several commands take.
 
 use std::path::Path;
+use std::time::Duration;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use scrmux_proto::{Region, Size};
+use scrmux_proto::{ActivityState, Region, Size};
 
 use crate::{ColorPairs, DumpFormat, Snapshot};
 
@@ -17,6 +18,21 @@ fn numbers<const N: usize>(text: &str, separators: &[char], form: &str) -> Resul
 
 pub(super) fn size(text: &str) -> Result<Size, String> {
     numbers(text, &['x', 'X'], "COLSxROWS, such as 120x40").map(|[cols, rows]| Size { cols, rows })
+}
+
+/// A number alone is seconds.
+pub(super) fn time(text: &str) -> Result<Duration, String> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds
+        .or_else(|| humantime::parse_duration(text).ok())
+        .ok_or_else(|| "write it in seconds, or with a unit, such as 500ms or 5m".into())
+}
+
+pub(super) fn state(text: &str) -> Result<ActivityState, String> {
+    use ActivityState::{Alert, Blocked, Done, Error, Idle, Working};
+    let all = [Blocked, Error, Done, Alert, Working, Idle];
+    let found = all.into_iter().find(|state| state.name() == text);
+    found.ok_or_else(|| format!("use {}", all.map(ActivityState::name).join(", ")))
 }
 
 pub(super) fn place(text: &str) -> Result<(u16, u16), String> {

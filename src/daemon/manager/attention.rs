@@ -117,8 +117,8 @@ async fn run_notify(daemon: Rc<Daemon>, AttentionCall { name, activity, followed
 fn a_session_that_keeps_calling_is_passed_on_at_intervals_with_its_last_call() {
     let call = |name: &str| AttentionCall {
         name: name.into(),
-        activity: Activity::default(),
-        followed: Followed::new(),
+        activity: scrmux_proto::Activity::default(),
+        followed: Default::default(),
     };
     let take = |throttle: &mut Throttle, now: Instant| throttle.take(now).map(|(_, call)| call.name);
     let mut throttle = Throttle::default();

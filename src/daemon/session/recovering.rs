@@ -141,7 +141,7 @@ fn recovery_data_of_format_version_1_opens_whole() {
     let mut journal = Journal::open(file).unwrap();
     let Loaded { session, screen, answered, .. } = journal.recover::<Record>().unwrap();
     let mut emulator = Emulator::resume(screen, &session.unfinished);
-    replay(&mut emulator, &mut journal, &mut Tracker::default(), answered);
+    replay(&mut emulator, &mut journal, &mut crate::activity::Tracker::default(), answered);
     let shown = crate::snapshot::Snapshot::of(&emulator).render(scrmux_proto::Format::Text, true, false);
     let wanted: String = (1..=9000).map(|n| format!("line {n}\n")).collect();
     assert_eq!(shown, wanted + "only in the journal\n");
