@@ -8,7 +8,7 @@ use anyhow::{Context, bail};
 use scrmux_proto::{ErrorCode, NewSession, Reason, Size, State, Switch};
 
 use super::values::{self, Pairs};
-use super::{Globals, Status, example, pass_on, print, print_json, target};
+use super::{Globals, Status, example, misuse, pass_on, print, print_json, target};
 use crate::client::{own_directory, own_environment, require_terminal, terminal_size};
 use crate::config::Config;
 use crate::os::shell::Dialect;
@@ -205,8 +205,7 @@ impl New {
             let name = Dialect::Posix.quote_if_needed(self.name.as_deref().unwrap_or_default());
             let words: Vec<String> = words.iter().map(|word| Dialect::Posix.quote_if_needed(word)).collect();
             let flag = if self.detached { " -d" } else { "" };
-            let hint = format!("put -- before the command: scrmux new{flag} {name} -- {}\n", words.join(" "));
-            clap::Error::raw(clap::error::ErrorKind::UnknownArgument, hint).exit();
+            misuse(format_args!("put -- before the command: scrmux new{flag} {name} -- {}", words.join(" ")));
         }
     }
 

@@ -1,5 +1,6 @@
 //! `draw` and `scroll`.
 
+use std::ffi::OsString;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::PathBuf;
 
@@ -17,19 +18,19 @@ use crate::{Client, ColorPairs, DumpFormat, Error, Snapshot};
 /// A blank session must have had scrollok.
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux scroll board 3\nscrmux scroll board -1"))]
-#[command(allow_missing_positional = true)]
 pub(super) struct Scroll {
     #[command(flatten)]
     target: Target,
     /// Rows up, or down if negative
     #[arg(allow_negative_numbers = true)]
-    n: i32,
+    n: Option<OsString>,
 }
 
 impl Scroll {
-    pub(super) async fn run(self, globals: &Globals) -> Status {
+    pub(super) async fn run(mut self, globals: &Globals) -> Status {
+        let n = self.target.parse_last_argument(self.n, "the number of rows", str::parse);
         let (mut client, name) = globals.connect_to(&self.target).await?;
-        client.draw(&name, [Call::Scrl { n: self.n }, Call::Refresh]).await?;
+        client.draw(&name, [Call::Scrl { n }, Call::Refresh]).await?;
         Ok(0)
     }
 }

@@ -121,6 +121,11 @@ enum Command {
     CheckState,
 }
 
+/// Ends the process as clap does for wrong usage.
+fn misuse(message: impl std::fmt::Display) -> ! {
+    clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{message}\n")).exit()
+}
+
 impl Command {
     fn is_for_a_daemon(&self) -> bool {
         !matches!(

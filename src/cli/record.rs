@@ -1,5 +1,6 @@
 //! `record`: a session as an asciicast, version 2.
 
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
@@ -17,16 +18,16 @@ use crate::Frame;
 /// Record a session for asciinema, from what it shows now until it ends or you press Ctrl-C
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux record demo demo.cast\nasciinema play demo.cast"))]
-#[command(allow_missing_positional = true)]
 pub(super) struct Record {
     #[command(flatten)]
     target: Target,
     /// The file, or - for standard output
-    file: PathBuf,
+    file: Option<OsString>,
 }
 
 impl Record {
-    pub(super) async fn run(self, globals: &Globals) -> Status {
+    pub(super) async fn run(mut self, globals: &Globals) -> Status {
+        let file = PathBuf::from(self.target.last_argument(self.file, "the file"));
         let mut interrupted = signal(SignalKind::interrupt())?;
         let mut terminated = signal(SignalKind::terminate())?;
         // Under nohup, a handler would let the logout end the recording.
@@ -34,7 +35,7 @@ impl Record {
         let mut hung_up = signal(SignalKind::hangup())?;
         let (client, name) = globals.connect_to(&self.target).await?;
         let mut recording = client.record(&name).await?;
-        let mut cast = Cast::create(self.file, name)?;
+        let mut cast = Cast::create(file, name)?;
         let ending = loop {
             let has_header = cast.began.is_some();
             let frame = tokio::select! {

@@ -1,5 +1,6 @@
 //! `capture`, `dump`, `restore` and `show`.
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -34,12 +35,11 @@ impl Capture {
 /// Save a session's screen to a file (scr_dump, putwin)
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux dump work work.dump\nscrmux dump work corner.dump --region 0,0,10,40 --format ncurses"))]
-#[command(allow_missing_positional = true)]
 pub(super) struct Dump {
     #[command(flatten)]
     target: Target,
     /// The file, or - for standard output
-    file: PathBuf,
+    file: Option<OsString>,
     /// The file's format
     #[arg(long, value_parser = values::dump_format(), default_value = "native")]
     format: DumpFormat,
@@ -49,13 +49,14 @@ pub(super) struct Dump {
 }
 
 impl Dump {
-    pub(super) async fn run(self, globals: &Globals) -> Status {
+    pub(super) async fn run(mut self, globals: &Globals) -> Status {
+        let file = PathBuf::from(self.target.last_argument(self.file, "the file"));
         let (mut client, name) = globals.connect_to(&self.target).await?;
         let snapshot = match self.region {
             Some(region) => client.putwin(&name, region).await?,
             None => client.scr_dump(&name).await?,
         };
-        snapshot.save(self.file, self.format)?;
+        snapshot.save(file, self.format)?;
         Ok(0)
     }
 }
@@ -63,12 +64,11 @@ impl Dump {
 /// Make a dump a session's screen (scr_restore, getwin)
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux restore work work.dump\nscrmux restore work corner.dump --at 5,20"))]
-#[command(allow_missing_positional = true)]
 pub(super) struct Restore {
     #[command(flatten)]
     target: Target,
     /// A dump by scrmux or ncurses 6, or - for standard input
-    file: PathBuf,
+    file: Option<OsString>,
     /// Lay its cells over the screen from this row and column, and leave the rest alone
     #[arg(long, value_name = "Y,X", value_parser = values::place)]
     at: Option<(u16, u16)>,
@@ -77,8 +77,9 @@ pub(super) struct Restore {
 }
 
 impl Restore {
-    pub(super) async fn run(self, globals: &Globals) -> Status {
-        let snapshot = self.pairs.load(&self.file)?;
+    pub(super) async fn run(mut self, globals: &Globals) -> Status {
+        let file = PathBuf::from(self.target.last_argument(self.file, "the file"));
+        let snapshot = self.pairs.load(&file)?;
         let (mut client, name) = globals.connect_to(&self.target).await?;
         match self.at {
             Some((y, x)) => client.getwin(&name, &snapshot, y, x).await?,

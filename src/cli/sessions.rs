@@ -1,7 +1,9 @@
 //! Small commands about one session.
 
+use std::ffi::OsString;
+
 use anyhow::Context;
-use scrmux_proto::{ErrorCode, SessionInfo, Size};
+use scrmux_proto::{ErrorCode, SessionInfo};
 
 use super::target::{self, Target};
 use super::{Globals, Status, complain, example, print, print_json, values};
@@ -114,18 +116,18 @@ impl Kill {
 /// Rename a session
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux rename 1 work"))]
-#[command(allow_missing_positional = true)]
 pub(super) struct Rename {
     #[command(flatten)]
     target: Target,
     /// Its new name
-    new: String,
+    new: Option<OsString>,
 }
 
 impl Rename {
-    pub(super) async fn run(self, globals: &Globals) -> Status {
+    pub(super) async fn run(mut self, globals: &Globals) -> Status {
+        let new: String = self.target.parse_last_argument(self.new, "the new name", str::parse);
         let (mut client, name) = globals.connect_to(&self.target).await?;
-        client.rename(&name, &self.new).await?;
+        client.rename(&name, &new).await?;
         Ok(0)
     }
 }
@@ -133,19 +135,19 @@ impl Rename {
 /// Change a session's size
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux resize work 120x40"))]
-#[command(allow_missing_positional = true)]
 pub(super) struct Resize {
     #[command(flatten)]
     target: Target,
     /// The new size
-    #[arg(value_name = "COLSxROWS", value_parser = values::size)]
-    size: Size,
+    #[arg(value_name = "COLSxROWS")]
+    size: Option<OsString>,
 }
 
 impl Resize {
-    pub(super) async fn run(self, globals: &Globals) -> Status {
+    pub(super) async fn run(mut self, globals: &Globals) -> Status {
+        let size = self.target.parse_last_argument(self.size, "COLSxROWS", values::size);
         let (mut client, name) = globals.connect_to(&self.target).await?;
-        client.resize(&name, self.size).await?;
+        client.resize(&name, size).await?;
         Ok(0)
     }
 }
@@ -153,33 +155,31 @@ impl Resize {
 /// Let another user of this machine watch a session, or type in it
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux share pairing bob --write"))]
-#[command(allow_missing_positional = true)]
 pub(super) struct Share {
     #[command(flatten)]
     target: Target,
     /// A user name or a uid
-    user: String,
+    user: Option<OsString>,
     /// Let them type, which gives them a shell as you
     #[arg(long)]
     write: bool,
 }
 
 impl Share {
-    pub(super) async fn run(self, globals: &Globals) -> Status {
+    pub(super) async fn run(mut self, globals: &Globals) -> Status {
+        let user: String = self.target.parse_last_argument(self.user, "the user", str::parse);
         let (mut client, name) = globals.connect_to(&self.target).await?;
-        client.share(&name, &self.user, self.write).await?;
+        client.share(&name, &user, self.write).await?;
         // The account on another machine is ssh's choice.
         let owner = if client.is_local() { crate::os::users::own_name() } else { "OWNER".into() };
         let target = crate::os::shell::Dialect::Posix.quote_if_needed(&format!("{owner}/{name}"));
         let command = format!("scrmux attach {target}");
         if globals.json {
-            return print_json(
-                &serde_json::json!({"user": self.user, "write": self.write, "command": command}),
-            );
+            return print_json(&serde_json::json!({"user": user, "write": self.write, "command": command}));
         }
         print(format_args!(
             "{} can now {} with: {command}",
-            self.user,
+            user,
             if self.write { "type, as you," } else { "watch" }
         ))
     }

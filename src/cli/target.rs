@@ -1,16 +1,19 @@
 //! Which session a command is about.
 
 use std::ffi::OsString;
+use std::fmt::Display;
 
 use anyhow::{Context, bail};
 use scrmux_proto::SessionInfo;
 
+use super::misuse;
 use crate::Client;
 use crate::os::process::Process;
 
 #[derive(Default, clap::Args)]
 pub(super) struct Target {
     /// The session [default: the one that this runs in]
+    #[arg(allow_negative_numbers = true)]
     name: Option<OsString>,
     /// The session, as tmux names it
     #[arg(short = 't', long = "target", value_name = "NAME")]
@@ -21,6 +24,23 @@ impl Target {
     /// With `-t`, the word in the name's place is the command's next argument.
     pub(super) fn take_next_argument(&mut self) -> Option<OsString> {
         self.name.take_if(|_| self.flagged.is_some())
+    }
+
+    /// The argument that follows the name. If only one word was given, it is that, and the name was left out.
+    pub(super) fn last_argument(&mut self, second_word: Option<OsString>, what: &str) -> OsString {
+        second_word.or_else(|| self.name.take()).unwrap_or_else(|| misuse(format_args!("{what} is missing")))
+    }
+
+    /// As [`Target::last_argument`], for one that `parse` reads.
+    pub(super) fn parse_last_argument<T, E: Display>(
+        &mut self,
+        second_word: Option<OsString>,
+        what: &str,
+        parse: impl FnOnce(&str) -> Result<T, E>,
+    ) -> T {
+        let word = self.last_argument(second_word, what);
+        let Some(text) = word.to_str() else { misuse(format_args!("{what} is not UTF-8")) };
+        parse(text).unwrap_or_else(|cause| misuse(format_args!("invalid value {text:?} for {what}: {cause}")))
     }
 
     /// The name, if one was given.
