@@ -73,7 +73,10 @@ fn the_last_output_and_the_status_of_a_program_reach_the_terminal() {
     home.write("lines", numbered(1..=5000));
     let mut terminal = home.open(&["new", "--", "sh", "-c", "cat lines; printf end; exit 7"]);
     assert_eq!(terminal.finish(), 7);
-    assert_eq!(terminal.oracle.all_text().trim_end(), numbered(1..=5000) + "end");
+    assert_eq!(
+        terminal.oracle.all_text().trim_end(),
+        numbered(1..=5000) + "end\n[1 has ended with status 7]"
+    );
     assert_eq!(home.open(&["new", "--", "sh", "-c", "kill -9 $$"]).finish(), 137);
     assert_eq!(home.run("list --names"), "");
 }

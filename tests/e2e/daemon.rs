@@ -107,7 +107,7 @@ fn sessions_are_listed_renamed_resized_and_killed() {
             .split_whitespace()
             .filter(|word| !word.ends_with('s'))
             .collect::<Vec<_>>(),
-        ["work", "running", "50x7", "0", "/bin/sh", "~"]
+        ["work", "running", "-", "50x7", "0", "/bin/sh", "~"]
     );
     let pid = home.info("work")["pid"].as_u64().unwrap();
     home.run("kill work");

@@ -104,7 +104,8 @@ fn as_root_no_request_gives_a_guest_more_than_the_grant() {
             Some(Reply::Attached(_))
         ));
         for request in requests.iter().filter(|request| {
-            !["ping", "input", "resized", "ack", "leave"].contains(&request["type"].as_str().unwrap())
+            !["ping", "input", "resized", "ack", "leave", "notice"]
+                .contains(&request["type"].as_str().unwrap())
         }) {
             assert!(is_denied(&guest.call(request.clone())), "{request}");
         }
@@ -208,4 +209,26 @@ fn as_root_a_guest_who_keeps_resizing_or_answering_is_cut_off_at_once() {
         });
         assert!(unshare.0.wait().unwrap().success());
     }
+}
+
+#[test]
+#[ignore = "needs root"]
+fn as_root_a_guest_lists_what_is_shared_and_picks_among_it() {
+    let home = shared_home();
+    let guest = 62_000 + home.daemon() as u32 % 2000;
+    home.start_recorder("second", "in second ");
+    home.run(&format!("share work {guest}"));
+    home.run(&format!("share second {guest}"));
+    home.run("report -t second blocked confidential");
+    for asked in ["--shared", "root/"] {
+        let names = succeed(as_user(&home, guest).args(["scrmux", "list", "--names", asked]));
+        assert_eq!(names, "root/second\nroot/work\n");
+    }
+    let mut terminal = attach(&home, guest, "wo");
+    terminal.expect("ready");
+    terminal.press("\x1cs");
+    terminal.expect("2 of 2");
+    terminal.press("sec\x18y\x15sec\r");
+    terminal.until("it has switched", |_| home.info("second")["clients"] == 1);
+    assert!(!terminal.was_sent("private") && !terminal.was_sent("confidential"));
 }

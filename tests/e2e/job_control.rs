@@ -12,10 +12,16 @@ fn await_answers(home: &Home, terminal: &mut Terminal) {
     terminal.until("the key has arrived", |_| home.read("s") == b"k");
 }
 
+/// The key of `await_answers` would take a hint away, and the frame for that asks the terminal again.
+fn turn_hints_off(home: &Home) {
+    home.configure("hints = false");
+}
+
 #[test]
 fn a_stopped_client_leaves_the_terminal_to_the_shell_until_fg() {
     for stop in [Signal::SIGTSTP, Signal::SIGSTOP] {
         let home = Home::new();
+        turn_hints_off(&home);
         home.write("modes", "\x1b[?1000h");
         home.start(
             "s",
@@ -75,6 +81,7 @@ fn the_daemon_resets_the_terminal_of_a_client_that_is_killed() {
 
 /// An interactive bash whose job, `command`, has attached to the session `s` and been sent `stop`.
 fn stopped_job(home: &Home, command: &str, stop: Signal) -> (Terminal, u64) {
+    turn_hints_off(home);
     home.start_recorder("s", "\x1b[?1000h");
     let mut terminal = home.open_shell("PS1='outer> ' exec bash --norc -i");
     terminal.expect("outer>");

@@ -3,12 +3,15 @@
 //! Those that need more than a POSIX shell are ignored by default; `scripts/check` runs them all.
 //! Those whose name begins with `as_root` need root too.
 
+mod activity;
 mod attach;
+mod bearings;
 mod creators;
 mod curses;
 mod daemon;
 mod endings;
 mod guests;
+mod habits;
 mod job_control;
 mod keys;
 mod library;

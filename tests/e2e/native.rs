@@ -75,7 +75,7 @@ fn the_picker_filters_previews_live_and_switches() {
     home.start("beta", "exec sh");
     let mut terminal = attached(&home, "alpha");
     terminal.press("\x1csbet");
-    terminal.expect("> beta");
+    terminal.expect("> 2 beta");
     home.enter("beta", "echo $((6*7))");
     terminal.expect("42");
     assert!(!terminal.oracle.text().contains("alpha"));
@@ -107,7 +107,8 @@ fn keys_status_bar_and_alternate_screen_are_settings() {
     home.configure("prefix = 'C-a'\nstatus_bar = true\nnative_scrollback = false\n[bindings]\nq = 'detach'\nd = 'none'\n");
     start_lines(&home, "s", 100);
     let mut terminal = home.open_shell("echo before; exec scrmux attach s");
-    terminal.expect("[s]  Ctrl-a ? for keys");
+    terminal.expect("1:[s]");
+    terminal.expect("Ctrl-a ? for keys");
     assert!(terminal.oracle.modes().contains(TermMode::ALT_SCREEN) && home.info("s")["rows"] == 23);
     terminal.press("\x1c\x01d\x01\x01");
     home.expect_file("s", "\x1c\x01");

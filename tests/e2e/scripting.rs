@@ -247,6 +247,7 @@ async fn events_tell_the_life_of_a_session() {
             event["status"].as_i64().or(event["cols"].as_i64()).unwrap_or(0)
         ));
     }
+    seen.retain(|event| event != "activity 0");
     assert_eq!(
         seen,
         [

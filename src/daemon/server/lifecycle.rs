@@ -162,6 +162,8 @@ async fn shut_down(server: &Server) {
     });
     futures_util::future::join_all(endings).await;
     server.stopped().cancel();
+    // A stream of events that is cut before its end looks like a crash to its reader.
+    _ = tokio::time::timeout(FAREWELL, daemon.services.until_nobody_subscribes()).await;
     listener::close(daemon);
     let socket = daemon.socket.clone();
     disk::STATE.submit(move || paths::withdraw_announcement(&socket));

@@ -15,6 +15,7 @@ pub(crate) struct LiveScreen {
     /// What it gives as its serial number, by which a terminal that is really this screen is known.
     unit_id: u32,
     last_output: Cell<Instant>,
+    last_output_ms: Cell<u64>,
     unfinished_until: Cell<Option<Instant>>,
     replacements: Cell<u64>,
 }
@@ -28,6 +29,7 @@ impl LiveScreen {
             emulator: emulator.into(),
             unit_id,
             last_output: Cell::new(Instant::now()),
+            last_output_ms: Cell::new(now_ms()),
             unfinished_until: Cell::new(None),
             replacements: Cell::new(0),
         }
@@ -80,7 +82,7 @@ impl LiveScreen {
 
     /// The same, in milliseconds since 1970.
     pub(crate) fn last_output_ms(&self) -> u64 {
-        now_ms().saturating_sub(self.last_output().elapsed().as_millis() as u64)
+        self.last_output_ms.get()
     }
 
     /// If the program is in the middle of a frame: until when to wait for its end.
@@ -88,8 +90,9 @@ impl LiveScreen {
         self.unfinished_until.get()
     }
 
-    pub(super) fn note_output(&self, now: Instant, unfinished_until: Option<Instant>) {
-        self.last_output.set(now);
+    pub(super) fn note_output(&self, at: Instant, unfinished_until: Option<Instant>) {
+        self.last_output.set(at);
+        self.last_output_ms.set(now_ms().saturating_sub(at.elapsed().as_millis() as u64));
         self.unfinished_until.set(unfinished_until);
     }
 

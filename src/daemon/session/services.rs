@@ -67,6 +67,10 @@ impl Services {
         self.events.subscribe()
     }
 
+    pub(crate) async fn until_nobody_subscribes(&self) {
+        self.events.closed().await;
+    }
+
     pub(super) fn announce(&self, id: u64, name: &str, kind: EventKind) {
         if matches!(
             kind,
