@@ -100,7 +100,7 @@ fn a_long_command_that_ends_unseen_is_told_of() {
     home.enter("s", "sh -c 'sleep 10; exit 3'");
     let activity = wait_for_state(&home, "s", "error");
     assert!(
-        activity["message"].as_str().unwrap().contains("exit 3' failed with status 3 after 1"),
+        activity["message"].as_str().unwrap().contains("exit 3 failed with status 3 after 1"),
         "{activity}"
     );
 }

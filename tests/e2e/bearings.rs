@@ -147,8 +147,9 @@ fn the_overview_puts_the_urgent_first_and_starts_renames_and_kills() {
     terminal.until("it is killed", |_| home.info("zeta").is_null());
     terminal.press("\x14fresh\r");
     expect_shown(&mut terminal, &home, "fresh");
+    terminal.expect_gone("alpha");
     terminal.press("\x1cs");
-    terminal.expect("alpha");
+    terminal.expect("2 of 2");
     let row = find(&terminal, "alpha");
     click(&mut terminal, row);
     click(&mut terminal, row);

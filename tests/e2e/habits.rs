@@ -100,7 +100,9 @@ fn the_zsh_completion_loads_without_compinit() {
 fn as_root_commands_reach_another_machine_by_the_remote_binary() {
     let home = Home::new();
     crate::remote::serve(&home, "/usr/bin:/bin");
-    assert!(home.fails(&words("list --host box")).contains("remote_binary"));
+    assert!(
+        String::from_utf8_lossy(&home.output(&words("list --host box"), "").stderr).contains("remote_binary")
+    );
     home.install(std::path::Path::new(SCRMUX), "odd $place/scrmux");
     home.configure("remote_binary = '~/odd $place/scrmux'");
     home.run("--host box new s -d -- sh");

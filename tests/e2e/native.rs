@@ -45,6 +45,8 @@ fn resizes_overlays_and_switches_leave_no_duplicates() {
     home.start_recorder("a", &(1..=60).map(|n| format!("line {n}\r\n{long}\r\n")).collect::<String>());
     home.start_recorder("b", "the other ");
     let mut terminal = attached(&home, "a");
+    // A resize that meets a frame, such as the one that takes the hint away, may double rows.
+    terminal.expect_session(&home, "a");
     for (cols, rows) in [(50, 24), (50, 10), (100, 30), (33, 17), (80, 24)] {
         terminal.received.clear();
         terminal.resize(cols, rows);
