@@ -25,6 +25,16 @@ fn settled(mux: &Mux) -> f64 {
     mux.mebibytes()
 }
 
+/// The time from the key until the terminal shows the overview of all `count` sessions.
+fn open_overview(mux: &Mux, count: usize) -> Duration {
+    let mut terminal = mux.join("s0");
+    terminal.press("typed");
+    terminal.expect("typed");
+    terminal.press("\x1cs");
+    let last_to_come = format!("{count} of {count}");
+    terminal.until("it is open", |terminal| terminal.oracle.text().contains(&last_to_come))
+}
+
 fn sessions(count: usize) {
     let mux = Mux::new("scrmux");
     mux.home.run("list");
@@ -37,6 +47,7 @@ fn sessions(count: usize) {
     let began = Instant::now();
     mux.home.run("list");
     let listing = began.elapsed();
+    let opening = open_overview(&mux, count);
     std::thread::sleep(SETTLE);
     let runs = scheduled(pid, 2);
     std::thread::sleep(SETTLE * 2);
@@ -46,7 +57,7 @@ fn sessions(count: usize) {
     }
     let kept = settled(&mux) - empty;
     println!(
-        "{count} idle sessions: {each:.0} KiB each, {wakeups} wake-ups in 3 s, list in {listing:.0?}, {kept:.1} MiB kept after they end"
+        "{count} idle sessions: {each:.0} KiB each, {wakeups} wake-ups in 3 s, list in {listing:.0?}, the overview in {opening:.0?}, {kept:.1} MiB kept after they end"
     );
 }
 
