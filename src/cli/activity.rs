@@ -68,9 +68,10 @@ impl Report {
         }
         ensure!(globals.host.is_none(), "name the session on that host with -t");
         if let Ok(mut client) = globals.connect_to_running().await
-            && let Some(name) = target::own_session(&mut client).await?
+            && let sessions = client.list().await?
+            && let Some(session) = target::probably_enclosing(&client, &sessions)
         {
-            client.report(&name, &body).await?;
+            client.report(&session.name, &body).await?;
             return Ok(0);
         }
         let terminal = File::options().write(true).open("/dev/tty");

@@ -39,6 +39,12 @@ pub(super) struct New {
     /// The screen's size, until a terminal gives it another [default: the terminal's, or with -d 80x24]
     #[arg(long, value_name = "COLSxROWS", value_parser = values::size)]
     size: Option<Size>,
+    /// Its columns, as tmux takes them
+    #[arg(short = 'x', hide = true, requires = "rows", conflicts_with = "size")]
+    cols: Option<u16>,
+    /// Its rows, as tmux takes them
+    #[arg(short = 'y', hide = true, requires = "cols")]
+    rows: Option<u16>,
     /// The program's directory [default: this one]
     #[arg(short = 'c', long, value_name = "DIR")]
     cwd: Option<PathBuf>,
@@ -225,7 +231,8 @@ impl New {
         let mut request = session_request(&globals.address(), config.as_ref(), !self.detached);
         request = request.name(self.name.clone()).keep(self.keep).blank(self.blank);
         request.command = self.command.into_iter().map(|word| word.into_vec().into()).collect();
-        request.size = self.size.or(request.size);
+        request.size =
+            self.size.or(self.cols.zip(self.rows).map(|(cols, rows)| Size { cols, rows })).or(request.size);
         request.save = if self.no_save { Some(false) } else { request.save };
         if let Some(cwd) = self.cwd {
             request.cwd = Some(globals.path_for_daemon(cwd)?.into_os_string().into_vec().into());
@@ -237,6 +244,9 @@ impl New {
             (Ok(session), _) if self.detached && globals.json => return print_json(&session),
             (created, _) => (created?.name, true),
         };
+        if self.detached && globals.json {
+            return print_json(&client.list().await?.iter().find(|session| session.name == name));
+        }
         if self.detached {
             return if self.name.is_none() { print(name) } else { Ok(0) };
         }
@@ -254,7 +264,7 @@ impl New {
 /// The session used last: a live one before a saved one, and any other before the one that this runs in.
 async fn last_used(client: &mut Client) -> crate::Result<Option<String>> {
     let sessions = client.list().await?;
-    let own = target::surrounding(client, &sessions).map(|session| &session.name);
+    let own = target::probably_enclosing(client, &sessions).map(|session| &session.name);
     let best = sessions.iter().max_by_key(|session| {
         (Some(&session.name) != own, !matches!(session.state, State::Saved | State::Exited), session.used_ms)
     });
@@ -301,8 +311,8 @@ impl Attach {
         let name = given.as_deref();
         let mut options =
             AttachOptions::default().read_only(self.read_only).detach_others(self.detach_others);
-        // What replaces a screen takes only a whole name.
-        options = options.by_prefix(self.set.is_none());
+        // What replaces a screen or hands one over takes only a whole name.
+        options = options.by_prefix(self.set.is_none() && self.init.is_none() && self.showing.dump.is_none());
         if let Some(file) = &self.init {
             options = options.scr_init(self.pairs.load(file)?);
         } else if let Some(file) = &self.set {

@@ -102,7 +102,8 @@ impl Completions {
                         in_taker = takers.contains(&command);
                     }
                     let names_session = line.trim_start_matches(['\'', '*', ':']).starts_with("name -- ");
-                    if in_taker && names_session {
+                    let is_target = line.contains("as tmux names it]");
+                    if in_taker && (names_session || is_target) {
                         line.replace(":_default'", ":_scrmux_sessions'")
                     } else {
                         line.into()

@@ -305,6 +305,14 @@ pub fn main() -> ExitCode {
     crate::os::sys::hear_of_children();
     let Cli { globals, command } = Cli::launched().unwrap_or_else(Cli::parse);
     let result = match command {
+        // `attach` has always let the two pass.
+        Some(command)
+            if globals.host.is_some()
+                && globals.socket.is_some()
+                && !matches!(command, Command::Attach(_)) =>
+        {
+            Err(anyhow::anyhow!("--socket names a daemon on this machine, so it cannot go with --host"))
+        }
         Some(command) if globals.host.is_some() && !command.is_for_a_daemon() => {
             Err(anyhow::anyhow!("that command works on this machine alone, and takes no --host"))
         }

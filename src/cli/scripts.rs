@@ -261,7 +261,7 @@ impl Env {
         let name = self
             .target
             .given()?
-            .or_else(|| Some(target::surrounding(&client, &all).or_else(latest)?.name.clone()));
+            .or_else(|| Some(target::probably_enclosing(&client, &all).or_else(latest)?.name.clone()));
         let variables = client.env(&name.context("there is no session; `scrmux new` starts one")?).await?;
         if globals.json {
             let text = variables

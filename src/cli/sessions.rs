@@ -6,7 +6,8 @@ use anyhow::Context;
 use scrmux_proto::{ErrorCode, SessionInfo};
 
 use super::target::{self, Target};
-use super::{Globals, Status, complain, example, print, print_json, values};
+use super::{Globals, Status, complain, example, misuse, print, print_json, values};
+use crate::client::is_typed_at_prompt;
 use crate::{Client, Error};
 
 /// Detach terminals from a session
@@ -33,7 +34,8 @@ impl Detach {
         };
         let attached: Vec<_> = sessions.iter().filter(concerned).collect();
         let only = attached.first().copied().filter(|_| attached.len() == 1);
-        let session = target::surrounding(client, &sessions).filter(|_| self.client.is_none()).or(only);
+        let session =
+            target::probably_enclosing(client, &sessions).filter(|_| self.client.is_none()).or(only);
         Ok(session.context("cannot tell which session to detach; name it")?.name.clone())
     }
 
@@ -73,7 +75,7 @@ impl Has {
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux kill work\nscrmux kill --all"))]
 pub(super) struct Kill {
-    /// The sessions, by their whole names [default: the one that this runs in]
+    /// The sessions, by their whole names [default: the one at whose prompt this is typed]
     name: Vec<String>,
     /// A session, as tmux names it
     #[arg(short = 't', long = "target", value_name = "NAME")]
@@ -89,11 +91,15 @@ impl Kill {
         let mut names = [self.name, self.flagged].concat();
         if self.all || names.len() != 1 {
             let sessions = client.list().await?;
-            let own = target::surrounding(&client, &sessions).map(|session| session.name.clone());
+            let own = target::enclosing(&client, &sessions).map(|session| session.name.clone());
             if self.all {
                 names = sessions.into_iter().map(|session| session.name).collect();
             } else if names.is_empty() {
-                names.push(own.clone().context(target::NOT_INSIDE)?);
+                // In a script, a missing name is more likely an empty variable.
+                let meant = own.clone().filter(|_| is_typed_at_prompt());
+                names.push(meant.unwrap_or_else(|| {
+                    misuse("name a session; only at its own prompt can the name be left out")
+                }));
             }
             // This process may end with its own session.
             names.sort_by_key(|name| Some(name) == own.as_ref());

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::fmt::Display;
 
-use anyhow::{Context, bail};
+use anyhow::bail;
 use scrmux_proto::SessionInfo;
 
 use super::misuse;
@@ -16,8 +16,11 @@ pub(super) struct Target {
     #[arg(allow_negative_numbers = true)]
     name: Option<OsString>,
     /// The session, as tmux names it
-    #[arg(short = 't', long = "target", value_name = "NAME")]
+    #[arg(short = 't', short_alias = 's', long = "target", value_name = "NAME")]
     flagged: Option<String>,
+    /// The only word that was given, if that was taken for the argument after the name.
+    #[arg(skip)]
+    lone_word: Option<OsString>,
 }
 
 impl Target {
@@ -28,7 +31,10 @@ impl Target {
 
     /// The argument that follows the name. If only one word was given, it is that, and the name was left out.
     pub(super) fn last_argument(&mut self, second_word: Option<OsString>, what: &str) -> OsString {
-        second_word.or_else(|| self.name.take()).unwrap_or_else(|| misuse(format_args!("{what} is missing")))
+        if second_word.is_none() {
+            self.lone_word = self.name.take();
+        }
+        second_word.or(self.lone_word.clone()).unwrap_or_else(|| misuse(format_args!("{what} is missing")))
     }
 
     /// As [`Target::last_argument`], for one that `parse` reads.
@@ -55,32 +61,36 @@ impl Target {
 
     /// The name that was given, or else that of the session which this process runs in.
     pub(super) async fn resolve(&self, client: &mut Client) -> anyhow::Result<String> {
-        match self.given()? {
-            Some(name) => Ok(name),
-            None => own_session(client).await?.context(NOT_INSIDE),
+        if let Some(name) = self.given()? {
+            return Ok(name);
         }
+        let sessions = client.list().await?;
+        let names = |session: &&SessionInfo| self.lone_word.as_deref() == Some(session.name.as_ref());
+        if let Some(SessionInfo { name, .. }) = sessions.iter().find(names) {
+            misuse(format_args!("{name:?} is a session, so the argument after its name is missing"));
+        }
+        Ok(enclosing(client, &sessions).unwrap_or_else(|| misuse(NOT_INSIDE)).name.clone())
     }
 }
 
-pub(super) const NOT_INSIDE: &str = "name a session; only inside one can the name be left out";
-
-/// The name of the session that this process runs in, if it does.
-pub(super) async fn own_session(client: &mut Client) -> crate::Result<Option<String>> {
-    let sessions = client.list().await?;
-    Ok(surrounding(client, &sessions).map(|session| session.name.clone()))
-}
+const NOT_INSIDE: &str = "name a session; only inside one can the name be left out";
 
 /// The session, among those of `client`, that this process runs in. Its program leads our process
-/// session or is an ancestor of ours, which holds after a rename, when the variable does not.
-pub(super) fn surrounding<'a>(client: &Client, sessions: &'a [SessionInfo]) -> Option<&'a SessionInfo> {
-    if !client.is_local() {
-        return None;
-    }
+/// session or is an ancestor of ours, which holds after a rename.
+pub(super) fn enclosing<'a>(client: &Client, sessions: &'a [SessionInfo]) -> Option<&'a SessionInfo> {
     let leader = nix::unistd::getsid(None).ok().map(|pid| Process(pid.as_raw() as u32));
     let ancestors = std::iter::successors(Some(Process(std::process::id())), |process| process.parent());
     let run_by = |Process(pid): Process| sessions.iter().find(|session| session.pid == Some(pid));
-    leader.into_iter().chain(ancestors).find_map(run_by).or_else(|| {
-        let named = std::env::var("SCRMUX_SESSION").ok()?;
-        sessions.iter().find(|session| session.name == named)
-    })
+    leader.into_iter().chain(ancestors).find_map(run_by).filter(|_| client.is_local())
+}
+
+/// As [`enclosing`], or else the session that our environment names. That may be stale, or another
+/// daemon's, so nothing is destroyed on its word.
+pub(super) fn probably_enclosing<'a>(
+    client: &Client,
+    sessions: &'a [SessionInfo],
+) -> Option<&'a SessionInfo> {
+    let named = std::env::var("SCRMUX_SESSION").ok().filter(|_| client.is_local());
+    enclosing(client, sessions)
+        .or_else(|| sessions.iter().find(|session| Some(&session.name) == named.as_ref()))
 }

@@ -51,6 +51,10 @@ pub(super) fn tty_of_prompt() -> Option<Tty> {
     Some(Tty::default().device(stat.st_dev).inode(stat.st_ino))
 }
 
+pub(crate) fn is_typed_at_prompt() -> bool {
+    tty_of_prompt().is_some()
+}
+
 /// A terminal that does not know its size counts as 80x24.
 pub(crate) fn terminal_size() -> Size {
     crate::os::tty::size(io::stdin()).unwrap_or_default()

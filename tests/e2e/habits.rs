@@ -11,7 +11,7 @@ fn status(home: &Home, line: &str) -> i32 {
 #[test]
 fn the_commands_of_tmux_are_taken() {
     let home = Home::new();
-    home.run("new-session -d -s work");
+    home.run("new-session -d -s work -x 100 -y 30");
     home.ok(&["new", "-d", "-s", "top", "echo $((6*7)); cat"]);
     home.run("wait -t top --text 42 --timeout 30");
     assert_eq!(home.run("list-sessions --names"), "top\nwork\n");
@@ -35,7 +35,7 @@ fn kill_takes_several_names_or_all() {
     }
     assert!(home.fails(&words("kill a missing b")).contains("missing"));
     assert_eq!(home.run("list --names"), "c\nd\n");
-    assert!(home.fails(&["kill"]).contains("name a session"));
+    assert_eq!(status(&home, "kill"), 2);
     home.run("kill --all");
     assert_eq!(home.run("list --names"), "");
 }
@@ -69,6 +69,15 @@ fn inside_a_session_its_name_may_be_left_out_even_after_a_rename() {
         (&json!(50), &json!("done"))
     );
     assert_eq!(home.info("old")["cols"], 80);
+
+    home.write("script", "scrmux kill $unset");
+    for unclear in ["sh script", "scrmux dump old"] {
+        assert_eq!(status(&home, &format!("run new -- {unclear}")), 2, "{unclear}");
+    }
+    let stale = home.command(&words("resize 9x9")).env("SCRMUX_SESSION", "old").output().unwrap();
+    assert_eq!(stale.status.code(), Some(2));
+    home.enter("new", "scrmux kill");
+    eventually("it has killed its own session", || home.run("list --names") == "old\n");
 }
 
 #[test]
