@@ -274,13 +274,17 @@ impl View {
             let Settings { title, colors, progress, program_status, .. } = settings;
             settings = Settings { title, colors, progress, program_status, ..Settings::default() };
             settings.modes.set(Mode::CURSOR_VISIBLE, place.is_some());
+            // A paste must not be taken for commands, or for the answer to a question.
+            settings.modes |= Mode::BRACKETED_PASTE;
             settings.mouse = MouseTracking::Drag;
             cursor = place.unwrap_or_default();
         }
         // A program may ask for the colours at any time, so they are always followed.
         settings.modes |= Mode::THEME_REPORTS;
         if let Some(notice) = scene.notice {
-            settings.notice_at = Some(compose::lay_notice(&mut rows, cursor, notice, size.cols));
+            // It leaves the status bar in view.
+            let above_bar = &mut rows[..area.rows];
+            settings.notice_at = Some(compose::lay_notice(above_bar, cursor, notice, size.cols));
         }
         // A hidden cursor may stay where it is, except where a resize would move rows by it.
         let needed = settings.modes.contains(Mode::CURSOR_VISIBLE)

@@ -111,7 +111,10 @@ fn keys_go_by_number_and_back_and_rename_and_kill() {
     terminal.expect("in a");
     terminal.press("\x1cxn\x1cx");
     terminal.expect("kill a and its program?");
-    terminal.press("y");
+    terminal.until("pastes are marked", |terminal| {
+        terminal.oracle.modes().contains(alacritty_terminal::term::TermMode::BRACKETED_PASTE)
+    });
+    terminal.press("\x1b[200~no\x1b[201~y");
     terminal.expect("[a] was killed; back in [c]");
     assert_eq!((home.read("a"), home.read("b")), (Vec::new(), Vec::new()));
 }

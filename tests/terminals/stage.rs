@@ -58,6 +58,8 @@ fn written_line(home: &Home, name: &str) -> String {
 impl Stage {
     pub(crate) fn open(kind: Kind, route: Route) -> Stage {
         let home = Home::new();
+        // The scenarios compare all that the terminal shows with what it shows bare.
+        home.configure("hints = false");
         nix::unistd::mkfifo(&home.path("commands"), Mode::S_IRUSR | Mode::S_IWUSR).unwrap();
         // Opened for reading too, a pipe does not wait for its other end.
         let commands = File::options().read(true).write(true).open(home.path("commands")).unwrap();

@@ -103,7 +103,7 @@ impl Notices {
                 self.hint(format!("[{}]{}{help}", shorten(name, 32), self.how_to_detach()), WELCOME_TIME);
             }
             Arrival::Restored => {
-                self.hint(format!("[{name}] restored from disk; its program is gone"), WELCOME_TIME)
+                self.hint(format!("[{name}] restored from disk; what ran here before is gone"), WELCOME_TIME)
             }
             Arrival::Plain => self.hint(format!("[{name}]"), NAME_TIME),
         }
