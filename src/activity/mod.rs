@@ -84,6 +84,19 @@ impl Tracker {
         }
     }
 
+    /// Whether a sign only repeats what is known, as those of a busy program often do.
+    pub(crate) fn knows(&self, sign: &Sign, is_seen: bool) -> bool {
+        match sign {
+            Sign::Progress(progress) => *progress == self.progress,
+            Sign::Alert(text) => is_seen || text.is_none() && self.alert.is_some(),
+            Sign::Report(Report { id, activity: Some(activity) }) => {
+                self.progress.is_none()
+                    && self.records.last().is_some_and(|last| (&last.0, &last.1) == (id, activity))
+            }
+            _ => false,
+        }
+    }
+
     fn note_report(&mut self, Report { id, activity }: Report) {
         self.progress = None;
         let Some(activity) = activity else {
@@ -185,8 +198,9 @@ impl Command {
             None | Some(0) => (ActivityState::Done, "finished".to_owned()),
             Some(status) => (ActivityState::Error, format!("failed with status {status}")),
         };
-        let words = self.words.as_deref().unwrap_or("a command");
-        let message = format!("{words} {ending} after {}", humantime::format_duration(time));
+        // Of several commands on a line, the one that was seen need not be the one that failed.
+        let ran = self.words.map_or(String::new(), |words| format!(" (ran {words})"));
+        let message = format!("{ending} after {}{ran}", humantime::format_duration(time));
         (time >= LONG_COMMAND).then(|| Activity::default().state(state).message(message))
     }
 }
@@ -282,8 +296,8 @@ mod tests {
             tracker.note(Sign::Prompt, is_seen, 5000 + milliseconds);
             (tracker.summary().state.name(), tracker.summary().message.unwrap_or_default())
         };
-        assert_eq!(after(10_000, false, 0), ("done", "make finished after 10s".into()));
-        assert_eq!(after(65_400, false, 2), ("error", "make failed with status 2 after 1m 5s".into()));
+        assert_eq!(after(10_000, false, 0), ("done", "finished after 10s (ran make)".into()));
+        assert_eq!(after(65_400, false, 2), ("error", "failed with status 2 after 1m 5s (ran make)".into()));
         assert_eq!([after(9_999, false, 1).0, after(60_000, true, 1).0], ["idle"; 2]);
     }
 

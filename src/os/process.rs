@@ -86,13 +86,30 @@ impl Process {
         self.strings("cmdline")
     }
 
-    /// The start of its arguments, as one line for a person. It takes one read, since `list` asks this of
+    /// The start of its arguments, as one line for a person. It reads little, since `list` asks this of
     /// every session.
     pub(crate) fn command_line(self) -> Option<String> {
+        // The arguments are in its memory, which a process that waits for a disk may have locked.
+        if self.stat(3)? == "D" {
+            return self.name().map(|name| name.replace(char::is_control, " "));
+        }
         let mut bytes = [0; 256];
         let length = fs::File::open(format!("/proc/{}/cmdline", self.0)).ok()?.read(&mut bytes).ok()?;
         let line = String::from_utf8_lossy(&bytes[..length]).replace(char::is_control, " ");
         Some(line.trim_end().to_owned()).filter(|line| !line.is_empty())
+    }
+
+    /// Those of its children that are in the group which `leader` began.
+    pub(crate) fn children_in_group(self, leader: Process) -> Vec<Process> {
+        let listed = self.read(&format!("task/{}/children", self.0)).unwrap_or_default();
+        let is_in_group = |child: &Process| child.stat(5) == Some(leader.0.to_string());
+        let listed = String::from_utf8_lossy(&listed);
+        listed
+            .split_whitespace()
+            .filter_map(|pid| pid.parse().ok())
+            .map(Process)
+            .filter(is_in_group)
+            .collect()
     }
 
     /// Whether any process is left of the group that this one began.

@@ -211,6 +211,13 @@ impl PtyProcess {
             .map(|pid| Process(pid as u32))
     }
 
+    /// The command of the job that has the terminal; of a pipeline, the first part that still runs.
+    pub(crate) fn foreground_command(&self) -> Option<String> {
+        let job = self.foreground()?;
+        job.command_line()
+            .or_else(|| self.leader().children_in_group(job).into_iter().find_map(Process::command_line))
+    }
+
     /// Signals the program's process group and the foreground job.
     pub(crate) fn signal(&self, signal: Signal) {
         let own = self.pidfd.as_ref().map(|_| self.pid);

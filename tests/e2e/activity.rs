@@ -98,11 +98,18 @@ fn a_long_command_that_ends_unseen_is_told_of() {
     let home = Home::new();
     home.run("new s -d -- bash --norc");
     home.enter("s", "sh -c 'sleep 10; exit 3'");
-    let activity = wait_for_state(&home, "s", "error");
-    assert!(
-        activity["message"].as_str().unwrap().contains("exit 3 failed with status 3 after 1"),
-        "{activity}"
-    );
+    home.run("new own -d --keep -- sleep 10");
+    for (name, state, start, end) in [
+        ("s", "error", "failed with status 3 after 1", "exit 3)"),
+        ("own", "done", "finished after 1", "(ran sleep 10)"),
+    ] {
+        let activity = wait_for_state(&home, name, state);
+        let message = activity["message"].as_str().unwrap();
+        assert!(message.starts_with(start) && message.ends_with(end), "{message}");
+    }
+    assert_eq!(home.info("s")["foreground"], "bash --norc");
+    home.enter("s", "true | cat -v - /dev/tty");
+    eventually("the pipeline is named", || home.info("s")["foreground"] == "cat -v - /dev/tty");
 }
 
 #[test]
@@ -160,4 +167,17 @@ fn a_notify_that_fails_is_reported_and_changes_nothing() {
     home.run("report -t s done");
     eventually("it is reported", || home.json("status")["warnings"].to_string().contains("no-such-program"));
     assert_eq!(home.info("s")["activity"]["state"], "done");
+}
+
+#[test]
+fn a_result_stays_while_the_mouse_passes_over_and_goes_at_a_key() {
+    let home = Home::new();
+    home.start_recorder("s", "\x1b[?1003h\x1b[?1006h\x1b]7501;state=done\x07");
+    let mut terminal = home.open(&["attach", "s"]);
+    terminal.expect("ready");
+    terminal.press("\x1b[<35;2;2M");
+    home.expect_file("s", "\x1b[<35;2;2M");
+    assert_eq!(home.info("s")["activity"]["state"], "done");
+    terminal.press("k");
+    wait_for_state(&home, "s", "idle");
 }

@@ -165,8 +165,10 @@ impl Pane {
         }
         if let Some(now) = typed_at {
             self.viewing.note_typing(now);
+            self.viewing.keyboard().type_in(piece);
+        } else {
+            self.viewing.keyboard().relay(piece);
         }
-        self.viewing.keyboard().type_in(piece);
     }
 
     /// Passes a key on as it came, if that is the form which the program expects, and else in that form.
@@ -201,6 +203,7 @@ impl Pane {
         drop(screen);
         // A click must not resize the screen that it was aimed at.
         let is_sole_writer = !self.session().viewers().has_several_writers();
-        self.type_in(Piece::Keys(&report), is_sole_writer.then_some(now));
+        let is_at_work = mouse.gesture().is_some() || mouse.wheel().is_some();
+        self.type_in(Piece::Keys(&report), (is_sole_writer && is_at_work).then_some(now));
     }
 }

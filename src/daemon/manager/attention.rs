@@ -46,12 +46,16 @@ pub(crate) async fn pass_on_calls(daemon: Rc<Daemon>) {
     loop {
         let now = Instant::now();
         while let Some((id, call)) = notices.take(now) {
-            show(&daemon, id, &call);
+            if !is_answered(&daemon, id) {
+                show(&daemon, id, &call);
+            }
         }
         while running.len() < MAX_RUNNING
-            && let Some((_, call)) = commands.take(now)
+            && let Some((id, call)) = commands.take(now)
         {
-            running.spawn_local(run_notify(Rc::clone(&daemon), call));
+            if !is_answered(&daemon, id) {
+                running.spawn_local(run_notify(Rc::clone(&daemon), call));
+            }
         }
         let due = notices
             .next_due()
@@ -71,12 +75,14 @@ pub(crate) async fn pass_on_calls(daemon: Rc<Daemon>) {
     }
 }
 
+/// A call that had to wait may have been answered meanwhile.
+fn is_answered(daemon: &Daemon, id: u64) -> bool {
+    let session = daemon.sessions.borrow().by_id(id);
+    session.is_some_and(|session| !session.activity().get().state.needs_attention())
+}
+
 fn show(daemon: &Daemon, id: u64, AttentionCall { name, activity, .. }: &AttentionCall) {
     let sessions = daemon.sessions.borrow();
-    // A call that had to wait may have been answered meanwhile.
-    if sessions.by_id(id).is_some_and(|session| !session.activity().get().state.needs_attention()) {
-        return;
-    }
     let message = activity.message.as_ref().map_or(String::new(), |message| format!(": {message}"));
     let notice = format!("[{name}] {}{message}", activity.state.name());
     for other in sessions.live().filter(|other| other.id() != id) {

@@ -271,7 +271,9 @@ async fn await_state(session: &Session, states: &[ActivityState]) -> Option<Repl
         if reply.is_some() || is_over(session) {
             return reply;
         }
-        if tokio::time::timeout(LOOK_EVERY, changes.changed()).await.is_err() {
+        if !states.contains(&ActivityState::Blocked) {
+            _ = changes.changed().await;
+        } else if tokio::time::timeout(LOOK_EVERY, changes.changed()).await.is_err() {
             activity::look_at_tty(session);
         }
     }

@@ -86,10 +86,14 @@ pub(super) fn note_output(session: &Session, signs: Vec<Sign>) {
     }
     let is_seen = session.viewers().is_seen();
     let now = now_ms();
+    let mut tracker = log.tracker.borrow_mut();
     for sign in signs {
-        log.tracker.borrow_mut().note(sign, is_seen, now);
+        if !tracker.knows(&sign, is_seen) {
+            tracker.note(sign, is_seen, now);
+            log.is_unrecorded.set(true);
+        }
     }
-    log.is_unrecorded.set(true);
+    drop(tracker);
     publish(session, true);
 }
 
@@ -104,7 +108,9 @@ pub(crate) fn look_at_tty(session: &Session) {
         log.is_unrecorded.set(true);
         tracker.note_program_ended();
     }
-    tracker.name_command(|| program.process().foreground()?.command_line());
+    let process = program.process();
+    let has_job = || process.foreground().is_some_and(|job| job.0 != process.leader().0);
+    tracker.name_command(|| has_job().then(|| process.foreground_command())?);
     let hides_input = program.process().hides_lines();
     let has_changed = has_lost_reporter || hides_input != tracker.asks_for_password();
     tracker.set_asks_for_password(hides_input);
@@ -153,7 +159,18 @@ pub(super) fn note_looking(session: &Session) {
     change(session, |tracker| session.viewers().is_seen() && tracker.note_looking());
 }
 
-pub(super) fn note_program_ended(session: &Session) {
-    session.activity().tracker.borrow_mut().note_program_ended();
+/// The session's own program counts as a command, unless a person has ended it.
+pub(super) fn note_program_ended(session: &Session, status: Option<i32>, was_told_to: bool) {
+    let mut tracker = session.activity().tracker.borrow_mut();
+    tracker.note_program_ended();
+    if !was_told_to && session.end().is_none() {
+        let is_seen = session.viewers().is_seen();
+        tracker.note(Sign::CommandStarted, is_seen, session.meta().created * 1000);
+        tracker.name_command(|| {
+            Some(session.meta().command.join(" ").replace(char::is_control, " ").chars().take(256).collect())
+        });
+        tracker.note(Sign::CommandFinished(status), is_seen, now_ms());
+    }
+    drop(tracker);
     publish(session, false);
 }

@@ -20,6 +20,11 @@ impl<'a> Keyboard<'a> {
         if self.sender != DAEMON && piece.is_typing() {
             activity::note_typing(self.session);
         }
+        self.relay(piece);
+    }
+
+    /// Passes on what does not show that anybody has dealt with the session, such as a move of the mouse.
+    pub(crate) fn relay(self, piece: Piece<'_>) {
         match self.session.source() {
             Source::Program(program) => {
                 if let Piece::Keys(keys) = piece {

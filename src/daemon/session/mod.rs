@@ -198,9 +198,16 @@ impl Session {
         live.unwrap_or_else(|| OsStr::from_bytes(&self.meta().cwd).into())
     }
 
-    /// The command that has the program's terminal.
+    /// The command that has the program's terminal, without what shell integration has added to it.
     pub(crate) fn foreground_command(&self) -> Option<String> {
-        self.program()?.process().foreground()?.command_line()
+        let mut line = self.program()?.process().foreground_command()?;
+        let given = self.meta().command.join(" ");
+        if line.replacen(" --posix", "", 1) == given
+            || line.starts_with(&format!("{given} --init-command=source "))
+        {
+            line = given;
+        }
+        Some(line)
     }
 
     /// Is told of every change to the session from now on.
@@ -260,7 +267,7 @@ impl Session {
         if let Source::Program(program) = self.source.replace(Source::Ended) {
             program.note_ended();
         }
-        activity::note_program_ended(self);
+        activity::note_program_ended(self, status, was_told_to);
         self.change_meta(|meta| {
             meta.exit = Some(Exit::default().status(status));
             meta.undecided = !was_told_to;
