@@ -28,8 +28,7 @@ fn settled(mux: &Mux) -> f64 {
 /// The time from the key until the terminal shows the overview of all `count` sessions.
 fn open_overview(mux: &Mux, count: usize) -> Duration {
     let mut terminal = mux.join("s0");
-    terminal.press("typed");
-    terminal.expect("typed");
+    terminal.expect("[s0]");
     terminal.press("\x1cs");
     let last_to_come = format!("{count} of {count}");
     terminal.until("it is open", |terminal| terminal.oracle.text().contains(&last_to_come))
