@@ -13,3 +13,4 @@ pub(crate) mod sys;
 pub(crate) mod systemd;
 pub(crate) mod tty;
 pub(crate) mod users;
+mod while_asleep;

@@ -3,6 +3,7 @@
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
+use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus};
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
@@ -21,6 +22,7 @@ use tokio::io::unix::{AsyncFd, AsyncFdReadyGuard};
 use super::process::Process;
 use super::resources::Resources;
 use super::sys;
+use super::while_asleep::WhileAsleep;
 use crate::screen::Size;
 
 const PTY_FLAGS: OpenptFlags = OpenptFlags::RDWR.union(OpenptFlags::NOCTTY).union(OpenptFlags::CLOEXEC);
@@ -71,7 +73,15 @@ impl Spawned {
         let watched = register(master).and_then(|master| Ok((master, watch(pid)?)));
         let (master, pidfd) = watched.inspect_err(|_| end(child))?;
         let started = Process(pid).start_time().unwrap_or(0);
-        Ok(PtyProcess { pid, started, master, slave, pidfd: Some(pidfd) })
+        Ok(PtyProcess {
+            pid,
+            started,
+            master,
+            slave,
+            pidfd: Some(pidfd),
+            command: WhileAsleep::default(),
+            directory: WhileAsleep::default(),
+        })
     }
 
     pub(crate) fn end(self) {
@@ -113,6 +123,8 @@ pub(crate) struct PtyProcess {
     slave: OwnedFd,
     /// Readable once the process has ended; `None` if it had before we could watch it.
     pidfd: Option<AsyncFd<OwnedFd>>,
+    command: WhileAsleep<String>,
+    directory: WhileAsleep<PathBuf>,
 }
 
 impl AsFd for PtyProcess {
@@ -132,7 +144,15 @@ impl PtyProcess {
         let slave = ioctl_tiocgptpeer(&master, PTY_FLAGS)?;
         // The pid may be another process's by now.
         let pidfd = watch(pid).ok().filter(|_| Process(pid).start_time().unwrap_or(0) == started);
-        Ok(PtyProcess { pid, started, master: register(master)?, slave, pidfd })
+        Ok(PtyProcess {
+            pid,
+            started,
+            master: register(master)?,
+            slave,
+            pidfd,
+            command: WhileAsleep::default(),
+            directory: WhileAsleep::default(),
+        })
     }
 
     pub(crate) fn set_size(&self, size: Size, cell_size: (u16, u16)) {
@@ -214,8 +234,19 @@ impl PtyProcess {
     /// The command of the job that has the terminal; of a pipeline, the first part that still runs.
     pub(crate) fn foreground_command(&self) -> Option<String> {
         let job = self.foreground()?;
-        job.command_line()
+        self.command
+            .get(job, Process::command_line)
             .or_else(|| self.leader().children_in_group(job).into_iter().find_map(Process::command_line))
+    }
+
+    pub(crate) fn directory(&self) -> Option<PathBuf> {
+        self.directory.get(self.leader(), Process::cwd)
+    }
+
+    /// Finds the command and the directory now, so that a list of many sessions need not.
+    pub(crate) fn remember_facts(&self) {
+        self.foreground_command();
+        self.directory();
     }
 
     /// Signals the program's process group and the foreground job.

@@ -181,3 +181,16 @@ fn a_result_stays_while_the_mouse_passes_over_and_goes_at_a_key() {
     terminal.press("k");
     wait_for_state(&home, "s", "idle");
 }
+
+#[test]
+fn the_list_follows_a_program_that_moves_and_execs_in_silence() {
+    let home = Home::new();
+    succeed(home.program("mkfifo").arg("go"));
+    home.start("s", "read go <go; cd /; exec cat -v");
+    eventually("it is listed", || {
+        home.info("s")["foreground"].as_str().is_some_and(|line| line.starts_with("sh -c"))
+    });
+    home.write("go", "\n");
+    eventually("the command has changed", || home.info("s")["foreground"] == "cat -v");
+    assert_eq!(home.info("s")["cwd"], "/");
+}

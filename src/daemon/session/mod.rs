@@ -194,7 +194,7 @@ impl Session {
 
     /// Where the program is, or was last seen to be.
     pub(crate) fn cwd(&self) -> PathBuf {
-        let live = self.program().and_then(|program| program.process().leader().cwd());
+        let live = self.program().and_then(|program| program.process().directory());
         live.unwrap_or_else(|| OsStr::from_bytes(&self.meta().cwd).into())
     }
 

@@ -75,6 +75,9 @@ impl Pump {
                 () = until(self.policy.settle_due()) => {
                     self.policy.note_settled(Instant::now());
                     activity::settle(&session);
+                    if self.policy.settle_due().is_none() {
+                        program.process().remember_facts();
+                    }
                 }
                 () = until(self.policy.tidy_due()) => self.tidy(),
             }
