@@ -43,6 +43,9 @@ record! {
         /// Detach the session's other terminals.
         #[serde(skip_serializing_if = "std::ops::Not::not")]
         detach_others: bool,
+        /// With `follow`: show the session's whole layout, as any other terminal does.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        layout: bool,
     }
 }
 
@@ -113,6 +116,9 @@ record! {
         /// What the client runs with copied text. The daemon never runs it, and sends `Copied` instead.
         #[serde(skip_serializing_if = "Vec::is_empty")]
         copy_command: Vec<String>,
+        /// Keys that need no prefix, and their actions.
+        #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+        unprefixed: BTreeMap<String, String>,
     }
 }
 
@@ -139,6 +145,24 @@ record! {
         /// The ids of the sessions that it showed before, the latest last.
         #[serde(skip_serializing_if = "Vec::is_empty")]
         earlier: Vec<u64>,
+        /// The other panes that it has.
+        #[serde(skip_serializing_if = "Vec::is_empty")]
+        panes: Vec<PanePosition>,
+        /// The session is zoomed.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        zoomed: bool,
+    }
+}
+
+record! {
+    /// How far a terminal has followed a pane that does not have its focus. The fields are as in [`Position`].
+    PanePosition {
+        /// The session's id.
+        session: u64,
+        /// The first line of history that is not in the terminal's scrollback.
+        line: u64,
+        /// How often the history had been cleared.
+        clears: u64,
     }
 }
 

@@ -64,7 +64,7 @@ fn no_message_lacks_golden_bytes_or_a_place_in_the_specification() {
             tags(&requests, "type"),
             names!(Request: Hello Ping Data Status List New Kill Rename Resize Detach Capture Dump Restore Draw
             Getch Send Wait Run Events Env Share Unshare Upgrade Shutdown Attach Input Resized Ack Leave
-            Exec ExecInput Report Switch Notice),
+            Exec ExecInput Report Switch Notice Split Unsplit Focus Arrange Swap),
         ),
         (
             tags(&replies, "type"),
@@ -74,7 +74,7 @@ fn no_message_lacks_golden_bytes_or_a_place_in_the_specification() {
         (
             tags(&replies, "event"),
             names!(EventKind: Created Renamed Attached Detached Resized Title Bell CommandFinished Exited
-            Closed Key Paste Lost Activity),
+            Closed Key Paste Lost Activity Layout Focused),
         ),
         (
             tags(calls, "call"),

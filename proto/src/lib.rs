@@ -38,18 +38,22 @@ mod codec;
 mod draw;
 #[cfg(test)]
 mod golden;
+mod layout;
 mod reply;
 mod request;
 
 pub use activity::{Activity, ActivityChange, ActivityState, Report};
 pub use attach::{
-    Attach, Attached, Copied, Ended, Init, Notice, Output, Position, Reason, Switch, Terminal, Tty,
-    ViewSettings,
+    Attach, Attached, Copied, Ended, Init, Notice, Output, PanePosition, Position, Reason, Switch, Terminal,
+    Tty, ViewSettings,
 };
 #[doc(hidden)]
 pub use bounded::read_bounded;
 pub use codec::{Codec, CodecError, HANDSHAKE_FRAME_LIMIT, MAX_FRAME, PIECE};
 pub use draw::{Attributes, Call, Color};
+pub use layout::{
+    Arrange, Arrangement, Direction, Extent, Focus, FocusChange, LayoutChange, Split, Swap, Unsplit,
+};
 pub use reply::{
     ClientInfo, ErrorCode, Event, EventKind, Exit, Failure, Grant, Reply, SessionInfo, State, Status,
 };

@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Activity, ActivityChange, Attached, Bytes, Copied, Ended, Hello, Output, Size};
+use crate::{
+    Activity, ActivityChange, Attached, Bytes, Copied, Ended, FocusChange, Hello, LayoutChange, Output,
+    Region, Size,
+};
 
 /// A message from the daemon to a client.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,7 +29,7 @@ pub enum Reply {
     Status(Status),
     /// Answers `List`.
     Sessions { sessions: Vec<SessionInfo> },
-    /// Answers `New`.
+    /// Answers `New` and `Split`.
     Session(Box<SessionInfo>),
     /// Answers `Draw`: where the window's cursor now is.
     Drawn { y: u16, x: u16 },
@@ -192,6 +195,12 @@ record! {
         /// When its program last printed something, in milliseconds since 1970.
         #[serde(skip_serializing_if = "Option::is_none")]
         output_ms: Option<u64>,
+        /// The number of its layout, which its fellow panes have too. Guests are not told.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        layout: Option<u64>,
+        /// Its cells in that layout, unless it is alone.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pane: Option<Region>,
     }
 }
 
@@ -210,6 +219,12 @@ record! {
         rows: u16,
         /// It only watches.
         read_only: bool,
+        /// It has its focus in this session, and not in another pane.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        focused: bool,
+        /// This session is one of several panes, and fills it.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        zoomed: bool,
     }
 }
 
@@ -277,6 +292,10 @@ pub enum EventKind {
     Lost { count: u64 },
     /// The session's activity has changed.
     Activity(ActivityChange),
+    /// The session has joined or left a layout, or has another place in it.
+    Layout(LayoutChange),
+    /// A terminal's focus has come to this pane.
+    Focused(FocusChange),
     /// An event of a later version.
     #[serde(other)]
     Unknown,

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ActivityState, Attach, Bytes, Call, Notice, Report, Switch};
+use crate::{
+    ActivityState, Arrange, Attach, Bytes, Call, Focus, Notice, Report, Split, Swap, Switch, Unsplit,
+};
 
 /// A message from a client to the daemon. Wherever there is a `name`, it is a session's.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,7 +28,7 @@ pub enum Request {
     Kill { name: String },
     /// Renames a session.
     Rename { name: String, to: String },
-    /// Changes a session's size.
+    /// Changes a session's size; a pane's, by moving its borders.
     Resize { name: String, size: Size },
     /// Drops attached terminals.
     Detach(Detach),
@@ -84,6 +86,16 @@ pub enum Request {
     Switch(Switch),
     /// While attached: shows a message for a moment.
     Notice(Notice),
+    /// Gives a part of a session's room to another.
+    Split(Box<Split>),
+    /// Takes a session out of its layout.
+    Unsplit(Unsplit),
+    /// Moves a terminal's focus within a layout.
+    Focus(Focus),
+    /// Lays a layout out afresh.
+    Arrange(Arrange),
+    /// Has two panes change places.
+    Swap(Swap),
     /// A request of a later version, or one that holds a value of a later version.
     #[serde(other)]
     Unknown,
@@ -224,6 +236,9 @@ record! {
         history: bool,
         /// Join rows that were wrapped.
         join: bool,
+        /// The composed screen of the session's layout, which has no history.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        layout: bool,
     }
 }
 
@@ -234,6 +249,9 @@ record! {
         name: String,
         /// Only this part of what is shown.
         region: Option<Region>,
+        /// The composed screen of the session's layout.
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        layout: bool,
     }
 }
 
