@@ -31,6 +31,7 @@ mod input;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
+mod layout;
 mod os;
 mod refresh;
 mod screen;

@@ -10,15 +10,23 @@ use super::{Cell, Pos, Screen, Size, Style};
 pub(super) const CELL_BY_CELL: usize = 8;
 
 /// A part of the screen; never empty.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Rectangle {
     pub rows: Range<usize>,
     pub cols: Range<usize>,
 }
 
 impl Rectangle {
-    fn corner(&self) -> Pos {
+    pub(crate) fn corner(&self) -> Pos {
         Pos { x: self.cols.start, y: self.rows.start }
+    }
+
+    pub(crate) fn size(&self) -> Size {
+        Size { cols: self.cols.len(), rows: self.rows.len() }
+    }
+
+    pub(crate) fn contains(&self, pos: Pos) -> bool {
+        self.cols.contains(&pos.x) && self.rows.contains(&pos.y)
     }
 
     fn cells(&self) -> usize {
@@ -28,6 +36,14 @@ impl Rectangle {
     /// A row is padded up to the first cell that is written in it, so the cells to the left count too.
     fn cells_from_left_edge(&self) -> usize {
         self.rows.len() * self.cols.end
+    }
+}
+
+impl From<&Rectangle> for scrmux_proto::Region {
+    fn from(area: &Rectangle) -> Self {
+        let (y, x) = area.corner().to_yx();
+        let scrmux_proto::Size { cols, rows } = area.size().into();
+        Self { y, x, rows, cols }
     }
 }
 

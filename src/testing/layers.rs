@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use regex::Regex;
 
 /// A module may import only those that come before it.
-const LAYERS: [&str; 14] = [
+const LAYERS: [&str; 15] = [
     "screen",
+    "layout",
     "activity",
     "emulator",
     "snapshot",

@@ -1,6 +1,7 @@
 //! What the unit tests share: random program output, and comparison with an independent terminal.
 
 mod layers;
+mod layouts;
 #[path = "../../tests/e2e/support/oracle.rs"]
 mod oracle;
 mod output;
@@ -11,6 +12,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::emulator::Emulator;
 use crate::screen::{Attrs, Color, Hyperlink, Row, Size, Style, Underline};
+pub(crate) use layouts::{LayoutChange, layout_change};
 pub(crate) use oracle::Oracle;
 pub(crate) use output::{hostile, lines, operation, size, vt420_operation};
 
