@@ -74,6 +74,8 @@ bitflags::bitflags! {
         const COUNTS_SCROLLS_LATE = 1 << 58;
         /// It knows OSC 7501.
         const PROGRAM_STATUS = 1 << 59;
+        /// It can scroll between a left and a right margin (DECLRMM and DECSLRM).
+        const SIDE_MARGINS = 1 << 60;
     }
 }
 

@@ -8,6 +8,7 @@ mod line;
 mod modes;
 mod motion;
 mod paint;
+mod panes;
 mod pen;
 mod plan;
 mod scroll;
@@ -19,7 +20,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use crate::screen::{Cell, Marks, Pos, Row, Size, Style};
+use crate::screen::{Cell, Marks, Pos, Rectangle, Row, Size, Style};
 pub(crate) use caps::{Cap, Caps};
 use line::{Line, Look, Target};
 pub(crate) use modes::Settings;
@@ -218,6 +219,11 @@ impl Display {
     /// Makes the terminal show the last screenful of `rows`. Those before it pass through the
     /// screen and off its top, so that they end up in the terminal's scrollback.
     pub(crate) fn update(&mut self, rows: &[&Row], cursor: Option<Pos>) {
+        self.update_panes(rows, &[], cursor);
+    }
+
+    /// As [`Display::update`], for a screenful in which the text of each of `panes` may have scrolled by itself.
+    pub(crate) fn update_panes(&mut self, rows: &[&Row], panes: &[Rectangle], cursor: Option<Pos>) {
         let height = self.size.rows;
         if self.lines.iter().any(Line::is_unknown)
             && self.lines.iter().all(|line| line.is_unknown() || line.look.cells.is_empty())
@@ -225,7 +231,8 @@ impl Display {
             self.clear();
         }
         let targets = self.targets(rows);
-        let mut plan = self.plan_scrolls(&targets[..height]);
+        let likely = self.scroll_panes(panes, &targets);
+        let mut plan = self.plan_scrolls(&targets[..height], &likely);
         if targets.len() > height {
             for scroll in &plan {
                 self.scroll(scroll);

@@ -38,6 +38,8 @@ pub(crate) struct Settings {
     /// Where a notice begins that runs to the end of its row. It is drawn with the rows; this is for
     /// taking it away when no frame can.
     pub notice_at: Option<Pos>,
+    /// Side margins may be set.
+    pub side_margins: bool,
 }
 
 impl Default for Settings {
@@ -62,6 +64,7 @@ impl From<&State> for Settings {
             colors: state.colors.clone(),
             program_status: None,
             notice_at: None,
+            side_margins: false,
         }
     }
 }
@@ -109,6 +112,10 @@ impl Display {
         }
         if self.caps.has(Cap::KITTY_KEYS) {
             self.set_keyboard_flags(wanted.keyboard_flags);
+        }
+        if self.settings.side_margins != wanted.side_margins && self.caps.has(Cap::SIDE_MARGINS) {
+            self.private_mode(69, wanted.side_margins);
+            self.settings.side_margins = wanted.side_margins;
         }
         self.apply_mouse(wanted);
         self.settings.notice_at = wanted.notice_at;

@@ -14,7 +14,7 @@ use super::line::{Look, Target, estimate, same};
 
 /// More than a few separate moves in one frame is a new page, for which searching is wasted.
 const MAX_SCROLLS: usize = 6;
-const MAX_DISTANCES: usize = 3;
+pub(super) const MAX_DISTANCES: usize = 3;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Scroll {
@@ -41,30 +41,58 @@ impl Scroll {
 /// A row of the terminal, and where it was before the scrolls planned so far.
 type Shown = (Rc<Look>, Option<usize>);
 
+/// What a plan has to go by, besides the rows: those of a whole screen, or of one pane.
+pub(super) struct Scope<'a> {
+    /// The region that is cheapest to ask for.
+    pub region: Range<usize>,
+    /// Some terminals save rows that are scrolled off the top of a primary screen.
+    pub spares_top_row: bool,
+    /// Distances to try besides those that the rows vote for.
+    pub likely: &'a [isize],
+    /// About how many bytes a scroll takes, if the terminal has a way to make it.
+    pub price: &'a dyn Fn(&Scroll) -> Option<usize>,
+}
+
 impl Display {
-    pub(super) fn plan_scrolls(&self, targets: &[Target<'_>]) -> Vec<Scroll> {
-        let mut plan = Vec::new();
-        if self.lines.iter().zip(targets).filter(|(line, target)| !same(&line.look, &target.look)).count() < 2
-        {
-            return plan;
+    pub(super) fn plan_scrolls(&self, targets: &[Target<'_>], likely: &[isize]) -> Vec<Scroll> {
+        if !self.may_have_scrolled(0..targets.len(), targets) {
+            return Vec::new();
         }
-        let mut shown: Vec<Shown> =
-            self.lines.iter().zip(0..).map(|(line, y)| (Rc::clone(&line.look), Some(y))).collect();
+        let scope = Scope {
+            region: self.region.clone(),
+            spares_top_row: !self.on_alternate(),
+            likely,
+            price: &|scroll| self.method(scroll).map(|(price, _)| price),
+        };
+        scope.plan(self.lines.iter().map(|line| Rc::clone(&line.look)), targets)
+    }
+
+    pub(super) fn may_have_scrolled(&self, rows: Range<usize>, targets: &[Target<'_>]) -> bool {
+        rows.filter(|&y| !same(&self.lines[y].look, &targets[y].look)).nth(1).is_some()
+    }
+}
+
+impl Scope<'_> {
+    pub(super) fn plan(&self, shown: impl Iterator<Item = Rc<Look>>, targets: &[Target<'_>]) -> Vec<Scroll> {
+        let mut plan = Vec::new();
+        let mut shown = unmoved(shown);
         let mut from_blank = None;
         while plan.len() < MAX_SCROLLS {
-            let distances = distances(&shown, targets);
+            let mut distances = distances(&shown, targets);
+            distances.extend(self.likely);
             if distances.is_empty() {
                 break;
             }
-            let from_blank: &Vec<isize> = from_blank
-                .get_or_insert_with(|| targets.iter().map(|target| cost(&self.blank.look, target)).collect());
+            let blank = Rc::default();
+            let from_blank: &Vec<isize> =
+                from_blank.get_or_insert_with(|| targets.iter().map(|target| cost(&blank, target)).collect());
             let in_place: Vec<isize> =
                 shown.iter().zip(targets).map(|((look, _), target)| cost(look, target)).collect();
             let options = distances
                 .into_iter()
                 .filter_map(|up| self.best_region(up, &shown, targets, &in_place, from_blank));
             let Some((_, scroll)) = options.max_by_key(|(saving, _)| *saving) else { break };
-            scroll.apply(&mut shown, (Rc::clone(&self.blank.look), None));
+            scroll.apply(&mut shown, (blank, None));
             plan.push(scroll);
         }
         plan
@@ -98,8 +126,7 @@ impl Display {
             moved[span.end - count] - moved[span.start] + vacated[span.end] - vacated[span.end - count]
         };
 
-        // Some terminals save rows that are scrolled off the top of a primary screen.
-        let first = usize::from(up > 0 && !self.on_alternate());
+        let first = usize::from(up > 0 && self.spares_top_row);
         let mut start = first;
         let mut best = None;
         for end in first + count + 1..=height {
@@ -116,10 +143,22 @@ impl Display {
         let usable = regions.into_iter().filter(|region| region.len() > count && region.start >= first);
         let scrolls = usable.filter_map(|region| {
             let scroll = Scroll { region: region.clone(), up };
-            Some((saving(&flip(region)) - self.method(&scroll)?.0 as isize, scroll))
+            Some((saving(&flip(region)) - (self.price)(&scroll)? as isize, scroll))
         });
         scrolls.max_by_key(|(saving, _)| *saving).filter(|(saving, _)| *saving > 0)
     }
+}
+
+fn unmoved(shown: impl Iterator<Item = Rc<Look>>) -> Vec<Shown> {
+    shown.zip((0..).map(Some)).collect()
+}
+
+/// The distance upward that most text seems to have moved.
+pub(super) fn likeliest_distance(
+    shown: impl Iterator<Item = Rc<Look>>,
+    targets: &[Target<'_>],
+) -> Option<isize> {
+    distances(&unmoved(shown), targets).first().copied()
 }
 
 fn cost(look: &Rc<Look>, target: &Target<'_>) -> isize {

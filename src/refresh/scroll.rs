@@ -36,7 +36,7 @@ impl Display {
             // tmux saves what leaves any region of the primary screen.
             () if !self.on_alternate() && up && has_lines => None,
             () if self.on_alternate() && *region == self.last_scrolled => Some(1),
-            () => Some(7 + digits(region.start + 1) + digits(region.end)),
+            () => Some(self.region_cost(region) + 3),
         };
         let reach = |y: usize| if setup == Some(0) { self.move_cost(self.anywhere_in(y)) } else { MOVE };
         let index = match up {
@@ -141,17 +141,30 @@ impl Display {
         self.shift_lines(self.region.clone(), 1, self.blank.clone());
     }
 
+    /// About what [`Display::set_region`] would send.
+    pub(super) fn region_cost(&self, region: &Range<usize>) -> usize {
+        if *region == self.region { 0 } else { 4 + digits(region.start + 1) + digits(region.end) }
+    }
+
     pub(super) fn set_region(&mut self, region: Range<usize>) {
         if region != self.region {
-            self.out.extend(b"\x1b[");
-            if region != (0..self.size.rows) {
-                push_number(&mut self.out, region.start + 1);
-                self.out.push(b';');
-                push_number(&mut self.out, region.end);
-            }
-            self.out.push(b'r');
+            self.set_limits(&region, self.size.rows, b'r');
             self.region = region;
             self.cursor = Cursor::Unknown;
         }
+    }
+
+    /// Appends the sequence ending in `last` that confines scrolling to `span`, of `length` rows or columns.
+    /// An end at the screen's edge goes without saying.
+    pub(super) fn set_limits(&mut self, span: &Range<usize>, length: usize, last: u8) {
+        self.out.extend(b"\x1b[");
+        if *span != (0..length) {
+            push_number(&mut self.out, span.start + 1);
+        }
+        if span.end != length {
+            self.out.push(b';');
+            push_number(&mut self.out, span.end);
+        }
+        self.out.push(last);
     }
 }

@@ -224,7 +224,7 @@ fn changes_are_sent_by_the_cheapest_means() {
         (modern(), &["\x1b[7S"], "\x1b[7S"),
         (modern(), &["\x1b[4H\x1b[2M"], "\n\n\n\x1b[2M"),
         (modern(), &["\x1b[4H\x1b[L"], "\n\n\n\x1b[L"),
-        (vt100, &["\x1b[4H\x1b[L"], "\x1b[4;12r\x1b[4H\x1bM\x1b[r\x1b[4H"),
+        (vt100, &["\x1b[4H\x1b[L"], "\x1b[4r\x1b[4H\x1bM\x1b[r\x1b[4H"),
         (modern(), &[&repainted], "\x1b[2;11r\x1b[11H\n237570 row 237570\x1b[12d"),
         (modern(), &["\x1b[2@"], "\x1b[2@"),
         (modern(), &["\x1b[3P"], "\x1b[3P"),

@@ -73,7 +73,9 @@ impl Probe {
         }
         let start = display.out.len();
         if !std::mem::replace(&mut self.asked_for_features, true) {
-            display.out.extend(b"\x1b[>q\x1b[?u\x1b[?2026$p\x1b[?1007$p\x1b]4;255;?\x07\x1b]7501;?\x07");
+            display
+                .out
+                .extend(b"\x1b[>q\x1b[?u\x1b[?2026$p\x1b[?1007$p\x1b[?69$p\x1b]4;255;?\x07\x1b]7501;?\x07");
             display.out.extend(SIZE_QUERY);
             // Some terminals take the query for modifyOtherKeys for an SGR.
             display.reset_pen();
@@ -156,6 +158,7 @@ impl Probe {
             Reply::Mode { number: 1007, on: Some(false) } => {
                 display.caps.flags |= Cap::ALTERNATE_SCROLL_IS_OFF
             }
+            Reply::Mode { number: 69, on: Some(_) } => display.caps.flags |= Cap::SIDE_MARGINS,
             Reply::ProgramStatus => display.caps.flags |= Cap::PROGRAM_STATUS,
             Reply::KeyboardFlags => {
                 self.traits.lacks_kitty_keys = false;
