@@ -12,7 +12,7 @@ use serde::{Deserialize, Deserializer};
 use toml::de::DeTable;
 use tracing::level_filters::LevelFilter;
 
-use crate::input::{Action, Key, Keymap};
+use crate::input::{Action, Code, Key, Keymap};
 use crate::screen::MAX_HISTORY;
 
 /// A file that is longer is something else, such as `/dev/zero`.
@@ -59,6 +59,8 @@ pub(crate) struct Config {
     pub remote_binary: String,
     #[serde(deserialize_with = "bindings")]
     bindings: BTreeMap<String, String>,
+    #[serde(deserialize_with = "unprefixed")]
+    unprefixed: BTreeMap<String, String>,
 }
 
 impl Default for Config {
@@ -83,6 +85,7 @@ impl Default for Config {
             copy_command: Vec::new(),
             remote_binary: String::new(),
             bindings: BTreeMap::new(),
+            unprefixed: BTreeMap::new(),
         }
     }
 }
@@ -155,15 +158,41 @@ fn action<'de, D: Deserializer<'de>>(from: D) -> Result<Action, D::Error> {
     name.parse().map_err(D::Error::custom)
 }
 
-/// Reads the table of bindings. Each key and action is checked as it is read, so that a fault has its
+/// Without the prefix, a key that types a character could never be typed again.
+fn spare_key<'de, D: Deserializer<'de>>(from: D) -> Result<Key, D::Error> {
+    let key = key(from)?;
+    if key.mods.is_empty() && matches!(key.code, Code::Char(_)) {
+        return Err(D::Error::custom(format!("{key} is needed for typing; use a key such as M-{key} or F5")));
+    }
+    Ok(key)
+}
+
+/// Reads a table of bindings. Each key and action is checked as it is read, so that a fault has its
 /// own line.
-fn bindings<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, String>, D::Error> {
-    #[derive(PartialEq, Eq, Hash, Deserialize)]
-    struct KeyName(#[serde(deserialize_with = "key")] Key);
+fn binding_table<'de, D, K>(from: D, name: fn(K) -> Key) -> Result<BTreeMap<String, String>, D::Error>
+where
+    D: Deserializer<'de>,
+    K: Deserialize<'de> + Eq + std::hash::Hash,
+{
     #[derive(Deserialize)]
     struct ActionName(#[serde(deserialize_with = "action")] Action);
-    let bindings = std::collections::HashMap::<KeyName, ActionName>::deserialize(from)?;
-    Ok(bindings.into_iter().map(|(key, action)| (key.0.to_string(), action.0.name().to_owned())).collect())
+    let bindings = std::collections::HashMap::<K, ActionName>::deserialize(from)?;
+    Ok(bindings
+        .into_iter()
+        .map(|(key, action)| (name(key).to_string(), action.0.name().to_owned()))
+        .collect())
+}
+
+fn bindings<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, String>, D::Error> {
+    #[derive(PartialEq, Eq, Hash, Deserialize)]
+    struct AnyKey(#[serde(deserialize_with = "key")] Key);
+    binding_table(from, |AnyKey(key)| key)
+}
+
+fn unprefixed<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, String>, D::Error> {
+    #[derive(PartialEq, Eq, Hash, Deserialize)]
+    struct SpareKey(#[serde(deserialize_with = "spare_key")] Key);
+    binding_table(from, |SpareKey(key)| key)
 }
 
 /// Where the configuration comes from.
@@ -246,12 +275,12 @@ impl Config {
             fault_at(text, error.span().map_or(0, |span| span.start), error.message())
         };
         let table = DeTable::parse(text).map_err(fault)?;
-        // `bindings` cannot check this, since it could not tell this fault from that of one binding.
-        if let Some(value) = table.get_ref().get("bindings")
-            && !value.get_ref().is_table()
-        {
-            let cause = r#"this key takes a table: a line [bindings], then lines such as q = "detach""#;
-            return Err(fault_at(text, value.span().start, cause));
+        // `binding_table` cannot check this, since it could not tell this fault from that of one binding.
+        for (name, example) in [("bindings", r#"q = "detach""#), ("unprefixed", r#"M-Left = "focus-left""#)] {
+            if let Some(value) = table.get_ref().get(name).filter(|value| !value.get_ref().is_table()) {
+                let cause = format!("this key takes a table: a line [{name}], then lines such as {example}");
+                return Err(fault_at(text, value.span().start, &cause));
+            }
         }
         Config::deserialize(toml::de::Deserializer::from(table)).map_err(fault)
     }
@@ -260,6 +289,7 @@ impl Config {
         ViewSettings::default()
             .prefix(self.prefix.to_string())
             .bindings(self.bindings.clone())
+            .unprefixed(self.unprefixed.clone())
             .status_bar(self.status_bar)
             .native_scrollback(self.native_scrollback)
             .replay(self.replay)
@@ -278,6 +308,7 @@ impl Config {
         report["history"] = self.history.into();
         report["size_policy"] = serde_json::json!(self.size_policy);
         report["copy_command"] = self.copy_command.clone().into();
+        report["unprefixed"] = serde_json::json!(self.unprefixed);
         report["notify"] = self.notify.clone().into();
         report["remote_binary"] = self.remote_binary.as_str().into();
         report["save"] = self.save.into();
@@ -313,7 +344,7 @@ mod tests {
     fn the_example_states_the_defaults_and_names_every_key() {
         assert_eq!(Config::parse(EXAMPLE).unwrap(), Config::default());
         let keys = all_keys();
-        assert_eq!(keys.len(), 19);
+        assert_eq!(keys.len(), 20);
         for key in keys {
             assert!(
                 EXAMPLE.lines().any(|line| line.trim_start_matches('[').starts_with(&key)),
@@ -341,6 +372,9 @@ mod tests {
                 "log_level" => (text, r#""off", "error", "warn", "info", "debug" or "trace""#),
                 "prefix" => (text, r#"a keystroke in quotes, such as "C-a""#),
                 "bindings" => (table, r#"a table: a line [bindings], then lines such as q = "detach""#),
+                "unprefixed" => {
+                    (table, r#"a table: a line [unprefixed], then lines such as M-Left = "focus-left""#)
+                }
                 "bindings.q" => (text, r#"an action in quotes, such as "detach""#),
                 _ => panic!("{key} is not tested"),
             };
@@ -363,6 +397,8 @@ mod tests {
             ("log_level = 'loud'", r#"takes "off", "error""#),
             ("prefix = 'Wibble'", "use a character or a name such as Enter"),
             ("bindings.q = 'explode'", "use detach, "),
+            ("unprefixed.q = 'detach'", "q is needed for typing; use a key such as M-q"),
+            ("unprefixed.Enter = 'zoom'", "Enter is needed for typing"),
             ("[[bindings]]", "takes a table"),
         ] {
             let (_, cause) = Config::parse(line).unwrap_err();

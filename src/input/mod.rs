@@ -16,7 +16,7 @@ mod tests;
 pub(crate) use decoder::{Decoder, Patience};
 pub(crate) use encode::{encode, needs_encoding};
 pub(crate) use key::{Code, Key, KeyEvent, Mods, Phase};
-pub(crate) use keymap::{Action, Keymap, Prefix, Routed};
+pub(crate) use keymap::{Action, Keymap, PaneAction, Prefix, Routed};
 pub(crate) use mouse::{Gesture, Mouse};
 pub(crate) use reader::{Expected, Reader};
 pub(crate) use table::{KeyTable, terminfo_keys};

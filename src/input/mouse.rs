@@ -30,6 +30,21 @@ impl Mouse {
         Mouse { button, pos, released: released || button & !MODIFIERS == NO_BUTTON }
     }
 
+    /// Whether any button has gone down. The wheel is no button.
+    pub(crate) fn is_press(self) -> bool {
+        !self.released && self.button & MOTION == 0 && !self.is_wheel()
+    }
+
+    /// Whether it is a move with a button down, or the end of that.
+    pub(crate) fn follows_press(self) -> bool {
+        self.released || self.button & MOTION != 0 && self.button & !(MODIFIERS | MOTION) != NO_BUTTON
+    }
+
+    /// Sideways too.
+    fn is_wheel(self) -> bool {
+        (64..68).contains(&(self.button & !MODIFIERS))
+    }
+
     /// -1 for a turn of the wheel up, 1 for one down.
     pub(crate) fn wheel(self) -> Option<isize> {
         match self.button & !MODIFIERS {

@@ -135,7 +135,9 @@ pub fn use_input(bytes: &[u8], step: usize) {
     let mut take = |input: Input, raw: &[u8]| {
         passed.extend_from_slice(raw);
         match input {
-            Input::Key(event) => _ = (prefix.route(&event), encode(event.key, state), event.key.to_string()),
+            Input::Key(event) => {
+                _ = (prefix.route(&event, Instant::now()), encode(event.key, state), event.key.to_string())
+            }
             Input::Mouse(mouse) => {
                 _ = crate::input::Mouse { pos: mouse.pos.within(Size::MAX), ..mouse }.encode(&state.modes)
             }
@@ -182,7 +184,7 @@ pub fn use_frames(bytes: &[u8]) {
             }
             Request::Attach(attach) => {
                 if let Some(settings) = &attach.settings {
-                    _ = Keymap::new(settings.prefix.as_deref(), &settings.bindings);
+                    _ = Keymap::new(&settings);
                 }
                 stage.view.display.caps = Caps::from(&attach.terminal);
             }

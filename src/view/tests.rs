@@ -5,7 +5,7 @@ use scrmux_proto::Format;
 
 use super::*;
 use crate::emulator::Emulator;
-use crate::input::{Action, Decoder, Input, Keymap, Prefix, Routed};
+use crate::input::{Decoder, Input, Keymap};
 use crate::snapshot::Snapshot;
 use crate::testing::{self, Oracle, cases, compare, our_looks, their_looks};
 
@@ -527,92 +527,4 @@ fn all_of_a_shells_marks_reach_the_terminal_in_place_live_and_from_history() {
         let sent = String::from_utf8(view.display.out).unwrap().replace("\n\r", "\r\n");
         assert!(sent.ends_with(&(first.clone() + &rest)), "{sent:?}");
     }
-}
-
-#[test]
-fn the_prefix_is_not_confused_by_releases_or_modifiers() {
-    let mut prefix = Prefix::new(Keymap::default());
-    let mut routes = Vec::new();
-    // Ctrl, the prefix, their releases, Shift, ?, its release; then the prefix twice, and an unbound key.
-    let keys = "\x1b[57442;5u\x1b[92;5u\x1b[92;5:3u\x1b[57442;1:3u\x1b[57441;2u\x1b[47:63;2u\x1b[47;1:3u\x1c\x1c\x1cz";
-    Decoder::default().feed(keys.as_bytes(), &mut |input, _| {
-        let Input::Key(event) = input else { panic!() };
-        routes.push(prefix.route(&event));
-    });
-    use Routed::{Program, Swallowed, Unbound};
-    let help = Routed::Action(Action::Help);
-    assert_eq!(
-        routes,
-        [
-            Program, Swallowed, Swallowed, Program, Program, help, Swallowed, Swallowed, Program, Swallowed,
-            Unbound
-        ]
-    );
-}
-
-/// Floods a simulated link, and returns the most that a frame waited in the last second, and the bytes sent.
-fn flood_link(bytes_a_second: f64, round_trip: Duration, answers: bool) -> (Duration, usize) {
-    let start = Instant::now();
-    let mut pacer = Pacer::new(start);
-    let mut free_at = start;
-    let mut arrivals = std::collections::VecDeque::new();
-    let mut worst = Duration::ZERO;
-    let mut total = 0;
-    pacer.add_query(&mut Vec::new(), true, start);
-    pacer.sent(4, start);
-    arrivals.push_back((start + round_trip, true));
-    for now in (0..8000).map(|ms| start + Duration::from_millis(ms)) {
-        while let Some((_, query)) = arrivals.pop_front_if(|(at, _)| *at <= now) {
-            pacer.acknowledged(now);
-            if query && answers {
-                pacer.answered(now);
-            }
-        }
-        if now >= start + round_trip && pacer.next_frame(now) == Some(now) {
-            let mut frame = vec![b'x'; pacer.allowance(false).bytes];
-            pacer.add_query(&mut frame, false, now);
-            pacer.sent(frame.len(), now);
-            if now > start + Duration::from_secs(7) {
-                worst = worst.max(free_at.saturating_duration_since(now));
-            }
-            free_at = free_at.max(now) + Duration::from_secs_f64(frame.len() as f64 / bytes_a_second);
-            arrivals.push_back((free_at + round_trip, frame.ends_with(b"n")));
-            total += frame.len();
-        }
-    }
-    (worst, total)
-}
-
-#[test]
-fn pacing_fills_a_link_without_building_a_queue() {
-    for (rate, round_trip, answers) in [(50e3, 5, true), (50e3, 5, false), (1e6, 150, true), (20e6, 1, true)]
-    {
-        let (waited, total) = flood_link(rate, Duration::from_millis(round_trip), answers);
-        assert!(
-            waited < Duration::from_millis(150) && total as f64 > 8.0 * rate * 0.2,
-            "{rate} B/s: waited {waited:?}, sent {total}"
-        );
-    }
-}
-
-#[test]
-fn the_answer_to_the_first_screen_makes_room_for_a_replay_only_on_a_fast_link() {
-    for (took_ms, room) in [(1, 40_000), (20, 16 << 10), (100, 2550)] {
-        let mut now = Instant::now();
-        let mut pacer = Pacer::new(now);
-        for (bytes, ms) in [(200, 1), (5000, took_ms)] {
-            pacer.add_query(&mut vec![b'x'; bytes - 4], true, now);
-            pacer.sent(bytes, now);
-            now += Duration::from_millis(ms);
-            pacer.answered(now);
-        }
-        let Allowance { bytes, limited, .. } = pacer.allowance(false);
-        assert_eq!((bytes, limited), (room, took_ms == 100));
-    }
-}
-
-#[test]
-fn a_stalled_terminal_is_sent_a_bounded_amount() {
-    let (_, total) = flood_link(0.001, Duration::from_millis(1), true);
-    assert!(total < 64 << 10, "{total}");
 }

@@ -34,7 +34,7 @@ impl Escape {
     pub(super) fn sees_detach(&mut self, bytes: &[u8]) -> bool {
         let mut seen = false;
         let mut look = |input: Input, _: &[u8]| {
-            seen |= matches!(input, Input::Key(event) if self.prefix.route(&event) == Routed::Action(Action::Detach));
+            seen |= matches!(input, Input::Key(event) if self.prefix.route(&event, Instant::now()) == Routed::Action(Action::Detach));
         };
         self.decoder.feed(bytes, &mut look);
         if self.decoder.patience() == Some(crate::input::Patience::Brief) {
@@ -47,7 +47,7 @@ impl Escape {
 impl Attached {
     pub(super) fn escape(&self) -> Escape {
         let settings = self.request.settings.clone().unwrap_or_default();
-        let keymap = Keymap::new(settings.prefix.as_deref(), &settings.bindings).unwrap_or_default();
+        let keymap = Keymap::new(&settings).unwrap_or_default();
         Escape { decoder: Decoder::default(), prefix: Prefix::new(keymap) }
     }
 

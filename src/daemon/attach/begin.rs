@@ -136,7 +136,7 @@ impl Settings {
                 && !request.follow,
             // Only a client that has sent its own command can run one.
             has_copy_command: request.settings.is_some() && !given.copy_command.is_empty(),
-            keymap: Keymap::new(given.prefix.as_deref(), &given.bindings).map_err(invalid)?,
+            keymap: Keymap::new(&given).map_err(invalid)?,
             status_bar,
             native_scrollback,
             replay: given.replay.unwrap_or(config.replay) as usize,

@@ -3,6 +3,7 @@
 
 mod browser;
 mod choice;
+mod help;
 mod pages;
 mod picker;
 mod question;
@@ -10,15 +11,15 @@ mod question;
 use std::borrow::Cow;
 
 use crate::input::{Code, Gesture, Key, Keymap, Mods, Mouse};
-use crate::screen::{Attrs, Pos, Row, Screen, Size, Style, text_width};
+use crate::screen::{Pos, Row, Screen, Size};
 pub(crate) use browser::Browser;
 pub(crate) use choice::{Choice, Details};
+use help::Help;
 pub(crate) use picker::Picker;
 pub(crate) use question::Question;
 
 pub(crate) enum Overlay {
-    /// Each line has its keys, and then its text.
-    Help(Vec<(String, String)>),
+    Help(Help),
     Picker(Picker),
     Question(Question),
     Browser(Box<Browser>),
@@ -41,13 +42,7 @@ pub(crate) enum OverlayAction {
 
 impl Overlay {
     pub(crate) fn help(keymap: &Keymap) -> Overlay {
-        let text = |text: &str| (String::new(), text.to_owned());
-        let mut lines = vec![text(&format!("Press {}, then:", keymap.prefix_name())), text("")];
-        lines.extend(
-            keymap.describe().into_iter().map(|(keys, what)| (format!("  {keys:<8} "), what.to_owned())),
-        );
-        lines.extend([text(""), text("Any key closes this list.")]);
-        Overlay::Help(lines)
+        Overlay::Help(Help::of(keymap))
     }
 
     pub(crate) fn key(&mut self, key: Key) -> OverlayAction {
@@ -104,8 +99,8 @@ impl Overlay {
         preview: Option<&Screen>,
     ) -> Option<Pos> {
         let (drawn, cursor) = match self {
-            Overlay::Help(lines) => {
-                draw_box(rows, size, lines);
+            Overlay::Help(help) => {
+                help.draw(rows, size);
                 return None;
             }
             Overlay::Question(question) => {
@@ -119,27 +114,6 @@ impl Overlay {
         *rows = drawn.into_iter().map(Cow::Owned).collect();
         rows.resize_with(size.rows, Default::default);
         Some(cursor)
-    }
-}
-
-fn draw_box(rows: &mut [Cow<'_, Row>], size: Size, lines: &[(String, String)]) {
-    let width = lines.iter().map(|(keys, text)| text_width(keys) + text_width(text)).max().unwrap_or(0);
-    let left = size.cols.saturating_sub(width + 4) / 2;
-    let top = size.rows.saturating_sub(lines.len() + 2) / 2;
-    let dim = Style::with_attrs(Attrs::DIM);
-    for (y, row) in rows[top..].iter_mut().take(lines.len() + 2).enumerate() {
-        let (start, filler, end) = match y {
-            0 => ('┌', "─", '┐'),
-            _ if y > lines.len() => ('└', "─", '┘'),
-            _ => ('│', " ", '│'),
-        };
-        let row = row.to_mut();
-        row.write_str(left, size.cols, &format!("{start}{}{end}", filler.repeat(width + 2)), &dim);
-        if let Some((keys, text)) = y.checked_sub(1).and_then(|index| lines.get(index)) {
-            let x =
-                row.write_str((left + 2).min(size.cols), size.cols, keys, &Style::with_attrs(Attrs::BOLD));
-            row.write_str(x, size.cols, text, &Style::default());
-        }
     }
 }
 
