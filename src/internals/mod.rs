@@ -12,7 +12,7 @@ use crate::input::{Decoder, Expected, Input, Key, KeyTable, Keymap, Prefix, Read
 use crate::refresh::{Cap, Caps, Display};
 use crate::screen::{Anchor, Size};
 use crate::view::{
-    Allowance, Browser, Family, Follower, Layout, Overlay, OverlayAction, Probe, Scene, SizeChange, View,
+    Allowance, Browser, Family, Follower, Overlay, OverlayAction, Probe, Scene, SizeChange, View, ViewOptions,
 };
 use crate::{ColorPairs, DumpFormat, Snapshot};
 
@@ -30,9 +30,9 @@ impl Stage {
     fn showing(emulator: Emulator) -> Stage {
         let mut caps = Caps::from(&Caps::describe_fullest());
         caps.flags |= Cap::MODERN | Cap::IDENTIFIED;
-        let layout = Layout { status_bar: false, native_scrollback: true, is_owners: true };
+        let options = ViewOptions { status_bar: false, native_scrollback: true, is_owners: true };
         Stage {
-            view: View::new(caps, emulator.screen().size(), layout, Follower::new(String::new())),
+            view: View::new(caps, emulator.screen().size(), options, Follower::new(String::new())),
             emulator,
         }
     }

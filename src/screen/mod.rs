@@ -108,6 +108,11 @@ impl Pos {
         Pos { x: self.x.min(size.cols - 1), y: self.y.min(size.rows - 1) }
     }
 
+    /// Counted from `origin`. What is above it or to its left comes to lie on that edge.
+    pub(crate) fn relative_to(self, origin: Pos) -> Pos {
+        Pos { x: self.x.saturating_sub(origin.x), y: self.y.saturating_sub(origin.y) }
+    }
+
     /// From the protocol's order, row first.
     pub(crate) fn from_yx((y, x): (u16, u16)) -> Pos {
         Pos { x: x.into(), y: y.into() }

@@ -222,8 +222,7 @@ impl Snapshot {
         let mut part = Screen::new(size, 0);
         part.primary = screen.grid().cut(at, size);
         let cursor = screen.state.cursor.pos;
-        part.state.cursor.pos =
-            Pos { x: cursor.x.saturating_sub(at.x), y: cursor.y.saturating_sub(at.y) }.within(size);
+        part.state.cursor.pos = cursor.relative_to(at).within(size);
         Ok(part.into())
     }
 

@@ -25,7 +25,7 @@ impl Viewport {
 
     /// From the screen to the terminal.
     pub(super) fn place(&self, pos: Pos) -> Pos {
-        Pos { x: pos.x.saturating_sub(self.origin.x), y: pos.y.saturating_sub(self.origin.y) }
+        pos.relative_to(self.origin)
     }
 
     /// From the terminal to the screen.

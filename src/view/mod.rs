@@ -1,14 +1,16 @@
-//! What one terminal shows: a session's screen fitted to it, overlays, and its own scrollback, at
+//! What one terminal shows: a session's screen fitted to it or several panes, overlays, and its own scrollback, at
 //! the pace that it can take. It does no I/O, and is told the time.
 
 mod compose;
 mod family;
+mod frame;
 mod overlay;
 mod pace;
 mod probe;
 mod resize;
 mod rewrap;
 mod scrollback;
+mod split;
 mod status_bar;
 #[cfg(test)]
 mod tests;
@@ -19,16 +21,20 @@ use std::time::Instant;
 use scrmux_proto::Position;
 
 use crate::refresh::{Cap, Caps, Display, Settings, SizeReliance};
-use crate::screen::{Anchor, Mode, MouseTracking, Pos, Renumbering, Rewrap, Row, Screen, Size, text_width};
+use crate::screen::{
+    Anchor, Mode, MouseTracking, Pos, Rectangle, Renumbering, Rewrap, Row, Screen, Size, slot, text_width,
+};
 use compose::Viewport;
 pub(crate) use compose::shorten;
 pub(crate) use family::Family;
+use frame::Frame;
 pub(crate) use overlay::{Browser, Choice, Details, Overlay, OverlayAction, Picker, Question};
 pub(crate) use pace::Pacer;
 pub(crate) use probe::Probe;
 use resize::Drawn;
 pub(crate) use rewrap::SizeChange;
 pub(crate) use scrollback::{Allowance, Doubt, Follower};
+pub(crate) use split::{Composite, Spot, Title};
 pub(crate) use status_bar::Tab;
 
 /// Frames larger than one read of a pty could be shown half done, unless they are synchronized.
@@ -39,10 +45,12 @@ const SEPARATOR_WIDTH: usize = 40;
 /// All that a frame is made from.
 #[derive(Clone, Copy)]
 pub(crate) struct Scene<'a> {
+    /// The screen and the id of the session that has the focus.
     pub screen: &'a Screen,
-    /// For the status bar, if there is one: the sessions, the id of this one, and some facts about it.
-    pub tabs: &'a [Tab],
     pub session: u64,
+    /// For the status bar, if there is one: the tabs, the id of this one, and some facts about it.
+    pub tabs: &'a [Tab],
+    pub tab: u64,
     pub status: &'a str,
     /// A message on the last row.
     pub notice: Option<&'a str>,
@@ -62,6 +70,7 @@ impl<'a> Scene<'a> {
             screen,
             tabs: &[],
             session: 0,
+            tab: 0,
             takes_mouse: false,
             program_status: None,
             status: "",
@@ -73,7 +82,7 @@ impl<'a> Scene<'a> {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Layout {
+pub(crate) struct ViewOptions {
     pub status_bar: bool,
     /// Use the terminal's primary screen and feed its scrollback; else stay on its alternate.
     pub native_scrollback: bool,
@@ -86,7 +95,9 @@ pub(crate) struct View {
     pub display: Display,
     pub follower: Follower,
     pub overlay: Option<Overlay>,
-    layout: Layout,
+    /// While several panes are shown. It must have the view's area, and be drawn on before each frame.
+    pub composite: Option<Composite>,
+    options: ViewOptions,
     viewport: Viewport,
     /// The terminal's primary screen shows the session's, not what was there before the attach.
     owns_primary: bool,
@@ -94,26 +105,30 @@ pub(crate) struct View {
     primary_cursor: Pos,
     /// It has been resized since, and is drawn even if it is then covered.
     primary_is_stale: bool,
+    /// It has been emptied to lie under panes.
+    primary_is_blank: bool,
     resized_while_hidden: bool,
     primary_reliance: SizeReliance,
     /// What goes into the scrollback between the lines of one session and those of the next.
     between_sessions: Vec<Row>,
-    /// The columns of each session in the status bar.
+    /// The columns of each tab in the status bar.
     tab_places: Vec<(std::ops::Range<usize>, u64)>,
 }
 
 impl View {
-    pub(crate) fn new(caps: Caps, size: Size, layout: Layout, follower: Follower) -> View {
+    pub(crate) fn new(caps: Caps, size: Size, options: ViewOptions, follower: Follower) -> View {
         let (viewport, primary_cursor) = Default::default();
         View {
             display: Display::new(caps, size),
             follower,
             overlay: None,
-            layout,
+            composite: None,
+            options,
             viewport,
             owns_primary: false,
             primary_cursor,
             primary_is_stale: false,
+            primary_is_blank: false,
             resized_while_hidden: false,
             primary_reliance: SizeReliance::None,
             between_sessions: Vec::new(),
@@ -123,10 +138,10 @@ impl View {
 
     /// The part of a terminal of this size that a session may fill.
     pub(crate) fn area_of(&self, size: Size) -> Size {
-        Size { rows: size.rows - usize::from(self.layout.status_bar && size.rows > 1), ..size }
+        Size { rows: size.rows - usize::from(self.options.status_bar && size.rows > 1), ..size }
     }
 
-    fn area(&self) -> Size {
+    pub(crate) fn area(&self) -> Size {
         self.area_of(self.display.size())
     }
 
@@ -170,13 +185,22 @@ impl View {
         self.follower.resume(&screen.history, line, position.clears);
     }
 
-    /// The cell of the session's screen at a place on the terminal.
-    pub(crate) fn locate(&self, pos: Pos, screen: Size) -> Pos {
-        self.viewport.locate(pos.within(self.area())).within(screen)
+    /// The cell of a pane's screen that is nearest to a place on the terminal.
+    pub(crate) fn locate(&self, pane: u64, pos: Pos, screen: Size) -> Pos {
+        match &self.composite {
+            Some(composite) => composite.locate(pane, pos).within(screen),
+            None => self.viewport.locate(pos.within(self.area())).within(screen),
+        }
+    }
+
+    /// Where a browser of this pane's history begins on the terminal, and the size that it is to have.
+    pub(crate) fn browser_frame(&self, pane: u64) -> (Pos, Size) {
+        let in_pane = self.composite.as_ref().and_then(|composite| composite.browser_frame(pane));
+        in_pane.unwrap_or((Pos::default(), self.display.size()))
     }
 
     pub(crate) fn has_status_bar(&self) -> bool {
-        self.layout.status_bar
+        self.options.status_bar
     }
 
     /// Whether a place on the terminal is in the status bar.
@@ -184,7 +208,7 @@ impl View {
         pos.y >= self.area().rows
     }
 
-    /// The session that the status bar has in this column.
+    /// The tab that the status bar has in this column.
     pub(crate) fn tab_at(&self, x: usize) -> Option<u64> {
         self.tab_places.iter().find(|(columns, _)| columns.contains(&x)).map(|&(_, id)| id)
     }
@@ -200,6 +224,12 @@ impl View {
         }
     }
 
+    /// The terminal is about to leave. Of the lines that passed while it was split, it gets the newest.
+    pub(crate) fn skip_backlog(&mut self, screen: &Screen, allowance: Allowance) {
+        let marker = self.follower.skip_to_last_frame(&screen.history, self.display.size().cols, allowance);
+        self.between_sessions.extend(marker);
+    }
+
     /// Puts a line into the scrollback which says that what follows is the session `name`'s.
     pub(crate) fn separate_from(&mut self, name: &str) {
         if self.uses_primary() {
@@ -211,12 +241,12 @@ impl View {
     }
 
     fn uses_primary(&self) -> bool {
-        self.layout.native_scrollback || !self.display.caps.has(Cap::ALTERNATE)
+        self.options.native_scrollback || !self.display.caps.has(Cap::ALTERNATE)
     }
 
     /// Whether the terminal's primary screen is out of use for now.
     fn is_covered(&self) -> bool {
-        self.overlay.is_some() || !self.uses_primary()
+        self.overlay.is_some() || self.composite.is_some() || !self.uses_primary()
     }
 
     /// When a frame is needed for lines of history alone.
@@ -231,6 +261,17 @@ impl View {
     /// Appends to the display's output what brings the terminal up to date.
     pub(crate) fn draw(&mut self, scene: Scene<'_>, allowance: Allowance, now: Instant) {
         let start = self.display.out.len();
+        match self.composite.take() {
+            Some(mut composite) => {
+                self.draw_panes(scene, &mut composite);
+                self.composite = Some(composite);
+            }
+            None => self.draw_alone(scene, allowance, now),
+        }
+        self.synchronize(start);
+    }
+
+    fn draw_alone(&mut self, scene: Scene<'_>, allowance: Allowance, now: Instant) {
         let screen = scene.screen;
         let switches = self.display.caps.has(Cap::ALTERNATE);
         let covered = self.is_covered();
@@ -246,12 +287,65 @@ impl View {
         }
         self.display.set_alternate(alternate);
 
-        let size = self.display.size();
         let area = self.area();
         self.viewport.follow(screen.state.cursor.pos, screen.size(), area);
-        let mut rows = self.viewport.fit(screen.grid(), screen.size(), area, true);
-        let mut cursor = self.viewport.place(screen.state.cursor.pos);
-        let mut settings = Settings::from(&screen.state);
+        let mut frame = Frame {
+            rows: self.viewport.fit(screen.grid(), screen.size(), area, true),
+            cursor: self.viewport.place(screen.state.cursor.pos),
+            settings: self.settings_for(&scene),
+        };
+        self.add_status_bar(&mut frame, &scene);
+        if let Some(overlay) = &mut self.overlay {
+            frame.cover(overlay, self.display.size(), scene.preview);
+        }
+        self.send(frame, &scene, leaving, &[]);
+    }
+
+    fn draw_panes(&mut self, scene: Scene<'_>, composite: &mut Composite) {
+        self.hide_primary();
+        let changed = composite.finish();
+        let cursor = composite.cursor_of(scene.session);
+        let mut frame = Frame {
+            rows: composite.rows().iter().map(Cow::Borrowed).collect(),
+            cursor: cursor.unwrap_or_default(),
+            settings: self.settings_for(&scene),
+        };
+        self.add_status_bar(&mut frame, &scene);
+        match &mut self.overlay {
+            Some(Overlay::Browser(_)) => frame.give_to_overlay(cursor),
+            Some(overlay) => frame.cover(overlay, self.display.size(), scene.preview),
+            None => frame.settings.modes.set(Mode::CURSOR_VISIBLE, cursor.is_some()),
+        }
+        let settings = &mut frame.settings;
+        // Pastes and the focus are followed whatever this pane's program wants, since the next may want more.
+        settings.modes |= Mode::BRACKETED_PASTE | Mode::FOCUS;
+        // The other colours are in the cells.
+        settings.modes -= Mode::REVERSE_VIDEO;
+        settings.colors.retain(|&slot, _| slot == slot::CURSOR);
+        settings.side_margins = true;
+        if scene.takes_mouse && settings.mouse != MouseTracking::Motion {
+            settings.mouse = MouseTracking::Drag;
+        }
+        self.send(frame, &scene, Vec::new(), &changed);
+    }
+
+    /// Goes to the alternate screen, and leaves the primary one empty. A resize then has nothing to push
+    /// into the scrollback, where it would be again once a pane fills the terminal.
+    fn hide_primary(&mut self) {
+        let is_ours = self.uses_primary() && (self.owns_primary || !self.display.on_alternate());
+        let is_ready = self.primary_is_blank && !self.primary_is_stale && self.between_sessions.is_empty();
+        if is_ours && !is_ready {
+            self.display.set_alternate(false);
+            let size = self.display.size();
+            let leaving = Rewrap::new(self.between_sessions.drain(..), size.cols).collect();
+            self.update(leaving, vec![Cow::Owned(Row::default()); size.rows], &[], Some(Pos::default()));
+            self.primary_is_blank = true;
+        }
+        self.display.set_alternate(true);
+    }
+
+    fn settings_for(&self, scene: &Scene<'_>) -> Settings {
+        let mut settings = Settings::from(&scene.screen.state);
         if scene.shared {
             settings.modes |= Mode::BRACKETED_PASTE;
         }
@@ -259,40 +353,39 @@ impl View {
             settings.mouse = MouseTracking::Drag;
         }
         settings.program_status = scene.program_status.map(String::from);
-        if !self.layout.is_owners {
+        if !self.options.is_owners {
             settings.program_status = None;
             settings.directory.clear();
             settings.progress = None;
         }
-        if area != size {
-            let (bar, places) = status_bar::draw(scene.tabs, scene.session, scene.status, size.cols);
-            rows.push(Cow::Owned(bar));
+        settings
+    }
+
+    fn add_status_bar(&mut self, frame: &mut Frame<'_>, scene: &Scene<'_>) {
+        let size = self.display.size();
+        if self.area() != size {
+            let (bar, places) = status_bar::draw(scene.tabs, scene.tab, scene.status, size.cols);
+            frame.rows.push(Cow::Owned(bar));
             self.tab_places = places;
         }
-        if let Some(overlay) = &mut self.overlay {
-            let place = overlay.draw(&mut rows, size, scene.preview);
-            let Settings { title, colors, progress, program_status, .. } = settings;
-            settings = Settings { title, colors, progress, program_status, ..Settings::default() };
-            settings.modes.set(Mode::CURSOR_VISIBLE, place.is_some());
-            // A paste must not be taken for commands, or for the answer to a question.
-            settings.modes |= Mode::BRACKETED_PASTE;
-            settings.mouse = MouseTracking::Drag;
-            cursor = place.unwrap_or_default();
-        }
+    }
+
+    /// `leaving` goes into the scrollback, and the text of each of `panes` may have scrolled by itself.
+    fn send(&mut self, frame: Frame<'_>, scene: &Scene<'_>, leaving: Vec<Row>, panes: &[Rectangle]) {
+        let Frame { mut rows, cursor, mut settings } = frame;
         // A program may ask for the colours at any time, so they are always followed.
         settings.modes |= Mode::THEME_REPORTS;
         if let Some(notice) = scene.notice {
             // It leaves the status bar in view.
-            let above_bar = &mut rows[..area.rows];
-            settings.notice_at = Some(compose::lay_notice(above_bar, cursor, notice, size.cols));
+            let area = self.area();
+            settings.notice_at = Some(compose::lay_notice(&mut rows[..area.rows], cursor, notice, area.cols));
         }
         // A hidden cursor may stay where it is, except where a resize would move rows by it.
         let needed = settings.modes.contains(Mode::CURSOR_VISIBLE)
-            || !alternate
+            || !self.display.on_alternate()
             || !self.display.caps.has(Cap::HIDE_CURSOR);
-        self.update(leaving, rows, needed.then_some(cursor));
+        self.update(leaving, rows, panes, needed.then_some(cursor));
         self.display.apply(&settings);
-        self.synchronize(start);
     }
 
     /// After a resize, shows the lines that come next in the terminal's scrollback, if the session has gone
@@ -311,7 +404,7 @@ impl View {
         let mut rows: Vec<Cow<'_, Row>> =
             Rewrap::new(first.into_iter().chain(stored), size.cols).take(size.rows).map(Cow::Owned).collect();
         rows.resize_with(size.rows, Default::default);
-        self.update(Vec::new(), rows, Some(Pos { x: 0, y: size.rows - 1 }));
+        self.update(Vec::new(), rows, &[], Some(Pos { x: 0, y: size.rows - 1 }));
         true
     }
 
@@ -334,18 +427,26 @@ impl View {
         viewport.follow(screen.primary_cursor(), screen.size(), area);
         let mut rows = viewport.fit(&screen.primary, screen.size(), area, border);
         rows.resize_with(self.display.size().rows, Default::default);
-        self.update(leaving, rows, Some(viewport.place(screen.primary_cursor())));
+        self.update(leaving, rows, &[], Some(viewport.place(screen.primary_cursor())));
         viewport
     }
 
-    fn update(&mut self, leaving: Vec<Row>, rows: Vec<Cow<'_, Row>>, cursor: Option<Pos>) {
+    fn update(
+        &mut self,
+        leaving: Vec<Row>,
+        rows: Vec<Cow<'_, Row>>,
+        panes: &[Rectangle],
+        cursor: Option<Pos>,
+    ) {
         let all: Vec<&Row> = leaving.iter().chain(borrowed(&rows)).collect();
-        self.display.update(&all, cursor);
+        self.display.update_panes(&all, panes, cursor);
         let reliance = self.display.take_reliance();
         if !self.display.on_alternate() {
             self.owns_primary = true;
             self.primary_cursor = cursor.unwrap_or_default().within(self.display.size());
             self.primary_is_stale = false;
+            // Where there is no alternate screen, the panes themselves are drawn here.
+            self.primary_is_blank &= !self.display.caps.has(Cap::ALTERNATE);
             self.primary_reliance = self.primary_reliance.max(reliance);
         }
     }
@@ -394,11 +495,11 @@ impl View {
     /// Leaves the terminal in its default modes, showing exactly the top left of `screen`.
     pub(crate) fn leave_showing(&mut self, screen: &Screen, allowance: Allowance, now: Instant) {
         self.overlay = None;
-        self.layout.status_bar = false;
+        self.options.status_bar = false;
         self.draw(Scene::of(screen), allowance, now);
         self.display.set_alternate(screen.state.on_alternate);
         let rows = Viewport::default().fit(screen.grid(), screen.size(), self.display.size(), false);
-        self.update(Vec::new(), rows, None);
+        self.update(Vec::new(), rows, &[], None);
         self.display.rest();
         self.display.move_to(screen.state.cursor.pos.within(self.display.size()));
         self.display.apply(&Settings::default());

@@ -121,6 +121,11 @@ impl Pacer {
         self.busy_until = self.busy_until.min(now);
     }
 
+    /// Lets one frame go out of turn, without putting off those after it.
+    pub(crate) fn add_a_turn(&mut self) {
+        self.busy_until = self.busy_until.checked_sub(self.interval).unwrap_or(self.busy_until);
+    }
+
     /// The shortest that has been seen, or nothing before any.
     pub(crate) fn round_trip(&self) -> Duration {
         if self.round_trip == Duration::MAX { Duration::ZERO } else { self.round_trip.min(ANSWER_TIMEOUT) }

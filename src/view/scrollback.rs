@@ -130,7 +130,7 @@ impl Follower {
     }
 
     /// The first text that is not in the terminal's scrollback.
-    pub(super) fn position(&self) -> TextPos {
+    pub(crate) fn position(&self) -> TextPos {
         TextPos { line: self.line, x: self.cells_sent }
     }
 
@@ -185,7 +185,7 @@ impl Follower {
     }
 
     /// Whether the history has been cleared since the last call.
-    pub(super) fn notice_clear(&mut self, history: &History) -> bool {
+    pub(crate) fn notice_clear(&mut self, history: &History) -> bool {
         let cleared = self.clears != history.clears;
         if cleared {
             self.restart(history.cleared_at, history.clears);
@@ -269,6 +269,21 @@ impl Follower {
             }
         }
         rows
+    }
+
+    /// Leaves only as many lines to send as one frame holds. Returns the row that says so, if any are skipped.
+    pub(super) fn skip_to_last_frame(
+        &mut self,
+        history: &History,
+        cols: usize,
+        allowance: Allowance,
+    ) -> Option<Row> {
+        // Painted, a line takes more than it does in the history.
+        let affordable = allowance.bytes / (2 * history.mean_line_bytes() + LINE_COST);
+        let resume = history.end().saturating_sub(affordable as u64);
+        let skipped = resume.checked_sub(self.line).filter(|&lines| lines > 0)?;
+        self.restart(resume, self.clears);
+        Some(self.marker(skipped, true, cols))
     }
 
     fn lines_come_too_fast(&mut self, history: &History, now: Instant) -> bool {

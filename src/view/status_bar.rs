@@ -1,4 +1,4 @@
-//! The status bar: the sessions with their activity, and then some facts about the one shown.
+//! The status bar: the tabs with their activity, and then some facts about the one shown.
 
 use std::ops::Range;
 
@@ -12,9 +12,11 @@ const MAX_NAME: usize = 20;
 /// The room that is left for a count of the tabs that do not fit, such as ` +999`.
 const COUNT_WIDTH: usize = 5;
 
-/// A session in the status bar.
+/// A layout in the status bar. It has the id and the name of its eldest session, and the activity of its
+/// most urgent.
 pub(crate) struct Tab {
     pub id: u64,
+    pub panes: usize,
     pub number: usize,
     pub name: String,
     pub activity: Activity,
@@ -25,7 +27,8 @@ impl Tab {
     fn texts(&self, is_shown: bool) -> (String, String) {
         let has_number = self.number <= 9 && self.name != self.number.to_string();
         let number = if has_number { format!("{}:", self.number) } else { String::new() };
-        let name = shorten(&self.name, MAX_NAME);
+        let others = if self.panes > 1 { format!("+{}", self.panes - 1) } else { String::new() };
+        let name = shorten(&self.name, MAX_NAME) + &others;
         let title = if is_shown { format!(" {number}[{name}] ") } else { format!(" {number}{name} ") };
         (title, activity::label(&self.activity))
     }
@@ -58,7 +61,7 @@ fn choose(tabs: &[Tab], shown: u64, cols: usize) -> Vec<usize> {
     order
 }
 
-/// Returns the row, and the columns of each session in it.
+/// Returns the row, and the columns of each tab in it.
 pub(super) fn draw(tabs: &[Tab], shown: u64, facts: &str, cols: usize) -> (Row, Vec<(Range<usize>, u64)>) {
     let plain = Style::with_attrs(Attrs::REVERSE);
     let bold = Style::with_attrs(Attrs::REVERSE | Attrs::BOLD);
@@ -88,6 +91,7 @@ pub(super) fn draw(tabs: &[Tab], shown: u64, facts: &str, cols: usize) -> (Row, 
 fn a_narrow_bar_keeps_the_session_shown_and_the_most_urgent() {
     let tab = |(number, name): (usize, &str)| Tab {
         id: number as u64,
+        panes: 1,
         number,
         name: name.into(),
         activity: Activity::default(),

@@ -28,7 +28,7 @@ fn view(size: Size) -> View {
     View::new(
         caps,
         size,
-        Layout { status_bar: false, native_scrollback: true, is_owners: true },
+        ViewOptions { status_bar: false, native_scrollback: true, is_owners: true },
         Follower::new("Ctrl-\\ [".into()),
     )
 }
@@ -473,7 +473,7 @@ fn a_smaller_terminal_follows_the_cursor_and_a_larger_one_has_a_border() {
             ..Stage::new(Size { cols: 6, rows: 3 }, 0)
         };
         stage.print("abcdef\r\ngh画ij\r\nklmno");
-        (stage.oracle.text(), stage.view.locate(Pos { x: 1, y: 1 }, stage.emulator.screen().size()))
+        (stage.oracle.text(), stage.view.locate(0, Pos { x: 1, y: 1 }, stage.emulator.screen().size()))
     };
     assert_eq!(sized(3, 2), (" ij\nno\n".into(), Pos { x: 4, y: 2 }));
     assert_eq!(sized(8, 5), ("abcdef│\ngh画ij│\nklmno │\n──────┘\n\n".into(), Pos { x: 1, y: 1 }));

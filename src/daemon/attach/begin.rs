@@ -29,7 +29,7 @@ use crate::daemon::session::{Arrival, AttachedTerminal, Hold, Identity, Location
 use crate::input::{Action, KeyTable, Keymap};
 use crate::refresh::Caps;
 use crate::screen::{Size, printable};
-use crate::view::{Follower, Layout, Probe, View};
+use crate::view::{Follower, Probe, View, ViewOptions};
 
 const MAX_LABEL: usize = 64;
 
@@ -154,7 +154,7 @@ impl Settings {
         size: Size,
         now: Instant,
     ) -> Terminal<'a> {
-        let layout = Layout {
+        let options = ViewOptions {
             status_bar: self.status_bar,
             native_scrollback: self.native_scrollback,
             is_owners: connection.peer().is_owner(),
@@ -165,7 +165,7 @@ impl Settings {
             Link::new(connection, request.tty.as_ref(), now),
             Incoming::new(KeyTable::of(&request.terminal), now),
             Probe::new(request.terminal.cell_pixels),
-            View::new(Caps::from(&request.terminal), size, layout, Follower::new(browse_keys)),
+            View::new(Caps::from(&request.terminal), size, options, Follower::new(browse_keys)),
         )
     }
 

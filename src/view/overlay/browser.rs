@@ -376,7 +376,7 @@ impl Browser {
         OverlayAction::Stay
     }
 
-    pub(super) fn draw(&mut self, size: Size) -> (Vec<Row>, Pos) {
+    pub(in crate::view) fn draw(&mut self, size: Size) -> (Vec<Row>, Pos) {
         // A copy that is under way counts on the rows as they are, whatever the terminal's size.
         if self.is_copying() {
             return (vec![bar("copying", size.cols)], Pos::default());

@@ -64,6 +64,11 @@ impl Overlay {
         }
     }
 
+    /// Among panes a browser stays in its own, and the others cover the terminal.
+    pub(crate) fn is_browser(&self) -> bool {
+        matches!(self, Overlay::Browser(_))
+    }
+
     /// Whether it has work to go on with between keys.
     pub(crate) fn is_busy(&self) -> bool {
         matches!(self, Overlay::Browser(browser) if browser.is_busy())
