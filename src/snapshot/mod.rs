@@ -13,6 +13,7 @@ use scrmux_proto::{Format, Position, Region};
 use serde::{Deserialize, Serialize};
 
 use crate::emulator::Emulator;
+use crate::layout::StoredLayout;
 use crate::screen::{Color, Pos, Screen, Size};
 pub(crate) use render::render;
 pub(crate) use stored::StoredScreen;
@@ -88,7 +89,7 @@ pub(crate) struct TtyStamp {
 }
 
 /// What is needed to bring a saved session back.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct SavedSession {
     pub name: String,
@@ -97,6 +98,8 @@ pub(crate) struct SavedSession {
     pub blank: bool,
     pub created: u64,
     pub used_ms: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub layout: Option<StoredLayout>,
 }
 
 /// What a dump may say besides the screen.

@@ -86,7 +86,7 @@ fn show(daemon: &Daemon, id: u64, AttentionCall { name, activity, .. }: &Attenti
     let message = activity.message.as_ref().map_or(String::new(), |message| format!(": {message}"));
     let notice = format!("[{name}] {}{message}", activity.state.name());
     for other in sessions.live().filter(|other| other.id() != id) {
-        other.viewers().tell_owner(&notice);
+        other.viewers().tell_owner_at_work(&notice);
     }
 }
 

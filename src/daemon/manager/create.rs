@@ -9,13 +9,14 @@ use tokio::task::spawn_local;
 
 use super::environment::Origin;
 use super::spawn::{Launch, explain};
-use super::{Daemon, ending};
+use super::{Daemon, ending, layouts};
 use crate::activity::Tracker;
 use crate::daemon::common::{Fallible, blocking, failed, invalid, now_ms, random_id};
 use crate::daemon::recovery;
 use crate::daemon::registry::Reservation;
 use crate::daemon::session::{Journal, Meta, Session, Source, agent};
 use crate::emulator::{Emulator, TerminalTraits};
+use crate::layout::StoredLayout;
 use crate::os::pty::PtyProcess;
 use crate::screen::{MAX_HISTORY, Screen, Size};
 use crate::snapshot::Snapshot;
@@ -52,7 +53,15 @@ pub(crate) async fn create(
     origin: &Origin,
     from: Option<Snapshot>,
 ) -> Fallible<Rc<Session>> {
-    build(daemon, request, origin, from, random_id(), now_ms() / 1000).await
+    build(daemon, request, origin, from, Past { id: random_id(), created: now_ms() / 1000, layout: None })
+        .await
+}
+
+/// What a session keeps through being saved.
+struct Past {
+    id: u64,
+    created: u64,
+    layout: Option<StoredLayout>,
 }
 
 async fn build(
@@ -60,8 +69,7 @@ async fn build(
     mut request: NewSession,
     origin: &Origin,
     from: Option<Snapshot>,
-    id: u64,
-    created: u64,
+    Past { id, created, layout }: Past,
 ) -> Fallible<Rc<Session>> {
     daemon.config.borrow().complete(&mut request);
     let reservation = reserve(daemon, request.name.take()).await?;
@@ -104,6 +112,7 @@ async fn build(
         save: request.save.unwrap_or(true),
         size_policy: request.size_policy.unwrap_or_default(),
         followed: origin.followed.clone(),
+        layout,
         ..Meta::default()
     };
     let session =
@@ -171,17 +180,36 @@ fn first_screen(request: &NewSession, from: Option<Snapshot>) -> Fallible<Emulat
     })
 }
 
-/// Brings a saved session back with a fresh shell, never with its old command.
+/// Brings a saved session back, and the other panes of its layout with it.
 pub(crate) async fn revive(
     daemon: &Rc<Daemon>,
     name: &str,
     id: u64,
     origin: &Origin,
 ) -> Fallible<Rc<Session>> {
+    let _turn = daemon.reviving.lock().await;
+    let saved = daemon.sessions.borrow().saved.clone();
+    // Another attach may have been quicker.
+    let Some(number) = saved.get(name).map(|(_, info)| info.layout) else { return daemon.session(name) };
+    for (other, &(id, _)) in saved.iter().filter(|(other, (_, info))| info.layout == number && *other != name)
+    {
+        let failure = revive_one(daemon, other, id, origin).await.err();
+        let trouble = failure.map(|failure| format!("the pane {other:?} is not back: {}", failure.message));
+        daemon.warnings.set(&format!("revival-{id:016x}"), trouble);
+    }
+    // It comes last, so that the caller can still hold its output.
+    let revived = revive_one(daemon, name, id, origin).await;
+    let mut panes: Vec<Rc<Session>> = daemon.sessions.borrow().live().cloned().collect();
+    panes.retain(|session| Some(session.layout_number()) == number);
+    layouts::reassemble(panes);
+    revived
+}
+
+/// With a fresh shell, never with its old command.
+async fn revive_one(daemon: &Rc<Daemon>, name: &str, id: u64, origin: &Origin) -> Fallible<Rc<Session>> {
     let mut snapshot = daemon.saved.load(id).await?;
     let saved = snapshot.notes.session.take().unwrap_or_default();
     let origin = origin.moved_to(OsStr::from_bytes(&saved.cwd).into()).await?;
-    // Another attach may have been quicker.
     daemon.starting.settled(name).await;
     let Some(entry) = daemon.sessions.borrow_mut().saved.remove(name) else {
         return daemon.sessions.borrow().get(name);
@@ -190,9 +218,11 @@ pub(crate) async fn revive(
         snapshot = ready_for_a_shell(snapshot.screen);
     }
     let request = NewSession::default().name(name.to_owned()).blank(saved.blank);
-    build(daemon, request, &origin, Some(snapshot), id, saved.created).await.inspect_err(|_| {
-        daemon.sessions.borrow_mut().saved.insert(name.into(), entry);
-    })
+    build(daemon, request, &origin, Some(snapshot), Past { id, created: saved.created, layout: saved.layout })
+        .await
+        .inspect_err(|_| {
+            daemon.sessions.borrow_mut().saved.insert(name.into(), entry);
+        })
 }
 
 /// What was shown stays, above a new line; the modes of the program that is gone do not.

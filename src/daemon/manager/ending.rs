@@ -7,11 +7,11 @@ use nix::sys::signal::Signal;
 use scrmux_proto::{EventKind, Reason};
 use tokio::task::spawn_local;
 
-use super::Daemon;
+use super::{Daemon, layouts};
 use crate::daemon::common::{Fallible, disk, failed, memory};
 use crate::daemon::recovery;
 use crate::daemon::registry::{Departed, Found};
-use crate::daemon::session::{Session, pump};
+use crate::daemon::session::{Session, layout, pump};
 
 /// How long a program may take over a hangup before it is killed.
 const GRACE: Duration = Duration::from_secs(2);
@@ -75,13 +75,19 @@ async fn linger(daemon: Rc<Daemon>, session: Rc<Session>) {
     memory::note_freed();
 }
 
-/// The daemon was told to terminate. If the same may have ended this session's program just before,
-/// the session is saved as those still running are.
-pub(crate) fn keep_saved(daemon: &Daemon, session: &Session) {
-    let is_replaced = session.end().is_some() && daemon.sessions.borrow().is_taken(&session.name());
-    if session.meta().undecided && session.end() != Some(Reason::Killed) && !is_replaced {
+/// The daemon was told to terminate. If the same may have ended a session's program just before, the
+/// session is saved as those still running are.
+pub(crate) fn keep_lingering_saved(daemon: &Daemon) {
+    let sessions = daemon.sessions.borrow();
+    let is_worth_keeping = |session: &&Rc<Session>| {
+        let is_replaced = session.end().is_some() && sessions.is_taken(&session.name());
+        session.meta().undecided && session.end() != Some(Reason::Killed) && !is_replaced
+    };
+    let kept: Vec<Rc<Session>> = sessions.lingering().filter(is_worth_keeping).cloned().collect();
+    for session in &kept {
         daemon.saved.keep(session.id());
     }
+    layouts::store_as_before(&sessions, &kept);
 }
 
 /// Removes the saved file of a session whose program has ended, unless it is to be kept.
@@ -104,6 +110,10 @@ fn close(daemon: &Daemon, session: &Session, reason: Reason) {
         recovery::release_session(&daemon.descriptors, session.id());
     }
     session.close(reason);
+    // At a shutdown all the panes end, and are saved as they are.
+    if reason != Reason::Shutdown {
+        layout::take_out(session);
+    }
     daemon.services.note_roster_changed();
     if !session.meta().grants.is_empty() {
         _ = daemon.guest_socket.update(&daemon.sessions.borrow());

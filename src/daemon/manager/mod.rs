@@ -1,4 +1,4 @@
-//! The lives of sessions: making them, taking them over from another daemon, and ending them.
+//! The lives of sessions: making them, laying them out, taking them over from another daemon, and ending them.
 
 pub(super) mod attention;
 pub(super) mod create;
@@ -6,6 +6,7 @@ pub(super) mod ending;
 pub(super) mod environment;
 mod guest_socket;
 pub(super) mod integration;
+pub(super) mod layouts;
 mod spawn;
 pub(super) mod takeover;
 
@@ -13,6 +14,7 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 use std::rc::Rc;
 
+use tokio::sync::Mutex;
 use tokio_util::sync::CancellationToken;
 
 use crate::config::Config;
@@ -30,6 +32,8 @@ pub(crate) struct Daemon {
     pub services: Rc<Services>,
     pub sessions: Rc<RefCell<Registry>>,
     pub starting: Starting,
+    /// Held while saved sessions are brought back, so that two terminals do not each bring half a layout.
+    reviving: Mutex<()>,
     pub descriptors: Rc<DescriptorStore>,
     pub saved: Rc<SavedSessions>,
     pub guest_socket: GuestSocket,
@@ -52,6 +56,7 @@ impl Daemon {
             services,
             sessions,
             starting: Starting::default(),
+            reviving: Mutex::default(),
             descriptors: Rc::new(descriptors),
             guest_socket: GuestSocket::default(),
             warnings,

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{Daemon, create, ending};
+use super::{Daemon, create, ending, layouts};
 use crate::daemon::recovery::{self, Inheritance};
 use crate::daemon::session::recovering::{self, RecoveredSession, Remains};
 use crate::daemon::session::{DAEMON, Keyboard, Piece};
@@ -26,7 +26,9 @@ pub(crate) fn recover_all(daemon: &Rc<Daemon>, mut inherited: Inheritance) {
             recovery::release_session(&daemon.descriptors, id);
         }
     }
-    let count = daemon.sessions.borrow().live().count();
+    let live: Vec<_> = daemon.sessions.borrow().live().cloned().collect();
+    let count = live.len();
+    layouts::reassemble(live);
     if count > 0 {
         tracing::info!(sessions = count, "took over from the last daemon");
     }

@@ -95,7 +95,7 @@ pub(crate) async fn serve(
     };
     if terminated && daemon.descriptors.is_systemd() {
         // Asking may take longer than a session lingers.
-        keep_lingering_saved(&daemon);
+        ending::keep_lingering_saved(&daemon);
         match systemd::pending_job().await {
             Some(Job::Stop) => {}
             Some(Job::Restart) => return Ok(hand_over(&daemon, Ending::Done).await),
@@ -103,7 +103,7 @@ pub(crate) async fn serve(
         }
     }
     if terminated {
-        keep_lingering_saved(&daemon);
+        ending::keep_lingering_saved(&daemon);
     }
     shut_down(&server).await;
     Ok(Ending::Done)
@@ -114,13 +114,6 @@ fn report_last_daemons_loss(daemon: &Daemon) {
     if let Ok(cause) = std::fs::read_to_string(&note) {
         daemon.warnings.set(LOSS_NOTE, Some(format!("the last daemon stopped with work unsaved: {cause}")));
         _ = std::fs::remove_file(note);
-    }
-}
-
-/// A SIGTERM may mean that the machine is going down, and that may have ended some programs first.
-fn keep_lingering_saved(daemon: &Daemon) {
-    for session in daemon.sessions.borrow().lingering() {
-        ending::keep_saved(daemon, session);
     }
 }
 

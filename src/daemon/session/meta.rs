@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 use scrmux_proto::{Bytes, Exit, Grant, SizePolicy};
 use serde::{Deserialize, Serialize};
 
+use crate::layout::StoredLayout;
+
 /// The variables that follow the person from login to login, as a terminal brought them.
 pub(crate) type Followed = BTreeMap<String, Bytes>;
 
@@ -32,6 +34,8 @@ pub(crate) struct Meta {
     pub undecided: bool,
     /// What a recovery could not bring back, as the user is told it.
     pub loss: Option<String>,
+    /// `None` if it has always been alone.
+    pub layout: Option<StoredLayout>,
 }
 
 impl Meta {

@@ -1,8 +1,8 @@
 //! A session: one screen, its source, its journal, and the terminals that show it.
 //!
 //! [`Session`] holds those parts, each of which keeps its own state. What takes several of them has a
-//! module of its own: `pump` for output, `keyboard` for input, `viewing`, `sizing`, `drawing` and
-//! `persistence`. No borrow of a part is held across an `await`.
+//! module of its own: `pump` for output, `keyboard` for input, `viewing`, `sizing`, `layout`,
+//! `drawing` and `persistence`. No borrow of a part is held across an `await`.
 
 pub(super) mod activity;
 pub(super) mod agent;
@@ -13,6 +13,7 @@ mod feeding;
 mod input_queue;
 mod journal;
 mod keyboard;
+pub(super) mod layout;
 mod line;
 mod meta;
 pub(super) mod persistence;
@@ -41,6 +42,7 @@ use crate::activity::Tracker;
 use crate::curses::Window;
 use crate::daemon::common::now_ms;
 use crate::emulator::Emulator;
+use crate::layout::StoredLayout;
 use crate::os::pty::PtyProcess;
 use crate::screen::Screen;
 use activity::ActivityLog;
@@ -48,12 +50,13 @@ use canvas::Canvas;
 pub(super) use input_queue::{CTRL_C, DAEMON, Piece, Sender};
 pub(super) use journal::Journal;
 pub(super) use keyboard::Keyboard;
+pub(super) use layout::Layout;
 pub(super) use line::Line;
 pub(super) use meta::{Followed, Meta};
 use program::Program;
 use screen::LiveScreen;
 pub(super) use services::{AttentionCall, Services};
-pub(super) use viewer::{Arrival, AttachedTerminal, Identity, Location, Viewer};
+pub(super) use viewer::{Arrival, AttachedTerminal, Claim, Identity, Location, Viewer};
 use viewers::Viewers;
 pub(super) use viewing::Viewing;
 use watchers::Watchers;
@@ -86,6 +89,8 @@ pub(crate) struct Session {
     source: RefCell<Source>,
     journal: RefCell<Journal>,
     viewers: Viewers,
+    /// `None` while it is alone.
+    layout: RefCell<Option<Rc<Layout>>>,
     activity: ActivityLog,
     watchers: Rc<Watchers>,
     services: Rc<Services>,
@@ -115,6 +120,7 @@ impl Session {
             source: source.into(),
             journal: journal.into(),
             viewers: Viewers::default(),
+            layout: RefCell::default(),
             activity: ActivityLog::new(tracker),
             watchers: Rc::default(),
             services,
@@ -170,6 +176,15 @@ impl Session {
         &self.viewers
     }
 
+    /// The layout that it shares with other sessions, if it does.
+    pub(crate) fn layout(&self) -> Option<Rc<Layout>> {
+        self.layout.borrow().clone()
+    }
+
+    pub(crate) fn layout_number(&self) -> u64 {
+        StoredLayout::number_of(self.meta().layout.as_ref(), self.id)
+    }
+
     pub(crate) fn activity(&self) -> &ActivityLog {
         &self.activity
     }
@@ -221,6 +236,7 @@ impl Session {
 
     fn notify(&self) {
         self.changes.send_replace(());
+        self.viewers.note_change();
     }
 
     pub(crate) fn note_screen_changed(&self) {

@@ -85,8 +85,8 @@ pub(crate) fn snapshot_for_saving(session: &Session) -> io::Result<Snapshot> {
     // It is remembered too, for when the program can no longer be asked.
     let cwd = session.cwd().into_os_string().into_vec();
     session.meta.borrow_mut().cwd = cwd.into();
-    let Meta { name, cwd, command, created, used_ms, .. } = session.meta().clone();
+    let Meta { name, cwd, command, created, used_ms, layout, .. } = session.meta().clone();
     snapshot.notes.session =
-        Some(SavedSession { name, cwd, blank: command.is_empty(), command, created, used_ms });
+        Some(SavedSession { name, cwd, blank: command.is_empty(), command, created, used_ms, layout });
     Ok(snapshot)
 }

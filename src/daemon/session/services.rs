@@ -33,7 +33,7 @@ pub(crate) struct Services {
     save_queue: SaveQueue,
     /// The session that a person typed into last, and when.
     last_key: Cell<Option<(u64, Instant)>>,
-    /// Marked when a session comes, goes, or changes its name or its activity.
+    /// Marked when a session comes, goes, or changes its name, its layout or its activity.
     roster: watch::Sender<()>,
     /// The latest call of each session, until it is taken.
     attention_calls: RefCell<BTreeMap<u64, AttentionCall>>,
@@ -77,6 +77,7 @@ impl Services {
             EventKind::Created
                 | EventKind::Renamed { .. }
                 | EventKind::Activity(_)
+                | EventKind::Layout(_)
                 | EventKind::Exited { .. }
                 | EventKind::Closed
         ) {

@@ -1,15 +1,21 @@
 //! Giving a session the size and the traits of its terminals.
+//!
+//! A layout takes its size from the terminals as a lone session does, and each pane its part of that. A pane
+//! that fills some terminal is then sized by the same policy, between that terminal and the others.
 
 use std::rc::Rc;
 
 use nix::sys::signal::Signal;
-use scrmux_proto::EventKind;
+use scrmux_proto::{EventKind, SizePolicy};
 
-use super::Session;
 use super::input_queue::{DAEMON, Piece};
 use super::keyboard::Keyboard;
-use super::viewer::Viewer;
+use super::viewer::{Claim, Viewer};
+use super::{Layout, Session, layout};
 use crate::screen::{Anchor, Size, TextPos};
+
+/// The viewer whose terminal has just been resized, if one has, and the text that its screen now begins with.
+pub(super) type Resized<'a> = Option<(&'a Viewer, Anchor)>;
 
 pub(crate) fn resize(session: &Session, size: Size, anchor: Anchor) {
     let mut emulator = session.live_screen().edit();
@@ -42,19 +48,89 @@ pub(crate) fn resize(session: &Session, size: Size, anchor: Anchor) {
     session.note_screen_changed();
 }
 
-/// Takes the size that the terminals call for. If that is the size of one that was `resized`, the
-/// screen begins where that terminal's does.
-pub(super) fn fit_to_viewers(session: &Session, resized: Option<(&Viewer, Anchor)>) {
+/// Of the sizes that `viewers` want, the one that `policy` picks. The last of them has attached last.
+fn choose(policy: SizePolicy, viewers: &[Rc<Viewer>], wish: impl Fn(&Viewer) -> Size) -> Option<Size> {
+    let writers = viewers.iter().filter(|viewer| viewer.may_write());
+    let combine = |pick: fn(usize, usize) -> usize| {
+        let wishes = writers.clone().map(|viewer| wish(viewer));
+        wishes.reduce(|a, b| Size { cols: pick(a.cols, b.cols), rows: pick(a.rows, b.rows) })
+    };
+    match policy {
+        SizePolicy::Smallest => combine(usize::min),
+        SizePolicy::Largest => combine(usize::max),
+        SizePolicy::Fixed => None,
+        _ => writers.max_by_key(|viewer| viewer.typed_at()).map(|viewer| wish(viewer)),
+    }
+}
+
+/// The viewers of these panes that have a say in sizes, in the order in which their terminals attached.
+fn claimants(panes: &[Rc<Session>]) -> Vec<Rc<Viewer>> {
+    let mut viewers = Vec::new();
+    for pane in panes {
+        viewers
+            .extend(pane.viewers().all().iter().filter(|viewer| viewer.claim() != Claim::Nothing).cloned());
+    }
+    viewers.sort_by_key(|viewer| viewer.id());
+    viewers
+}
+
+/// Whether this viewer's terminal is the one that typed last in the session, and in its layout.
+pub(super) fn leads(session: &Session, viewer: &Viewer) -> bool {
+    let leads_layout = |layout: Rc<Layout>| {
+        let latest = claimants(layout.sessions()).into_iter().max_by_key(|other| other.typed_at());
+        latest.is_none_or(|latest| latest.id() == viewer.id())
+    };
+    session.viewers().leader().is_some_and(|leader| leader.id() == viewer.id())
+        && session.layout().is_none_or(leads_layout)
+}
+
+/// Has the session, or its layout, take the size that the terminals call for.
+pub(super) fn fit_to_viewers(session: &Session, resized: Resized<'_>) {
     take_leaders_traits(session);
-    let wanted = session.viewers().wanted_size(session.meta().size_policy);
-    if let Some(size) = wanted.filter(|_| session.end().is_none()) {
-        let anchor = match resized {
-            Some((viewer, anchor)) if viewer.may_write() && viewer.area() == size => anchor,
-            _ => Anchor::Natural,
-        };
-        resize(session, size.clamped(), anchor);
+    if let Some(layout) = session.layout() {
+        fit_layout(&layout, resized);
+    } else {
+        let wanted = choose(session.meta().size_policy, &session.viewers().all(), Viewer::area);
+        resize_for(session, wanted, resized);
     }
     session.notify();
+}
+
+/// A layout keeps its size while the terminals call for one that it does not fit.
+fn fit_layout(layout: &Layout, resized: Resized<'_>) {
+    let wanted = choose(layout.size_policy(), &claimants(layout.sessions()), Viewer::area).map(Size::clamped);
+    match wanted.filter(|&size| size != layout.size() && layout.tree().fits(size)) {
+        Some(size) => layout.changed(layout.tree().clone(), size, None).install_after(resized),
+        None => {
+            for pane in layout.sessions() {
+                fit_to_layout(pane, layout, resized);
+            }
+        }
+    }
+}
+
+/// Gives a session its part of its layout. The last that is left in one has all of it.
+pub(super) fn fit_to_layout(session: &Rc<Session>, layout: &Layout, resized: Resized<'_>) {
+    let size = match layout::pane_area(session).map(|area| area.size()) {
+        Some(part) => {
+            let wish = |viewer: &Viewer| if viewer.claim() == Claim::Terminal { viewer.area() } else { part };
+            choose(layout.size_policy(), &claimants(std::slice::from_ref(session)), wish).unwrap_or(part)
+        }
+        None => choose(session.meta().size_policy, &session.viewers().all(), Viewer::area)
+            .unwrap_or(layout.size()),
+    };
+    resize_for(session, Some(size), resized);
+}
+
+/// If `size` is that of a terminal that was `resized`, the screen begins where that terminal's does.
+fn resize_for(session: &Session, size: Option<Size>, resized: Resized<'_>) {
+    let Some(size) = size.filter(|_| session.end().is_none()) else { return };
+    let is_own = |viewer: &Viewer| session.viewers().all().iter().any(|own| std::ptr::eq(&**own, viewer));
+    let anchor = match resized {
+        Some((viewer, anchor)) if viewer.may_write() && viewer.area() == size && is_own(viewer) => anchor,
+        _ => Anchor::Natural,
+    };
+    resize(session, size.clamped(), anchor);
 }
 
 /// Has the program's queries answered as the leading terminal would.

@@ -7,6 +7,7 @@ use std::time::Instant;
 use scrmux_proto::{ClientInfo, Grant, Reason};
 use tokio::sync::Notify;
 
+use super::Session;
 use super::effects::EffectQueue;
 use super::meta::Followed;
 use crate::daemon::common::Peer;
@@ -27,6 +28,10 @@ pub(crate) struct Inbox {
     pub replaced: Option<(u64, u64)>,
     /// The id of another session that the terminal is to show.
     pub switch: Option<(u64, Arrival)>,
+    /// Whether that one is to fill the terminal, if the terminal is to be told.
+    pub zoom: Option<bool>,
+    /// The session's layout has changed, or who may see its panes.
+    pub layout_changed: bool,
     pub end: Option<Reason>,
 }
 
@@ -38,6 +43,17 @@ pub(crate) enum Arrival {
     /// The session has been brought back from disk for it.
     Restored,
     Plain,
+}
+
+/// The size that a terminal wants a session to have while that is one of several panes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Claim {
+    /// That of its pane.
+    Pane,
+    /// The terminal's own, since it shows nothing else.
+    Terminal,
+    /// The terminal has only some of the panes, and so no say in any size.
+    Nothing,
 }
 
 /// What tells whether a terminal is really the screen of a session.
@@ -72,6 +88,8 @@ pub(crate) struct AttachedTerminal {
     traits: RefCell<Option<TerminalTraits>>,
     /// A terminal has the focus until it says otherwise.
     has_focus: Cell<bool>,
+    /// One for all its sessions, so that waiting costs the same however many it shows.
+    woken: Notify,
 }
 
 impl AttachedTerminal {
@@ -82,6 +100,7 @@ impl AttachedTerminal {
             size: Cell::new(size),
             traits: RefCell::new(None),
             has_focus: Cell::new(true),
+            woken: Notify::new(),
         }
     }
 
@@ -91,6 +110,16 @@ impl AttachedTerminal {
 
     pub(crate) fn is_owners(&self) -> bool {
         self.identity.peer.is_owner()
+    }
+
+    /// A guest may see only what is shared with them.
+    pub(crate) fn may_see(&self, session: &Session) -> bool {
+        self.is_owners() || session.meta().is_shared_with(self.identity.peer.uid)
+    }
+
+    /// Waits until one of its sessions has posted something, or has changed.
+    pub(crate) async fn until_woken(&self) {
+        self.woken.notified().await;
     }
 
     pub(crate) fn location(&self) -> Location {
@@ -118,10 +147,6 @@ impl AttachedTerminal {
         have_changed
     }
 
-    pub(super) fn has_focus(&self) -> bool {
-        self.has_focus.get()
-    }
-
     pub(super) fn set_focus(&self, has_focus: bool) {
         self.has_focus.set(has_focus);
     }
@@ -131,22 +156,36 @@ impl AttachedTerminal {
 pub(crate) struct Viewer {
     terminal: Rc<AttachedTerminal>,
     may_write: Cell<bool>,
-    /// The size that it would like the session to have.
+    /// The part of the terminal that the session, or its layout, may fill.
     area: Cell<Size>,
+    claim: Cell<Claim>,
+    /// Of the terminal's panes, this is the one that gets its keys.
+    is_focused: Cell<bool>,
+    /// The session has changed since the terminal drew it.
+    has_changed: Cell<bool>,
+    /// The terminal is to be woken by the next change. It need not hear of more until it has drawn.
+    awaits_change: Cell<bool>,
     typed_at: Cell<Option<Instant>>,
     inbox: RefCell<Inbox>,
-    posted: Notify,
 }
 
 impl Viewer {
-    pub(super) fn new(terminal: Rc<AttachedTerminal>, area: Size, grants: &[Grant]) -> Viewer {
+    pub(super) fn new(
+        terminal: Rc<AttachedTerminal>,
+        area: Size,
+        is_focused: bool,
+        grants: &[Grant],
+    ) -> Viewer {
         let viewer = Viewer {
             terminal,
             may_write: Cell::new(false),
             area: Cell::new(area),
+            claim: Cell::new(Claim::Nothing),
+            is_focused: Cell::new(is_focused),
+            has_changed: Cell::new(true),
+            awaits_change: Cell::new(false),
             typed_at: Cell::new(None),
             inbox: RefCell::default(),
-            posted: Notify::new(),
         };
         viewer.apply_grants(grants);
         viewer
@@ -182,8 +221,47 @@ impl Viewer {
         self.area.get()
     }
 
-    pub(super) fn set_area(&self, area: Size) {
+    pub(super) fn claim(&self) -> Claim {
+        self.claim.get()
+    }
+
+    /// It takes effect at the next [`Viewing::fit`](super::Viewing::fit).
+    pub(crate) fn set_claim(&self, area: Size, claim: Claim) {
         self.area.set(area);
+        self.claim.set(claim);
+    }
+
+    pub(crate) fn is_focused(&self) -> bool {
+        self.is_focused.get()
+    }
+
+    pub(super) fn set_focused(&self, is_focused: bool) {
+        self.is_focused.set(is_focused);
+    }
+
+    /// Whether both its pane and its terminal have the focus.
+    pub(super) fn has_focus(&self) -> bool {
+        self.is_focused() && self.terminal.has_focus.get()
+    }
+
+    pub(super) fn note_change(&self) {
+        self.has_changed.set(true);
+        if self.awaits_change.take() {
+            self.terminal.woken.notify_one();
+        }
+    }
+
+    pub(crate) fn has_changed(&self) -> bool {
+        self.has_changed.get()
+    }
+
+    pub(crate) fn await_change(&self) {
+        self.awaits_change.set(true);
+    }
+
+    pub(crate) fn note_drawn(&self) {
+        self.has_changed.set(false);
+        self.await_change();
     }
 
     pub(crate) fn typed_at(&self) -> Option<Instant> {
@@ -196,7 +274,7 @@ impl Viewer {
 
     pub(super) fn post(&self, write: impl FnOnce(&mut Inbox)) {
         write(&mut self.inbox.borrow_mut());
-        self.posted.notify_one();
+        self.terminal.woken.notify_one();
     }
 
     /// Tells the terminal to leave.
@@ -205,22 +283,25 @@ impl Viewer {
         self.post(|inbox| inbox.end = inbox.end.filter(|&end| end == Reason::Revoked).or(Some(reason)));
     }
 
-    pub(crate) fn send_to(&self, session: u64, arrival: Arrival) {
-        self.post(|inbox| inbox.switch = Some((session, arrival)));
+    pub(crate) fn send_to(&self, session: u64, arrival: Arrival, zoom: Option<bool>) {
+        self.post(|inbox| {
+            inbox.switch = Some((session, arrival));
+            inbox.zoom = zoom;
+        });
     }
 
     pub(crate) fn inbox(&self) -> RefMut<'_, Inbox> {
         self.inbox.borrow_mut()
     }
 
-    pub(crate) async fn until_posted(&self) {
-        self.posted.notified().await;
-    }
-
     pub(crate) fn info(&self) -> ClientInfo {
         let Identity { id, user, label, .. } = &self.terminal.identity;
         let size = scrmux_proto::Size::from(self.terminal.size.get());
         let info = ClientInfo::default().id(*id).user(user).tty(label);
-        info.cols(size.cols).rows(size.rows).read_only(!self.may_write())
+        info.cols(size.cols)
+            .rows(size.rows)
+            .read_only(!self.may_write())
+            .focused(self.is_focused())
+            .zoomed(self.claim() == Claim::Terminal)
     }
 }

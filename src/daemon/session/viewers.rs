@@ -3,11 +3,10 @@
 use std::cell::{Cell, Ref, RefCell};
 use std::rc::Rc;
 
-use scrmux_proto::{Reason, SizePolicy};
+use scrmux_proto::Reason;
 
-use super::viewer::{AttachedTerminal, Identity, Inbox, Viewer};
+use super::viewer::{Identity, Inbox, Viewer};
 use crate::emulator::Effect;
-use crate::screen::Size;
 
 #[derive(Default)]
 pub(crate) struct Viewers {
@@ -15,6 +14,10 @@ pub(crate) struct Viewers {
     list: RefCell<Vec<Rc<Viewer>>>,
     /// What to tell the next of the owner's terminals to attach.
     greeting: Cell<Option<String>>,
+}
+
+fn is_owner_in_person(viewer: &Viewer) -> bool {
+    viewer.terminal().is_owners() && !viewer.terminal().identity().is_recorder
 }
 
 impl Viewers {
@@ -73,28 +76,17 @@ impl Viewers {
 
     /// The program has the focus while any terminal that can type does.
     pub(super) fn has_focus(&self) -> bool {
-        self.all().iter().any(|viewer| viewer.may_write() && viewer.terminal().has_focus())
+        self.all().iter().any(|viewer| viewer.may_write() && viewer.has_focus())
     }
 
     /// Whether the owner is looking at the session, as far as terminals tell.
     pub(super) fn is_seen(&self) -> bool {
-        let is_looking = |terminal: &AttachedTerminal| {
-            terminal.is_owners() && terminal.has_focus() && !terminal.identity().is_recorder
-        };
-        self.all().iter().any(|viewer| is_looking(viewer.terminal()))
+        self.all().iter().any(|viewer| viewer.has_focus() && is_owner_in_person(viewer))
     }
 
-    pub(super) fn wanted_size(&self, policy: SizePolicy) -> Option<Size> {
-        let combine = |pick: fn(usize, usize) -> usize| {
-            let all = self.all();
-            let areas = all.iter().filter(|viewer| viewer.may_write()).map(|viewer| viewer.area());
-            areas.reduce(|a, b| Size { cols: pick(a.cols, b.cols), rows: pick(a.rows, b.rows) })
-        };
-        match policy {
-            SizePolicy::Smallest => combine(usize::min),
-            SizePolicy::Largest => combine(usize::max),
-            SizePolicy::Fixed => None,
-            _ => self.leader().map(|viewer| viewer.area()),
+    pub(super) fn note_change(&self) {
+        for viewer in self.all().iter() {
+            viewer.note_change();
         }
     }
 
@@ -104,10 +96,17 @@ impl Viewers {
         }
     }
 
-    /// A recorder is no person, and is not told.
     pub(crate) fn tell_owner(&self, notice: &str) {
-        let is_meant = |terminal: &AttachedTerminal| terminal.is_owners() && !terminal.identity().is_recorder;
-        for viewer in self.all().iter().filter(|viewer| is_meant(viewer.terminal())) {
+        self.tell_owner_if(notice, |_| true);
+    }
+
+    /// Only on the terminals that have their focus here.
+    pub(crate) fn tell_owner_at_work(&self, notice: &str) {
+        self.tell_owner_if(notice, Viewer::is_focused);
+    }
+
+    fn tell_owner_if(&self, notice: &str, is_meant: impl Fn(&Viewer) -> bool) {
+        for viewer in self.all().iter().filter(|viewer| is_owner_in_person(viewer) && is_meant(viewer)) {
             viewer.post(|inbox| inbox.notice = Some(notice.into()));
         }
     }

@@ -3,14 +3,14 @@
 use std::rc::Rc;
 use std::time::Instant;
 
-use scrmux_proto::{EventKind, Grant, Reason};
+use scrmux_proto::{EventKind, FocusChange, Grant, Reason};
 use tokio::task::spawn_local;
 
 use super::agent::AGENT;
 use super::input_queue::{FOCUS_IN, FOCUS_OUT, Piece};
 use super::keyboard::Keyboard;
 use super::viewer::{AttachedTerminal, Identity, Viewer};
-use super::{Session, activity, sizing};
+use super::{Layout, Session, activity, layout, sizing};
 use crate::daemon::common::memory;
 use crate::emulator::TerminalTraits;
 use crate::screen::{Anchor, Mode, Size};
@@ -35,9 +35,14 @@ impl Drop for Viewing {
 }
 
 impl Viewing {
-    /// `area` is the size that the terminal would like the session to have.
-    pub(crate) fn begin(session: Rc<Session>, terminal: &Rc<AttachedTerminal>, area: Size) -> Viewing {
-        let viewer = Rc::new(Viewer::new(Rc::clone(terminal), area, &session.meta().grants));
+    /// `area` is the part of the terminal that the session, or its layout, may fill.
+    pub(crate) fn begin(
+        session: Rc<Session>,
+        terminal: &Rc<AttachedTerminal>,
+        area: Size,
+        is_focused: bool,
+    ) -> Viewing {
+        let viewer = Rc::new(Viewer::new(Rc::clone(terminal), area, is_focused, &session.meta().grants));
         let viewing = Viewing { session, viewer };
         viewing.replace_stale_attach();
         let Viewing { session, viewer } = &viewing;
@@ -99,10 +104,23 @@ impl Viewing {
         }
     }
 
+    /// The terminal's focus has come to this pane from another, or has gone to another.
+    pub(crate) fn note_pane_focus(&self, is_focused: bool) {
+        let Viewing { session, viewer } = self;
+        let had_focus = session.viewers().has_focus();
+        viewer.set_focused(is_focused);
+        report_change_of_focus(session, viewer, had_focus);
+        if is_focused {
+            activity::note_looking(session);
+            session.announce(EventKind::Focused(FocusChange::default().client(viewer.id())));
+        }
+        session.notify();
+    }
+
     /// A person is typing here, which may make the session this terminal's size.
     pub(crate) fn note_typing(&self, now: Instant) {
         let Viewing { session, viewer } = self;
-        let was_leader = session.viewers().leader().is_some_and(|leader| leader.id() == viewer.id());
+        let was_leader = sizing::leads(session, viewer);
         viewer.set_typed_at(Some(now));
         // Its report of that is missed while the program wants none.
         viewer.terminal().set_focus(true);
@@ -114,16 +132,17 @@ impl Viewing {
         }
     }
 
-    /// `anchor` is the text that the terminal's screen now begins with.
-    pub(crate) fn note_resize(&self, area: Size, anchor: Anchor) {
-        self.viewer.set_area(area);
+    /// Acts on the terminal's claims. `anchor` is the text that its screen now begins with.
+    pub(crate) fn fit(&self, anchor: Anchor) {
         sizing::fit_to_viewers(&self.session, Some((&self.viewer, anchor)));
     }
 
     /// Lets the program's queries be answered as this terminal would.
     pub(crate) fn note_traits(&self, traits: &TerminalTraits) {
         if self.viewer.terminal().set_traits(traits) {
-            sizing::take_leaders_traits(&self.session);
+            for session in Layout::of(&self.session).sessions() {
+                sizing::take_leaders_traits(session);
+            }
         }
     }
 }
@@ -135,6 +154,7 @@ pub(crate) fn change_grants(session: &Session, change: impl FnOnce(&mut Vec<Gran
         viewer.apply_grants(&session.meta().grants);
     }
     sizing::fit_to_viewers(session, None);
+    layout::tell_all_terminals(session);
     session.services().note_roster_changed();
 }
 
@@ -177,7 +197,9 @@ fn report_focus(session: &Session, viewer: &Viewer) {
 fn make_known(session: &Session, viewer: &Viewer, verb: &str, event: EventKind) {
     let Identity { id, peer, user, .. } = viewer.terminal().identity();
     if peer.is_owner() {
-        session.note_used();
+        if viewer.is_focused() {
+            session.note_used();
+        }
         tracing::debug!(session = session.name(), terminal = id, "a terminal {verb}");
     } else {
         let role = if viewer.may_write() { "can type" } else { "watching" };

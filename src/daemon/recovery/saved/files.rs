@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use scrmux_proto::{SessionInfo, State};
 
 use crate::daemon::common::memory;
+use crate::layout::StoredLayout;
 use crate::os::paths;
 use crate::snapshot::{ColorPairs, DumpError, DumpFormat, MAX_DUMP, Snapshot};
 
@@ -107,7 +108,7 @@ pub(super) fn list(folder: &Path, known: &BTreeSet<u64>) -> io::Result<Listing> 
         let id = path.file_stem().and_then(|stem| u64::from_str_radix(stem.to_str()?, 16).ok());
         match (id, path.extension().and_then(|extension| extension.to_str())) {
             (Some(id), Some(EXTENSION)) if !known.contains(&id) => match read_file(&path) {
-                Ok(snapshot) => listing.sessions.push((id, describe(snapshot))),
+                Ok(snapshot) => listing.sessions.push((id, describe(id, snapshot))),
                 Err(error) => listing.troubles.push(set_aside_if_damaged(&path, &error)),
             },
             (_, Some(DAMAGED)) => listing
@@ -121,10 +122,11 @@ pub(super) fn list(folder: &Path, known: &BTreeSet<u64>) -> io::Result<Listing> 
     Ok(listing)
 }
 
-fn describe(snapshot: Snapshot) -> SessionInfo {
+fn describe(id: u64, snapshot: Snapshot) -> SessionInfo {
     let size = snapshot.size();
     let saved = snapshot.notes.session.unwrap_or_default();
     SessionInfo::default()
+        .layout(StoredLayout::number_of(saved.layout.as_ref(), id))
         .name(saved.name)
         .state(State::Saved)
         .cols(size.cols)
