@@ -30,7 +30,8 @@ impl Stage {
     fn showing(emulator: Emulator) -> Stage {
         let mut caps = Caps::from(&Caps::describe_fullest());
         caps.flags |= Cap::MODERN | Cap::IDENTIFIED;
-        let options = ViewOptions { status_bar: false, native_scrollback: true, is_owners: true };
+        let options =
+            ViewOptions { status_bar: false, native_scrollback: true, is_owners: true, mouse: true };
         Stage {
             view: View::new(caps, emulator.screen().size(), options, Follower::new(String::new())),
             emulator,
@@ -86,7 +87,7 @@ impl Stage {
     }
 
     pub fn resize(&mut self, cols: usize, rows: usize) {
-        self.view.renumber(&self.emulator.screen_mut().resize(Size { cols, rows }, Anchor::Natural));
+        self.view.follower.renumber(&self.emulator.screen_mut().resize(Size { cols, rows }, Anchor::Natural));
     }
 
     pub fn resize_terminal(&mut self, cols: usize, rows: usize) {

@@ -22,7 +22,7 @@ use scrmux_proto::Position;
 
 use crate::refresh::{Cap, Caps, Display, Settings, SizeReliance};
 use crate::screen::{
-    Anchor, Mode, MouseTracking, Pos, Rectangle, Renumbering, Rewrap, Row, Screen, Size, slot, text_width,
+    Anchor, Mode, MouseTracking, Pos, Rectangle, Rewrap, Row, Screen, Size, slot, text_width,
 };
 use compose::Viewport;
 pub(crate) use compose::shorten;
@@ -58,8 +58,6 @@ pub(crate) struct Scene<'a> {
     pub preview: Option<&'a Screen>,
     /// Others type here too, so pastes must be marked whatever the program wants.
     pub shared: bool,
-    /// Clicks and the wheel are wanted even if the program does not want them.
-    pub takes_mouse: bool,
     /// The body of the OSC 7501 that tells the session's activity.
     pub program_status: Option<&'a str>,
 }
@@ -71,7 +69,6 @@ impl<'a> Scene<'a> {
             tabs: &[],
             session: 0,
             tab: 0,
-            takes_mouse: false,
             program_status: None,
             status: "",
             notice: None,
@@ -89,6 +86,8 @@ pub(crate) struct ViewOptions {
     /// It is the owner's. Only then is it told the program's directory, and its progress, which an
     /// old terminal would show as notifications.
     pub is_owners: bool,
+    /// The mouse may be taken where the terminal could not scroll or select by itself.
+    pub mouse: bool,
 }
 
 pub(crate) struct View {
@@ -197,6 +196,12 @@ impl View {
     pub(crate) fn browser_frame(&self, pane: u64) -> (Pos, Size) {
         let in_pane = self.composite.as_ref().and_then(|composite| composite.browser_frame(pane));
         in_pane.unwrap_or((Pos::default(), self.display.size()))
+    }
+
+    /// Whether clicks and the wheel are wanted even if the program does not want them.
+    pub(crate) fn takes_mouse(&self) -> bool {
+        let ViewOptions { mouse, status_bar, native_scrollback, .. } = self.options;
+        mouse && (status_bar || !native_scrollback || self.composite.is_some())
     }
 
     pub(crate) fn has_status_bar(&self) -> bool {
@@ -323,7 +328,7 @@ impl View {
         settings.modes -= Mode::REVERSE_VIDEO;
         settings.colors.retain(|&slot, _| slot == slot::CURSOR);
         settings.side_margins = true;
-        if scene.takes_mouse && settings.mouse != MouseTracking::Motion {
+        if self.options.mouse && settings.mouse != MouseTracking::Motion {
             settings.mouse = MouseTracking::Drag;
         }
         self.send(frame, &scene, Vec::new(), &changed);
@@ -349,7 +354,7 @@ impl View {
         if scene.shared {
             settings.modes |= Mode::BRACKETED_PASTE;
         }
-        if scene.takes_mouse && settings.mouse == MouseTracking::Off {
+        if self.takes_mouse() && settings.mouse == MouseTracking::Off {
             settings.mouse = MouseTracking::Drag;
         }
         settings.program_status = scene.program_status.map(String::from);
@@ -544,11 +549,6 @@ impl View {
         self.display.scroll_away(top.foreign_rows.min(change.new.rows));
         self.primary_is_stale = true;
         if cursor.is_some() && !would_refill { Anchor::At(top.text) } else { Anchor::Natural }
-    }
-
-    /// The session's screen was rewrapped.
-    pub(crate) fn renumber(&mut self, renumbering: &Renumbering) {
-        self.follower.renumber(renumbering);
     }
 }
 

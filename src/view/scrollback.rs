@@ -172,7 +172,7 @@ impl Follower {
         self.unconfirmed.iter_mut().map(|(_, doubt)| doubt).chain(&mut self.spoilt)
     }
 
-    pub(super) fn renumber(&mut self, renumbering: &Renumbering) {
+    pub(crate) fn renumber(&mut self, renumbering: &Renumbering) {
         if !renumbering.leaves(self.line) {
             self.cells_sent = 0;
         }

@@ -28,7 +28,7 @@ fn view(size: Size) -> View {
     View::new(
         caps,
         size,
-        ViewOptions { status_bar: false, native_scrollback: true, is_owners: true },
+        ViewOptions { status_bar: false, native_scrollback: true, is_owners: true, mouse: true },
         Follower::new("Ctrl-\\ [".into()),
     )
 }
@@ -79,7 +79,7 @@ impl Stage {
         let (y, x) = self.oracle.cursor();
         let cursor = answers.then_some(Pos { x, y });
         let anchor = self.view.resize(self.emulator.screen(), change, Family::Alacritty, cursor);
-        self.view.renumber(&self.emulator.screen_mut().resize(change.new, anchor));
+        self.view.follower.renumber(&self.emulator.screen_mut().resize(change.new, anchor));
         if answers && self.view.draw_unsent(self.emulator.screen()) {
             self.flush();
         }
@@ -339,7 +339,7 @@ fn lines_that_came_during_a_drag_leave_by_line_feeds_after_the_repaint() {
     stage.oracle.resize(18, 5);
     let anchor =
         stage.view.resize(stage.emulator.screen(), &change, Family::Alacritty, Some(Pos { x: 0, y: 4 }));
-    stage.view.renumber(&stage.emulator.screen_mut().resize(change.new, anchor));
+    stage.view.follower.renumber(&stage.emulator.screen_mut().resize(change.new, anchor));
     assert!(stage.view.draw_unsent(stage.emulator.screen()));
     stage.flush();
     assert_eq!((stage.oracle.scrollback(), stage.view.take_reliance()), (6, SizeReliance::Positions));

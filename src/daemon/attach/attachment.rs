@@ -3,16 +3,19 @@
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use futures_util::future::OptionFuture;
 use scrmux_proto::{CodecError, Ended, ErrorCode, Failure, Reason, Reply, Request};
 
 use super::commands::{self, Command, Next};
 use super::copying::Copier;
+use super::errands::{Errand, Errands};
 use super::handshake::Handshake;
 use super::keys::{self, Router};
 use super::painter::Painter;
-use super::pane::{Pane, Wake};
+use super::panes::{Panes, Summons};
+use super::pointer;
 use super::roster::Roster;
-use super::switcher::{Errand, Switcher};
+use super::switcher::Switcher;
 use super::terminal::{ResizeProgress, Terminal, terminal_size};
 use crate::daemon::common::until;
 use crate::daemon::session::{Arrival, Keyboard, Session};
@@ -58,13 +61,14 @@ pub(super) struct Controls {
     pub router: Router,
     pub roster: Roster,
     pub switcher: Switcher,
+    pub errands: Errands,
     pub copier: Copier,
 }
 
 pub(super) struct Attachment<'a> {
     phase: Phase,
     terminal: Terminal<'a>,
-    pane: Pane,
+    panes: Panes,
     controls: Controls,
     painter: Painter,
     errand: Option<Errand>,
@@ -76,12 +80,12 @@ impl<'a> Attachment<'a> {
         handshake: Handshake,
         arrival: Option<Arrival>,
         terminal: Terminal<'a>,
-        pane: Pane,
+        panes: Panes,
         controls: Controls,
         painter: Painter,
     ) -> Self {
         let phase = Phase::Handshake { handshake, arrival, leaving: None };
-        Attachment { phase, terminal, pane, controls, painter, errand: None }
+        Attachment { phase, terminal, panes, controls, painter, errand: None }
     }
 
     pub(super) async fn run(mut self) -> Result<(), CodecError> {
@@ -89,17 +93,20 @@ impl<'a> Attachment<'a> {
             self.take_input();
             if let Some(errand) = self.errand.take() {
                 let cell_pixels = self.terminal.update_traits().cell_pixels;
-                match Box::pin(self.controls.switcher.run(errand, &self.pane, cell_pixels)).await {
+                match Box::pin(self.controls.errands.run(errand, self.panes.focused(), cell_pixels)).await {
                     Ok(Some((session, arrival))) => self.switch_to(session, arrival),
                     Ok(None) => self.painter.request_frame(),
                     Err(failure) => self.painter.notices().say(failure.message),
                 }
             }
             let now = Instant::now();
-            if let Some((id, arrival)) = self.pane.take_switch()
-                && let Some(session) = self.controls.roster.get(id)
+            if let Some(Summons { session, arrival, zoom }) = self.panes.take_summons()
+                && let Some(session) = self.controls.roster.get(session)
             {
                 self.switch_to(session, arrival);
+                if let Some(is_zoomed) = zoom {
+                    self.zoom(is_zoomed);
+                }
             }
             self.read_inbox(now);
             let due = self.advance(now)?;
@@ -118,11 +125,15 @@ impl<'a> Attachment<'a> {
 
     /// Waits until there is something to do, or it is `due`. Returns whether the client is still there.
     async fn wait(&mut self, due: Option<Instant>, now: Instant) -> Result<bool, CodecError> {
-        let session = Rc::clone(self.pane.session());
-        let keyboard = Keyboard::new(&session, self.pane.viewer().id());
-        let most = if self.pane.viewer().terminal().is_owners() { OWNER_BACKLOG } else { GUEST_BACKLOG };
+        let attached = self.panes.focused().viewer().terminal();
+        let most = if attached.is_owners() { OWNER_BACKLOG } else { GUEST_BACKLOG };
+        let clogged = self
+            .panes
+            .iter()
+            .map(|pane| pane.viewing().keyboard())
+            .find(|keyboard| keyboard.backlog() >= most);
         let incoming = self.terminal.incoming();
-        let is_listening = incoming.is_empty() && keyboard.backlog() < most;
+        let is_listening = incoming.is_empty() && clogged.is_none();
         let input_due = if incoming.is_empty() {
             incoming.reader().deadline().filter(|_| is_listening)
         } else {
@@ -131,9 +142,7 @@ impl<'a> Attachment<'a> {
         let due = [due, input_due, self.painter.notices().due()].into_iter().flatten().min();
         let is_due = due.is_some_and(|due| due <= now);
         let is_congested = self.terminal.link().is_congested();
-        // A frame that is owed waits for the link, or for the end of the program's own frame.
         let owes_frame = self.painter.owes_frame();
-        let wants_changes = !owes_frame || session.live_screen().unfinished_until().is_some();
         let view = self.terminal.view();
         let shows_roster = view.has_status_bar() || matches!(view.overlay, Some(Overlay::Picker(_)));
         tokio::select! {
@@ -142,11 +151,9 @@ impl<'a> Attachment<'a> {
                 Some(request) => self.take_request(request)?,
                 None => return Ok(false),
             },
-            wake = self.pane.until_woken(wants_changes) => if wake == Wake::Change {
-                self.painter.request_frame();
-            },
+            () = attached.until_woken() => {}
             () = self.controls.roster.until_changed(), if shows_roster && !owes_frame => self.painter.request_frame(),
-            () = keyboard.until_taken(), if !is_listening => {}
+            Some(()) = OptionFuture::from(clogged.map(Keyboard::until_taken)) => {}
             // The client that a frame has just woken is often waiting for this very core.
             () = tokio::task::yield_now(), if is_due => std::thread::yield_now(),
             () = until(due), if !is_due => {}
@@ -166,7 +173,7 @@ impl<'a> Attachment<'a> {
             // A drag that goes on must not put off the end.
             Request::Resized { .. } if self.is_leaving() => {}
             Request::Resized { size } => {
-                let peer = self.pane.viewer().terminal().identity().peer;
+                let peer = self.panes.focused().viewer().terminal().identity().peer;
                 self.terminal.notice_size(terminal_size(size, peer), now);
             }
             Request::Notice(notice) => self
@@ -199,11 +206,11 @@ impl<'a> Attachment<'a> {
         }
         // What is typed after a resize must find the program at its new size, so it ends the drag
         // and waits for that.
-        if self.pane.viewer().typed_at() == Some(arrived) {
+        if self.panes.iter().any(|pane| pane.viewer().typed_at() == Some(arrived)) {
             self.terminal.resizes().end_pause(arrived);
         }
         if !self.terminal.resizes().is_under_way() {
-            self.pane.viewing().keyboard().flush();
+            self.panes.flush_keys();
         }
     }
 
@@ -221,7 +228,7 @@ impl<'a> Attachment<'a> {
         }
         for (input, raw) in self.terminal.incoming().expire(now) {
             self.route(input, &raw, now);
-            self.pane.viewing().keyboard().flush();
+            self.panes.flush_keys();
         }
     }
 
@@ -231,11 +238,20 @@ impl<'a> Attachment<'a> {
             _ if self.is_leaving() => return,
             Input::Key(event) if keys::is_press(event) => self.painter.notices().note_key(),
             Input::PasteStart => self.painter.notices().note_key(),
+            Input::Mouse(mouse) => {
+                let clicked = pointer::pane_clicked(*mouse, self.terminal.view(), &self.panes);
+                if let Some(pane) = clicked.filter(|pane| !pane.viewer().is_focused()) {
+                    self.switch_to(Rc::clone(pane.session()), Arrival::Plain);
+                }
+            }
             _ => {}
         }
-        if let Some(command) = self.controls.router.route(input, raw, self.terminal.view(), &self.pane, now) {
+        if let Some(command) = self.controls.router.route(input, raw, self.terminal.view(), &self.panes, now)
+        {
             self.painter.request_frame();
             self.run_command(command);
+            // The next key must find the layout as this one has left it.
+            self.read_inbox(now);
         }
     }
 
@@ -244,15 +260,18 @@ impl<'a> Attachment<'a> {
             Answer::Status => {
                 self.terminal.confirm_frames(!self.is_leaving(), now);
                 if self.has_begun() {
-                    self.pane.viewing().note_traits(self.terminal.update_traits());
+                    self.panes.focused().viewing().note_traits(self.terminal.update_traits());
                 }
             }
             Answer::UnitId(id) => {
-                if self.controls.switcher.locate(id, self.pane.session()).is_err() {
+                if self.controls.switcher.locate(id, self.panes.focused().session()).is_err() {
                     self.leave(Reason::Nested);
+                } else {
+                    // It may be inside one of the other panes.
+                    self.panes.focused().viewer().inbox().layout_changed |= self.panes.are_several();
                 }
             }
-            Answer::Clipboard => self.pane.answer_clipboard_query(raw),
+            Answer::Clipboard => _ = self.panes.iter_mut().any(|pane| pane.answer_clipboard_query(raw)),
             answer => {
                 if self.terminal.take_answer(answer) && self.has_begun() {
                     self.terminal.view().display.forget();
@@ -266,16 +285,17 @@ impl<'a> Attachment<'a> {
         let has_begun = self.has_begun();
         let Controls { router, roster, copier, .. } = &self.controls;
         let next =
-            commands::run(command, router.keymap(), self.terminal.view(), &self.pane, roster, has_begun);
+            commands::run(command, router.keymap(), self.terminal.view(), &mut self.panes, roster, has_begun);
         let notices = self.painter.notices();
         match next {
             Ok(Next::Nothing) => {}
             Ok(Next::Detach) => self.leave(Reason::Detached),
             Ok(Next::Show(session)) => self.switch_to(session, Arrival::Plain),
+            Ok(Next::Zoom(is_zoomed)) => self.zoom(is_zoomed),
             Ok(Next::Errand(errand)) => self.errand = Some(errand),
             Ok(Next::Copy(text)) => notices.say(copier.copy(text, &mut self.terminal, router.keymap())),
             Ok(Next::Paste) => {
-                copier.paste(&self.pane).unwrap_or_else(|failure| notices.say(failure.message))
+                copier.paste(self.panes.focused()).unwrap_or_else(|failure| notices.say(failure.message))
             }
             Ok(Next::SayReadOnly) => notices.hint_read_only(),
             Err(failure) => notices.say(failure.message),
@@ -283,27 +303,59 @@ impl<'a> Attachment<'a> {
     }
 
     fn switch_to(&mut self, session: Rc<Session>, arrival: Arrival) {
-        // The old pane's inbox goes with it.
+        // The old panes' inboxes go with them.
         self.read_inbox(Instant::now());
-        self.painter.request_frame();
-        let name = session.name();
-        let is_another = session.id() != self.pane.session().id();
-        if let Err(failure) = self.controls.switcher.switch(&mut self.pane, self.terminal.view(), session) {
-            return self.painter.notices().say(failure.message);
-        }
+        self.focus_on(session, arrival);
+    }
+
+    fn focus_on(&mut self, session: Rc<Session>, arrival: Arrival) {
         let had_ended =
             matches!(self.phase, Phase::Returning(_) | Phase::Finishing(Reason::Exited | Reason::Killed));
+        if self.is_leaving() && !had_ended {
+            return;
+        }
+        self.painter.request_frame();
+        let name = session.name();
+        let is_another = session.id() != self.panes.focused().id();
+        let is_in_layout = self.panes.get(session.id()).is_some();
+        if let Err(failure) = self.controls.switcher.switch(&mut self.panes, self.terminal.view(), session) {
+            return self.painter.notices().say(failure.message);
+        }
         if is_another && had_ended {
             self.phase = Phase::Showing;
         }
         self.painter.notices().clear();
-        self.painter.notices().hint_arrival(&name, arrival);
+        // Among panes, the titles tell where the focus has gone.
+        if !is_in_layout || self.terminal.view().composite.is_none() {
+            self.painter.notices().hint_arrival(&name, arrival);
+        }
+    }
+
+    fn zoom(&mut self, is_zoomed: bool) {
+        self.read_inbox(Instant::now());
+        self.panes.set_zoomed(is_zoomed);
+        self.follow_layout(Anchor::Natural);
+        self.painter.notices().clear();
+        if self.panes.is_zoomed() {
+            self.painter.notices().hint_zoomed(&self.panes.focused().session().name());
+        }
+    }
+
+    /// A terminal that is on its way out stays with the one pane that it will leave showing.
+    fn follow_layout(&mut self, anchor: Anchor) {
+        if self.has_begun() && !matches!(self.phase, Phase::Showing) {
+            let pane = self.panes.focused();
+            pane.viewer().set_area(self.terminal.view().area());
+            return pane.viewing().fit(anchor);
+        }
+        self.controls.switcher.follow_layout(&mut self.panes, self.terminal.view(), anchor);
+        self.painter.request_frame();
     }
 
     /// The session has ended, and all its lines have been sent.
     fn go_back(&mut self, reason: Reason) {
-        let ended = Rc::clone(self.pane.session());
-        if let Some(earlier) = self.controls.roster.last_of(self.pane.earlier()) {
+        let ended = Rc::clone(self.panes.focused().session());
+        if let Some(earlier) = self.controls.roster.last_before(&self.panes) {
             self.terminal.view().keep_last_screen(&ended.screen());
             self.switch_to(Rc::clone(&earlier), Arrival::Plain);
             self.painter.notices().hint_return(&ended, &earlier.name());
@@ -314,8 +366,8 @@ impl<'a> Attachment<'a> {
     }
 
     fn read_inbox(&mut self, now: Instant) {
-        self.pane.follow_line_numbers(self.terminal.view());
-        let news = self.pane.take_news();
+        self.panes.follow_line_numbers(&mut self.terminal.view().follower);
+        let news = self.panes.take_news();
         if news.wants_frame {
             self.painter.request_frame();
         }
@@ -325,12 +377,34 @@ impl<'a> Attachment<'a> {
         if let Some(notice) = news.notice {
             self.painter.notices().say(notice);
         }
-        if self.has_begun()
-            && let Some(reason) = self.pane.take_dismissal()
-        {
-            self.leave(reason);
+        if self.has_begun() {
+            while let Some((session, reason)) = self.panes.take_dismissal() {
+                self.take_dismissal(&session, reason);
+            }
+            if self.panes.take_layout_change() {
+                self.follow_layout(Anchor::Natural);
+            }
+            self.panes.follow_line_numbers(&mut self.terminal.view().follower);
         }
         self.painter.notices().expire(now);
+    }
+
+    /// The end of one pane, or of a guest's access to it, leaves the terminal with the others.
+    fn take_dismissal(&mut self, session: &Session, reason: Reason) {
+        let is_for_one_pane = matches!(reason, Reason::Exited | Reason::Killed | Reason::Revoked);
+        let is_focused = session.id() == self.panes.focused().id();
+        let heir = self.panes.heir().filter(|_| matches!(self.phase, Phase::Showing));
+        if !is_for_one_pane || is_focused && heir.is_none() {
+            return self.leave(reason);
+        }
+        // A session that is kept after its program stays in its pane.
+        let is_gone = session.end().is_some() || reason == Reason::Revoked;
+        if let Some(heir) = heir.filter(|_| is_focused && is_gone) {
+            self.focus_on(heir, Arrival::Plain);
+        }
+        if !self.is_leaving() {
+            self.painter.notices().hint_pane_ended(session);
+        }
     }
 
     fn has_begun(&self) -> bool {
@@ -348,14 +422,27 @@ impl<'a> Attachment<'a> {
             Phase::Finishing(Reason::Revoked) => {}
             Phase::Showing | Phase::Returning(_) | Phase::Finishing(_) => {
                 let has_ended = matches!(reason, Reason::Exited | Reason::Killed) && !self.is_leaving();
-                let goes_back = has_ended && self.controls.roster.last_of(self.pane.earlier()).is_some();
+                let goes_back = has_ended && self.controls.roster.last_before(&self.panes).is_some();
                 self.phase = if goes_back { Phase::Returning(reason) } else { Phase::Finishing(reason) };
                 self.terminal.resizes().end_pause(Instant::now());
                 self.terminal.view().overlay = None;
                 self.painter.notices().clear();
+                if self.terminal.view().composite.is_some()
+                    && !matches!(reason, Reason::Revoked | Reason::Nested)
+                {
+                    self.leave_split();
+                }
             }
             Phase::Parting { .. } | Phase::Done(_) => {}
         }
+    }
+
+    /// Readies a split terminal to be left as any other is, showing the end of the focused session.
+    fn leave_split(&mut self) {
+        let allowance = self.terminal.link().pacer().allowance(true);
+        let view = self.terminal.view();
+        self.controls.switcher.show_alone(&self.panes, view);
+        view.skip_backlog(&self.panes.focused().session().screen(), allowance);
     }
 
     /// Does what is due, and returns when more will be.
@@ -363,7 +450,7 @@ impl<'a> Attachment<'a> {
         loop {
             match self.phase {
                 Phase::Handshake { ref mut handshake, .. } => {
-                    match handshake.advance(&mut self.terminal, &self.pane, now)? {
+                    match handshake.advance(&mut self.terminal, &self.panes, now)? {
                         Some(until) => return Ok(Some(until)),
                         None => self.end_handshake(now),
                     }
@@ -372,7 +459,7 @@ impl<'a> Attachment<'a> {
                 Phase::Showing | Phase::Returning(_) | Phase::Finishing(_)
                     if self.terminal.resizes().is_under_way() =>
                 {
-                    match self.terminal.follow_resize(&self.pane, now)? {
+                    match self.terminal.follow_resize(&self.panes, now)? {
                         ResizeProgress::Waiting(until) => return Ok(Some(until)),
                         ResizeProgress::Stepped => {}
                         ResizeProgress::Finished(size, anchor) => self.end_resize(size, anchor, now)?,
@@ -380,12 +467,12 @@ impl<'a> Attachment<'a> {
                 }
                 Phase::Showing => {
                     if self.terminal.has_answered() {
-                        self.terminal.ask_more(&self.pane, now)?;
+                        self.terminal.ask_more(&self.panes, now)?;
                     }
                     return self.show(now);
                 }
                 Phase::Returning(_) | Phase::Finishing(Reason::Exited)
-                    if self.terminal.view().is_behind(&self.pane.session().screen()) =>
+                    if self.terminal.view().is_behind(&self.panes.focused().session().screen()) =>
                 {
                     self.painter.request_frame();
                     return Ok(self.show(now)?.or(self.terminal.link().pacer_mut().next_frame(now)));
@@ -409,8 +496,8 @@ impl<'a> Attachment<'a> {
         else {
             return;
         };
-        handshake.take_over(&mut self.terminal, &self.pane);
-        let session = self.pane.session();
+        handshake.take_over(&mut self.terminal, &self.panes);
+        let session = self.panes.focused().session();
         if let Some(arrival) = arrival {
             self.painter.notices().hint_arrival(&session.name(), arrival);
         }
@@ -424,13 +511,13 @@ impl<'a> Attachment<'a> {
     }
 
     fn end_resize(&mut self, size: Size, anchor: Anchor, now: Instant) -> Result<(), CodecError> {
-        let viewing = self.pane.viewing();
+        let viewing = self.panes.focused().viewing();
         viewing.note_traits(self.terminal.update_traits());
         viewing.viewer().terminal().set_size(size);
-        viewing.note_resize(self.terminal.view().area_of(size), anchor);
-        viewing.keyboard().flush();
+        self.follow_layout(anchor);
+        self.panes.flush_keys();
         self.read_inbox(now);
-        self.painter.draw_after_resize(&mut self.terminal, &mut self.pane, &mut self.controls.roster, now)
+        self.painter.draw_after_resize(&mut self.terminal, &mut self.panes, &mut self.controls.roster, now)
     }
 
     /// Lets an overlay work, and draws a frame if one is due. Returns when to do so again.
@@ -443,23 +530,23 @@ impl<'a> Attachment<'a> {
                 self.painter.request_frame();
             }
         }
-        let mut due = self.painter.next_frame(&mut self.terminal, &self.pane, now);
+        let mut due = self.painter.next_frame(&mut self.terminal, &self.panes, now);
         if due.is_some_and(|due| due <= now) {
-            self.painter.draw(&mut self.terminal, &mut self.pane, &mut self.controls.roster, now)?;
-            due = self.painter.unprompted_frame(self.terminal.view(), self.pane.session(), now);
+            self.painter.draw(&mut self.terminal, &mut self.panes, &mut self.controls.roster, now)?;
+            due = self.painter.next_frame(&mut self.terminal, &self.panes, now);
         }
         Ok(if is_busy(&mut self.terminal) { Some(now) } else { due })
     }
 
     fn part(&mut self, reason: Reason, now: Instant) -> Result<(), CodecError> {
-        let give_up = self.painter.draw_last(&mut self.terminal, &mut self.pane, reason, now)?;
-        self.pane.viewing().leave();
+        let give_up = self.painter.draw_last(&mut self.terminal, &mut self.panes, reason, now)?;
+        self.panes.leave();
         self.phase = Phase::Parting { reason, give_up };
         Ok(())
     }
 
     async fn finish(mut self, reason: Reason) -> Result<(), CodecError> {
-        let session = self.pane.session();
+        let session = self.panes.focused().session();
         let status = session.meta().exit.as_ref().and_then(|exit| exit.status);
         let dump = self.painter.take_dump();
         let cursor = self.terminal.view().display.cursor().filter(|_| dump.is_some()).map(|pos| pos.to_yx());

@@ -5,10 +5,11 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Instant;
 
-use scrmux_proto::{Attach, Attached, CodecError, Ended, ErrorCode, Failure, Output, PIECE, Reply};
+use scrmux_proto::{Attach, Attached, CodecError, Ended, ErrorCode, Failure, Output, PIECE, Position, Reply};
 
 use super::attachment::{Attachment, Controls};
 use super::copying::Copier;
+use super::errands::Errands;
 use super::handshake::{Handshake, Start};
 use super::incoming::Incoming;
 use super::keys::Router;
@@ -16,7 +17,7 @@ use super::link::Link;
 use super::nesting;
 use super::notices::Notices;
 use super::painter::{PaintOptions, Painter};
-use super::pane::{ClipboardAccess, Pane};
+use super::pane::ClipboardAccess;
 use super::roster::Roster;
 use super::switcher::Switcher;
 use super::terminal::{Terminal, terminal_size};
@@ -27,6 +28,7 @@ use crate::daemon::manager::{Daemon, create};
 use crate::daemon::registry::Found;
 use crate::daemon::session::{Arrival, AttachedTerminal, Hold, Identity, Location, Session};
 use crate::input::{Action, KeyTable, Keymap};
+use crate::layout::MAX_PANES;
 use crate::refresh::Caps;
 use crate::screen::{Size, printable};
 use crate::view::{Follower, Probe, View, ViewOptions};
@@ -76,11 +78,18 @@ pub(crate) async fn serve(
         token: request.token,
         followed: peer.is_owner().then(|| origin.followed.clone()),
     };
-    let size = if request.follow { session.screen().size() } else { terminal_size(request.size, peer) };
+    // A guest's recorder would learn the layout's size.
+    let shows_layouts = !request.follow || request.layout && peer.is_owner();
+    let size = match session.layout().filter(|_| shows_layouts) {
+        _ if !request.follow => terminal_size(request.size, peer),
+        Some(layout) => layout.size(),
+        None => session.screen().size(),
+    };
     let attached = Rc::new(AttachedTerminal::new(identity, location, size));
     let now = Instant::now();
     let mut terminal = settings.terminal(connection, &request, size, now);
-    if let Some(position) = &request.resume {
+    if let Some(position) = &mut request.resume {
+        go_on_in(&session, position);
         terminal.view().resume(&session.screen(), position);
     }
     let attaching = async {
@@ -92,20 +101,23 @@ pub(crate) async fn serve(
         if request.detach_others && peer.is_owner() {
             session.viewers().dismiss_all_but(attached.identity().id);
         }
-        let earlier = request.resume.as_ref().map(|position| position.earlier.clone()).unwrap_or_default();
-        let pane = Pane::open(session, &attached, terminal.view().area_of(size), earlier);
-        let handshake = Handshake::begin(&mut terminal, &pane, start, hold.take(), settings.replay, now)?;
+        let mut switcher =
+            Switcher::new(Rc::clone(daemon), Rc::clone(&attached), settings.replay, shows_layouts);
+        let mut panes = switcher.begin(session, terminal.view(), request.resume.as_ref());
+        let handshake =
+            Handshake::begin(&mut terminal, &mut panes, start, hold.take(), settings.replay, now)?;
         let home = origin.variables.get(OsStr::new("HOME")).map(PathBuf::from);
         let paste_buffer = if peer.is_owner() { Rc::clone(&daemon.paste_buffer) } else { Rc::default() };
         let painter = settings.painter(&request);
         let controls = Controls {
-            roster: Roster::new(Rc::clone(daemon), Rc::clone(&attached), home),
-            switcher: Switcher::new(Rc::clone(daemon), attached, origin, settings.replay),
+            roster: Roster::new(Rc::clone(daemon), attached, home),
+            switcher,
+            errands: Errands::new(Rc::clone(daemon), origin),
             copier: Copier::new(paste_buffer, settings.has_copy_command),
-            router: Router::new(settings.keymap, settings.takes_mouse),
+            router: Router::new(settings.keymap),
         };
         let arrival = Some(arrival).filter(|_| request.resume.is_none());
-        Attachment::new(handshake, arrival, terminal, pane, controls, painter).run().await
+        Attachment::new(handshake, arrival, terminal, panes, controls, painter).run().await
     };
     Ok(attaching.await)
 }
@@ -118,7 +130,7 @@ struct Settings {
     replay: usize,
     clipboard: ClipboardAccess,
     wants_hints: bool,
-    takes_mouse: bool,
+    mouse: bool,
     has_copy_command: bool,
 }
 
@@ -131,9 +143,7 @@ impl Settings {
         let is_handover = request.dump || request.init.is_some() && request.resume.is_none();
         Ok(Settings {
             wants_hints: given.hints.unwrap_or(config.hints) && !is_handover && !request.follow,
-            takes_mouse: given.mouse.unwrap_or(config.mouse)
-                && (status_bar || !native_scrollback)
-                && !request.follow,
+            mouse: given.mouse.unwrap_or(config.mouse) && !request.follow,
             // Only a client that has sent its own command can run one.
             has_copy_command: request.settings.is_some() && !given.copy_command.is_empty(),
             keymap: Keymap::new(&given).map_err(invalid)?,
@@ -157,6 +167,7 @@ impl Settings {
         let options = ViewOptions {
             status_bar: self.status_bar,
             native_scrollback: self.native_scrollback,
+            mouse: self.mouse,
             is_owners: connection.peer().is_owner(),
         };
         let browse_keys =
@@ -175,7 +186,6 @@ impl Settings {
                 clipboard: self.clipboard,
                 follows_size: request.follow,
                 leaves_dump: request.dump,
-                takes_mouse: self.takes_mouse,
                 help_keys: self.keymap.keys_for(Action::Help),
             },
             Notices::new(self.wants_hints, &self.keymap),
@@ -202,7 +212,12 @@ async fn find_session(
         Some(position) => {
             let gone =
                 || Failure::new(ErrorCode::NotFound, format!("the session {:?} has ended", request.name));
-            daemon.sessions.borrow().live_or_lingering(position.session).map(Found::Live).ok_or_else(gone)
+            let sessions = daemon.sessions.borrow();
+            // If the focused pane has ended meanwhile, another takes its place.
+            let panes = position.panes.iter().take(MAX_PANES).map(|pane| pane.session);
+            let mut live = [position.session].into_iter().chain(panes).filter_map(|id| sessions.by_id(id));
+            let shown = live.find(|session| peer.is_owner() || session.meta().is_shared_with(peer.uid));
+            shown.or_else(|| sessions.live_or_lingering(position.session)).map(Found::Live).ok_or_else(gone)
         }
         None if request.by_prefix && peer.is_owner() => {
             let name = daemon.sessions.borrow().complete(&request.name)?;
@@ -225,6 +240,15 @@ async fn find_session(
         }
         Ok(_) => daemon.session(&request.name).map(|session| (session, Arrival::Plain)),
         Err(missing) => Err(missing),
+    }
+}
+
+/// Makes `session` the focused one of a position, if it is one of the other panes there.
+fn go_on_in(session: &Session, position: &mut Position) {
+    if let Some(pane) = position.panes.iter().find(|pane| pane.session == session.id()) {
+        position.line = pane.line;
+        position.clears = pane.clears;
+        position.zoomed = false;
     }
 }
 

@@ -2,13 +2,15 @@
 
 use std::rc::Rc;
 
+use super::arranging;
+use super::errands::Errand;
 use super::pane::Pane;
+use super::panes::Panes;
 use super::roster::Roster;
-use super::switcher::Errand;
 use crate::daemon::common::{Fallible, invalid};
 use crate::daemon::session::{Identity, Session};
 use crate::input::{Action, Code, Key, Keymap, Mouse};
-use crate::screen::{Pos, Size};
+use crate::screen::Pos;
 use crate::view::{Browser, Overlay, OverlayAction, Picker, Question, View};
 
 /// Input that is for scrmux itself.
@@ -18,10 +20,20 @@ pub(super) enum Command {
     Unbound(Key),
     /// A key for the program, from a terminal that may not type.
     Ignored,
-    /// A click on the session with this id in the status bar.
+    /// A click on the tab with this id in the status bar.
     Tab(u64),
-    WheelUp,
-    /// The start of a selection on the session's screen.
+    /// A click on the title of the pane with this id.
+    Title(u64),
+    DragBorder {
+        border: u64,
+        to: Pos,
+    },
+    /// A turn of the wheel that is for a pane's history.
+    Wheel {
+        pane: u64,
+        mouse: Mouse,
+    },
+    /// The start of a selection in the focused pane.
     Drag {
         from: Pos,
         to: Mouse,
@@ -37,6 +49,7 @@ pub(super) enum Next {
     Nothing,
     Detach,
     Show(Rc<Session>),
+    Zoom(bool),
     Errand(Errand),
     Copy(String),
     Paste,
@@ -48,13 +61,16 @@ pub(super) fn run(
     command: Command,
     keymap: &Keymap,
     view: &mut View,
-    pane: &Pane,
+    panes: &mut Panes,
     roster: &Roster,
     has_begun: bool,
 ) -> Fallible<Next> {
     let size = view.display.size();
+    let pane = panes.focused();
+    let (corner, _) = view.browser_frame(pane.id());
+    let in_browser = |mouse: Mouse| Mouse { pos: mouse.pos.relative_to(corner), ..mouse };
     let action = match (command, &mut view.overlay) {
-        (Command::Bound(action), _) => return act(action, keymap, view, pane, roster, has_begun),
+        (Command::Bound(action), _) => return act(action, keymap, view, panes, roster, has_begun),
         (Command::Unbound(key), _) => {
             match keymap.keys_for(Action::Help).filter(|_| key.code != Code::ESCAPE) {
                 Some(help) => return Err(invalid(format!("{key} is not bound; {help} lists the keys"))),
@@ -62,16 +78,22 @@ pub(super) fn run(
             }
         }
         (Command::Ignored, _) => return Ok(Next::SayReadOnly),
-        (Command::Tab(id), _) => OverlayAction::Switch(id),
-        (Command::WheelUp, overlay) => {
-            *overlay = Some(Overlay::Browser(Box::new(browse(pane, size).opened_by_wheel())));
-            OverlayAction::Stay
+        (Command::Tab(id), _) => return Ok(roster.by_tab(id, panes).map_or(Next::Nothing, Next::Show)),
+        (Command::Title(id), _) if id != pane.id() => OverlayAction::Switch(id),
+        (Command::DragBorder { border, to }, _) => {
+            return arranging::drag_border(border, to, view, panes).map(|()| Next::Nothing);
+        }
+        (Command::Wheel { pane, mouse }, _) => {
+            if let Some(pane) = panes.iter_mut().find(|other| other.id() == pane) {
+                turn_wheel(mouse, view, pane);
+            }
+            return Ok(Next::Nothing);
         }
         (Command::Drag { from, to }, _) => {
             let screen = pane.session().screen().size();
-            let browser = browse(pane, size)
-                .opened_by_drag(view.locate(Pos::default(), screen).y, view.locate(from, screen));
-            view.overlay.insert(Overlay::Browser(Box::new(browser))).mouse(to, size)
+            let top = view.locate(pane.id(), Pos::default(), screen).y;
+            let browser = browse(pane, view).opened_by_drag(top, view.locate(pane.id(), from, screen));
+            view.overlay.insert(Overlay::Browser(Box::new(browser))).mouse(in_browser(to), size)
         }
         (Command::OverlayKeys(keys), Some(overlay)) => {
             if let Overlay::Picker(picker) = overlay {
@@ -82,6 +104,9 @@ pub(super) fn run(
             let mut actions = keys.into_iter().map(|key| overlay.key(key));
             actions.find(|action| *action != OverlayAction::Stay).unwrap_or(OverlayAction::Stay)
         }
+        (Command::OverlayMouse(mouse), Some(browser @ Overlay::Browser(_))) => {
+            browser.mouse(in_browser(mouse), size)
+        }
         (Command::OverlayMouse(mouse), Some(overlay)) => overlay.mouse(mouse, size),
         (Command::OverlayWork, Some(Overlay::Browser(browser))) => browser.work(),
         _ => OverlayAction::Stay,
@@ -89,13 +114,29 @@ pub(super) fn run(
     follow(action, view, pane, roster)
 }
 
-fn browse(pane: &Pane, size: Size) -> Browser {
+fn browse(pane: &Pane, view: &View) -> Browser {
     pane.session().live_screen().catch_up();
-    Browser::new(pane.session().screen().clone(), size)
+    Browser::new(pane.session().screen().clone(), view.browser_frame(pane.id()).1)
 }
 
-/// Only the owner may start, rename and kill sessions, and not from a terminal that only watches.
-fn check_may_manage(pane: &Pane) -> Fallible<()> {
+/// Opens the pane's history if need be. The focus stays where it is.
+fn turn_wheel(mouse: Mouse, view: &mut View, pane: &mut Pane) {
+    let size = view.display.size();
+    match pane.overlay(&mut view.overlay) {
+        Some(browser) => {
+            if browser.mouse(mouse, size) == OverlayAction::Close {
+                *pane.overlay(&mut view.overlay) = None;
+            }
+        }
+        None => {
+            let browser = Box::new(browse(pane, view).opened_by_wheel());
+            *pane.overlay(&mut view.overlay) = Some(Overlay::Browser(browser));
+        }
+    }
+}
+
+/// Only the owner may start, rename, kill and lay out sessions, and not from a terminal that only watches.
+pub(super) fn check_may_manage(pane: &Pane) -> Fallible<()> {
     match pane.viewer().terminal().identity() {
         Identity { peer, .. } if !peer.is_owner() => {
             Err(invalid("a guest stays in the sessions that are shared"))
@@ -109,10 +150,11 @@ fn act(
     action: Action,
     keymap: &Keymap,
     view: &mut View,
-    pane: &Pane,
+    panes: &Panes,
     roster: &Roster,
     has_begun: bool,
 ) -> Fallible<Next> {
+    let pane = panes.focused();
     let session = pane.session();
     if matches!(action, Action::New | Action::Rename | Action::Kill) {
         check_may_manage(pane)?;
@@ -128,7 +170,7 @@ fn act(
         Action::Paste if !pane.viewer().may_write() => return Ok(Next::SayReadOnly),
         Action::Paste => return Ok(Next::Paste),
         Action::Help => Overlay::help(keymap),
-        Action::History => Overlay::Browser(Box::new(browse(pane, view.display.size()))),
+        Action::History => Overlay::Browser(Box::new(browse(pane, view))),
         _ if !has_begun => return Err(invalid("still attaching; try again")),
         Action::Pick => {
             Overlay::Picker(Picker::new(roster.choices(), session.id(), check_may_manage(pane).is_ok()))
@@ -136,13 +178,14 @@ fn act(
         Action::Rename => Overlay::Question(Question::rename(session.id(), &session.name())),
         Action::Kill => Overlay::Question(Question::kill(session.id(), &session.name())),
         Action::New => return Ok(Next::Errand(Errand::Start(None))),
+        Action::Pane(action) => return arranging::act(action, view, panes),
         Action::Next | Action::Previous => {
-            return roster.neighbour(session, action == Action::Next).map(Next::Show);
+            return roster.neighbour(panes, action == Action::Next).map(Next::Show);
         }
-        Action::Number(number) => return roster.by_number(number.into()).map(Next::Show),
+        Action::Number(number) => return roster.by_number(number.into(), panes).map(Next::Show),
         Action::Urgent => return roster.most_urgent(session).map(Next::Show),
         Action::Last => {
-            let last = roster.last_of(pane.earlier());
+            let last = roster.last_before(panes);
             return last
                 .map(Next::Show)
                 .ok_or_else(|| invalid("this terminal has shown no other session that runs"));

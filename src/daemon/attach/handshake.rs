@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use scrmux_proto::{CodecError, Position};
 
-use super::pane::Pane;
+use super::panes::Panes;
 use super::terminal::Terminal;
 use crate::daemon::session::Hold;
 use crate::refresh::Cap;
@@ -40,18 +40,18 @@ impl Handshake {
     /// Sends the first queries. A terminal that is new to the session will get `replay` lines of history.
     pub(super) fn begin(
         terminal: &mut Terminal<'_>,
-        pane: &Pane,
+        panes: &mut Panes,
         start: Start,
         hold: Option<Hold>,
         replay: usize,
         now: Instant,
     ) -> Result<Handshake, CodecError> {
         // The terminal has the size that the session has just been given, so these lines are as it has them.
-        pane.follow_line_numbers(terminal.view());
+        panes.follow_line_numbers(&mut terminal.view().follower);
         if !start.is_resumed() {
-            terminal.view().follower.replay(&pane.session().screen().history, replay);
+            terminal.view().follower.replay(&panes.focused().session().screen().history, replay);
         }
-        terminal.ask_first(pane, start.is_resumed(), now)?;
+        terminal.ask_first(panes, start.is_resumed(), now)?;
         let give_up = if terminal.view().display.caps.has(Cap::REPORTS) { now + ANSWER_TIME } else { now };
         Ok(Handshake { start, give_up, _hold: hold })
     }
@@ -60,17 +60,18 @@ impl Handshake {
     pub(super) fn advance(
         &mut self,
         terminal: &mut Terminal<'_>,
-        pane: &Pane,
+        panes: &Panes,
         now: Instant,
     ) -> Result<Option<Instant>, CodecError> {
-        if terminal.has_answered() && terminal.is_unknown() && terminal.ask_more(pane, now)? {
+        if terminal.has_answered() && terminal.is_unknown() && terminal.ask_more(panes, now)? {
             self.give_up = now + ANSWER_TIME;
         }
         Ok(Some(self.give_up).filter(|&give_up| !terminal.has_answered() && now < give_up))
     }
 
     /// Readies the terminal for its first frame, and lets the session's output through.
-    pub(super) fn take_over(self, terminal: &mut Terminal<'_>, pane: &Pane) {
+    pub(super) fn take_over(self, terminal: &mut Terminal<'_>, panes: &Panes) {
+        let pane = panes.focused();
         let reported = terminal.take_first_answers();
         let view = terminal.view();
         match self.start {

@@ -6,15 +6,18 @@
 //! | `attachment` | the task's loop, and the phases from the first query to the last frame |
 //! | `terminal` | what the terminal shows and what it has told, over its `link` |
 //! | `handshake` | the first queries, and taking the terminal over |
-//! | `pane` | what belongs to the one session that it shows |
-//! | `keys`, `commands`, `copying` | where each key and click goes, and what those for scrmux itself do |
-//! | `roster`, `switcher` | the sessions that it may go to, and going there |
-//! | `painter`, `notices` | when to draw a frame, and what goes into it |
+//! | `panes`, `pane` | the sessions that it shows, its focus, and what belongs to each |
+//! | `keys`, `pointer` | where each key and click goes |
+//! | `commands`, `arranging`, `errands`, `copying` | what those for scrmux itself do |
+//! | `roster`, `switcher` | the sessions that it may go to; going there, and following their layout |
+//! | `painter`, `titles`, `notices` | when to draw a frame, and what goes into it |
 
+mod arranging;
 mod attachment;
 mod begin;
 mod commands;
 mod copying;
+mod errands;
 mod handshake;
 mod incoming;
 mod keys;
@@ -23,11 +26,15 @@ mod nesting;
 mod notices;
 mod painter;
 mod pane;
+mod panes;
+mod pointer;
 mod resize;
 mod roster;
 mod switch_request;
 mod switcher;
 mod terminal;
+mod titles;
 
 pub(super) use begin::serve;
-pub(super) use switch_request::switch_typist;
+pub(super) use switch_request::{focus, pass_focus, switch_typist};
+pub(super) use titles::compose;

@@ -12,23 +12,28 @@ pub(super) fn is_screen_of(session: &Session, terminal: Location) -> bool {
     terminal.unit_id == Some(session.live_screen().unit_id()) || terminal.tty.is_some_and(is_on_its_pty)
 }
 
-/// Fails if a terminal that showed `session` would show itself: directly, or through the terminals of
-/// other sessions.
-pub(super) fn check(sessions: &Registry, terminal: Location, session: &Session) -> Fallible<()> {
+/// The ids of the sessions that see what a terminal shows: directly, or through the terminals of others.
+pub(super) fn enclosing(sessions: &Registry, terminal: Location) -> Vec<u64> {
     let mut terminals = vec![terminal];
-    let mut seen = Vec::new();
+    let mut found = Vec::new();
     while let Some(terminal) = terminals.pop() {
-        match sessions.live().find(|outer| is_screen_of(outer, terminal)) {
-            Some(outer) if outer.id() == session.id() => {
-                let name = session.name();
-                return Err(invalid(format!("cannot attach to {name:?} from inside itself; detach first")));
-            }
-            Some(outer) if !seen.contains(&outer.id()) => {
-                seen.push(outer.id());
-                terminals.extend(outer.viewers().all().iter().map(|viewer| viewer.terminal().location()));
-            }
-            _ => {}
+        if let Some(outer) = sessions.live().find(|outer| is_screen_of(outer, terminal))
+            && !found.contains(&outer.id())
+        {
+            found.push(outer.id());
+            terminals.extend(outer.viewers().all().iter().map(|viewer| viewer.terminal().location()));
         }
+    }
+    found
+}
+
+/// Fails if a terminal that showed `session` would show itself.
+pub(super) fn check(sessions: &Registry, terminal: Location, session: &Session) -> Fallible<()> {
+    if enclosing(sessions, terminal).contains(&session.id()) {
+        return Err(invalid(format!(
+            "cannot attach to {:?} from inside itself; detach first",
+            session.name()
+        )));
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use scrmux_proto::Reason;
 
 use crate::daemon::session::{Arrival, Session};
-use crate::input::{Action, Keymap};
+use crate::input::{Action, Keymap, PaneAction};
 use crate::screen::Size;
 use crate::view::shorten;
 
@@ -25,8 +25,11 @@ pub(super) struct Notices {
     wants_hints: bool,
     detach_keys: Option<String>,
     help_keys: Option<String>,
+    zoom_keys: Option<String>,
     /// The size of the screen when it was last found too large for the terminal.
     cropped: Option<Size>,
+    /// The terminal was last found too small for its panes.
+    is_crowded: bool,
     /// The corner must be drawn again.
     has_changed: bool,
 }
@@ -38,7 +41,9 @@ impl Notices {
             wants_hints,
             detach_keys: keymap.keys_for(Action::Detach),
             help_keys: keymap.keys_for(Action::Help),
+            zoom_keys: keymap.keys_for(Action::Pane(PaneAction::Zoom)),
             cropped: None,
+            is_crowded: false,
             has_changed: false,
         }
     }
@@ -89,6 +94,7 @@ impl Notices {
     pub(super) fn clear(&mut self) {
         self.remove_if(|_| true);
         self.cropped = None;
+        self.is_crowded = false;
     }
 
     fn how_to_detach(&self) -> String {
@@ -111,12 +117,26 @@ impl Notices {
 
     /// The terminal has gone back to the session `name`, since `ended` has.
     pub(super) fn hint_return(&mut self, ended: &Session, name: &str) {
-        let how = match ended.meta().exit.as_ref().and_then(|exit| exit.status) {
-            _ if ended.end() == Some(Reason::Killed) => "was killed".into(),
-            Some(0) | None => "has ended".into(),
-            Some(status) => format!("has ended with status {status}"),
-        };
-        self.hint(format!("[{}] {how}; back in [{name}]", ended.name()), MESSAGE_TIME);
+        self.hint(format!("{}; back in [{name}]", how_it_ended(ended)), MESSAGE_TIME);
+    }
+
+    /// A pane that has gone needs no word, unless its program has failed.
+    pub(super) fn hint_pane_ended(&mut self, ended: &Session) {
+        if ended.end() == Some(Reason::Exited) && failure_of(ended).is_some() {
+            self.hint(how_it_ended(ended), MESSAGE_TIME);
+        }
+    }
+
+    pub(super) fn hint_zoomed(&mut self, name: &str) {
+        let way_back = self.zoom_keys.as_ref().map_or(String::new(), |keys| format!("; {keys} goes back"));
+        self.hint(format!("[{name}] zoomed{way_back}"), NAME_TIME);
+    }
+
+    /// Says so when the terminal comes to be too small for its panes.
+    pub(super) fn hint_if_crowded(&mut self, name: &str, is_crowded: bool) {
+        if !std::mem::replace(&mut self.is_crowded, is_crowded) && is_crowded {
+            self.hint(format!("[{name}] no room for the other panes"), MESSAGE_TIME);
+        }
     }
 
     pub(super) fn hint_read_only(&mut self) {
@@ -130,4 +150,17 @@ impl Notices {
             self.hint(format!("[{name}] cropped: {area} of its {screen}"), MESSAGE_TIME);
         }
     }
+}
+
+fn failure_of(ended: &Session) -> Option<i32> {
+    ended.meta().exit.as_ref()?.status.filter(|&status| status != 0)
+}
+
+fn how_it_ended(ended: &Session) -> String {
+    let how = match failure_of(ended) {
+        _ if ended.end() == Some(Reason::Killed) => "was killed".into(),
+        None => "has ended".into(),
+        Some(status) => format!("has ended with status {status}"),
+    };
+    format!("[{}] {how}", ended.name())
 }

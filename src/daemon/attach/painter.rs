@@ -1,4 +1,4 @@
-//! When to draw a frame, and what goes into it besides the session's screen.
+//! When to draw a frame, and what goes into it besides the sessions' screens.
 
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -6,31 +6,35 @@ use std::time::{Duration, Instant};
 use scrmux_proto::{Activity, ActivityState, CodecError, Reason, Reply};
 
 use super::notices::Notices;
-use super::pane::{ClipboardAccess, Pane};
+use super::pane::ClipboardAccess;
+use super::panes::Panes;
 use super::roster::Roster;
 use super::terminal::Terminal;
+use super::titles;
 use crate::activity::Report;
 use crate::daemon::session::Session;
 use crate::refresh::Cap;
 use crate::screen::{Mode, MouseTracking};
 use crate::snapshot::Snapshot;
-use crate::view::{Overlay, Scene, View};
+use crate::view::{Composite, Overlay, Scene, View};
 
 /// What an attach has asked for that bears on its frames.
 pub(super) struct PaintOptions {
     pub clipboard: ClipboardAccess,
-    /// It is a recorder, and has whatever size the session has.
+    /// It is a recorder, and has whatever size the session or its layout has.
     pub follows_size: bool,
     /// On detach, the terminal is left showing the screen, and the client gets its dump.
     pub leaves_dump: bool,
     /// The keys that list the others, for the status bar.
     pub help_keys: Option<String>,
-    pub takes_mouse: bool,
 }
 
 pub(super) struct Painter {
     options: PaintOptions,
+    /// Something other than a session's change calls for a frame.
     owes_frame: bool,
+    /// The next frame is for the answer to a key, and other panes wait for the one after.
+    is_for_echo: bool,
     notices: Notices,
     /// When the overview is drawn again, for the times in it.
     overview_due: Option<Instant>,
@@ -40,7 +44,14 @@ pub(super) struct Painter {
 
 impl Painter {
     pub(super) fn new(options: PaintOptions, notices: Notices) -> Painter {
-        Painter { options, owes_frame: true, notices, overview_due: None, left_showing: None }
+        Painter {
+            options,
+            owes_frame: true,
+            is_for_echo: false,
+            notices,
+            overview_due: None,
+            left_showing: None,
+        }
     }
 
     pub(super) fn owes_frame(&self) -> bool {
@@ -57,55 +68,109 @@ impl Painter {
 
     /// When to draw the next frame; `None` if there is none to draw, or the link has no room for one.
     pub(super) fn next_frame(
-        &self,
+        &mut self,
         terminal: &mut Terminal<'_>,
-        pane: &Pane,
+        panes: &Panes,
         now: Instant,
     ) -> Option<Instant> {
         let is_unconfirmed = terminal.view().follower.awaits_confirmation();
         if let Some(until) = terminal.resizes().repaint_due(is_unconfirmed, now) {
             return Some(until);
         }
-        let session = pane.session();
-        let view = terminal.view();
-        let wanted = if self.owes_frame() { now } else { self.unprompted_frame(view, session, now)? };
-        let finished = session.live_screen().unfinished_until().filter(|_| view.overlay.is_none());
+        let is_split = terminal.view().composite.is_some();
+        let wanted = if is_split {
+            self.due_among_panes(panes, now)
+        } else {
+            self.due_alone(terminal.view(), panes, now)
+        }?;
         let link = terminal.link();
-        link.pacer_mut().share_with(session.viewers().count());
+        link.pacer_mut().share_with(panes.focused().session().viewers().count());
+        // A flood in another pane uses up every turn, and an echo must not wait for the next.
+        if is_split && !self.is_for_echo && panes.focused().take_echo(now) {
+            self.is_for_echo = true;
+            link.pacer_mut().add_a_turn();
+        }
         let paced = link.pacer_mut().next_frame(now).filter(|_| !link.is_congested())?;
-        Some(wanted.max(paced).max(finished.unwrap_or(now)))
+        Some(wanted.max(paced))
     }
 
-    /// When a frame is needed even if nothing changes.
-    pub(super) fn unprompted_frame(&self, view: &View, session: &Session, now: Instant) -> Option<Instant> {
-        view.due(&session.screen(), now).or(self.overview_due)
+    fn due_alone(&self, view: &View, panes: &Panes, now: Instant) -> Option<Instant> {
+        let session = panes.focused().session();
+        let has_changed = panes.focused().frame_due(now).is_some();
+        let wanted = if has_changed || self.owes_frame() {
+            now
+        } else {
+            view.due(&session.screen(), now).or(self.overview_due)?
+        };
+        let finished = session.live_screen().unfinished_until().filter(|_| view.overlay.is_none());
+        Some(wanted.max(finished.unwrap_or(now)))
+    }
+
+    /// A program that is in the middle of a frame holds up only its own pane.
+    fn due_among_panes(&self, panes: &Panes, now: Instant) -> Option<Instant> {
+        let own = self.owes_frame().then_some(now).or(self.overview_due);
+        panes.iter().filter_map(|pane| pane.frame_due(now)).chain(own).min()
+    }
+
+    /// Draws on the view's composite those panes that have something new to show.
+    fn compose(&self, view: &mut View, panes: &mut Panes, now: Instant) {
+        let Some(composite) = &mut view.composite else { return };
+        for pane in panes.iter_mut() {
+            let id = pane.id();
+            let is_focused = pane.viewer().is_focused();
+            let is_ready = (is_focused || !self.is_for_echo) && pane.frame_due(now) == Some(now);
+            if !is_ready && !self.owes_frame {
+                continue;
+            }
+            composite.set_title(id, titles::title(pane.session(), pane.viewer().terminal(), is_focused));
+            match pane.overlay(&mut view.overlay) {
+                Some(Overlay::Browser(browser)) if self.owes_frame => composite.draw_browser(id, browser),
+                Some(Overlay::Browser(_)) => {}
+                _ if is_ready || !composite.shows_screen(id) => {
+                    composite.draw_screen(id, &pane.session().screen())
+                }
+                _ => continue,
+            }
+            pane.viewer().note_drawn();
+        }
     }
 
     pub(super) fn draw(
         &mut self,
         terminal: &mut Terminal<'_>,
-        pane: &mut Pane,
+        panes: &mut Panes,
         roster: &mut Roster,
         now: Instant,
     ) -> Result<(), CodecError> {
+        self.compose(terminal.view(), panes, now);
         self.owes_frame = false;
-        pane.note_drawn();
+        self.is_for_echo = false;
+        let pane = panes.focused();
         let session = Rc::clone(pane.session());
         let screen = session.screen();
-        if self.options.follows_size && screen.size() != terminal.view().display.size() {
-            terminal.view().display.resize(screen.size());
+        let composed = terminal.view().composite.as_ref().map(Composite::area);
+        if composed.is_none() {
+            pane.viewer().note_drawn();
+        }
+        let size = composed.unwrap_or(screen.size());
+        if self.options.follows_size && size != terminal.view().display.size() {
+            terminal.view().display.resize(size);
             terminal.view().uncover_primary();
-            pane.viewer().terminal().set_size(screen.size());
-            terminal.link().queue(Reply::Resized { size: screen.size().into() })?;
+            pane.viewer().terminal().set_size(size);
+            terminal.link().queue(Reply::Resized { size: size.into() })?;
         }
         let allowance = terminal.link().pacer().allowance(session.meta().exit.is_some());
         let view = terminal.view();
-        let status = if view.has_status_bar() { self.status_line(pane) } else { String::new() };
+        let status = if view.has_status_bar() { self.status_line(panes) } else { String::new() };
         let selected = roster.update_overview(view);
         self.overview_due =
             matches!(view.overlay, Some(Overlay::Picker(_))).then(|| now + Duration::from_secs(1));
         let preview = selected.as_deref().map(Session::screen);
-        self.notices.hint_if_cropped(&session.meta().name, screen.size(), view.area_of(view.display.size()));
+        self.notices.hint_if_cropped(&session.meta().name, size, view.area());
+        self.notices.hint_if_crowded(
+            &session.meta().name,
+            panes.are_several() && !panes.is_zoomed() && composed.is_none(),
+        );
         self.notices.note_drawn();
         let program_status =
             view.display.caps.has(Cap::PROGRAM_STATUS).then(|| program_status(&session)).flatten();
@@ -113,17 +178,17 @@ impl Painter {
             screen: &screen,
             status: &status,
             notice: self.notices.text(),
+            tab: roster.tab_of(&session),
             tabs: if view.has_status_bar() { roster.update_tabs() } else { &[] },
             session: session.id(),
-            takes_mouse: self.options.takes_mouse,
             program_status: program_status.as_deref(),
             preview: preview.as_deref(),
             shared: session.viewers().has_several_writers(),
         };
         let first_line = view.follower.line;
         view.draw(scene, allowance, now);
-        self.pass_effects(view, pane);
-        terminal.send_frame(pane, first_line, now)?;
+        self.pass_effects(view, panes);
+        terminal.send_frame(panes, first_line, now)?;
         if std::mem::take(&mut terminal.view().follower.hurrying) {
             terminal.link().pacer_mut().hurry(now);
         }
@@ -134,27 +199,29 @@ impl Painter {
     pub(super) fn draw_after_resize(
         &mut self,
         terminal: &mut Terminal<'_>,
-        pane: &mut Pane,
+        panes: &mut Panes,
         roster: &mut Roster,
         now: Instant,
     ) -> Result<(), CodecError> {
-        if terminal.can_confirm_frames() && terminal.view().draw_unsent(&pane.session().screen()) {
+        if terminal.can_confirm_frames() && terminal.view().draw_unsent(&panes.focused().session().screen()) {
             terminal.resizes().await_repaint(now);
             self.owes_frame = true;
             let first_line = terminal.view().follower.line;
-            return terminal.send_frame(pane, first_line, now);
+            return terminal.send_frame(panes, first_line, now);
         }
-        self.draw(terminal, pane, roster, now)
+        self.owes_frame = true;
+        self.draw(terminal, panes, roster, now)
     }
 
     /// Returns until when to wait for the answers that the terminal still owes.
     pub(super) fn draw_last(
         &mut self,
         terminal: &mut Terminal<'_>,
-        pane: &mut Pane,
+        panes: &mut Panes,
         reason: Reason,
         now: Instant,
     ) -> Result<Instant, CodecError> {
+        let pane = panes.focused();
         pane.session().live_screen().catch_up();
         let allowance = terminal.link().pacer().allowance(true);
         let view = terminal.view();
@@ -166,31 +233,34 @@ impl Painter {
         } else if self.options.leaves_dump {
             let mut snapshot = pane.session().live_screen().dump();
             view.leave_showing(&snapshot.screen, allowance, now);
-            snapshot.notes.position = Some(terminal.position(pane));
+            snapshot.notes.position = Some(terminal.position(panes));
             self.left_showing = Some(snapshot);
         } else {
             view.leave(&pane.session().screen(), allowance, now);
         }
-        self.pass_effects(terminal.view(), pane);
-        terminal.send_last_frame(pane, was_reporting, now)
+        self.pass_effects(terminal.view(), panes);
+        terminal.send_last_frame(panes, was_reporting, now)
     }
 
     pub(super) fn take_dump(&mut self) -> Option<Snapshot> {
         self.left_showing.take()
     }
 
-    fn pass_effects(&mut self, view: &mut View, pane: &mut Pane) {
-        let dropped = pane.pass_effects(&mut view.display, self.options.clipboard);
+    fn pass_effects(&mut self, view: &mut View, panes: &mut Panes) {
+        let dropped: usize =
+            panes.iter_mut().map(|pane| pane.pass_effects(&mut view.display, self.options.clipboard)).sum();
         if dropped > 0 {
             self.notices.say(format!("notifications or clipboard writes came too fast; {dropped} left out"));
         }
     }
 
-    fn status_line(&self, pane: &Pane) -> String {
+    fn status_line(&self, panes: &Panes) -> String {
+        let pane = panes.focused();
         let session = pane.session();
         let viewers = session.viewers().count();
         let parts = [
             (!pane.viewer().may_write()).then(|| "read-only".into()),
+            panes.is_zoomed().then(|| format!("{} zoomed", session.name())),
             (viewers > 1).then(|| format!("{viewers} attached")),
             Some(session.screen().state.title.clone()).filter(|title| !title.is_empty()),
             self.options.help_keys.as_ref().map(|keys| format!("{keys} for keys")),

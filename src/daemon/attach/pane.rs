@@ -1,20 +1,14 @@
 //! What belongs to one session shown on a terminal: its changes, its keys and its effects.
 
+use std::cell::Cell;
 use std::rc::Rc;
 use std::time::Instant;
 
-use scrmux_proto::Reason;
-use tokio::sync::watch;
-
-use crate::daemon::session::{Arrival, AttachedTerminal, Piece, Session, Viewer, Viewing};
+use crate::daemon::session::{Piece, Session, Viewer, Viewing};
 use crate::emulator::Effect;
 use crate::input::{KeyEvent, Mouse, Phase, needs_encoding};
 use crate::refresh::{Cap, Caps, Display};
-use crate::screen::Size;
-use crate::view::View;
-
-/// How many of the sessions that a terminal has shown it can go back to.
-const MAX_EARLIER: usize = 32;
+use crate::view::{Follower, Overlay, View};
 
 /// What a program may do with the terminal's clipboard.
 #[derive(Clone, Copy)]
@@ -23,44 +17,31 @@ pub(super) struct ClipboardAccess {
     pub read: bool,
 }
 
+/// How far a terminal's scrollback has followed a session.
+#[derive(Clone, Copy)]
+pub(super) struct Bookmark {
+    pub line: u64,
+    pub clears: u64,
+}
+
+/// The view has the follower and the browser of the focused pane. Any other pane keeps its own here.
 pub(super) struct Pane {
     viewing: Viewing,
-    changes: watch::Receiver<()>,
+    bookmark: Bookmark,
+    browser: Option<Overlay>,
     /// How often the program has asked for the clipboard, and the terminal has not answered.
     clipboard_queries: usize,
-    /// The ids of the sessions that the terminal showed before, the latest last.
-    earlier: Vec<u64>,
-}
-
-#[derive(PartialEq, Eq)]
-pub(super) enum Wake {
-    Change,
-    Posted,
-}
-
-/// What a session has told its pane, besides what goes out with a frame.
-pub(super) struct News {
-    pub notice: Option<String>,
-    /// The program has asked for a colour.
-    pub color_query: bool,
-    /// Effects wait for a frame.
-    pub wants_frame: bool,
+    /// The person has typed, and has yet to see what comes of it.
+    awaits_echo: Cell<bool>,
 }
 
 impl Pane {
-    pub(super) fn open(
-        session: Rc<Session>,
-        terminal: &Rc<AttachedTerminal>,
-        area: Size,
-        mut earlier: Vec<u64>,
-    ) -> Pane {
-        earlier.drain(..earlier.len().saturating_sub(MAX_EARLIER));
-        Pane {
-            changes: session.changes(),
-            viewing: Viewing::begin(session, terminal, area),
-            clipboard_queries: 0,
-            earlier,
-        }
+    pub(super) fn new(viewing: Viewing, bookmark: Bookmark) -> Pane {
+        Pane { viewing, bookmark, browser: None, clipboard_queries: 0, awaits_echo: Cell::new(false) }
+    }
+
+    pub(super) fn id(&self) -> u64 {
+        self.session().id()
     }
 
     pub(super) fn viewing(&self) -> &Viewing {
@@ -75,56 +56,64 @@ impl Pane {
         self.viewing.session()
     }
 
-    pub(super) fn earlier(&self) -> &[u64] {
-        &self.earlier
+    pub(super) fn bookmark(&self) -> Bookmark {
+        self.bookmark
     }
 
-    /// The same, for the pane that takes this one's place to show `next`.
-    pub(super) fn earlier_for(&self, next: &Session) -> Vec<u64> {
-        self.earlier.iter().copied().chain([self.session().id()]).filter(|&id| id != next.id()).collect()
+    /// Takes back what is its own from the view, since it is losing the focus. Any other overlay closes.
+    pub(super) fn leave_view(&mut self, view: &mut View) {
+        self.bookmark = Bookmark { line: view.follower.line, clears: view.follower.clears };
+        self.browser = view.overlay.take().filter(Overlay::is_browser);
     }
 
-    /// Waits for something in the inbox or, with `wants_changes`, for a change since the last frame.
-    pub(super) async fn until_woken(&mut self, wants_changes: bool) -> Wake {
-        tokio::select! {
-            biased;
-            _ = self.changes.changed(), if wants_changes => Wake::Change,
-            () = self.viewing.viewer().until_posted() => Wake::Posted,
+    pub(super) fn enter_view(&mut self, view: &mut View) {
+        view.follower.restart(self.bookmark.line, self.bookmark.clears);
+        view.overlay = self.browser.take();
+    }
+
+    /// Whether it was left browsing its history when it lost the focus, or has been turned to that since.
+    pub(super) fn has_browser(&self) -> bool {
+        self.browser.is_some()
+    }
+
+    /// Where its browser is, if it has one. `in_view` is the view's overlay.
+    pub(super) fn overlay<'a>(&'a mut self, in_view: &'a mut Option<Overlay>) -> &'a mut Option<Overlay> {
+        if self.viewer().is_focused() { in_view } else { &mut self.browser }
+    }
+
+    /// When to draw it, if it has changed: now, unless its program is in the middle of a frame.
+    pub(super) fn frame_due(&self, now: Instant) -> Option<Instant> {
+        if !self.viewer().has_changed() {
+            return None;
         }
+        let unfinished = self.session().live_screen().unfinished_until().filter(|&until| until > now);
+        if unfinished.is_some() {
+            self.viewer().await_change();
+        }
+        Some(unfinished.unwrap_or(now))
     }
 
-    pub(super) fn note_drawn(&mut self) {
-        self.changes.mark_unchanged();
+    /// Whether it is ready with its first change since the person typed. That is said once.
+    pub(super) fn take_echo(&self, now: Instant) -> bool {
+        self.frame_due(now) == Some(now) && self.awaits_echo.take()
     }
 
-    /// Tells the view what resizes and restores have done to the numbers of the session's lines.
-    pub(super) fn follow_line_numbers(&self, view: &mut View) {
-        let mut inbox = self.viewer().inbox();
-        if let Some((end, clears)) = inbox.replaced.take() {
-            view.follower.restart(end, clears);
+    /// Takes note of what resizes and restores have done to the numbers of the session's lines.
+    pub(super) fn follow_line_numbers(&mut self, follower: &mut Follower) {
+        let viewer = self.viewing.viewer();
+        let mut inbox = viewer.inbox();
+        match inbox.replaced.take() {
+            Some((line, clears)) if viewer.is_focused() => follower.restart(line, clears),
+            Some((line, clears)) => self.bookmark = Bookmark { line, clears },
+            None => {}
         }
         for renumbering in inbox.renumberings.drain(..) {
-            view.renumber(&renumbering);
+            if viewer.is_focused() {
+                follower.renumber(&renumbering);
+            } else {
+                self.bookmark.line = renumbering.apply(self.bookmark.line);
+            }
         }
-    }
-
-    pub(super) fn take_news(&self) -> News {
-        let mut inbox = self.viewer().inbox();
-        News {
-            notice: inbox.notice.take(),
-            color_query: std::mem::take(&mut inbox.color_query),
-            wants_frame: inbox.bell || !inbox.effects.is_empty(),
-        }
-    }
-
-    /// The id of the session that a command in this one has asked the terminal to show, if one has.
-    pub(super) fn take_switch(&self) -> Option<(u64, Arrival)> {
-        self.viewer().inbox().switch.take()
-    }
-
-    /// Why the terminal is to leave, if it is.
-    pub(super) fn take_dismissal(&self) -> Option<Reason> {
-        self.viewer().inbox().end.take()
     }
 
     /// Adds bells, clipboard writes and notifications to a frame. Returns how many had been left out.
@@ -149,12 +138,19 @@ impl Pane {
         dropped
     }
 
-    /// The program gets the terminal's clipboard only if it has asked for it.
-    pub(super) fn answer_clipboard_query(&mut self, raw: &[u8]) {
-        if self.clipboard_queries > 0 {
+    /// The program gets the terminal's clipboard only if it has asked for it. Returns whether it had.
+    pub(super) fn answer_clipboard_query(&mut self, raw: &[u8]) -> bool {
+        let has_asked = self.clipboard_queries > 0;
+        if has_asked {
             self.clipboard_queries -= 1;
             self.type_in(Piece::Keys(raw), None);
         }
+        has_asked
+    }
+
+    fn note_typing(&self, now: Instant) {
+        self.awaits_echo.set(true);
+        self.viewing.note_typing(now);
     }
 
     /// Does nothing on a terminal that only watches. `typed_at` is given for what shows that the person
@@ -164,7 +160,7 @@ impl Pane {
             return;
         }
         if let Some(now) = typed_at {
-            self.viewing.note_typing(now);
+            self.note_typing(now);
             self.viewing.keyboard().type_in(piece);
         } else {
             self.viewing.keyboard().relay(piece);
@@ -182,7 +178,7 @@ impl Pane {
             event.phase == Phase::Release && screen.state.keyboard_flags() & REPORTS_RELEASES == 0;
         drop(screen);
         if must_encode && is_pressed && self.viewer().may_write() {
-            self.viewing.note_typing(now);
+            self.note_typing(now);
             self.viewing.keyboard().press(event.key);
         } else if !is_unwanted {
             self.type_in(Piece::Keys(raw), is_pressed.then_some(now));
@@ -198,8 +194,8 @@ impl Pane {
 
     pub(super) fn click(&self, mouse: Mouse, view: &View, now: Instant) {
         let screen = self.session().screen();
-        let report =
-            Mouse { pos: view.locate(mouse.pos, screen.size()), ..mouse }.encode(&screen.state.modes);
+        let report = Mouse { pos: view.locate(self.id(), mouse.pos, screen.size()), ..mouse }
+            .encode(&screen.state.modes);
         drop(screen);
         // A click must not resize the screen that it was aimed at.
         let is_sole_writer = !self.session().viewers().has_several_writers();

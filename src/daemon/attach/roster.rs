@@ -1,20 +1,23 @@
 //! The sessions that one terminal may go to, as its keys, its status bar and its overview have them.
+//!
+//! The keys and the status bar go by *tabs*. A tab is a layout, and one of its sessions stands for it.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use scrmux_proto::{Activity, Exit};
+use scrmux_proto::Activity;
 use tokio::sync::watch;
 
-use super::nesting;
+use super::panes::Panes;
+use super::{nesting, titles};
 use crate::daemon::common::{Fallible, invalid};
 use crate::daemon::manager::Daemon;
-use crate::daemon::session::{AttachedTerminal, Session};
+use crate::daemon::session::{AttachedTerminal, Layout, Session};
 use crate::os::paths;
 use crate::view::{Choice, Details, Overlay, Tab, View};
 
-/// The sessions up to this number have a key.
+/// The tabs up to this number have a key.
 const NUMBERED: usize = 9;
 
 pub(super) struct Roster {
@@ -49,40 +52,61 @@ impl Roster {
         }
     }
 
-    /// A guest may see only what is shared with them.
-    fn may_see(&self, session: &Session) -> bool {
-        self.terminal.is_owners() || session.meta().is_shared_with(self.terminal.identity().peer.uid)
-    }
-
     /// A live session that this terminal may show.
     pub(super) fn get(&self, id: u64) -> Option<Rc<Session>> {
-        self.daemon.sessions.borrow().by_id(id).filter(|session| self.may_see(session))
+        self.daemon.sessions.borrow().by_id(id).filter(|session| self.terminal.may_see(session))
     }
 
-    /// The live sessions that it may show, in the order of their numbers.
+    /// The id of the session that stands for this one's tab: the eldest, or for a guest the first that is shared.
+    pub(super) fn tab_of(&self, session: &Session) -> u64 {
+        let Some(layout) = session.layout() else { return session.id() };
+        let mut panes = layout.session(layout.eldest()).into_iter().chain(layout.sessions());
+        panes.find(|pane| self.terminal.may_see(pane)).map_or(session.id(), |pane| pane.id())
+    }
+
+    /// The panes of a tab that the terminal may show.
+    fn panes_of(&self, tab: &Rc<Session>) -> Vec<Rc<Session>> {
+        match tab.layout().as_deref().map(Layout::sessions) {
+            Some(panes) => panes.iter().filter(|pane| self.terminal.may_see(pane)).cloned().collect(),
+            None => vec![Rc::clone(tab)],
+        }
+    }
+
+    /// The tabs that it may show, in the order of their numbers.
     fn numbered(&self) -> Vec<(usize, Rc<Session>)> {
         let sessions = self.daemon.sessions.borrow();
-        let visible: Vec<&Rc<Session>> = sessions.live().filter(|session| self.may_see(session)).collect();
-        let names: Vec<String> = visible.iter().map(|session| session.name()).collect();
-        let mut numbered: Vec<(usize, Rc<Session>)> =
-            numbers(&names).into_iter().zip(visible.into_iter().cloned()).collect();
+        let is_tab =
+            |session: &&Rc<Session>| self.terminal.may_see(session) && self.tab_of(session) == session.id();
+        let tabs: Vec<Rc<Session>> = sessions.live().filter(is_tab).cloned().collect();
+        let names: Vec<String> = tabs.iter().map(|tab| tab.name()).collect();
+        let mut numbered: Vec<(usize, Rc<Session>)> = numbers(&names).into_iter().zip(tabs).collect();
         numbered.sort_by_key(|&(number, _)| number);
         numbered
     }
 
-    pub(super) fn by_number(&self, wanted: usize) -> Fallible<Rc<Session>> {
+    /// The pane of a tab in which the terminal last had its focus, or else the one that stands for it.
+    fn entrance(&self, tab: Rc<Session>, panes: &Panes) -> Rc<Session> {
+        let candidates = self.panes_of(&tab);
+        let mut latest_first = panes.earlier().iter().copied().chain([panes.focused().id()]).rev();
+        latest_first.find_map(|id| candidates.iter().find(|pane| pane.id() == id).cloned()).unwrap_or(tab)
+    }
+
+    pub(super) fn by_tab(&self, id: u64, panes: &Panes) -> Option<Rc<Session>> {
+        self.get(id).map(|tab| self.entrance(tab, panes))
+    }
+
+    pub(super) fn by_number(&self, wanted: usize, panes: &Panes) -> Fallible<Rc<Session>> {
         let found = self.numbered().into_iter().find(|&(number, _)| number == wanted);
         found
-            .map(|(_, session)| session)
+            .map(|(_, tab)| self.entrance(tab, panes))
             .ok_or_else(|| invalid(format!("there is no session number {wanted}")))
     }
 
-    /// The other sessions, from the one after `current` round to the one before it.
-    fn others(&self, current: &Session) -> Vec<Rc<Session>> {
-        let mut all: Vec<Rc<Session>> = self.numbered().into_iter().map(|(_, session)| session).collect();
-        let here = all.iter().position(|session| session.id() == current.id()).unwrap_or(0);
+    /// Of `all`, those that the terminal is not inside of, from the one after `current` round to the one before it.
+    fn in_turn(&self, mut all: Vec<Rc<Session>>, current: u64) -> Vec<Rc<Session>> {
+        let here = all.iter().position(|session| session.id() == current).unwrap_or(0);
         all.rotate_left(here);
-        all.retain(|session| session.id() != current.id());
+        all.retain(|session| session.id() != current && self.is_outside_of(session));
         all
     }
 
@@ -90,25 +114,27 @@ impl Roster {
         !nesting::is_screen_of(session, self.terminal.location())
     }
 
-    pub(super) fn neighbour(&self, current: &Session, is_next: bool) -> Fallible<Rc<Session>> {
-        let mut others = self.others(current).into_iter().filter(|session| self.is_outside_of(session));
-        if is_next { others.next() } else { others.next_back() }
-            .ok_or_else(|| invalid("there is no other session"))
+    pub(super) fn neighbour(&self, panes: &Panes, is_next: bool) -> Fallible<Rc<Session>> {
+        let tabs = self.numbered().into_iter().map(|(_, tab)| tab).collect();
+        let mut others = self.in_turn(tabs, self.tab_of(panes.focused().session())).into_iter();
+        let tab = if is_next { others.next() } else { others.next_back() };
+        let none = if panes.are_several() { "there is no other tab" } else { "there is no other session" };
+        tab.map(|tab| self.entrance(tab, panes)).ok_or_else(|| invalid(none))
     }
 
     /// Of several that are as urgent, the next in turn, so that the key goes round them all.
     pub(super) fn most_urgent(&self, current: &Session) -> Fallible<Rc<Session>> {
-        let mut others = self.others(current);
-        others.retain(|session| {
-            self.activity_of(session).state.needs_attention() && self.is_outside_of(session)
-        });
+        let all = self.numbered().iter().flat_map(|(_, tab)| self.panes_of(tab)).collect();
+        let mut others = self.in_turn(all, current.id());
+        others.retain(|session| self.activity_of(session).state.needs_attention());
         let urgent = others.into_iter().min_by_key(|session| session.activity().get().state);
         urgent.ok_or_else(|| invalid("no other session needs you"))
     }
 
-    /// The latest of `earlier` that still runs.
-    pub(super) fn last_of(&self, earlier: &[u64]) -> Option<Rc<Session>> {
-        earlier.iter().rev().filter_map(|&id| self.get(id)).find(|session| session.is_running())
+    /// The session of another tab that had the terminal's focus last, and still runs.
+    pub(super) fn last_before(&self, panes: &Panes) -> Option<Rc<Session>> {
+        let elsewhere = panes.earlier().iter().rev().filter(|&&id| panes.get(id).is_none());
+        elsewhere.filter_map(|&id| self.get(id)).find(|session| session.is_running())
     }
 
     fn activity_of(&self, session: &Session) -> Activity {
@@ -118,11 +144,17 @@ impl Roster {
     pub(super) fn update_tabs(&mut self) -> &[Tab] {
         if self.tabs.is_none() || self.changes.has_changed().unwrap_or(false) {
             self.changes.mark_unchanged();
-            let tab = |(number, session): (usize, Rc<Session>)| Tab {
-                id: session.id(),
-                number,
-                name: session.name(),
-                activity: self.activity_of(&session),
+            let tab = |(number, session): (usize, Rc<Session>)| {
+                let panes = self.panes_of(&session);
+                let most_urgent =
+                    panes.iter().map(|pane| self.activity_of(pane)).min_by_key(|activity| activity.state);
+                Tab {
+                    id: session.id(),
+                    panes: panes.len(),
+                    number,
+                    name: session.name(),
+                    activity: most_urgent.unwrap_or_default(),
+                }
             };
             self.tabs = Some(self.numbered().into_iter().map(tab).collect());
         }
@@ -136,7 +168,10 @@ impl Roster {
             let choice = Choice { id: session.id(), number, name: session.name(), ..Choice::default() };
             if self.terminal.is_owners() { with_facts(choice, &session) } else { choice }
         };
-        let mut choices: Vec<Choice> = self.numbered().into_iter().map(live).collect();
+        let with_panes = |(number, tab): (usize, Rc<Session>)| {
+            self.panes_of(&tab).into_iter().map(move |pane| (number, pane))
+        };
+        let mut choices: Vec<Choice> = self.numbered().into_iter().flat_map(with_panes).map(live).collect();
         let sessions = self.daemon.sessions.borrow();
         choices.extend(sessions.saved.iter().filter(|_| self.terminal.is_owners()).map(
             |(name, (id, info))| Choice {
@@ -194,10 +229,9 @@ fn with_facts(choice: Choice, session: &Session) -> Choice {
     let viewers = session.viewers().all();
     let users: BTreeSet<&str> =
         viewers.iter().map(|viewer| viewer.terminal().identity().user.as_str()).collect();
-    let exited = |exit: &Exit| exit.status.map_or("exited".into(), |status| format!("exited {status}"));
     Choice {
         activity: session.activity().get().clone(),
-        condition: session.meta().exit.as_ref().map(exited),
+        condition: titles::condition(session),
         title: session.screen().state.title.clone(),
         attached: Vec::from_iter(users).join(","),
         seconds_since_output: session

@@ -1,16 +1,16 @@
-//! A `new` or an `attach` that was typed at a session's prompt, and moves the terminal that typed it.
+//! Requests that move a terminal: a `new` or an `attach` that was typed at a session's prompt, and `focus`.
 
 use std::rc::Rc;
 use std::time::Duration;
 
-use scrmux_proto::{ErrorCode, Failure, Switch, Tty};
+use scrmux_proto::{ErrorCode, Failure, Focus, Switch, Tty};
 
 use super::nesting;
 use crate::daemon::common::{Fallible, Peer, invalid};
 use crate::daemon::manager::environment::Origin;
 use crate::daemon::manager::{Daemon, create};
 use crate::daemon::registry::Found;
-use crate::daemon::session::{Arrival, Location, Session, Viewer};
+use crate::daemon::session::{Arrival, Layout, Location, Session, Viewer};
 
 /// How long the reply waits for the terminal to arrive.
 const SWITCH_TIME: Duration = Duration::from_secs(1);
@@ -50,9 +50,47 @@ pub(crate) async fn switch_typist(daemon: &Rc<Daemon>, peer: Peer, request: Swit
     if request.detach_others {
         session.viewers().dismiss_all_but(viewer.id());
     }
-    viewer.send_to(session.id(), arrival);
     // A new session's output is held until this connection closes.
-    _ = tokio::time::timeout(SWITCH_TIME, session.until(|session| session.viewers().contains(viewer.id())))
-        .await;
+    summon(&viewer, &session, arrival, None).await;
+    Ok(())
+}
+
+/// Sends a terminal to a session, and waits until it is there.
+async fn summon(viewer: &Viewer, session: &Session, arrival: Arrival, zoom: Option<bool>) {
+    viewer.send_to(session.id(), arrival, zoom);
+    _ = tokio::time::timeout(SWITCH_TIME, session.until(|_| viewer.inbox().switch.is_none())).await;
+}
+
+/// Moves the focus from one pane to another, on the owner's terminal that typed last into the first.
+pub(crate) async fn pass_focus(from: &Session, to: &Session) {
+    let typist = from.viewers().owners_leader().filter(|viewer| viewer.is_focused());
+    if let Some(viewer) = typist {
+        summon(&viewer, to, Arrival::Plain, None).await;
+    }
+}
+
+pub(crate) async fn focus(
+    daemon: &Daemon,
+    Focus { name, direction, zoom, client, .. }: Focus,
+) -> Fallible<()> {
+    let named = daemon.session(&name)?;
+    let layout = Layout::of(&named);
+    let neighbours = direction.map(|side| layout.geometry().neighbours(named.id(), side)).unwrap_or_default();
+    let session = neighbours.first().and_then(|&id| layout.session(id)).unwrap_or(&named);
+    let is_meant = |viewer: &Rc<Viewer>| {
+        let identity = viewer.terminal().identity();
+        identity.peer.is_owner() && !identity.is_recorder && client.is_none_or(|id| id == identity.id)
+    };
+    let viewers = layout.sessions().iter().flat_map(|pane| pane.viewers().all().to_vec()).filter(is_meant);
+    match (viewers.max_by_key(|viewer| (viewer.may_write(), viewer.typed_at(), viewer.id())), client) {
+        (Some(viewer), _) => summon(&viewer, session, Arrival::Plain, Some(zoom)).await,
+        (None, Some(id)) => {
+            let message =
+                format!("no client {id} of yours is attached to {name:?}; `scrmux list` shows them");
+            return Err(Failure::new(ErrorCode::NotFound, message));
+        }
+        // An attach that names no session will then come here.
+        (None, None) => session.note_used(),
+    }
     Ok(())
 }

@@ -6,7 +6,7 @@ use scrmux_proto::{CodecError, Position};
 
 use super::incoming::Incoming;
 use super::link::Link;
-use super::pane::Pane;
+use super::panes::Panes;
 use super::resize::{Resizes, Step};
 use crate::daemon::common::Peer;
 use crate::emulator::TerminalTraits;
@@ -82,31 +82,29 @@ impl<'a> Terminal<'a> {
         traits
     }
 
-    /// How far it has followed the pane's session.
-    pub(super) fn position(&self, pane: &Pane) -> Position {
-        let follower = &self.view.follower;
-        let position = Position::default().session(pane.session().id()).earlier(pane.earlier());
-        position.line(follower.line).clears(follower.clears).size(Some(self.view.display.size().into()))
+    /// How far it has followed its panes.
+    pub(super) fn position(&self, panes: &Panes) -> Position {
+        panes.position(&self.view.follower).size(Some(self.view.display.size().into()))
     }
 
     /// Sends what the display has to send. With `expected`, a status query follows in any case.
-    fn send(&mut self, pane: &Pane, expected: Option<Expected>, now: Instant) -> Result<(), CodecError> {
+    fn send(&mut self, panes: &Panes, expected: Option<Expected>, now: Instant) -> Result<(), CodecError> {
         if self.link.pacer_mut().add_query(&mut self.view.display.out, expected.is_some(), now) {
             self.incoming.reader().expect(expected.unwrap_or_default(), now);
         }
-        let position = self.position(pane);
+        let position = self.position(panes);
         self.link.send(&mut self.view.display, position, now)
     }
 
     /// Sends a frame that began with the terminal's scrollback at `line`. If the terminal is being resized
     /// just now, its answer will show that the frame went wrong.
-    pub(super) fn send_frame(&mut self, pane: &Pane, line: u64, now: Instant) -> Result<(), CodecError> {
+    pub(super) fn send_frame(&mut self, panes: &Panes, line: u64, now: Instant) -> Result<(), CodecError> {
         let reliance = self.view.take_reliance();
         if reliance == SizeReliance::None || !self.can_confirm_frames() {
-            return self.send(pane, None, now);
+            return self.send(panes, None, now);
         }
         let expected = self.probe.ask_for_size(&mut self.view.display, false);
-        self.send(pane, Some(expected), now)?;
+        self.send(panes, Some(expected), now)?;
         self.view.follower.expect_confirmation(self.link.pacer().bytes_sent(), Doubt { line, reliance });
         Ok(())
     }
@@ -115,12 +113,12 @@ impl<'a> Terminal<'a> {
     /// `was_reporting` is whether reports or key releases may be on their way until it has seen the frame.
     pub(super) fn send_last_frame(
         &mut self,
-        pane: &Pane,
+        panes: &Panes,
         was_reporting: bool,
         now: Instant,
     ) -> Result<Instant, CodecError> {
         let answers = self.link.pacer().answers();
-        self.send(pane, (was_reporting && answers).then(Expected::default), now)?;
+        self.send(panes, (was_reporting && answers).then(Expected::default), now)?;
         self.link.close();
         let patience = if answers { LAST_ANSWER_TIME } else { FIRST_ANSWER_TIME };
         Ok(self.incoming.reader().unanswered_since().unwrap_or(now) + patience)
@@ -137,20 +135,20 @@ impl<'a> Terminal<'a> {
 
     pub(super) fn ask_first(
         &mut self,
-        pane: &Pane,
+        panes: &Panes,
         is_resumed: bool,
         now: Instant,
     ) -> Result<(), CodecError> {
         match self.probe.greet(&mut self.view.display, is_resumed) {
-            Some(expected) => self.send(pane, Some(expected), now),
+            Some(expected) => self.send(panes, Some(expected), now),
             None => Ok(()),
         }
     }
 
     /// Asks what the answers so far have led to. Returns whether there was anything.
-    pub(super) fn ask_more(&mut self, pane: &Pane, now: Instant) -> Result<bool, CodecError> {
+    pub(super) fn ask_more(&mut self, panes: &Panes, now: Instant) -> Result<bool, CodecError> {
         let Some(expected) = self.probe.follow_up(&mut self.view.display) else { return Ok(false) };
-        self.send(pane, Some(expected), now)?;
+        self.send(panes, Some(expected), now)?;
         Ok(true)
     }
 
@@ -203,12 +201,16 @@ impl<'a> Terminal<'a> {
     }
 
     /// Takes the resize that is under way a step on.
-    pub(super) fn follow_resize(&mut self, pane: &Pane, now: Instant) -> Result<ResizeProgress, CodecError> {
+    pub(super) fn follow_resize(
+        &mut self,
+        panes: &Panes,
+        now: Instant,
+    ) -> Result<ResizeProgress, CodecError> {
         let cursor = match self.resizes.step(self.has_answered(), self.probe.size, now) {
             Some(Step::Wait(until)) => return Ok(ResizeProgress::Waiting(until)),
             Some(Step::Ask) if self.link.pacer().answers() && self.view.uncover_primary() => {
                 let expected = self.probe.ask_for_size(&mut self.view.display, true);
-                self.send(pane, Some(expected), now)?;
+                self.send(panes, Some(expected), now)?;
                 return Ok(ResizeProgress::Stepped);
             }
             Some(Step::Finish { answered: true }) => self.probe.cursor,
@@ -218,7 +220,8 @@ impl<'a> Terminal<'a> {
         if self.view.follower.doubt().is_some() {
             self.resizes.back_off();
         }
-        let anchor = self.view.resize(&pane.session().screen(), &change, self.probe.family, cursor);
+        let anchor =
+            self.view.resize(&panes.focused().session().screen(), &change, self.probe.family, cursor);
         self.probe.compare_size(change.new);
         self.probe.doubt_cell_size(self.link.cell_pixels());
         Ok(ResizeProgress::Finished(change.new, anchor))

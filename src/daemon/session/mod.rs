@@ -247,7 +247,7 @@ impl Session {
     }
 
     /// This is not worth a checkpoint of its own.
-    fn note_used(&self) {
+    pub(crate) fn note_used(&self) {
         self.meta.borrow_mut().used_ms = now_ms();
     }
 

@@ -225,9 +225,12 @@ impl Viewer {
         self.claim.get()
     }
 
-    /// It takes effect at the next [`Viewing::fit`](super::Viewing::fit).
-    pub(crate) fn set_claim(&self, area: Size, claim: Claim) {
+    /// This and the claim take effect at the next [`Viewing::fit`](super::Viewing::fit).
+    pub(crate) fn set_area(&self, area: Size) {
         self.area.set(area);
+    }
+
+    pub(crate) fn set_claim(&self, claim: Claim) {
         self.claim.set(claim);
     }
 

@@ -29,7 +29,8 @@ impl Stage {
         let mut caps = Caps::from(&Caps::describe_fullest());
         caps.flags |= Cap::MODERN | Cap::IDENTIFIED;
         caps.flags.set(Cap::SIDE_MARGINS, has_margins);
-        let options = ViewOptions { status_bar: false, native_scrollback: true, is_owners: true };
+        let options =
+            ViewOptions { status_bar: false, native_scrollback: true, is_owners: true, mouse: true };
         let mut stage = Stage {
             tree,
             panes: BTreeMap::new(),
