@@ -36,6 +36,11 @@ const OWNER_REQUESTS: &[&str] = &[
     "report",
     "switch",
     "attach.detach_others",
+    "split",
+    "unsplit",
+    "focus",
+    "arrange",
+    "swap",
 ];
 const GUEST_REQUESTS: [&str; 3] = ["ping", "list", "attach"];
 

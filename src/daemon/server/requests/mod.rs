@@ -1,5 +1,6 @@
 //! What each request does.
 
+mod layouts;
 mod screens;
 mod sessions;
 mod sharing;
@@ -14,11 +15,11 @@ use scrmux_proto::{Bytes, ErrorCode, Exec, Failure, Reply, Request, Status};
 use super::state::Server;
 use crate::daemon::attach;
 use crate::daemon::common::{Connection, Fallible, failed, invalid};
-use crate::daemon::manager::{Daemon, ending, environment};
+use crate::daemon::manager::{self, Daemon, ending, environment};
 use crate::daemon::recovery::upgrade;
 use crate::daemon::script::{OpenPaste, run, send, wait};
-use crate::daemon::session::{Hold, persistence, sizing};
-use crate::screen::{Anchor, Size};
+use crate::daemon::session::{Hold, persistence};
+use crate::screen::Size;
 
 /// What a connection has begun in one request for a later one to end. It ends with the connection.
 #[derive(Default)]
@@ -63,9 +64,13 @@ pub(super) async fn handle(
         Request::Kill { name } => ending::kill(daemon, &name).await?,
         Request::Rename { name, to } => daemon.rename(&name, &to).await?,
         Request::Resize { name, size } => {
-            let session = daemon.session(&name)?;
-            sizing::resize(&session, Size::from(size).checked().map_err(invalid)?, Anchor::Natural);
+            manager::layouts::resize(&*daemon.session(&name)?, Size::from(size).checked().map_err(invalid)?)?;
         }
+        Request::Split(request) => return layouts::split(daemon, connection.peer(), *request).await,
+        Request::Unsplit(request) => manager::layouts::unsplit(&daemon.session(&request.name)?)?,
+        Request::Focus(request) => attach::focus(daemon, request).await?,
+        Request::Arrange(request) => layouts::arrange(daemon, request)?,
+        Request::Swap(request) => layouts::swap(daemon, request)?,
         Request::Detach(request) => sessions::detach(daemon, request).await?,
         Request::Capture(request) => screens::capture(daemon, connection, request).await?,
         Request::Dump(request) => screens::dump(daemon, connection, request).await?,

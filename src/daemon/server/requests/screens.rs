@@ -2,6 +2,7 @@
 
 use scrmux_proto::{Call, Capture, Dump, ErrorCode, Event, Failure, Reply, Restore};
 
+use crate::daemon::attach;
 use crate::daemon::common::{Connection, Fallible, deadline, failed, invalid, until};
 use crate::daemon::manager::Daemon;
 use crate::daemon::registry::Found;
@@ -12,7 +13,14 @@ use crate::snapshot::{Snapshot, render};
 /// A screen of up to this many cells is rendered at once, and not on a thread.
 const SMALL_SCREEN: usize = 32 << 10;
 
-async fn snapshot(daemon: &Daemon, name: &str) -> Fallible<Snapshot> {
+/// With `is_composed`, of the session's whole layout.
+async fn snapshot(daemon: &Daemon, name: &str, is_composed: bool) -> Fallible<Snapshot> {
+    if is_composed {
+        let session = daemon.session(name)?;
+        if let Some(layout) = session.layout() {
+            return Ok(attach::compose(&layout, session.id()).into());
+        }
+    }
     match daemon.find(name)? {
         Found::Live(session) => Ok(session.live_screen().dump()),
         Found::Saved(id) => Ok(Snapshot { notes: Default::default(), ..daemon.saved.load(id).await? }),
@@ -22,9 +30,9 @@ async fn snapshot(daemon: &Daemon, name: &str) -> Fallible<Snapshot> {
 pub(super) async fn capture(
     daemon: &Daemon,
     connection: &mut Connection,
-    Capture { name, format, history, join, .. }: Capture,
+    Capture { name, format, history, join, layout, .. }: Capture,
 ) -> Fallible<()> {
-    let snapshot = snapshot(daemon, &name).await?;
+    let snapshot = snapshot(daemon, &name, layout).await?;
     let size = snapshot.screen.size();
     if history || size.cols * size.rows > SMALL_SCREEN {
         connection.stream(move |mut out| render(&snapshot.screen, format, history, join, &mut out)).await
@@ -36,9 +44,9 @@ pub(super) async fn capture(
 pub(super) async fn dump(
     daemon: &Daemon,
     connection: &mut Connection,
-    Dump { name, region, .. }: Dump,
+    Dump { name, region, layout, .. }: Dump,
 ) -> Fallible<()> {
-    let mut snapshot = snapshot(daemon, &name).await?;
+    let mut snapshot = snapshot(daemon, &name, layout).await?;
     if let Some(region) = region {
         snapshot = Snapshot::of_region(&snapshot.screen, region).map_err(invalid)?;
     }

@@ -13,12 +13,12 @@ use crate::daemon::common::{Connection, Fallible, Peer, invalid};
 use crate::daemon::manager::environment::Origin;
 use crate::daemon::manager::{Daemon, create};
 use crate::daemon::server::state::Server;
-use crate::daemon::session::{Hold, Session, activity};
+use crate::daemon::session::{Hold, Session, activity, layout};
 
 /// How long `detach` waits for the terminals to be let go.
 const DETACH_TIME: Duration = Duration::from_secs(1);
 
-fn describe(session: &Session) -> SessionInfo {
+pub(super) fn describe(session: &Session) -> SessionInfo {
     activity::look_at_tty(session);
     let meta = session.meta();
     let size = scrmux_proto::Size::from(session.screen().size());
@@ -42,6 +42,8 @@ fn describe(session: &Session) -> SessionInfo {
         .used_ms(meta.used_ms)
         .status(meta.exit.as_ref().and_then(|exit| exit.status))
         .shared(meta.grants.clone())
+        .layout(session.layout_number())
+        .pane(layout::pane_area(session).as_ref().map(Into::into))
         .activity(session.activity().get().clone())
         .foreground(session.foreground_command())
         .output_ms(session.program().map(|_| session.live_screen().last_output_ms()))
