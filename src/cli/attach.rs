@@ -119,7 +119,7 @@ pub(super) struct Attach {
 }
 
 /// A request with the person's settings and, on this machine, their environment.
-fn session_request(address: &Address, config: Option<&Config>, attaching: bool) -> NewSession {
+pub(super) fn session_request(address: &Address, config: Option<&Config>, attaching: bool) -> NewSession {
     let mut request = NewSession::default().hold(attaching);
     if attaching {
         request.cell_pixels = crate::os::tty::cell_pixels(std::io::stdin());

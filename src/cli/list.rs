@@ -128,12 +128,19 @@ fn align<const N: usize>(headings: [&str; N], mut rows: Vec<[String; N]>) -> Vec
 }
 
 /// The lines below a session's own.
-fn notes(session: &SessionInfo) -> Vec<String> {
+fn notes(session: &SessionInfo, all: &[SessionInfo]) -> Vec<String> {
     let mut notes = Vec::new();
+    if session.pane.is_some() {
+        let others = all.iter().filter(|other| other.layout == session.layout && other.name != session.name);
+        let names: Vec<&str> = others.map(|other| other.name.as_str()).collect();
+        notes.push(format!("beside {}", shorten(&names.join(", "), MAX_COMMAND)));
+    }
     if let Some(Activity { state, message: Some(message), .. }) = &session.activity {
         notes.push(format!("{}: {}", state.name(), shorten(message, MAX_MESSAGE)));
     }
-    for ClientInfo { id, user, tty, cols, rows, read_only, .. } in &session.attached {
+    // A terminal is attached to all its panes, and is listed where it has its focus.
+    let clients = session.attached.iter().filter(|client| client.focused || session.pane.is_none());
+    for ClientInfo { id, user, tty, cols, rows, read_only, .. } in clients {
         let role = if *read_only { ", read-only" } else { "" };
         notes.push(format!("client {id}: {user} on {tty}, {cols}x{rows}{role}"));
     }
@@ -149,7 +156,7 @@ fn table(sessions: &[SessionInfo], home: Option<&Path>) -> Vec<String> {
     let mut lines = Vec::from_iter(rows.next());
     for (row, session) in rows.zip(sessions) {
         lines.push(row);
-        lines.extend(notes(session).iter().map(|note| format!("  {}", printable(note))));
+        lines.extend(notes(session, sessions).iter().map(|note| format!("  {}", printable(note))));
     }
     lines
 }

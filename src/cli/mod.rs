@@ -6,6 +6,7 @@ mod completions;
 mod daemon;
 mod draw;
 mod interrupt;
+mod layouts;
 mod list;
 mod record;
 mod screens;
@@ -84,6 +85,11 @@ enum Command {
     #[command(alias = "rename-session")]
     Rename(sessions::Rename),
     Resize(sessions::Resize),
+    Split(layouts::Split),
+    Unsplit(layouts::Unsplit),
+    Focus(layouts::Focus),
+    Arrange(layouts::Arrange),
+    Swap(layouts::Swap),
     Capture(screens::Capture),
     Dump(screens::Dump),
     Restore(screens::Restore),
@@ -264,6 +270,11 @@ async fn dispatch(command: Option<Command>, globals: &Globals) -> Status {
         Command::Report(command) => command.run(globals).await,
         Command::Rename(command) => command.run(globals).await,
         Command::Resize(command) => command.run(globals).await,
+        Command::Split(command) => command.run(globals).await,
+        Command::Unsplit(command) => command.run(globals).await,
+        Command::Focus(command) => command.run(globals).await,
+        Command::Arrange(command) => command.run(globals).await,
+        Command::Swap(command) => command.run(globals).await,
         Command::Capture(command) => command.run(globals).await,
         Command::Dump(command) => command.run(globals).await,
         Command::Restore(command) => command.run(globals).await,

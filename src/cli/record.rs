@@ -23,6 +23,9 @@ pub(super) struct Record {
     target: Target,
     /// The file, or - for standard output
     file: Option<OsString>,
+    /// All the panes of its layout, as a terminal shows them
+    #[arg(long)]
+    layout: bool,
 }
 
 impl Record {
@@ -34,7 +37,8 @@ impl Record {
         let ignores_hangups = crate::os::sys::is_ignored(nix::sys::signal::Signal::SIGHUP);
         let mut hung_up = signal(SignalKind::hangup())?;
         let (client, name) = globals.connect_to(&self.target).await?;
-        let mut recording = client.record(&name).await?;
+        let mut recording =
+            if self.layout { client.record_layout(&name).await? } else { client.record(&name).await? };
         let mut cast = Cast::create(file, name)?;
         let ending = loop {
             let has_header = cast.began.is_some();

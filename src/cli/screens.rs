@@ -19,13 +19,17 @@ pub(super) struct Capture {
     target: Target,
     #[command(flatten)]
     rendering: Rendering,
+    /// All the panes of its layout, as a terminal shows them
+    #[arg(long, conflicts_with = "history")]
+    layout: bool,
 }
 
 impl Capture {
     pub(super) async fn run(self, globals: &Globals) -> Status {
         let Rendering { history, join, .. } = self.rendering;
         let (mut client, name) = globals.connect_to(&self.target).await?;
-        let what = scrmux_proto::Capture::default().name(name).history(history).join(join);
+        let what =
+            scrmux_proto::Capture::default().name(name).history(history).join(join).layout(self.layout);
         client.capture(what.format(self.rendering.format(globals.json)), &mut io::stdout()).await?;
         io::stdout().flush()?;
         Ok(0)
@@ -46,16 +50,18 @@ pub(super) struct Dump {
     /// Only this rectangle, counted from 0
     #[arg(long, value_name = "Y,X,ROWS,COLS", value_parser = values::region)]
     region: Option<Region>,
+    /// All the panes of its layout, as a terminal shows them
+    #[arg(long)]
+    layout: bool,
 }
 
 impl Dump {
     pub(super) async fn run(mut self, globals: &Globals) -> Status {
         let file = PathBuf::from(self.target.last_argument(self.file, "the file"));
         let (mut client, name) = globals.connect_to(&self.target).await?;
-        let snapshot = match self.region {
-            Some(region) => client.putwin(&name, region).await?,
-            None => client.scr_dump(&name).await?,
-        };
+        let snapshot = client
+            .dump(scrmux_proto::Dump::default().name(name).region(self.region).layout(self.layout))
+            .await?;
         snapshot.save(file, self.format)?;
         Ok(0)
     }

@@ -33,7 +33,10 @@ impl Detach {
             session.attached.iter().any(|client| self.client.is_none_or(|id| id == client.id))
         };
         let attached: Vec<_> = sessions.iter().filter(concerned).collect();
-        let only = attached.first().copied().filter(|_| attached.len() == 1);
+        let is_beside =
+            |a: &SessionInfo, b: &SessionInfo| a.name == b.name || a.layout.is_some() && a.layout == b.layout;
+        let only =
+            attached.first().copied().filter(|first| attached.iter().all(|other| is_beside(first, other)));
         let session =
             target::probably_enclosing(client, &sessions).filter(|_| self.client.is_none()).or(only);
         Ok(session.context("cannot tell which session to detach; name it")?.name.clone())
@@ -138,7 +141,7 @@ impl Rename {
     }
 }
 
-/// Change a session's size
+/// Change a session's size; a pane's, by moving its borders
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux resize work 120x40"))]
 pub(super) struct Resize {
@@ -169,13 +172,22 @@ pub(super) struct Share {
     /// Let them type, which gives them a shell as you
     #[arg(long)]
     write: bool,
+    /// All the panes that its layout has now
+    #[arg(long)]
+    layout: bool,
+}
+
+async fn with_panes(client: &mut Client, name: &str, is_wanted: bool) -> crate::Result<Vec<String>> {
+    if is_wanted { client.panes(name).await } else { Ok(vec![name.into()]) }
 }
 
 impl Share {
     pub(super) async fn run(mut self, globals: &Globals) -> Status {
         let user: String = self.target.parse_last_argument(self.user, "the user", str::parse);
         let (mut client, name) = globals.connect_to(&self.target).await?;
-        client.share(&name, &user, self.write).await?;
+        for pane in with_panes(&mut client, &name, self.layout).await? {
+            client.share(&pane, &user, self.write).await?;
+        }
         // The account on another machine is ssh's choice.
         let owner = if client.is_local() { crate::os::users::own_name() } else { "OWNER".into() };
         let target = crate::os::shell::Dialect::Posix.quote_if_needed(&format!("{owner}/{name}"));
@@ -199,13 +211,18 @@ pub(super) struct Unshare {
     target: Target,
     /// A user name or a uid [default: everybody]
     user: Option<String>,
+    /// All the panes of its layout
+    #[arg(long)]
+    layout: bool,
 }
 
 impl Unshare {
     pub(super) async fn run(mut self, globals: &Globals) -> Status {
         let user = self.target.take_next_argument().map(|user| user.to_string_lossy().into()).or(self.user);
         let (mut client, name) = globals.connect_to(&self.target).await?;
-        client.unshare(&name, user.as_deref()).await?;
+        for pane in with_panes(&mut client, &name, self.layout).await? {
+            client.unshare(&pane, user.as_deref()).await?;
+        }
         Ok(0)
     }
 }

@@ -5,6 +5,7 @@ mod connect;
 mod daemon_process;
 mod exec;
 mod files;
+mod layouts;
 mod patience;
 mod screens;
 mod scripts;

@@ -20,6 +20,9 @@ pub(crate) fn milliseconds(time: Duration) -> u64 {
 impl Client {
     /// Renders a session's screen into `out`, as it comes.
     pub async fn capture(&mut self, what: Capture, out: &mut impl Write) -> Result<()> {
+        if what.layout {
+            self.require_layouts()?;
+        }
         if !what.history {
             return out.write_all(&self.query(Request::Capture(what)).await?.1).map_err(Error::Output);
         }
@@ -38,9 +41,16 @@ impl Client {
         Err(Error::Disconnected)
     }
 
+    pub(crate) async fn dump(&mut self, what: Dump) -> Result<Snapshot> {
+        if what.layout {
+            self.require_layouts()?;
+        }
+        parse(&self.query(Request::Dump(what)).await?.1)
+    }
+
     /// Takes a session's whole screen.
     pub async fn scr_dump(&mut self, name: &str) -> Result<Snapshot> {
-        parse(&self.query(Request::Dump(Dump::default().name(name))).await?.1)
+        self.dump(Dump::default().name(name)).await
     }
 
     /// Makes a snapshot the session's screen, cropped or padded to its size.
@@ -51,7 +61,7 @@ impl Client {
 
     /// Takes a rectangle of what a session shows.
     pub async fn putwin(&mut self, name: &str, region: Region) -> Result<Snapshot> {
-        parse(&self.query(Request::Dump(Dump::default().name(name).region(region))).await?.1)
+        self.dump(Dump::default().name(name).region(region)).await
     }
 
     /// Lays a snapshot's cells over a session's screen, from row `y` and column `x`.

@@ -110,10 +110,19 @@ impl Client {
     }
 
     /// Watches a session as the bytes that would draw it on an xterm, starting with what it shows now.
-    pub async fn record(mut self, name: &str) -> Result<Recording> {
+    pub async fn record(self, name: &str) -> Result<Recording> {
+        self.begin_recording(Attach::default().name(name)).await
+    }
+
+    /// As [`Client::record`], for the composed screen of the session's layout.
+    pub async fn record_layout(self, name: &str) -> Result<Recording> {
+        self.require_layouts()?;
+        self.begin_recording(Attach::default().name(name).layout(true)).await
+    }
+
+    async fn begin_recording(mut self, attach: Attach) -> Result<Recording> {
         let settings = ViewSettings::default().replay(0).status_bar(false).native_scrollback(true);
-        let attach =
-            Attach::default().name(name).follow(true).label("recorder").terminal(Caps::describe_fullest());
+        let attach = attach.follow(true).label("recorder").terminal(Caps::describe_fullest());
         let attach = attach.settings(settings);
         self.call(Request::Attach(Box::new(attach.clone()))).await?;
         Ok(Recording { client: self, attach, position: None, undo: Vec::new(), on_alternate: false })

@@ -185,7 +185,7 @@ pub fn use_frames(bytes: &[u8]) {
             }
             Request::Attach(attach) => {
                 if let Some(settings) = &attach.settings {
-                    _ = Keymap::new(&settings);
+                    _ = Keymap::new(settings);
                 }
                 stage.view.display.caps = Caps::from(&attach.terminal);
             }

@@ -231,7 +231,7 @@ fn cells_for_new_pane(axis: Axis, length: usize, extent: Option<Extent>) -> Resu
         Some(Extent::Percent(percent @ 1..100)) => {
             Ok(((both * usize::from(percent) + 50) / 100).clamp(*allowed.start(), *allowed.end()))
         }
-        Some(Extent::Cells(cells)) if allowed.contains(&cells.into()) => Ok(cells.into()),
+        Some(Extent::Cells(cells)) if allowed.contains(&usize::from(cells)) => Ok(cells.into()),
         Some(Extent::Cells(cells)) => Err(format!(
             "there is no room for a pane of {cells} {unit}; here it can have {least} to {}",
             allowed.end()

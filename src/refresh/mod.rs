@@ -218,12 +218,9 @@ impl Display {
 
     /// Makes the terminal show the last screenful of `rows`. Those before it pass through the
     /// screen and off its top, so that they end up in the terminal's scrollback.
-    pub(crate) fn update(&mut self, rows: &[&Row], cursor: Option<Pos>) {
-        self.update_panes(rows, &[], cursor);
-    }
-
-    /// As [`Display::update`], for a screenful in which the text of each of `panes` may have scrolled by itself.
-    pub(crate) fn update_panes(&mut self, rows: &[&Row], panes: &[Rectangle], cursor: Option<Pos>) {
+    ///
+    /// If `rows` are just a screenful, the text of each of `panes` may have scrolled by itself.
+    pub(crate) fn update(&mut self, rows: &[&Row], panes: &[Rectangle], cursor: Option<Pos>) {
         let height = self.size.rows;
         if self.lines.iter().any(Line::is_unknown)
             && self.lines.iter().all(|line| line.is_unknown() || line.look.cells.is_empty())

@@ -69,7 +69,7 @@ impl Bench {
         let screen = self.emulator.screen();
         let caps = self.display.caps;
         self.display.set_alternate(screen.state.on_alternate);
-        self.display.update(&screen.grid().iter().collect::<Vec<&Row>>(), Some(screen.state.cursor.pos));
+        self.display.update(&screen.grid().iter().collect::<Vec<&Row>>(), &[], Some(screen.state.cursor.pos));
         let sent = std::mem::take(&mut self.display.out);
         self.oracle.feed(&sent);
         let fault = |fault: String| format!("{fault} after {:?}", String::from_utf8_lossy(&sent));
@@ -255,7 +255,7 @@ fn text_after_an_emoji_is_in_its_column_whatever_width_the_terminal_gives_it() {
         let emulator = testing::emulate(12, 2, format!("{emoji}|  |\r\n0123456789{emoji}"));
         let mut display = Display::new(modern(), emulator.screen().size());
         let mut oracle = Oracle::new(12, 2);
-        display.update(&emulator.screen().grid().iter().collect::<Vec<_>>(), None);
+        display.update(&emulator.screen().grid().iter().collect::<Vec<_>>(), &[], None);
         oracle.feed(&display.out);
         let texts = |y: i32| their_looks(&oracle, y).into_iter().map(|(text, _)| text).collect::<Vec<_>>();
         assert_eq!(
@@ -271,7 +271,7 @@ fn text_after_an_emoji_is_in_its_column_whatever_width_the_terminal_gives_it() {
 fn a_terminal_without_utf8_gets_line_drawing_and_stand_ins() {
     let sent = |caps: Caps| {
         let mut display = Display::new(Caps { utf8: false, ..caps }, Size { cols: 9, rows: 1 });
-        display.update(&[&testing::emulate(9, 1, "─é画").screen().primary[0]], None);
+        display.update(&[&testing::emulate(9, 1, "─é画").screen().primary[0]], &[], None);
         String::from_utf8(display.out).unwrap()
     };
     assert!(sent(modern()).ends_with("\x1b(0q\x1b(B???"));
@@ -284,7 +284,7 @@ fn text_after_a_character_of_disputed_width_is_in_its_columns() {
     for text in ["ক\u{9be}", "\u{3164}", "☰ "] {
         let mut bench = Bench::new(modern(), Size { cols: 8, rows: 1 });
         bench.emulator.feed(format!("a{text}xy").as_bytes());
-        bench.display.update(&[&bench.emulator.screen().primary[0]], None);
+        bench.display.update(&[&bench.emulator.screen().primary[0]], &[], None);
         bench.oracle.feed(&bench.display.out);
         assert_eq!(bench.oracle.cells(0).skip(3).map(|cell| cell.c).collect::<String>(), "xy   ", "{text}");
     }
@@ -298,7 +298,7 @@ fn a_vowel_sign_that_is_erased_leaves_a_terminal_that_gave_it_no_column() {
     let mut oracle = Oracle::new(size.cols, size.rows);
     for (output, shown) in [("\u{995}\u{9be}x", "\u{995}\u{9be} x\n"), ("\x1b[2G ", "\u{995} x\n")] {
         emulator.feed(output.as_bytes());
-        display.update(&[&emulator.screen().primary[0]], None);
+        display.update(&[&emulator.screen().primary[0]], &[], None);
         oracle.feed(&std::mem::take(&mut display.out));
         assert_eq!(oracle.text(), shown);
     }

@@ -444,7 +444,7 @@ impl View {
         cursor: Option<Pos>,
     ) {
         let all: Vec<&Row> = leaving.iter().chain(borrowed(&rows)).collect();
-        self.display.update_panes(&all, panes, cursor);
+        self.display.update(&all, panes, cursor);
         let reliance = self.display.take_reliance();
         if !self.display.on_alternate() {
             self.owns_primary = true;
