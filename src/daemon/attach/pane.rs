@@ -2,13 +2,16 @@
 
 use std::cell::Cell;
 use std::rc::Rc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::daemon::session::{Piece, Session, Viewer, Viewing};
 use crate::emulator::Effect;
 use crate::input::{KeyEvent, Mouse, Phase, needs_encoding};
 use crate::refresh::{Cap, Caps, Display};
 use crate::view::{Follower, Overlay, View};
+
+/// For this long after a pane has got the focus, keys may still come in the form that the last one wanted.
+const MODE_LAG: Duration = Duration::from_secs(1);
 
 /// What a program may do with the terminal's clipboard.
 #[derive(Clone, Copy)]
@@ -33,11 +36,20 @@ pub(super) struct Pane {
     clipboard_queries: usize,
     /// The person has typed, and has yet to see what comes of it.
     awaits_echo: Cell<bool>,
+    /// Until when all keys are encoded anew, since the terminal had another program's form for them.
+    recodes_until: Option<Instant>,
 }
 
 impl Pane {
     pub(super) fn new(viewing: Viewing, bookmark: Bookmark) -> Pane {
-        Pane { viewing, bookmark, browser: None, clipboard_queries: 0, awaits_echo: Cell::new(false) }
+        Pane {
+            viewing,
+            bookmark,
+            browser: None,
+            clipboard_queries: 0,
+            awaits_echo: Cell::new(false),
+            recodes_until: None,
+        }
     }
 
     pub(super) fn id(&self) -> u64 {
@@ -69,6 +81,11 @@ impl Pane {
     pub(super) fn enter_view(&mut self, view: &mut View) {
         view.follower.restart(self.bookmark.line, self.bookmark.clears);
         view.overlay = self.browser.take();
+        let told = view.display.settings();
+        let state = &self.viewing.session().screen().state;
+        let is_other_form = (told.keyboard_flags, told.modify_other_keys)
+            != (state.keyboard_flags(), state.modes.modify_other_keys);
+        self.recodes_until = is_other_form.then(|| Instant::now() + MODE_LAG);
     }
 
     /// Whether it was left browsing its history when it lost the focus, or has been turned to that since.
@@ -172,7 +189,9 @@ impl Pane {
         const REPORTS_RELEASES: u8 = 2;
         let is_pressed = event.phase == Phase::Press && !event.key.is_modifier();
         let screen = self.session().screen();
+        let is_lagging = self.recodes_until.is_some_and(|until| now < until);
         let must_encode = self.session().is_blank()
+            || is_lagging
             || needs_encoding(&event, raw, &screen.state, caps.has(Cap::KITTY_KEYS));
         let is_unwanted =
             event.phase == Phase::Release && screen.state.keyboard_flags() & REPORTS_RELEASES == 0;
@@ -180,7 +199,7 @@ impl Pane {
         if must_encode && is_pressed && self.viewer().may_write() {
             self.note_typing(now);
             self.viewing.keyboard().press(event.key);
-        } else if !is_unwanted {
+        } else if !is_unwanted && !(is_lagging && event.key.is_modifier()) {
             self.type_in(Piece::Keys(raw), is_pressed.then_some(now));
         }
     }

@@ -90,7 +90,13 @@ impl Panes {
 
     /// Has just the panes of `tree`, which holds the focused one. Returns those that it had besides.
     pub(super) fn conform_to(&mut self, tree: Tree, open: impl FnMut(u64) -> Option<Pane>) -> Vec<Pane> {
-        let closed = self.others.extract_if(.., |pane| !tree.contains(pane.id())).collect();
+        let closed: Vec<Pane> = self.others.extract_if(.., |pane| !tree.contains(pane.id())).collect();
+        // If the panes have parted, the others are now the last tab.
+        let running: Vec<u64> =
+            closed.iter().filter(|pane| pane.session().is_running()).map(Pane::id).collect();
+        if let Some(last) = self.latest_id_of(&running) {
+            self.add_earlier(last);
+        }
         let missing: Vec<u64> = tree.panes().into_iter().filter(|&id| self.get(id).is_none()).collect();
         self.others.extend(missing.into_iter().filter_map(open));
         self.tree = tree;
@@ -118,14 +124,22 @@ impl Panes {
     fn note_departure_for(&mut self, next: u64) {
         self.is_zoomed = false;
         self.earlier.retain(|&id| id != next);
-        self.earlier.push(self.focused.id());
+        self.add_earlier(self.focused.id());
+    }
+
+    fn add_earlier(&mut self, latest: u64) {
+        self.earlier.retain(|&id| id != latest);
+        self.earlier.push(latest);
         self.earlier.drain(..self.earlier.len().saturating_sub(MAX_EARLIER));
     }
 
     /// Of these panes, the one that had the focus last, or else the first.
+    fn latest_id_of(&self, ids: &[u64]) -> Option<u64> {
+        self.earlier.iter().rev().find(|id| ids.contains(id)).or(ids.first()).copied()
+    }
+
     fn latest_of(&self, ids: &[u64]) -> Option<Rc<Session>> {
-        let id = self.earlier.iter().rev().find(|id| ids.contains(id)).or(ids.first())?;
-        self.get(*id).map(|pane| Rc::clone(pane.session()))
+        self.get(self.latest_id_of(ids)?).map(|pane| Rc::clone(pane.session()))
     }
 
     /// The pane on one side of the focused one, on a terminal of this size.
