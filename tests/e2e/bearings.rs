@@ -2,23 +2,6 @@
 
 use crate::support::*;
 
-fn attached(home: &Home, name: &str) -> Terminal {
-    let mut terminal = home.open(&["attach", name]);
-    terminal.expect("ready");
-    terminal
-}
-
-/// Presses and releases the left button at a cell, counted from 0.
-fn click(terminal: &mut Terminal, (x, y): (usize, usize)) {
-    terminal.press(format!("\x1b[<0;{0};{1}M\x1b[<0;{0};{1}m", x + 1, y + 1));
-}
-
-fn find(terminal: &Terminal, text: &str) -> (usize, usize) {
-    let shown = terminal.oracle.text();
-    let place = |(y, line): (usize, &str)| Some((line[..line.find(text)?].chars().count(), y));
-    shown.lines().enumerate().find_map(place).unwrap()
-}
-
 fn expect_shown(terminal: &mut Terminal, home: &Home, name: &str) {
     terminal.until(&format!("it shows {name}"), |_| home.info(name)["clients"] == 1);
 }
@@ -102,7 +85,7 @@ fn keys_go_by_number_and_back_and_rename_and_kill() {
     let home = Home::new();
     home.start_recorder("a", "in a ");
     home.start_recorder("b", "in b ");
-    let mut terminal = attached(&home, "a");
+    let mut terminal = home.attach("a");
     terminal.press("\x1c2");
     terminal.expect("in b");
     terminal.press("\x1c,c\r");
@@ -125,11 +108,11 @@ fn the_status_bar_lists_activity_and_a_click_switches() {
     home.configure("status_bar = true");
     home.start_recorder("a", "\x1b[?1000h");
     home.start_recorder("b", "in b ");
-    let mut terminal = attached(&home, "a");
+    let mut terminal = home.attach("a");
     home.run("report -t b working --progress 40");
     terminal.expect("1:[a]  2:b working 40%");
-    let tab = find(&terminal, "2:b");
-    click(&mut terminal, tab);
+    let tab = terminal.find("2:b");
+    terminal.click(tab);
     terminal.expect("in b");
     assert_eq!(home.read("a"), b"");
 }
@@ -140,7 +123,7 @@ fn the_overview_puts_the_urgent_first_and_starts_renames_and_kills() {
     home.start_recorder("alpha", "");
     home.start_recorder("omega", "in omega ");
     home.run("report -t omega blocked deploy?");
-    let mut terminal = attached(&home, "alpha");
+    let mut terminal = home.attach("alpha");
     terminal.press("\x1cs");
     terminal.expect("in omega");
     assert!(terminal.oracle.text().lines().nth(2).unwrap().starts_with("> 2 omega   blocked deploy? cat"));
@@ -153,9 +136,9 @@ fn the_overview_puts_the_urgent_first_and_starts_renames_and_kills() {
     terminal.expect_gone("alpha");
     terminal.press("\x1cs");
     terminal.expect("2 of 2");
-    let row = find(&terminal, "alpha");
-    click(&mut terminal, row);
-    click(&mut terminal, row);
+    let row = terminal.find("alpha");
+    terminal.click(row);
+    terminal.click(row);
     expect_shown(&mut terminal, &home, "alpha");
 }
 
@@ -164,7 +147,7 @@ fn a_drag_copies_to_the_buffer_the_clipboard_and_the_command() {
     let home = Home::new();
     home.configure("native_scrollback = false\ncopy_command = 'cat >copied'");
     home.start_recorder("s", "one two three\r\n");
-    let mut terminal = attached(&home, "s");
+    let mut terminal = home.attach("s");
     terminal.press("\x1b[<0;5;1M\x1b[<32;7;1M\x1b[<0;7;1m");
     terminal.expect("copied 3 characters to paste buffer (Ctrl-\\ ]), clipboard, copy_command");
     assert_eq!(terminal.oracle.seen().clipboard, "two");
@@ -178,7 +161,7 @@ fn the_wheel_opens_the_history_where_a_selection_stays_in_view_and_a_failed_copy
     let home = Home::new();
     home.configure("native_scrollback = false\ncopy_command = 'exit 3'");
     home.start_recorder("s", &numbered(1..=100).replace('\n', "\r\n"));
-    let mut terminal = attached(&home, "s");
+    let mut terminal = home.attach("s");
     terminal.press("\x1b[<64;1;1M");
     terminal.expect("history 98/");
     terminal.press("Vkk");

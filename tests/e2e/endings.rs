@@ -25,12 +25,12 @@ fn with_saved(sessions: &[(&str, &str)]) -> Home {
     home
 }
 
-fn terminate_program(home: &Home, name: &str) {
+pub(crate) fn terminate_program(home: &Home, name: &str) {
     signal(pid_of(home, name), Signal::SIGTERM);
     home.output(&["wait", name, "--exit"], "");
 }
 
-fn terminate_daemon(home: &Home) {
+pub(crate) fn terminate_daemon(home: &Home) {
     let pid = home.daemon();
     signal(pid, Signal::SIGTERM);
     eventually("the daemon has gone", || !is_running(pid));

@@ -232,3 +232,41 @@ fn as_root_a_guest_lists_what_is_shared_and_picks_among_it() {
     terminal.until("it has switched", |_| home.info("second")["clients"] == 1);
     assert!(!terminal.was_sent("private") && !terminal.was_sent("confidential"));
 }
+
+#[test]
+#[ignore = "needs root"]
+fn as_root_a_guest_sees_only_the_panes_that_are_shared_and_cannot_move_them() {
+    let home = shared_home();
+    home.start_recorder("guest-pane", "");
+    home.run("split work --session guest-pane");
+    home.run(&format!("share work {WRITER} --write --layout"));
+    home.run("split work --down --session private");
+    let sizes = || {
+        ["work", "guest-pane"].map(|name| format!("{}x{}", home.info(name)["cols"], home.info(name)["rows"]))
+    };
+    let mut guest = attach(&home, WRITER, "guest-pane");
+    guest.expect("─ work ─");
+    guest.press("one\x1cotwo\x1co\x1c\x1b[B\x1cothree\x1c|");
+    guest.expect("a guest stays in");
+    home.expect_file("guest-pane", "one");
+    home.expect_file("work", "twothree");
+    assert_eq!(sizes(), ["40x11", "39x23"]);
+    assert!(
+        !guest.was_sent("private")
+            && !guest.was_sent("├")
+            && !guest.was_sent("┤")
+            && home.read("private").is_empty()
+    );
+
+    let mut owner = home.attach("private");
+    owner.expect(&format!("─ work  {WRITER} is here ─"));
+    home.run(&format!("unshare work {WRITER}"));
+    guest.expect_gone("─ work");
+    guest.press("four");
+    home.expect_file("guest-pane", "onefour");
+    home.run(&format!("share private {WRITER}"));
+    guest.expect("─ private  root is here");
+    home.run("unshare work --layout");
+    assert_ne!(guest.finish(), 0);
+    assert_eq!(home.info("guest-pane")["clients"], 1);
+}

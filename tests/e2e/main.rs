@@ -17,6 +17,7 @@ mod keys;
 mod library;
 mod limits;
 mod native;
+mod panes;
 mod programs;
 mod protocol;
 mod recovery;

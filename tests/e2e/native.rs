@@ -6,12 +6,6 @@ use alacritty_terminal::term::TermMode;
 
 use crate::support::*;
 
-fn attached(home: &Home, name: &str) -> Terminal {
-    let mut terminal = home.open(&["attach", name]);
-    terminal.expect("ready");
-    terminal
-}
-
 fn start_lines(home: &Home, name: &str, count: usize) {
     home.start_recorder(name, &numbered(1..=count).replace('\n', "\r\n"));
 }
@@ -44,7 +38,7 @@ fn resizes_overlays_and_switches_leave_no_duplicates() {
     let long = "0123456789".repeat(7);
     home.start_recorder("a", &(1..=60).map(|n| format!("line {n}\r\n{long}\r\n")).collect::<String>());
     home.start_recorder("b", "the other ");
-    let mut terminal = attached(&home, "a");
+    let mut terminal = home.attach("a");
     // A resize that meets a frame, such as the one that takes the hint away, may double rows.
     terminal.expect_session(&home, "a");
     for (cols, rows) in [(50, 24), (50, 10), (100, 30), (33, 17), (80, 24)] {
@@ -75,7 +69,7 @@ fn the_picker_filters_previews_live_and_switches() {
     let home = Home::new();
     home.start_recorder("alpha", "");
     home.start("beta", "exec sh");
-    let mut terminal = attached(&home, "alpha");
+    let mut terminal = home.attach("alpha");
     terminal.press("\x1csbet");
     terminal.expect("> 2 beta");
     home.enter("beta", "echo $((6*7))");
@@ -91,7 +85,7 @@ fn the_picker_filters_previews_live_and_switches() {
 fn history_is_browsed_and_copied_while_the_program_runs_on() {
     let home = Home::new();
     start_lines(&home, "s", 500);
-    let mut terminal = attached(&home, "s");
+    let mut terminal = home.attach("s");
     terminal.press("\x1c[g");
     terminal.expect("line 1\n");
     terminal.press("\x1b[<65;1;1M");
@@ -123,7 +117,7 @@ fn keys_status_bar_and_alternate_screen_are_settings() {
 fn a_paste_of_megabytes_arrives_whole_and_its_prefix_bytes_are_text() {
     let home = Home::new();
     home.start_recorder("s", "\x1b[?2004h");
-    let mut terminal = attached(&home, "s");
+    let mut terminal = home.attach("s");
     let paste = format!("\x1b[200~{}\x1b[201~\x1b", "text \x1cd \x1b[20 é\r".repeat(300_000));
     for piece in paste.as_bytes().chunks(997) {
         terminal.press(piece);

@@ -242,3 +242,29 @@ async fn a_client_says_to_upgrade_when_the_released_daemon_lacks_something() {
 async fn a_client_says_to_upgrade_when_this_daemon_lacks_something() {
     assert_that_what_is_lacking_leads_to_upgrade(&Home::new()).await;
 }
+
+#[test]
+#[ignore = "needs git, the whole history, and time to build the release"]
+fn the_released_client_attaches_to_a_layout_and_the_released_daemon_refuses_one() {
+    let mut home = released_home();
+    let released = home.binary.clone();
+    home.start_recorder("a", "");
+    home.start_recorder("b", "");
+    home.binary = SCRMUX.into();
+    for line in ["split a --session b", "capture a --layout", "dump a - --layout", "record a - --layout"] {
+        assert!(home.fails(&words(line)).contains("scrmux upgrade"), "{line}");
+    }
+    home.run("upgrade");
+    home.run("split a --session b");
+    let mut attach = home.program(released);
+    attach.args(["attach", "a"]);
+    let mut terminal = Terminal::open(attach, 80, 24);
+    terminal.expect("┬");
+    terminal.press("one\x1cotwo");
+    home.expect_file("b", "two");
+    home.run("upgrade");
+    terminal.until("it is back", |_| home.info("a")["clients"] == 1);
+    terminal.press("!");
+    home.expect_file("b", "two!");
+    crate::panes::expect_layout(&mut terminal, &home, "a");
+}

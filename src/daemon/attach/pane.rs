@@ -193,13 +193,14 @@ impl Pane {
         let must_encode = self.session().is_blank()
             || is_lagging
             || needs_encoding(&event, raw, &screen.state, caps.has(Cap::KITTY_KEYS));
-        let is_unwanted =
-            event.phase == Phase::Release && screen.state.keyboard_flags() & REPORTS_RELEASES == 0;
+        let is_unwanted = event.phase == Phase::Release
+            && screen.state.keyboard_flags() & REPORTS_RELEASES == 0
+            || is_lagging && event.key.is_modifier();
         drop(screen);
         if must_encode && is_pressed && self.viewer().may_write() {
             self.note_typing(now);
             self.viewing.keyboard().press(event.key);
-        } else if !is_unwanted && !(is_lagging && event.key.is_modifier()) {
+        } else if !is_unwanted {
             self.type_in(Piece::Keys(raw), is_pressed.then_some(now));
         }
     }

@@ -240,6 +240,14 @@ impl Home {
         Terminal::open(self.command(arguments), 80, 24)
     }
 
+    /// A terminal of 80x24 on a session that shows `ready`.
+    #[track_caller]
+    pub(crate) fn attach(&self, name: &str) -> Terminal {
+        let mut terminal = self.open(&["attach", name]);
+        terminal.expect("ready");
+        terminal
+    }
+
     /// Shell commands in a terminal of 80x24.
     pub(crate) fn open_shell(&self, commands: &str) -> Terminal {
         let mut shell = self.program("sh");

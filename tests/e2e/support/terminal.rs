@@ -22,6 +22,8 @@ pub(crate) struct Terminal {
     /// With false, its answers are kept in `unanswered`.
     pub answers: bool,
     pub unanswered: Vec<u8>,
+    /// It says that it has them, though it has not, so only the count of its bytes means anything.
+    pub claims_side_margins: bool,
 }
 
 impl Terminal {
@@ -49,6 +51,7 @@ impl Terminal {
             received: Vec::new(),
             answers: true,
             unanswered: Vec::new(),
+            claims_side_margins: false,
         }
     }
 
@@ -62,7 +65,11 @@ impl Terminal {
         let mut buffer = [0; 16 << 10];
         let length = self.master.read(&mut buffer).unwrap_or(0);
         self.received.extend(&buffer[..length]);
-        self.unanswered.extend(self.oracle.feed(&buffer[..length]));
+        let mut answers = self.oracle.feed(&buffer[..length]);
+        if self.claims_side_margins {
+            answers = String::from_utf8_lossy(&answers).replace("[?69;0$y", "[?69;2$y").into_bytes();
+        }
+        self.unanswered.extend(answers);
         if self.answers {
             let written = self.master.write(&self.unanswered).unwrap_or(0);
             self.unanswered.drain(..written);
@@ -80,6 +87,19 @@ impl Terminal {
                 Err(_) => _ = poll(&mut [PollFd::new(self.master.as_fd(), PollFlags::POLLOUT)], 20u8),
             }
         }
+    }
+
+    /// Presses and releases the left button at a cell, counted from 0.
+    pub(crate) fn click(&mut self, (x, y): (usize, usize)) {
+        self.press(format!("\x1b[<0;{0};{1}M\x1b[<0;{0};{1}m", x + 1, y + 1));
+    }
+
+    /// The column and the row at which it first shows `text`.
+    #[track_caller]
+    pub(crate) fn find(&self, text: &str) -> (usize, usize) {
+        let shown = self.oracle.text();
+        let place = |(y, line): (usize, &str)| Some((line[..line.find(text)?].chars().count(), y));
+        shown.lines().enumerate().find_map(place).unwrap_or_else(|| panic!("{text} is not in\n{shown}"))
     }
 
     pub(crate) fn resize(&mut self, cols: u16, rows: u16) {
