@@ -61,6 +61,12 @@ macro_rules! terminal {
                     detach
                 ]
             );
+
+            #[test]
+            #[ignore = $needs]
+            fn panes() {
+                crate::scenarios::panes(&mut crate::Stage::open(crate::Kind::$kind, crate::Route::Scrmux));
+            }
         }
     };
 }
@@ -72,3 +78,9 @@ terminal!(xterm_js, XtermJs, "needs Node.js, and `npm ci` in tests/terminals");
 terminal!(alacritty, Alacritty, "needs Alacritty, Xvfb, xdotool and xclip");
 terminal!(tmux, Tmux, "needs tmux, xterm, Xvfb, xdotool and xclip");
 terminal!(screen, Screen, "needs screen, xterm, Xvfb, xdotool and xclip");
+
+#[test]
+#[ignore = "needs xterm, Xvfb, xdotool and xclip"]
+fn xterm_scrolls_panes_between_side_margins() {
+    scenarios::side_margins(&mut Stage::open(Kind::Xterm, Route::Scrmux));
+}

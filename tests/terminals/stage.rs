@@ -110,6 +110,15 @@ impl Stage {
         self.catch_up(program);
     }
 
+    /// Starts a program in a new pane on one `side` of another, and returns its tty, which is raw.
+    pub(crate) fn split(&mut self, pane: &str, side: &str, name: &str) -> Tty {
+        let program = format!("tty >{name}-tty; exec sleep infinity");
+        self.home.ok(&["split", pane, side, "--name", name, "--", "sh", "-c", &program]);
+        let tty = Tty::open(&written_line(&self.home, &format!("{name}-tty")));
+        tty.make_raw();
+        tty
+    }
+
     /// Presses the keys that detach, and waits until the shell has its terminal back.
     pub(crate) fn detach(&mut self) {
         self.terminal.press("ctrl+backslash");

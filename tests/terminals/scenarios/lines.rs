@@ -71,7 +71,7 @@ pub(crate) fn scrollback(stage: &mut Stage) {
 
 /// Where rows are cut off, only the number at the start of each line can be counted on.
 #[track_caller]
-fn expect_resized_lines(stage: &mut Stage, wanted: &[String]) {
+pub(super) fn expect_resized_lines(stage: &mut Stage, wanted: &[String]) {
     if stage.lacks(Lack::Rewrap) {
         expect_lines_that(stage, wanted, |seen| labels(seen) == labels(wanted));
     } else {
