@@ -5,6 +5,7 @@
 
 mod judge;
 mod muxes;
+mod panes;
 mod scale;
 mod stall;
 #[path = "../../tests/e2e/support/mod.rs"]
@@ -23,8 +24,8 @@ use support::{Oracle, PATIENCE};
 use table::{Table, median};
 use workloads::{FLOODS, flood};
 
-const SUITES: [&str; 8] =
-    ["throughput", "wire", "latency", "interrupt", "memory", "attach", "scale", "stall"];
+const SUITES: [&str; 9] =
+    ["throughput", "wire", "latency", "interrupt", "memory", "attach", "panes", "scale", "stall"];
 /// Ends each workload; no workload holds it.
 const MARK: u8 = b'&';
 
@@ -125,6 +126,7 @@ fn main() {
             continue;
         }
         let wanted = chosen(&muxes::ALL).into_iter().chain((suite == "wire").then_some("ncurses"));
+        let wanted = wanted.filter(|name| suite != "panes" || panes::SPLITTERS.contains(name));
         let table = Table::begin(suite, wanted.filter(|name| muxes::program(name).is_some()).collect());
         match suite {
             "throughput" => {
@@ -146,6 +148,7 @@ fn main() {
                 table.row("key echo, µs", 3, |mux| echo(mux, false));
                 table.row("beside a flood, µs", 3, |mux| echo(mux, true));
             }
+            "panes" => panes::report(&table),
             "interrupt" => table.row("Ctrl-C at 50 kB/s, ms", 1, |mux| Some(interrupt(mux))),
             "memory" => {
                 table.row("1 empty session, MiB", 1, |mux| fill(mux, 1, 0).map(|()| mux.mebibytes()));

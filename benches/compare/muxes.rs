@@ -57,22 +57,31 @@ impl Mux {
         Mux { name, home }
     }
 
-    fn open(&self, arguments: &str) -> Terminal {
-        let program = program(if self.name == "ncurses" { "bare" } else { self.name }).unwrap();
-        self.run(self.home.program(program), arguments)
-    }
-
-    fn run(&self, mut command: Command, arguments: &str) -> Terminal {
+    fn with_environment(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
+        let mut command = self.home.program(program);
         command
             .env("TMUX_TMPDIR", &self.home.runtime)
             .env("TMPDIR", &self.home.runtime)
-            .env("SCREENDIR", self.home.path("screens"))
-            .args(arguments.split(' '));
-        Terminal::open(command, 120, 40)
+            .env("SCREENDIR", self.home.path("screens"));
+        command
+    }
+
+    /// The multiplexer's own program.
+    pub(crate) fn command(&self) -> Command {
+        self.with_environment(program(if self.name == "ncurses" { "bare" } else { self.name }).unwrap())
+    }
+
+    fn open(&self, arguments: &str) -> Terminal {
+        run(self.command(), arguments)
     }
 
     /// An attached session whose shell `commands` begin at the next key.
     pub(crate) fn start(&self, session: &str, commands: &str) -> Terminal {
+        self.start_claiming(session, commands, false)
+    }
+
+    /// The same, on a terminal that may say that it has side margins.
+    pub(crate) fn start_claiming(&self, session: &str, commands: &str, has_margins: bool) -> Terminal {
         let prologue = format!(
             "cd {}; stty raw -echo; printf ready; head -c1 >/dev/null; printf '\\033[H\\033[2J'",
             self.home.path("").display()
@@ -102,6 +111,7 @@ impl Mux {
             }
             _ => script,
         });
+        terminal.claims_side_margins = has_margins;
         terminal.expect("ready");
         while terminal.pump(200) {}
         terminal
@@ -123,9 +133,9 @@ impl Mux {
     /// A terminal that attaches at the next Ctrl-D. So timings leave out the forking of this process,
     /// which can take longer than an attach.
     fn about_to_join(&self, session: &str) -> Terminal {
-        let mut gate = self.home.program("sh");
+        let mut gate = self.with_environment("sh");
         gate.args(["-c", "read key; exec \"$@\"", "gate"]).arg(program(self.name).unwrap());
-        let mut terminal = self.run(gate, &self.join_arguments(session));
+        let mut terminal = run(gate, &self.join_arguments(session));
         while terminal.pump(50) {}
         terminal
     }
@@ -159,6 +169,11 @@ impl Mux {
         }
         (kibibytes + files.values().sum::<u64>()) as f64 / 1024.0
     }
+}
+
+fn run(mut command: Command, arguments: &str) -> Terminal {
+    command.args(arguments.split(' '));
+    Terminal::open(command, 120, 40)
 }
 
 /// Up to `most` bytes, without emulating them, so that timings leave the emulator out.

@@ -39,17 +39,17 @@ impl Table {
         let figures: Vec<Result<f64, &str>> = columns.into_iter().map(|column| column.map(median)).collect();
         let cells: Vec<String> =
             figures.iter().map(|figure| figure.map_or_else(String::from, |it| format!("{it:.1}"))).collect();
-        let ratio = self.ratio(&figures).map(|ratio| format!("{ratio:.2}")).unwrap_or_default();
+        let ratio = self.ratio(title, &figures).map(|ratio| format!("{ratio:.2}")).unwrap_or_default();
         println!("| {title} | {} | {ratio} |", cells.join(" | "));
     }
 
     /// scrmux's figure over the best peer's. On the wire the limits count as peers, since they can be beaten.
-    fn ratio(&self, figures: &[Result<f64, &str>]) -> Option<f64> {
+    fn ratio(&self, title: &str, figures: &[Result<f64, &str>]) -> Option<f64> {
         let (ours, theirs): (Vec<_>, Vec<_>) = std::iter::zip(&self.names, figures)
             .filter_map(|(&name, figure)| Some((name, figure.ok()?)))
             .filter(|(name, _)| keeps_sessions(name) || self.suite == "wire")
             .partition(|(name, _)| *name == "scrmux");
-        let better = if self.suite == "throughput" { f64::max } else { f64::min };
+        let better = if title.ends_with("MB/s") { f64::max } else { f64::min };
         Some(ours.first()?.1 / theirs.into_iter().map(|(_, figure)| figure).reduce(better)?)
     }
 }
