@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{NewSession, Region};
+use crate::{NewSession, Region, Tty};
 
 /// A side of a pane.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -57,8 +57,10 @@ record! {
         session: Option<String>,
         /// The session to make. The layout gives it its size, and without a `cwd` it starts where `name` is.
         new: NewSession,
-        /// The owner's terminal that typed last into `name` moves its focus to the new pane.
-        focus: bool,
+        /// The pty of the session at whose prompt this was typed. The terminal that typed it moves its
+        /// focus to the new pane, if it shows that layout.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        tty: Option<Tty>,
     }
 }
 

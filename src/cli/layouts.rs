@@ -9,7 +9,7 @@ use scrmux_proto::{Arrangement, Direction, Extent};
 use super::attach::session_request;
 use super::target::Target;
 use super::{Globals, Status, example, print, print_json};
-use crate::client::is_typed_at_prompt;
+use crate::client::tty_of_prompt;
 use crate::screen::printable;
 
 #[derive(clap::Args)]
@@ -94,9 +94,8 @@ impl Split {
         let split =
             scrmux_proto::Split::default().name(name).direction(self.side.direction().unwrap_or_default());
         // A script must not take the keys of a person who is typing.
-        let takes_focus = client.is_local() && is_typed_at_prompt();
-        let pane =
-            client.split(split.size(self.size).session(self.session).new(new).focus(takes_focus)).await?;
+        let tty = tty_of_prompt().filter(|_| client.is_local());
+        let pane = client.split(split.size(self.size).session(self.session).new(new).tty(tty)).await?;
         if globals.json { print_json(&pane) } else { print(printable(&pane.name)) }
     }
 }

@@ -29,7 +29,7 @@ use patience::Patience;
 pub(crate) use screens::milliseconds;
 pub(crate) use scripts::safe_cut;
 pub use scripts::{Events, Frame, Recording};
-pub(crate) use terminal::{is_typed_at_prompt, require_terminal, terminal_size};
+pub(crate) use terminal::{is_typed_at_prompt, require_terminal, terminal_size, tty_of_prompt};
 
 /// How many daemons in a row may die under a request that changes nothing, before it fails.
 const QUERY_ATTEMPTS: usize = 5;

@@ -40,7 +40,7 @@ pub(crate) fn require_terminal() -> Result<()> {
 
 /// This process's tty, if a shell has started the process as a job of its own at its prompt. A script
 /// has no job control, so its commands stay in its process group; and a session's program leads it.
-pub(super) fn tty_of_prompt() -> Option<Tty> {
+pub(crate) fn tty_of_prompt() -> Option<Tty> {
     use nix::unistd::{getpgrp, getpid, getppid, getsid, tcgetpgrp};
     let is_job =
         getpgrp() == getpid() && getsid(None) != Ok(getpid()) && tcgetpgrp(io::stdin()) == Ok(getpid());

@@ -36,5 +36,5 @@ mod terminal;
 mod titles;
 
 pub(super) use begin::serve;
-pub(super) use switch_request::{focus, pass_focus, switch_typist};
+pub(super) use switch_request::{focus, focus_typist, switch_typist};
 pub(super) use titles::compose;

@@ -61,11 +61,12 @@ async fn summon(viewer: &Viewer, session: &Session, arrival: Arrival, zoom: Opti
     _ = tokio::time::timeout(SWITCH_TIME, session.until(|_| viewer.inbox().switch.is_none())).await;
 }
 
-/// Moves the focus from one pane to another, on the owner's terminal that typed last into the first.
-pub(crate) async fn pass_focus(from: &Session, to: &Session) {
-    let typist = from.viewers().owners_leader().filter(|viewer| viewer.is_focused());
-    if let Some(viewer) = typist {
-        summon(&viewer, to, Arrival::Plain, None).await;
+/// Moves the focus to a pane, on the terminal that typed last on this pty, if that shows the pane's layout.
+pub(crate) async fn focus_typist(daemon: &Daemon, tty: &Tty, pane: &Session) {
+    if let Some((outer, viewer)) = find_typist(daemon, tty)
+        && outer.layout_number() == pane.layout_number()
+    {
+        summon(&viewer, pane, Arrival::Plain, None).await;
     }
 }
 

@@ -66,7 +66,7 @@ impl Viewers {
     }
 
     /// The terminal whose clipboard and environment the session takes.
-    pub(crate) fn owners_leader(&self) -> Option<Rc<Viewer>> {
+    pub(super) fn owners_leader(&self) -> Option<Rc<Viewer>> {
         self.latest(|viewer| viewer.terminal().is_owners())
     }
 

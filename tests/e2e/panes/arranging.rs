@@ -190,7 +190,8 @@ fn a_split_that_is_typed_at_a_prompt_takes_the_focus_and_a_scripts_does_not() {
     let home = with_shells(&[]);
     let mut terminal = home.open(&words("new a"));
     terminal.expect("$");
-    home.run("split a --name script --size 9");
+    home.enter("a", "scrmux split --name script --size 9; echo status $?");
+    terminal.expect("status 0");
     expect_places(&mut terminal, &home, "a:70x23+0+1* script:9x23+71+1");
     terminal.press("scrmux split --down --name typed\r");
     expect_places(&mut terminal, &home, "a:70x11+0+1 script:9x23+71+1 typed:70x11+0+13*");

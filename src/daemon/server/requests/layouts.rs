@@ -26,8 +26,8 @@ pub(super) async fn split(daemon: &Rc<Daemon>, peer: Peer, request: Split) -> Fa
         }
         place.start(daemon, request.new, &origin).await?
     };
-    if request.focus {
-        attach::pass_focus(&place.beside, &session).await;
+    if let Some(tty) = &request.tty {
+        attach::focus_typist(daemon, tty, &session).await;
     }
     Ok(Reply::Session(Box::new(describe(&session))))
 }
