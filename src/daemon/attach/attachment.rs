@@ -352,10 +352,15 @@ impl<'a> Attachment<'a> {
         self.painter.request_frame();
     }
 
+    /// Where to go when the focused session has ended.
+    fn way_back(&self) -> Option<Rc<Session>> {
+        self.panes.heir().or_else(|| self.controls.roster.last_before(&self.panes))
+    }
+
     /// The session has ended, and all its lines have been sent.
     fn go_back(&mut self, reason: Reason) {
         let ended = Rc::clone(self.panes.focused().session());
-        if let Some(earlier) = self.controls.roster.last_before(&self.panes) {
+        if let Some(earlier) = self.way_back() {
             self.terminal.view().keep_last_screen(&ended.screen());
             self.switch_to(Rc::clone(&earlier), Arrival::Plain);
             self.painter.notices().hint_return(&ended, &earlier.name());
@@ -394,11 +399,13 @@ impl<'a> Attachment<'a> {
         let is_for_one_pane = matches!(reason, Reason::Exited | Reason::Killed | Reason::Revoked);
         let is_focused = session.id() == self.panes.focused().id();
         let heir = self.panes.heir().filter(|_| matches!(self.phase, Phase::Showing));
-        if !is_for_one_pane || is_focused && heir.is_none() {
-            return self.leave(reason);
-        }
         // A session that is kept after its program stays in its pane.
         let is_gone = session.end().is_some() || reason == Reason::Revoked;
+        let owes_last_lines =
+            is_gone && reason != Reason::Revoked && self.terminal.view().composite.is_none();
+        if !is_for_one_pane || is_focused && (heir.is_none() || owes_last_lines) {
+            return self.leave(reason);
+        }
         if let Some(heir) = heir.filter(|_| is_focused && is_gone) {
             self.focus_on(heir, Arrival::Plain);
         }
@@ -422,7 +429,7 @@ impl<'a> Attachment<'a> {
             Phase::Finishing(Reason::Revoked) => {}
             Phase::Showing | Phase::Returning(_) | Phase::Finishing(_) => {
                 let has_ended = matches!(reason, Reason::Exited | Reason::Killed) && !self.is_leaving();
-                let goes_back = has_ended && self.controls.roster.last_before(&self.panes).is_some();
+                let goes_back = has_ended && self.way_back().is_some();
                 self.phase = if goes_back { Phase::Returning(reason) } else { Phase::Finishing(reason) };
                 self.terminal.resizes().end_pause(Instant::now());
                 self.terminal.view().overlay = None;
@@ -455,7 +462,7 @@ impl<'a> Attachment<'a> {
                         None => self.end_handshake(now),
                     }
                 }
-                Phase::Finishing(Reason::Revoked) => self.part(Reason::Revoked, now)?,
+                Phase::Finishing(reason @ (Reason::Revoked | Reason::Nested)) => self.part(reason, now)?,
                 Phase::Showing | Phase::Returning(_) | Phase::Finishing(_)
                     if self.terminal.resizes().is_under_way() =>
                 {

@@ -52,7 +52,8 @@ impl Switcher {
         resumed: Option<&Position>,
     ) -> Panes {
         let resumed = resumed.cloned().unwrap_or_default();
-        self.scrollback_of = Some(session.id());
+        // A terminal that comes back to a split may have had any of the panes alone before.
+        self.scrollback_of = (resumed.panes.is_empty() || resumed.zoomed).then(|| session.id());
         let mut panes = Panes::new(self.open(session, view.area(), true), resumed.earlier);
         panes.set_zoomed(resumed.zoomed);
         let layout = self.layout_of(&panes);
@@ -107,6 +108,12 @@ impl Switcher {
         }
         // What has been typed so far is for the pane that it was typed in.
         panes.flush_keys();
+        if panes.is_zoomed() {
+            // It shrinks while it is still watched, so that its bookmark follows the rewrapping.
+            panes.focused().viewer().set_claim(Claim::Nothing);
+            panes.focused().viewing().fit(Anchor::Natural);
+            panes.follow_line_numbers(&mut view.follower);
+        }
         panes.focused_mut().leave_view(view);
         if panes.get(id).is_some() {
             panes.move_focus(id);

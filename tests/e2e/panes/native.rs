@@ -90,3 +90,12 @@ fn a_synchronized_frame_holds_up_only_its_own_pane() {
     });
     assert!(counts, "the other pane always waited");
 }
+
+#[test]
+fn a_zoomed_pane_that_ends_leaves_all_its_lines() {
+    let home = with_shells(&["a", "b"]);
+    let mut terminal = side_by_side(&home);
+    terminal.press([ZOOM, "seq -f 'line %.0f' 5000; exit\r"].concat());
+    terminal.expect_lines(1..=5000);
+    terminal.expect_session(&home, "b");
+}
