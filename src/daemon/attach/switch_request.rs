@@ -83,7 +83,8 @@ pub(crate) async fn focus(
         identity.peer.is_owner() && !identity.is_recorder && client.is_none_or(|id| id == identity.id)
     };
     let viewers = layout.sessions().iter().flat_map(|pane| pane.viewers().all().to_vec()).filter(is_meant);
-    match (viewers.max_by_key(|viewer| (viewer.may_write(), viewer.typed_at(), viewer.id())), client) {
+    match (viewers.max_by_key(|viewer| (viewer.may_write(), viewer.terminal_typed_at(), viewer.id())), client)
+    {
         (Some(viewer), _) => summon(&viewer, session, Arrival::Plain, Some(zoom)).await,
         (None, Some(id)) => {
             let message =

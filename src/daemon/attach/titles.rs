@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::daemon::session::{AttachedTerminal, Layout, Session};
-use crate::screen::Screen;
+use crate::daemon::session::{AttachedTerminal, Layout, Session, layout};
+use crate::screen::{Anchor, Screen};
 use crate::view::{Composite, Title};
 
 /// What has become of a session's program, if it has ended.
@@ -48,7 +48,18 @@ pub(crate) fn compose(layout: &Layout, focused: u64) -> Screen {
     for session in layout.sessions() {
         session.live_screen().catch_up();
         composite.set_title(session.id(), plain_title(session, session.id() == focused));
-        composite.draw_screen(session.id(), &session.screen());
+        match layout::pane_area(session)
+            .map(|area| area.size())
+            .filter(|&size| size != session.screen().size())
+        {
+            // Some terminal has it zoomed.
+            Some(size) => {
+                let mut screen = session.screen().clone();
+                screen.resize(size, Anchor::Natural);
+                composite.draw_screen(session.id(), &screen);
+            }
+            None => composite.draw_screen(session.id(), &session.screen()),
+        }
     }
     composite.into_screen(focused)
 }

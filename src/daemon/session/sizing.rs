@@ -4,6 +4,7 @@
 //! that fills some terminal is then sized by the same policy, between that terminal and the others.
 
 use std::rc::Rc;
+use std::time::Instant;
 
 use nix::sys::signal::Signal;
 use scrmux_proto::{EventKind, SizePolicy};
@@ -49,7 +50,12 @@ pub(crate) fn resize(session: &Session, size: Size, anchor: Anchor) {
 }
 
 /// Of the sizes that `viewers` want, the one that `policy` picks. The last of them has attached last.
-fn choose(policy: SizePolicy, viewers: &[Rc<Viewer>], wish: impl Fn(&Viewer) -> Size) -> Option<Size> {
+fn choose(
+    policy: SizePolicy,
+    viewers: &[Rc<Viewer>],
+    typed_at: fn(&Viewer) -> Option<Instant>,
+    wish: impl Fn(&Viewer) -> Size,
+) -> Option<Size> {
     let writers = viewers.iter().filter(|viewer| viewer.may_write());
     let combine = |pick: fn(usize, usize) -> usize| {
         let wishes = writers.clone().map(|viewer| wish(viewer));
@@ -59,7 +65,7 @@ fn choose(policy: SizePolicy, viewers: &[Rc<Viewer>], wish: impl Fn(&Viewer) -> 
         SizePolicy::Smallest => combine(usize::min),
         SizePolicy::Largest => combine(usize::max),
         SizePolicy::Fixed => None,
-        _ => writers.max_by_key(|viewer| viewer.typed_at()).map(|viewer| wish(viewer)),
+        _ => writers.max_by_key(|viewer| typed_at(viewer)).map(|viewer| wish(viewer)),
     }
 }
 
@@ -74,14 +80,24 @@ fn claimants(panes: &[Rc<Session>]) -> Vec<Rc<Viewer>> {
     viewers
 }
 
-/// Whether this viewer's terminal is the one that typed last in the session, and in its layout.
-pub(super) fn leads(session: &Session, viewer: &Viewer) -> bool {
-    let leads_layout = |layout: Rc<Layout>| {
-        let latest = claimants(layout.sessions()).into_iter().max_by_key(|other| other.typed_at());
-        latest.is_none_or(|latest| latest.id() == viewer.id())
+/// The size that a session's own terminals call for, while it is alone.
+fn wanted_alone(session: &Session) -> Option<Size> {
+    choose(session.meta().size_policy, &session.viewers().all(), Viewer::typed_at, Viewer::area)
+}
+
+/// The id of the terminal that typed last in a session or, if that is a pane, in its layout.
+pub(crate) fn leading_terminal(session: &Session) -> Option<u64> {
+    let in_layout = |layout: Rc<Layout>| {
+        let writers = claimants(layout.sessions()).into_iter().filter(|viewer| viewer.may_write());
+        writers.max_by_key(|viewer| viewer.terminal_typed_at())
     };
+    session.layout().and_then(in_layout).or_else(|| session.viewers().leader()).map(|viewer| viewer.id())
+}
+
+/// Whether typing on this viewer's terminal could change no size.
+pub(super) fn leads(session: &Session, viewer: &Viewer) -> bool {
     session.viewers().leader().is_some_and(|leader| leader.id() == viewer.id())
-        && session.layout().is_none_or(leads_layout)
+        && (viewer.claim() == Claim::Nothing || leading_terminal(session) == Some(viewer.id()))
 }
 
 /// Has the session, or its layout, take the size that the terminals call for.
@@ -90,15 +106,16 @@ pub(super) fn fit_to_viewers(session: &Session, resized: Resized<'_>) {
     if let Some(layout) = session.layout() {
         fit_layout(&layout, resized);
     } else {
-        let wanted = choose(session.meta().size_policy, &session.viewers().all(), Viewer::area);
-        resize_for(session, wanted, resized);
+        resize_for(session, wanted_alone(session), resized);
     }
     session.notify();
 }
 
 /// A layout keeps its size while the terminals call for one that it does not fit.
 fn fit_layout(layout: &Layout, resized: Resized<'_>) {
-    let wanted = choose(layout.size_policy(), &claimants(layout.sessions()), Viewer::area).map(Size::clamped);
+    let wanted =
+        choose(layout.size_policy(), &claimants(layout.sessions()), Viewer::terminal_typed_at, Viewer::area)
+            .map(Size::clamped);
     match wanted.filter(|&size| size != layout.size() && layout.tree().fits(size)) {
         Some(size) => layout.changed(layout.tree().clone(), size, None).install_after(resized),
         None => {
@@ -114,10 +131,17 @@ pub(super) fn fit_to_layout(session: &Rc<Session>, layout: &Layout, resized: Res
     let size = match layout::pane_area(session).map(|area| area.size()) {
         Some(part) => {
             let wish = |viewer: &Viewer| if viewer.claim() == Claim::Terminal { viewer.area() } else { part };
-            choose(layout.size_policy(), &claimants(std::slice::from_ref(session)), wish).unwrap_or(part)
+            let viewers = claimants(std::slice::from_ref(session));
+            // Where sizes are fixed, a zoomed pane has the whole of the layout's.
+            let is_zoomed =
+                viewers.iter().any(|viewer| viewer.may_write() && viewer.claim() == Claim::Terminal);
+            choose(layout.size_policy(), &viewers, Viewer::typed_at, wish).unwrap_or(if is_zoomed {
+                layout.size()
+            } else {
+                part
+            })
         }
-        None => choose(session.meta().size_policy, &session.viewers().all(), Viewer::area)
-            .unwrap_or(layout.size()),
+        None => wanted_alone(session).unwrap_or(layout.size()),
     };
     resize_for(session, Some(size), resized);
 }

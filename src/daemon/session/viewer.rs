@@ -88,6 +88,8 @@ pub(crate) struct AttachedTerminal {
     traits: RefCell<Option<TerminalTraits>>,
     /// A terminal has the focus until it says otherwise.
     has_focus: Cell<bool>,
+    /// In any of its panes.
+    typed_at: Cell<Option<Instant>>,
     /// One for all its sessions, so that waiting costs the same however many it shows.
     woken: Notify,
 }
@@ -100,6 +102,7 @@ impl AttachedTerminal {
             size: Cell::new(size),
             traits: RefCell::new(None),
             has_focus: Cell::new(true),
+            typed_at: Cell::new(None),
             woken: Notify::new(),
         }
     }
@@ -271,8 +274,14 @@ impl Viewer {
         self.typed_at.get()
     }
 
+    /// When its terminal was last typed on, in this pane or another.
+    pub(crate) fn terminal_typed_at(&self) -> Option<Instant> {
+        self.terminal.typed_at.get()
+    }
+
     pub(super) fn set_typed_at(&self, at: Option<Instant>) {
         self.typed_at.set(at);
+        self.terminal.typed_at.update(|before| before.max(at));
     }
 
     pub(super) fn post(&self, write: impl FnOnce(&mut Inbox)) {

@@ -278,3 +278,34 @@ fn a_recording_has_one_session_or_its_layout() {
     assert_eq!(places(&home), "a:80x10** b:80x10");
     drop(recorders);
 }
+
+#[test]
+fn the_terminal_that_typed_last_leads_the_layout_whichever_pane_that_was_in() {
+    let home = with_shells(&["a", "b", "c"]);
+    home.run("split a --session c --down");
+    let mut first = side_by_side(&home);
+    let mut second = Terminal::open(home.command(&words("attach a")), 60, 30);
+    second.press("echo two\r");
+    second.expect("two");
+    first.press([RIGHT, "exit\r"].concat());
+    expect_places(&mut first, &home, "a:80x11+0+1** c:80x11+0+13");
+    home.run("detach c --others");
+    assert_eq!(second.finish(), 0);
+}
+
+#[test]
+fn where_sizes_are_fixed_a_zoomed_pane_has_the_layouts_and_a_capture_shows_it_in_its_place() {
+    let home = with_shells(&[]);
+    home.configure("hints = false\nsize_policy = 'fixed'");
+    start_shell(&home, "a");
+    start_shell(&home, "b");
+    home.run("resize a 50x10");
+    home.run("split a --session b");
+    home.enter("a", "printf '%040d' 7");
+    home.wait_for("a", "007");
+    let composed = home.run("capture a --layout");
+    let mut terminal = home.attach("a");
+    terminal.press(ZOOM);
+    expect_places(&mut terminal, &home, "a:50x10+0+1* b:24x9+26+1");
+    assert_eq!(home.run("capture a --layout"), composed);
+}

@@ -13,7 +13,7 @@ use crate::daemon::common::{Connection, Fallible, Peer, invalid};
 use crate::daemon::manager::environment::Origin;
 use crate::daemon::manager::{Daemon, create};
 use crate::daemon::server::state::Server;
-use crate::daemon::session::{Hold, Session, activity, layout};
+use crate::daemon::session::{Hold, Session, activity, layout, sizing};
 
 /// How long `detach` waits for the terminals to be let go.
 const DETACH_TIME: Duration = Duration::from_secs(1);
@@ -96,7 +96,7 @@ pub(super) async fn create(
 
 pub(super) async fn detach(daemon: &Daemon, Detach { name, client, others, .. }: Detach) -> Fallible<()> {
     let session = daemon.session(&name)?;
-    let spared = session.viewers().leader().filter(|_| others).map(|leader| leader.id());
+    let spared = sizing::leading_terminal(&session).filter(|_| others);
     let is_chosen = |id: u64| Some(id) != spared && client.is_none_or(|client| client == id);
     let viewers: Vec<_> =
         session.viewers().all().iter().filter(|viewer| is_chosen(viewer.id())).cloned().collect();
