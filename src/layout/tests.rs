@@ -64,6 +64,8 @@ fn the_room_of_a_pane_that_goes_is_its_neighbours() {
     assert_eq!(without(2), "1:60x39+0+1 3:59x39+61+1");
     assert_eq!(split(&three(), 1, 4, Right).keeping(&|id| id != 4), Some(three()));
     assert_eq!(three().keeping(&|_| false), None);
+    let excerpt = arranged(&[1, 2, 3], Arrangement::Columns).excerpt(&|id| id != 2);
+    assert_eq!(excerpt, Some(arranged(&[1, 3], Arrangement::Columns)));
 }
 
 #[test]

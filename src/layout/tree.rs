@@ -111,6 +111,14 @@ impl Tree {
         (!kept.is_empty()).then(|| Tree::of_parts(axis, kept))
     }
 
+    /// As [`Tree::keeping`], but the parts that stay keep their proportions, and so tell nothing of the others.
+    pub(crate) fn excerpt(&self, wanted: &impl Fn(u64) -> bool) -> Option<Tree> {
+        let Tree::Split(axis, parts) = self else { return self.keeping(wanted) };
+        let excerpt = |part: &Part| Some(Part { share: part.share, tree: part.tree.excerpt(wanted)? });
+        let kept: Vec<Part> = parts.iter().filter_map(excerpt).collect();
+        (!kept.is_empty()).then(|| Tree::of_parts(*axis, kept))
+    }
+
     /// With the pane `new` on one side of `pane`, on a screen of `size`. The error is for a person.
     pub(crate) fn splitting(
         &self,

@@ -147,7 +147,7 @@ impl Switcher {
             !enclosing.contains(&id)
                 && layout.session(id).is_some_and(|session| self.terminal.may_see(session))
         };
-        layout.tree().keeping(&|id| id == focused || is_visible(id)).unwrap_or(Tree::Pane(focused))
+        layout.tree().excerpt(&|id| id == focused || is_visible(id)).unwrap_or(Tree::Pane(focused))
     }
 
     /// Opens and closes panes to match the focused session's layout, claims their sizes, and lays the view
