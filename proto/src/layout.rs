@@ -55,7 +55,7 @@ record! {
         size: Option<Extent>,
         /// A running session to move there, in place of a new one.
         session: Option<String>,
-        /// The session to make. The layout gives it its size, and without a `cwd` it starts where `name` is.
+        /// The session to make. The layout gives it its size and, unless it has them, its name and directory.
         new: NewSession,
         /// The pty of the session at whose prompt this was typed. The terminal that typed it moves its
         /// focus to the new pane, if it shows that layout.

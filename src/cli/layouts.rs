@@ -56,7 +56,7 @@ fn extent(text: &str) -> Result<Extent, String> {
 /// The new pane goes to the right, unless you name another side. Typed at a session's prompt, it also
 /// moves your focus there.
 #[derive(clap::Args)]
-#[command(after_help = example("scrmux split work --down --size 30% -- htop\nscrmux split work --session build"))]
+#[command(disable_help_flag = true, after_help = example("scrmux split work --down --size 30% -- htop\nscrmux split work --session build"))]
 pub(super) struct Split {
     #[command(flatten)]
     target: Target,
@@ -65,7 +65,7 @@ pub(super) struct Split {
     /// The new pane's columns or rows, or its share [default: half]
     #[arg(short = 'l', long, value_name = "N|N%", value_parser = extent)]
     size: Option<Extent>,
-    /// The new session's name [default: the lowest free number]
+    /// The new session's name [default: the tab's name and a number, such as work-2]
     #[arg(long = "name", value_name = "NEW")]
     new_name: Option<String>,
     /// Bring in this running session, in place of a new one
@@ -77,6 +77,18 @@ pub(super) struct Split {
     /// Keep the pane after its program ends, until `kill`
     #[arg(long)]
     keep: bool,
+    /// To the right, as in tmux
+    #[arg(short = 'h', hide = true, conflicts_with_all = ["Side", "vertical"])]
+    horizontal: bool,
+    /// Below, as in tmux
+    #[arg(short = 'v', hide = true, conflicts_with = "Side")]
+    vertical: bool,
+    /// Leave the focus where it is
+    #[arg(short, long)]
+    detached: bool,
+    /// Print help
+    #[arg(long, action = clap::ArgAction::Help)]
+    help: Option<bool>,
     /// The program and its arguments [default: your shell]
     #[arg(last = true)]
     command: Vec<OsString>,
@@ -91,10 +103,11 @@ impl Split {
         new.command = self.command.into_iter().map(|word| word.into_vec().into()).collect();
         let cwd = self.cwd.map(|cwd| globals.path_for_daemon(cwd)).transpose()?;
         new.cwd = cwd.map(|cwd| cwd.into_os_string().into_vec().into());
-        let split =
-            scrmux_proto::Split::default().name(name).direction(self.side.direction().unwrap_or_default());
+        let side =
+            self.side.direction().unwrap_or(if self.vertical { Direction::Down } else { Direction::Right });
+        let split = scrmux_proto::Split::default().name(name).direction(side);
         // A script must not take the keys of a person who is typing.
-        let tty = tty_of_prompt().filter(|_| client.is_local());
+        let tty = tty_of_prompt().filter(|_| client.is_local() && !self.detached);
         let pane = client.split(split.size(self.size).session(self.session).new(new).tty(tty)).await?;
         if globals.json { print_json(&pane) } else { print(printable(&pane.name)) }
     }

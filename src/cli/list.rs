@@ -130,9 +130,11 @@ fn align<const N: usize>(headings: [&str; N], mut rows: Vec<[String; N]>) -> Vec
 /// The lines below a session's own.
 fn notes(session: &SessionInfo, all: &[SessionInfo]) -> Vec<String> {
     let mut notes = Vec::new();
-    if session.pane.is_some() {
-        let others = all.iter().filter(|other| other.layout == session.layout && other.name != session.name);
-        let names: Vec<&str> = others.map(|other| other.name.as_str()).collect();
+    let is_beside = |other: &&SessionInfo| {
+        session.layout.is_some() && other.layout == session.layout && other.name != session.name
+    };
+    let names: Vec<&str> = all.iter().filter(is_beside).map(|other| other.name.as_str()).collect();
+    if !names.is_empty() {
         notes.push(format!("beside {}", shorten(&names.join(", "), MAX_COMMAND)));
     }
     if let Some(Activity { state, message: Some(message), .. }) = &session.activity {

@@ -47,10 +47,10 @@ fn a_split_with_no_room_or_past_the_limit_says_why() {
     let refusal = |direction, extent, cols, rows| {
         Tree::Pane(1).splitting(1, 2, direction, extent, Size { cols, rows }).unwrap_err()
     };
-    assert!(refusal(Right, None, 8, 5).ends_with("two need 9 columns, and this one has 8"));
-    assert!(refusal(Down, None, 80, 3).ends_with("two need 3 rows, and this one has 2"));
+    assert!(refusal(Right, None, 8, 5).ends_with("two panes need 9 columns, and it has 8"));
+    assert!(refusal(Down, None, 80, 3).ends_with("two panes need 3 rows, and it has 2"));
     assert!(refusal(Right, None, 80, 1).ends_with("on a screen of 80x1"));
-    assert!(refusal(Right, Some(Extent::Cells(76)), 80, 5).ends_with("it can have 4 to 75"));
+    assert!(refusal(Right, Some(Extent::Cells(76)), 80, 5).ends_with("can have 4 to 75 columns"));
     assert!(refusal(Right, Some(Extent::Percent(100)), 80, 5).contains("1% to 99%"));
     let full = arranged(&Vec::from_iter(0..64), Arrangement::Tiled);
     assert!(full.splitting(0, 64, Right, None, Size::MAX).unwrap_err().contains("64 panes"));

@@ -228,10 +228,7 @@ fn cells_for_new_pane(axis: Axis, length: usize, extent: Option<Extent>) -> Resu
     let unit = axis.unit();
     let both = length - 1;
     if both < 2 * least {
-        return Err(format!(
-            "there is no room for another pane: two need {} {unit}, and this one has {length}",
-            2 * least + 1
-        ));
+        return Err(format!("no room: two panes need {} {unit}, and it has {length}", 2 * least + 1));
     }
     let allowed = least..=both - least;
     match extent {
@@ -241,7 +238,7 @@ fn cells_for_new_pane(axis: Axis, length: usize, extent: Option<Extent>) -> Resu
         }
         Some(Extent::Cells(cells)) if allowed.contains(&usize::from(cells)) => Ok(cells.into()),
         Some(Extent::Cells(cells)) => Err(format!(
-            "there is no room for a pane of {cells} {unit}; here it can have {least} to {}",
+            "no room for a size of {cells}: the new pane can have {least} to {} {unit}",
             allowed.end()
         )),
         Some(_) => Err("a pane's share must be from 1% to 99%".into()),

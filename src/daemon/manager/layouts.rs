@@ -57,6 +57,7 @@ impl Place {
         let placeholder = random_id();
         let area = Geometry::at_least(&self.tree_with(placeholder)?, target.size()).area_of(placeholder);
         request.size = area.map(|area| area.size().into());
+        request.name = request.name.or_else(|| name_for_pane(daemon, &target));
         request.size_policy = Some(target.size_policy());
         let session = create::create(daemon, request, origin, None).await?;
         // The layout may have changed while the program was started.
@@ -69,6 +70,20 @@ impl Place {
             ))),
         }
     }
+}
+
+/// `work-2` for the second pane of `work`. A tab's place goes by its name, so it stays if `work` ends.
+fn name_for_pane(daemon: &Daemon, layout: &Layout) -> Option<String> {
+    /// This leaves room for the number.
+    const MAX_STEM: usize = 56;
+    let eldest = layout.session(layout.eldest())?.name();
+    let stem = eldest
+        .rsplit_once('-')
+        .filter(|(_, number)| number.parse::<u8>().is_ok())
+        .map_or(&*eldest, |(stem, _)| stem);
+    let stem: String = stem.chars().take(MAX_STEM).collect();
+    let is_free = |name: &String| !daemon.sessions.borrow().is_taken(name) && !daemon.starting.contains(name);
+    (2..).map(|number: u32| format!("{stem}-{number}")).find(is_free)
 }
 
 /// The layout of a session that must be one of several panes.

@@ -14,13 +14,13 @@ fn keys_split_in_the_panes_directory_and_an_ended_pane_gives_its_room_back() {
     terminal.expect("in /usr");
     terminal.press("\x1c\"echo in $PWD\r");
     terminal.expect("in /var");
-    expect_places(&mut terminal, &home, "1:39x11+41+1 2:39x11+41+13* a:40x23+0+1");
-    assert_eq!([terminal.find("┬─ 1 ─"), terminal.find("├─ 2 ─")], [(40, 0), (40, 12)]);
-    assert_eq!(home.info("a")["layout"], home.info("2")["layout"]);
+    expect_places(&mut terminal, &home, "a:40x23+0+1 a-2:39x11+41+1 a-3:39x11+41+13*");
+    assert_eq!([terminal.find("┬─ a-2 ─"), terminal.find("├─ a-3 ─")], [(40, 0), (40, 12)]);
+    assert_eq!(home.info("a")["layout"], home.info("a-3")["layout"]);
 
     // The way back is to the pane that had the focus, and an edge stops it.
     terminal.press([LEFT, LEFT, RIGHT, "exit\r"].concat());
-    expect_places(&mut terminal, &home, "1:39x23+41+1 a:40x23+0+1*");
+    expect_places(&mut terminal, &home, "a:40x23+0+1* a-2:39x23+41+1");
     terminal.press("\x1co\x1cxy");
     expect_places(&mut terminal, &home, "a:80x24*");
     terminal.expect_session(&home, "a");
@@ -108,8 +108,8 @@ fn what_cannot_be_done_is_refused_with_the_reason_and_starts_nothing() {
     let home = with_shells(&["a", "b"]);
     home.run("resize a 8x4");
     for (line, reason) in [
-        ("split a -- touch started", "two need 9 columns, and this one has 8"),
-        ("split a --down --size 2", "it can have 1 to 1"),
+        ("split a -- touch started", "two panes need 9 columns, and it has 8"),
+        ("split a --down --size 2", "can have 1 to 1 rows"),
         ("split a --session a", "beside itself"),
         ("split b --name a", "already exists"),
         ("split b -- /no/such/program", "/no/such/program"),
@@ -122,14 +122,14 @@ fn what_cannot_be_done_is_refused_with_the_reason_and_starts_nothing() {
     assert_eq!((places(&home).as_str(), home.path("started").exists()), ("a:8x4 b:80x24", false));
 
     home.run("resize b 200x100");
-    for count in 1..64 {
-        assert_eq!(home.run("split b --down -- cat"), format!("{count}\n"));
+    for count in 2..=64 {
+        assert_eq!(home.run("split b --down -- cat"), format!("b-{count}\n"));
         home.run("arrange b tiled");
     }
     assert!(home.fails(&words("split b --session a")).contains("may have 64 panes"));
     assert!(home.fails(&words("resize b 2000x3")).contains("no room"));
     let mut terminal = home.open(&words("attach b"));
-    terminal.expect("─ 63 ─");
+    terminal.expect("─ b-64");
     expect_layout(&mut terminal, &home, "b");
     assert!(home.fails(&words("arrange b columns")).contains("it needs 319x2"));
 }
@@ -193,7 +193,7 @@ fn a_split_that_is_typed_at_a_prompt_takes_the_focus_and_a_scripts_does_not() {
     home.enter("a", "scrmux split --name script --size 9; echo status $?");
     terminal.expect("status 0");
     expect_places(&mut terminal, &home, "a:70x23+0+1* script:9x23+71+1");
-    terminal.press("scrmux split --down --name typed\r");
+    terminal.press("scrmux split -v --name typed\r");
     expect_places(&mut terminal, &home, "a:70x11+0+1 script:9x23+71+1 typed:70x11+0+13*");
     terminal.press("scrmux focus --up --zoom\r");
     expect_places(&mut terminal, &home, "a:80x24+0+1* script:9x23+71+1 typed:70x11+0+13");
