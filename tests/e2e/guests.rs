@@ -265,7 +265,7 @@ fn as_root_a_guest_sees_only_the_panes_that_are_shared_and_cannot_move_them() {
     guest.press("four");
     home.expect_file("guest-pane", "onefour");
     home.run(&format!("share private {WRITER}"));
-    guest.expect("─ private  root is here");
+    guest.expect("root is here");
     home.run("unshare work --layout");
     assert_ne!(guest.finish(), 0);
     assert_eq!(home.info("guest-pane")["clients"], 1);

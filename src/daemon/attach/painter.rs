@@ -122,7 +122,8 @@ impl Painter {
             if !is_ready && !self.owes_frame {
                 continue;
             }
-            composite.set_title(id, titles::title(pane.session(), pane.viewer().terminal(), is_focused));
+            let room = composite.geometry().area_of(id).map_or(composite.area(), |area| area.size());
+            composite.set_title(id, titles::title(pane.viewing(), room));
             match pane.overlay(&mut view.overlay) {
                 Some(Overlay::Browser(browser)) if self.owes_frame => composite.draw_browser(id, browser),
                 Some(Overlay::Browser(_)) => {}

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::daemon::session::{AttachedTerminal, Layout, Session, layout};
-use crate::screen::{Anchor, Screen};
+use crate::daemon::session::{Layout, Session, Viewing, layout};
+use crate::screen::{Anchor, Screen, Size};
 use crate::view::{Composite, Title};
 
 /// What has become of a session's program, if it has ended.
@@ -21,9 +21,12 @@ fn plain_title(session: &Session, is_focused: bool) -> Title {
     }
 }
 
-/// As `terminal` shows it, with whoever else has their focus there. A guest is not told the activity.
-pub(super) fn title(session: &Session, terminal: &AttachedTerminal, is_focused: bool) -> Title {
-    let mut title = plain_title(session, is_focused);
+/// As a terminal shows it that has this much `room` for the pane, with whoever else has their focus there.
+/// A guest is not told the activity.
+pub(super) fn title(viewing: &Viewing, room: Size) -> Title {
+    let session = viewing.session();
+    let terminal = viewing.viewer().terminal();
+    let mut title = plain_title(session, viewing.viewer().is_focused());
     let own = terminal.identity();
     if !terminal.is_owners() {
         title.activity = Default::default();
@@ -35,10 +38,11 @@ pub(super) fn title(session: &Session, terminal: &AttachedTerminal, is_focused: 
     let names: BTreeSet<&str> = others
         .map(|other| if other.peer.uid == own.peer.uid { "another terminal" } else { &other.user })
         .collect();
-    if title.remark.is_empty() && !names.is_empty() {
-        let verb = if names.len() == 1 { "is" } else { "are" };
-        title.remark = format!("{} {verb} here", Vec::from_iter(names).join(", "));
-    }
+    let verb = if names.len() == 1 { "is" } else { "are" };
+    let company = (!names.is_empty()).then(|| format!("{} {verb} here", Vec::from_iter(names).join(", ")));
+    let size = session.screen().size();
+    let cropped = (size.cols > room.cols || size.rows > room.rows).then(|| "cropped".to_owned());
+    title.remark = Vec::from_iter([condition(session), cropped, company].into_iter().flatten()).join(", ");
     title
 }
 

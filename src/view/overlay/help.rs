@@ -31,12 +31,9 @@ impl Help {
         Help { heading: format!("Press {}, then:", keymap.prefix_name()), entries }
     }
 
-    /// The lines inside the box, for a terminal of this many rows.
-    fn lines(&self, rows: usize) -> Vec<Vec<Piece>> {
-        /// The box's two edges, the heading, the last line, and a blank one beside each of those.
-        const OTHER_ROWS: usize = 6;
-        let fits = self.entries.len() + OTHER_ROWS <= rows;
-        let height = if fits { self.entries.len() } else { self.entries.len().div_ceil(2) };
+    /// The lines inside the box, with the entries in this many columns.
+    fn lines(&self, columns: usize) -> Vec<Vec<Piece>> {
+        let height = self.entries.len().div_ceil(columns);
         let mut list = vec![Vec::new(); height];
         let mut left = 0;
         for column in self.entries.chunks(height) {
@@ -55,8 +52,12 @@ impl Help {
     }
 
     pub(super) fn draw(&self, rows: &mut [Cow<'_, Row>], size: Size) {
-        let lines = self.lines(size.rows);
-        let width = lines.iter().flatten().map(|(x, text, _)| x + text_width(text)).max().unwrap_or(0);
+        let width_of = |lines: &[Vec<Piece>]| {
+            lines.iter().flatten().map(|(x, text, _)| x + text_width(text)).max().unwrap_or(0)
+        };
+        let [tall, wide] = [1, 2].map(|columns| self.lines(columns));
+        let lines = if tall.len() + 2 > size.rows && width_of(&wide) + 2 <= size.cols { wide } else { tall };
+        let width = width_of(&lines);
         let left = size.cols.saturating_sub(width + 4) / 2;
         let top = size.rows.saturating_sub(lines.len() + 2) / 2;
         let dim = Style::with_attrs(Attrs::DIM);

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use scrmux_proto::Activity;
 
-use super::lines::FOCUS_COLOR;
 use crate::activity;
 use crate::screen::{Attrs, Row, Style, text_width};
 use crate::view::compose::{badge_style, shorten};
@@ -32,8 +31,8 @@ impl Title {
             text if text.is_empty() => text,
             text => format!(" {text} "),
         };
-        // Reverse video shows the focus on a terminal without colours too.
-        let focused = Style { fg: FOCUS_COLOR, ..Style::with_attrs(Attrs::REVERSE | Attrs::BOLD) };
+        // Reverse video can be read in any colours, and without any.
+        let focused = Style::with_attrs(Attrs::REVERSE | Attrs::BOLD);
         let state = padded(&activity::label(&self.activity), cols.len().saturating_sub(FOR_THE_NAME));
         let name = padded(&self.name, cols.len() - 1 - text_width(&state));
         let mut x = row.write_str(
