@@ -164,7 +164,7 @@ fn the_wheel_opens_the_history_where_a_selection_stays_in_view_and_a_failed_copy
     let mut terminal = home.attach("s");
     terminal.press("\x1b[<64;1;1M");
     terminal.expect("history 98/");
-    terminal.press("Vkk");
+    terminal.press("\x1c[Vkk");
     terminal.expect("history 96/");
     assert!(terminal.oracle.text().contains("line 98"));
     terminal.press("y");

@@ -40,6 +40,7 @@ pub(super) enum Command {
     },
     OverlayKeys(Vec<Key>),
     OverlayMouse(Mouse),
+    CloseOverlay,
     /// An overlay is to go on with its search or its copy.
     OverlayWork,
 }
@@ -108,6 +109,7 @@ pub(super) fn run(
             browser.mouse(in_browser(mouse), size)
         }
         (Command::OverlayMouse(mouse), Some(overlay)) => overlay.mouse(mouse, size),
+        (Command::CloseOverlay, _) => OverlayAction::Close,
         (Command::OverlayWork, Some(Overlay::Browser(browser))) => browser.work(),
         _ => OverlayAction::Stay,
     };
@@ -170,7 +172,13 @@ fn act(
         Action::Paste if !pane.viewer().may_write() => return Ok(Next::SayReadOnly),
         Action::Paste => return Ok(Next::Paste),
         Action::Help => Overlay::help(keymap),
-        Action::History => Overlay::Browser(Box::new(browse(pane, view))),
+        Action::History => match view.overlay.take() {
+            Some(Overlay::Browser(mut browser)) => {
+                browser.take_keys();
+                Overlay::Browser(browser)
+            }
+            _ => Overlay::Browser(Box::new(browse(pane, view))),
+        },
         _ if !has_begun => return Err(invalid("still attaching; try again")),
         Action::Pick => {
             Overlay::Picker(Picker::new(roster.choices(), session.id(), check_may_manage(pane).is_ok()))

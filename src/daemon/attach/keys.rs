@@ -45,6 +45,12 @@ impl Router {
                 (Routed::Action(action), _) => return Some(Command::Bound(action)),
                 (Routed::Unbound, _) => return Some(Command::Unbound(event.key)),
                 (Routed::Swallowed, _) => {}
+                (Routed::Program, Some(Overlay::Browser(browser)))
+                    if may_write && is_press(&event) && browser.yields_to(event.key) =>
+                {
+                    pane.press(event, raw, view.display.caps, now);
+                    return Some(Command::CloseOverlay);
+                }
                 (Routed::Program, Some(overlay)) => return key_for_overlay(overlay, event),
                 (Routed::Program, None) if !may_write => return is_press(&event).then_some(Command::Ignored),
                 (Routed::Program, None) => pane.press(event, raw, view.display.caps, now),

@@ -6,7 +6,7 @@ use regex::{Regex, RegexBuilder};
 
 use super::pages::{Pages, Place};
 use super::{OverlayAction, edit};
-use crate::input::{Gesture, Key};
+use crate::input::{Code, Gesture, Key};
 use crate::screen::{Attrs, Color, Marks, Pos, Row, Screen, Size, text_width};
 use crate::view::compose::bar;
 
@@ -57,8 +57,8 @@ pub(crate) struct Browser {
     message: &'static str,
     /// Where the mouse's button went down, while it is down.
     pressed_at: Option<Point>,
-    /// The wheel has opened it, and so closes it at the end of the history.
-    closes_at_end: bool,
+    /// The wheel has opened it. As with a terminal's own scrollback, typing or the end of the history closes it.
+    is_a_glance: bool,
 }
 
 impl Browser {
@@ -80,7 +80,7 @@ impl Browser {
             copying: None,
             message: "",
             pressed_at: None,
-            closes_at_end: false,
+            is_a_glance: false,
         };
         browser.move_view(0);
         browser.show_cursor();
@@ -110,9 +110,22 @@ impl Browser {
     }
 
     pub(crate) fn opened_by_wheel(mut self) -> Browser {
-        self.closes_at_end = true;
+        self.is_a_glance = true;
         self.wheel(-1);
         self
+    }
+
+    /// From now on all keys are its own.
+    pub(crate) fn take_keys(&mut self) {
+        self.is_a_glance = false;
+    }
+
+    /// Whether this key closes it and goes to the program.
+    pub(crate) fn yields_to(&self, key: Key) -> bool {
+        self.is_a_glance
+            && matches!(key.code, Code::Char(_))
+            && key.code != Code::ESCAPE
+            && key.text() != Some('q')
     }
 
     /// The button went down at `from` on the session's screen, whose row `top` was the terminal's first.
@@ -134,7 +147,7 @@ impl Browser {
         let before = self.top;
         self.scroll(ROWS_A_STEP * down);
         let is_past_end = down > 0 && self.top <= before && self.mark.is_none();
-        if self.closes_at_end && is_past_end { OverlayAction::Close } else { OverlayAction::Stay }
+        if self.is_a_glance && is_past_end { OverlayAction::Close } else { OverlayAction::Stay }
     }
 
     /// A drag selects, and scrolls at the edges. Letting go copies.
@@ -422,10 +435,10 @@ impl Browser {
         let status = match self.typing {
             Some(_) => format!("{prompt}  {message}"),
             None => {
-                let hint = if message.is_empty() {
-                    "q quits  / ? search  [ ] prompts  v V select  y copies"
-                } else {
-                    message
+                let hint = match message {
+                    "" if self.is_a_glance => "q quits  typing goes to the program",
+                    "" => "q quits  / ? search  [ ] prompts  v V select  y copies",
+                    message => message,
                 };
                 format!("history {}/{}  {hint}", line - lines.start + 1, lines.end - lines.start)
             }

@@ -78,10 +78,14 @@ fn the_wheel_scrolls_one_panes_history_while_the_other_runs_on() {
     terminal.press("echo typed\r");
     terminal.expect("typed");
     print_lines(&home, "b", 101..=200);
-    terminal.press([RIGHT, "?line 17\r", LEFT, "echo again\r"].concat());
+    terminal.press([RIGHT, "\x1c[?line 17\r", LEFT, "echo again\r"].concat());
     terminal.expect("again");
     terminal.expect("│line 17\n");
-    terminal.press("\x1b[<65;50;5M".repeat(40));
+    terminal.press([RIGHT, "q\x1b[<64;50;5M"].concat());
+    terminal.expect("q quits  typ");
+    terminal.press("echo by the way\r");
+    terminal.expect("│by the way");
+    terminal.press("\x1b[<64;50;5M\x1b[<65;50;5M\x1b[<65;50;5M");
     expect_layout(&mut terminal, &home, "a");
 }
 
