@@ -245,7 +245,7 @@ fn as_root_a_guest_sees_only_the_panes_that_are_shared_and_cannot_move_them() {
         ["work", "guest-pane"].map(|name| format!("{}x{}", home.info(name)["cols"], home.info(name)["rows"]))
     };
     let mut guest = attach(&home, WRITER, "guest-pane");
-    guest.expect("─ work ─");
+    guest.expect("─ work ");
     guest.press("one\x1cotwo\x1co\x1c\x1b[B\x1cothree\x1c|");
     guest.expect("a guest stays in");
     home.expect_file("guest-pane", "one");

@@ -289,6 +289,7 @@ fn the_terminal_that_typed_last_leads_the_layout_whichever_pane_that_was_in() {
     home.run("split a --session c --down");
     let mut first = side_by_side(&home);
     let mut second = Terminal::open(home.command(&words("attach a")), 60, 30);
+    second.expect("a ready");
     second.press("echo two\r");
     second.expect("two");
     first.press([RIGHT, "exit\r"].concat());
