@@ -64,12 +64,12 @@ fn no_message_lacks_golden_bytes_or_a_place_in_the_specification() {
             tags(&requests, "type"),
             names!(Request: Hello Ping Data Status List New Kill Rename Resize Detach Capture Dump Restore Draw
             Getch Send Wait Run Events Env Share Unshare Upgrade Shutdown Attach Input Resized Ack Leave
-            Exec ExecInput Report Switch Notice Split Unsplit Focus Arrange Swap),
+            Exec ExecInput Report Switch Notice Split Unsplit Focus Arrange Swap Watch ReadHistory WatchInput),
         ),
         (
             tags(&replies, "type"),
             names!(Reply: Hello Pong Ok Error Data Status Sessions Session Drawn Exit Env Event Attached Output
-            Resized Ended WantsInput Copied),
+            Resized Ended WantsInput Copied Update History),
         ),
         (
             tags(&replies, "event"),

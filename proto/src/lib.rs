@@ -41,6 +41,7 @@ mod golden;
 mod layout;
 mod reply;
 mod request;
+mod watch;
 
 pub use activity::{Activity, ActivityChange, ActivityState, Report};
 pub use attach::{
@@ -60,6 +61,10 @@ pub use reply::{
 pub use request::{
     Capture, Detach, Dump, Exec, ExecInput, Format, Hello, NewSession, Region, Request, Restore, SendInput,
     Size, SizePolicy, Until, Wait,
+};
+pub use watch::{
+    History, Line, MouseInput, PaneState, PaneUpdate, ReadHistory, Span, Update, Watch, WatchInput,
+    WatchedLayout, WatchedPane,
 };
 
 /// A string that need not be UTF-8. It is written as `bin`, and read from `bin` or `str`.

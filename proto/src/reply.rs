@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Activity, ActivityChange, Attached, Bytes, Copied, Ended, FocusChange, Hello, LayoutChange, Output,
-    Region, Size,
+    Activity, ActivityChange, Attached, Bytes, Copied, Ended, FocusChange, Hello, History, LayoutChange,
+    Output, Region, Size, Update,
 };
 
 /// A message from the daemon to a client.
@@ -39,18 +39,22 @@ pub enum Reply {
     Env { variables: BTreeMap<String, Option<Bytes>> },
     /// One item of `Events`, or the answer to `Getch`.
     Event(Event),
-    /// Answers `Attach`.
+    /// Answers `Attach` and `Watch`.
     Attached(Attached),
     /// While attached: bytes for the terminal.
     Output(Output),
     /// While attached with `follow`: the output from here on is for this size.
     Resized { size: Size },
-    /// The last message of an attach.
+    /// The last message of an attach or a watch.
     Ended(Ended),
     /// During an `Exec`: asks for one piece of standard input.
     WantsInput,
     /// While attached: text for the `copy_command`.
     Copied(Copied),
+    /// While watching: what has changed.
+    Update(Update),
+    /// Answers `ReadHistory`.
+    History(History),
     /// A reply of a later version.
     #[serde(other)]
     Unknown,
@@ -201,6 +205,9 @@ record! {
         /// Its cells in that layout, unless it is alone.
         #[serde(skip_serializing_if = "Option::is_none")]
         pane: Option<Region>,
+        /// Unless it is saved: a name that it keeps through renames, and that no other session ever gets.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        id: Option<String>,
     }
 }
 

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    ActivityState, Arrange, Attach, Bytes, Call, Focus, Notice, Report, Split, Swap, Switch, Unsplit,
+    ActivityState, Arrange, Attach, Bytes, Call, Focus, Notice, ReadHistory, Report, Split, Swap, Switch,
+    Unsplit, Watch, WatchInput,
 };
 
 /// A message from a client to the daemon. Wherever there is a `name`, it is a session's.
@@ -72,7 +73,8 @@ pub enum Request {
     Input { bytes: Bytes },
     /// While attached: the terminal has a new size.
     Resized { size: Size },
-    /// While attached: the oldest unacknowledged `Output` has been written to the terminal.
+    /// While attached: the oldest unacknowledged `Output` has been written to the terminal. While
+    /// watching: the oldest such `Update` has been shown.
     Ack,
     /// While attached: detaches.
     Leave,
@@ -96,6 +98,12 @@ pub enum Request {
     Arrange(Arrange),
     /// Has two panes change places.
     Swap(Swap),
+    /// Turns this connection into a watcher, which is sent rows of text.
+    Watch(Watch),
+    /// While watching: asks for lines of history.
+    ReadHistory(ReadHistory),
+    /// While watching: types, or asks for a size.
+    WatchInput(WatchInput),
     /// A request of a later version, or one that holds a value of a later version.
     #[serde(other)]
     Unknown,
