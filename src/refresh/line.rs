@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::rc::Rc;
 
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::screen::{Cell, Marks, Revision, Row, ShellMark, StyleId};
 
@@ -110,6 +110,26 @@ impl Line {
             shell_marks: row.shell_marks().to_vec(),
         }
     }
+}
+
+/// Works out how each row should look, and where `lines` show it now. A row that they show
+/// already is recognised by its revision, without reading its cells.
+pub(super) fn targets<'a>(lines: &[Line], rows: &[&'a Row]) -> Vec<Target<'a>> {
+    let mut by_id: Option<FxHashMap<u64, usize>> = None;
+    let mut target = |(y, row): (usize, &&'a Row)| {
+        let has_id = |line: &Line| line.revision.is_some_and(|revision| revision.id == row.revision().id);
+        let origin = if lines.get(y).is_some_and(has_id) {
+            Some(y)
+        } else {
+            let ids = lines.iter().enumerate().filter_map(|(y, line)| Some((line.revision?.id, y)));
+            by_id.get_or_insert_with(|| ids.collect()).get(&row.revision().id).copied()
+        };
+        match origin.map(|y| &lines[y]).filter(|line| line.revision == Some(row.revision())) {
+            Some(line) => Target { row, look: Rc::<Look>::clone(&line.look), origin },
+            None => Target::of(row, origin),
+        }
+    };
+    rows.iter().enumerate().map(&mut target).collect()
 }
 
 pub(super) fn same(a: &Rc<Look>, b: &Rc<Look>) -> bool {

@@ -5,6 +5,7 @@ mod caps;
 mod database;
 mod erase;
 mod line;
+mod mirror;
 mod modes;
 mod motion;
 mod paint;
@@ -16,13 +17,11 @@ mod scroll;
 mod tests;
 
 use std::ops::Range;
-use std::rc::Rc;
-
-use rustc_hash::FxHashMap;
 
 use crate::screen::{Cell, Marks, Pos, Rectangle, Row, Size, Style};
 pub(crate) use caps::{Cap, Caps};
-use line::{Line, Look, Target};
+use line::{Line, Target};
+pub(crate) use mirror::Mirror;
 pub(crate) use modes::Settings;
 use motion::Cursor;
 
@@ -227,7 +226,7 @@ impl Display {
         {
             self.clear();
         }
-        let targets = self.targets(rows);
+        let targets = line::targets(&self.lines, rows);
         let likely = self.scroll_panes(panes, &targets);
         let mut plan = self.plan_scrolls(&targets[..height], &likely);
         if targets.len() > height {
@@ -252,26 +251,6 @@ impl Display {
         if let Some(pos) = cursor {
             self.move_to(pos.within(self.size));
         }
-    }
-
-    /// Works out how each row should look, and where the terminal shows it now. A row that it shows
-    /// already is recognised by its revision, without reading its cells.
-    fn targets<'a>(&self, rows: &[&'a Row]) -> Vec<Target<'a>> {
-        let mut by_id: Option<FxHashMap<u64, usize>> = None;
-        let mut target = |(y, row): (usize, &&'a Row)| {
-            let has_id = |line: &Line| line.revision.is_some_and(|revision| revision.id == row.revision().id);
-            let origin = if self.lines.get(y).is_some_and(has_id) {
-                Some(y)
-            } else {
-                let ids = self.lines.iter().enumerate().filter_map(|(y, line)| Some((line.revision?.id, y)));
-                by_id.get_or_insert_with(|| ids.collect()).get(&row.revision().id).copied()
-            };
-            match origin.map(|y| &self.lines[y]).filter(|line| line.revision == Some(row.revision())) {
-                Some(line) => Target { row, look: Rc::<Look>::clone(&line.look), origin },
-                None => Target::of(row, origin),
-            }
-        };
-        rows.iter().enumerate().map(&mut target).collect()
     }
 
     /// Appends `CSI count last`; a count of 1 goes without saying.

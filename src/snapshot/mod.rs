@@ -16,6 +16,7 @@ use crate::emulator::Emulator;
 use crate::layout::StoredLayout;
 use crate::screen::{Color, Pos, Screen, Size};
 pub(crate) use render::render;
+pub(crate) use render::spans::{line_of, mode_names};
 pub(crate) use stored::StoredScreen;
 
 /// The most bytes that a dump may hold, packed or unpacked.

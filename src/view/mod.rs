@@ -3,6 +3,7 @@
 
 mod compose;
 mod family;
+mod feed;
 mod frame;
 mod overlay;
 mod pace;
@@ -27,6 +28,7 @@ use crate::screen::{
 use compose::Viewport;
 pub(crate) use compose::shorten;
 pub(crate) use family::Family;
+pub(crate) use feed::{Feed, MESSAGE_BUDGET};
 use frame::Frame;
 pub(crate) use overlay::{Browser, Choice, Details, Overlay, OverlayAction, Picker, Question};
 pub(crate) use pace::Pacer;

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::screen::{Attrs, Cell, Color, Marks, Mode, Row, Screen, Underline};
 
-const MODES: [(&str, Mode); 8] = [
+pub(super) const MODES: [(&str, Mode); 8] = [
     ("autowrap", Mode::AUTOWRAP),
     ("insert", Mode::INSERT),
     ("newline", Mode::NEWLINE),
@@ -50,9 +50,8 @@ fn color(color: Color) -> Value {
     }
 }
 
-fn cell(row: &Row, cell: Cell) -> JsonCell {
-    let style = row.style(cell);
-    let underline = match style.attrs.underline() {
+pub(super) fn attribute_names(attrs: Attrs) -> impl Iterator<Item = &'static str> {
+    let underline = match attrs.underline() {
         Underline::None => None,
         Underline::Single => Some("underline"),
         Underline::Double => Some("double_underline"),
@@ -61,14 +60,19 @@ fn cell(row: &Row, cell: Cell) -> JsonCell {
         Underline::Dashed => Some("dashed_underline"),
     };
     let named =
-        Attrs::TABLE.iter().filter(|(attr, ..)| style.attrs.contains(*attr)).map(|(_, name, ..)| *name);
+        Attrs::TABLE.iter().filter(move |(attr, ..)| attrs.contains(*attr)).map(|(_, name, ..)| *name);
+    named.chain(underline)
+}
+
+fn cell(row: &Row, cell: Cell) -> JsonCell {
+    let style = row.style(cell);
     JsonCell {
         text: row.text_of(cell, &mut [0; 4]).into(),
         width: cell.width(),
         fg: color(style.fg),
         bg: color(style.bg),
         underline_color: color(style.underline_color),
-        attrs: named.chain(underline).collect(),
+        attrs: attribute_names(style.attrs).collect(),
         link: style.link.map(|link| link.uri.clone()),
     }
 }

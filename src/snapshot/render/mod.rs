@@ -2,6 +2,7 @@
 
 mod html;
 mod json;
+pub(super) mod spans;
 
 use std::io::{self, Write};
 
