@@ -9,6 +9,7 @@ mod registry;
 mod script;
 mod server;
 mod session;
+mod watch;
 
 pub(crate) use recovery::{check_state, run_keeper};
 pub(crate) use server::run;

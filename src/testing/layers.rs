@@ -22,8 +22,8 @@ const LAYERS: [&str; 15] = [
     "client",
     "cli",
 ];
-const DAEMON_LAYERS: [&str; 8] =
-    ["common", "session", "registry", "recovery", "manager", "script", "attach", "server"];
+const DAEMON_LAYERS: [&str; 9] =
+    ["common", "session", "registry", "recovery", "manager", "script", "attach", "watch", "server"];
 /// These are no part of the product, and may use anything.
 const EXEMPT: [&str; 2] = ["testing", "internals"];
 

@@ -75,6 +75,7 @@ pub(crate) async fn serve(
         label: printable(&request.label.chars().take(MAX_LABEL).collect::<String>()),
         is_read_only: request.read_only || request.follow,
         is_recorder: request.follow,
+        is_watcher: false,
         token: request.token,
         followed: peer.is_owner().then(|| origin.followed.clone()),
     };

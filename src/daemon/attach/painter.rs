@@ -96,7 +96,7 @@ impl Painter {
 
     fn due_alone(&self, view: &View, panes: &Panes, now: Instant) -> Option<Instant> {
         let session = panes.focused().session();
-        let has_changed = panes.focused().frame_due(now).is_some();
+        let has_changed = panes.focused().viewing().frame_due(now).is_some();
         let wanted = if has_changed || self.owes_frame() {
             now
         } else {
@@ -109,7 +109,7 @@ impl Painter {
     /// A program that is in the middle of a frame holds up only its own pane.
     fn due_among_panes(&self, panes: &Panes, now: Instant) -> Option<Instant> {
         let own = self.owes_frame().then_some(now).or(self.overview_due);
-        panes.iter().filter_map(|pane| pane.frame_due(now)).chain(own).min()
+        panes.iter().filter_map(|pane| pane.viewing().frame_due(now)).chain(own).min()
     }
 
     /// Draws on the view's composite those panes that have something new to show.
@@ -118,7 +118,7 @@ impl Painter {
         for pane in panes.iter_mut() {
             let id = pane.id();
             let is_focused = pane.viewer().is_focused();
-            let is_ready = (is_focused || !self.is_for_echo) && pane.frame_due(now) == Some(now);
+            let is_ready = (is_focused || !self.is_for_echo) && pane.viewing().frame_due(now) == Some(now);
             if !is_ready && !self.owes_frame {
                 continue;
             }

@@ -98,21 +98,9 @@ impl Pane {
         if self.viewer().is_focused() { in_view } else { &mut self.browser }
     }
 
-    /// When to draw it, if it has changed: now, unless its program is in the middle of a frame.
-    pub(super) fn frame_due(&self, now: Instant) -> Option<Instant> {
-        if !self.viewer().has_changed() {
-            return None;
-        }
-        let unfinished = self.session().live_screen().unfinished_until().filter(|&until| until > now);
-        if unfinished.is_some() {
-            self.viewer().await_change();
-        }
-        Some(unfinished.unwrap_or(now))
-    }
-
     /// Whether it is ready with its first change since the person typed. That is said once.
     pub(super) fn take_echo(&self, now: Instant) -> bool {
-        self.frame_due(now) == Some(now) && self.awaits_echo.take()
+        self.viewing.frame_due(now) == Some(now) && self.awaits_echo.take()
     }
 
     /// Takes note of what resizes and restores have done to the numbers of the session's lines.
@@ -205,11 +193,11 @@ impl Pane {
         }
     }
 
-    /// Pastes as a terminal does, with a return for each line's end.
     pub(super) fn paste(&self, text: &str, now: Instant) {
-        self.type_in(Piece::PasteStart, Some(now));
-        self.type_in(Piece::Pasted(text.replace('\n', "\r").as_bytes()), None);
-        self.type_in(Piece::PasteEnd, None);
+        if self.viewer().may_write() {
+            self.note_typing(now);
+            self.viewing.keyboard().paste(text);
+        }
     }
 
     pub(super) fn click(&self, mouse: Mouse, view: &View, now: Instant) {

@@ -80,7 +80,7 @@ pub(crate) async fn focus(
     let session = neighbours.first().and_then(|&id| layout.session(id)).unwrap_or(&named);
     let is_meant = |viewer: &Rc<Viewer>| {
         let identity = viewer.terminal().identity();
-        identity.peer.is_owner() && !identity.is_recorder && client.is_none_or(|id| id == identity.id)
+        identity.is_owners() && !identity.is_recorder && client.is_none_or(|id| id == identity.id)
     };
     let viewers = layout.sessions().iter().flat_map(|pane| pane.viewers().all().to_vec()).filter(is_meant);
     match (viewers.max_by_key(|viewer| (viewer.may_write(), viewer.terminal_typed_at(), viewer.id())), client)

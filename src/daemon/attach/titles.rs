@@ -36,7 +36,9 @@ pub(super) fn title(viewing: &Viewing, room: Size) -> Title {
         viewers.iter().filter(|viewer| viewer.is_focused()).map(|viewer| viewer.terminal().identity());
     let others = focused.filter(|other| other.id != own.id && !other.is_recorder && !own.is_recorder);
     let names: BTreeSet<&str> = others
-        .map(|other| if other.peer.uid == own.peer.uid { "another terminal" } else { &other.user })
+        .map(|other| {
+            if other.peer.uid == own.peer.uid && !other.is_watcher { "another terminal" } else { &other.user }
+        })
         .collect();
     let verb = if names.len() == 1 { "is" } else { "are" };
     let company = (!names.is_empty()).then(|| format!("{} {verb} here", Vec::from_iter(names).join(", ")));

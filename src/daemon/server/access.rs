@@ -41,6 +41,7 @@ const OWNER_REQUESTS: &[&str] = &[
     "focus",
     "arrange",
     "swap",
+    "watch",
 ];
 const GUEST_REQUESTS: [&str; 3] = ["ping", "list", "attach"];
 

@@ -9,8 +9,8 @@ use tokio::net::UnixStream;
 use super::access;
 use super::requests::{self, Unfinished};
 use super::state::Server;
-use crate::daemon::attach;
 use crate::daemon::common::{Connection, Peer, failed, invalid};
+use crate::daemon::{attach, watch};
 
 const HANDSHAKE_TIME: Duration = Duration::from_secs(5);
 /// A guest only sends keys and small requests.
@@ -52,6 +52,12 @@ async fn converse(server: &Server, connection: &mut Connection) -> Result<(), Co
                 match Box::pin(attach::serve(server.daemon(), connection, *request, &mut unfinished.hold))
                     .await
                 {
+                    Ok(ended) => return ended,
+                    Err(failure) => Err(failure),
+                }
+            }
+            (Ok(()), Request::Watch(request)) => {
+                match Box::pin(watch::serve(server.daemon(), connection, request)).await {
                     Ok(ended) => return ended,
                     Err(failure) => Err(failure),
                 }

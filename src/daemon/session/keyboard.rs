@@ -52,6 +52,15 @@ impl<'a> Keyboard<'a> {
         }
     }
 
+    /// Pastes as a terminal does: with a return for each line's end, and without Escape, which could end the paste.
+    pub(crate) fn paste(self, text: &str) {
+        self.type_in(Piece::PasteStart);
+        self.relay(Piece::Pasted(
+            text.replace("\r\n", "\r").replace('\n', "\r").replace('\x1b', "").as_bytes(),
+        ));
+        self.relay(Piece::PasteEnd);
+    }
+
     pub(crate) fn flush(self) {
         if let Some(program) = self.session.program() {
             program.flush_input();

@@ -56,7 +56,7 @@ pub(super) use meta::{Followed, Meta};
 use program::Program;
 use screen::LiveScreen;
 pub(super) use services::{AttentionCall, Services};
-pub(super) use viewer::{Arrival, AttachedTerminal, Claim, Identity, Location, Viewer};
+pub(super) use viewer::{Arrival, AttachedTerminal, Claim, Identity, Inbox, Location, Viewer};
 use viewers::Viewers;
 pub(super) use viewing::Viewing;
 use watchers::Watchers;
@@ -134,6 +134,11 @@ impl Session {
 
     pub(crate) fn id(&self) -> u64 {
         self.id
+    }
+
+    /// The id as clients are told it. A reader of JSON could not take the number exactly.
+    pub(crate) fn public_id(&self) -> String {
+        format!("{:016x}", self.id)
     }
 
     pub(crate) fn meta(&self) -> Ref<'_, Meta> {

@@ -56,7 +56,7 @@ fn choose(
     typed_at: fn(&Viewer) -> Option<Instant>,
     wish: impl Fn(&Viewer) -> Size,
 ) -> Option<Size> {
-    let writers = viewers.iter().filter(|viewer| viewer.may_write());
+    let writers = viewers.iter().filter(|viewer| viewer.may_write() && viewer.has_size());
     let combine = |pick: fn(usize, usize) -> usize| {
         let wishes = writers.clone().map(|viewer| wish(viewer));
         wishes.reduce(|a, b| Size { cols: pick(a.cols, b.cols), rows: pick(a.rows, b.rows) })

@@ -73,10 +73,19 @@ pub(crate) struct Identity {
     pub label: String,
     pub is_read_only: bool,
     pub is_recorder: bool,
+    /// It is sent rows and not bytes. Its connection is the owner's, but the person may be anybody.
+    pub is_watcher: bool,
     /// The same in an attach that resumes this one.
     pub token: Option<u64>,
     /// What the owner's terminal brought.
     pub followed: Option<Followed>,
+}
+
+impl Identity {
+    /// Whether it is the owner who sits at it.
+    pub(crate) fn is_owners(&self) -> bool {
+        self.peer.is_owner() && !self.is_watcher
+    }
 }
 
 /// What is known of a terminal, whichever session it shows.
@@ -112,12 +121,12 @@ impl AttachedTerminal {
     }
 
     pub(crate) fn is_owners(&self) -> bool {
-        self.identity.peer.is_owner()
+        self.identity.is_owners()
     }
 
     /// A guest may see only what is shared with them.
     pub(crate) fn may_see(&self, session: &Session) -> bool {
-        self.is_owners() || session.meta().is_shared_with(self.identity.peer.uid)
+        self.identity.peer.is_owner() || session.meta().is_shared_with(self.identity.peer.uid)
     }
 
     /// Waits until one of its sessions has posted something, or has changed.
@@ -216,12 +225,22 @@ impl Viewer {
         self.may_write.get()
     }
 
+    /// For a notice to the owner.
+    pub(crate) fn role(&self) -> &'static str {
+        if self.may_write() { "can type" } else { "watching" }
+    }
+
     pub(super) fn forbid_writing(&self) {
         self.may_write.set(false);
     }
 
     pub(crate) fn area(&self) -> Size {
         self.area.get()
+    }
+
+    /// A watcher has no size until it asks for one.
+    pub(super) fn has_size(&self) -> bool {
+        !self.terminal.identity.is_watcher || self.claim() != Claim::Nothing
     }
 
     pub(super) fn claim(&self) -> Claim {
@@ -261,7 +280,7 @@ impl Viewer {
         self.has_changed.get()
     }
 
-    pub(crate) fn await_change(&self) {
+    pub(super) fn await_change(&self) {
         self.awaits_change.set(true);
     }
 

@@ -135,12 +135,12 @@ impl Viewers {
         match *effect {
             Effect::Bell => self.post_to_all(|inbox| inbox.bell = true),
             Effect::ColorQuery => self.post_to_all(|inbox| inbox.color_query = true),
-            Effect::Clipboard { .. } => queue_for(&|who| who.peer.is_owner() && !who.is_read_only),
+            Effect::Clipboard { .. } => queue_for(&|who| who.is_owners() && !who.is_read_only),
             Effect::ClipboardQuery { .. } => {
                 let leader = self.owners_leader().map(|leader| leader.id());
                 queue_for(&|who| Some(who.id) == leader);
             }
-            Effect::Notification(_) => queue_for(&|who| who.peer.is_owner()),
+            Effect::Notification(_) => queue_for(&|who| who.is_owners()),
             Effect::Title | Effect::Sign(_) => {}
         }
     }

@@ -90,6 +90,18 @@ impl Viewing {
         Keyboard::new(&self.session, self.viewer.id())
     }
 
+    /// When to draw the session, if it has changed: now, unless its program is in the middle of a frame.
+    pub(crate) fn frame_due(&self, now: Instant) -> Option<Instant> {
+        if !self.viewer().has_changed() {
+            return None;
+        }
+        let unfinished = self.session().live_screen().unfinished_until().filter(|&until| until > now);
+        if unfinished.is_some() {
+            self.viewer().await_change();
+        }
+        Some(unfinished.unwrap_or(now))
+    }
+
     /// Doing so again does nothing.
     pub(crate) fn leave(&self) {
         remove(&self.session, &self.viewer);
@@ -126,7 +138,7 @@ impl Viewing {
         viewer.terminal().set_focus(true);
         activity::note_looking(session);
         session.services().note_key(session.id(), now);
-        if !was_leader {
+        if !was_leader && viewer.has_size() {
             follow_environment(session, viewer);
             sizing::fit_to_viewers(session, None);
         }
@@ -196,18 +208,21 @@ fn report_focus(session: &Session, viewer: &Viewer) {
 /// Tells the log, the owner and the readers of events that a terminal has come or gone.
 fn make_known(session: &Session, viewer: &Viewer, verb: &str, event: EventKind) {
     let Identity { id, peer, user, .. } = viewer.terminal().identity();
-    if peer.is_owner() {
+    if viewer.terminal().is_owners() {
         if viewer.is_focused() {
             session.note_used();
         }
         tracing::debug!(session = session.name(), terminal = id, "a terminal {verb}");
     } else {
-        let role = if viewer.may_write() { "can type" } else { "watching" };
         tracing::info!(session = session.name(), user, uid = peer.uid, "a guest {verb}");
-        session.viewers().tell_owner(&format!("{user} {verb} ({role})"));
+        session.viewers().tell_owner(&format!("{user} {verb} ({})", viewer.role()));
     }
     session.announce(event);
-    sizing::fit_to_viewers(session, None);
+    if viewer.has_size() {
+        sizing::fit_to_viewers(session, None);
+    } else {
+        session.notify();
+    }
 }
 
 /// Takes the environment of the owner's terminal. One without an agent leaves the session's as it is.

@@ -91,6 +91,8 @@ pub(super) async fn handle(
         | Request::Input { .. }
         | Request::Resized { .. }
         | Request::Notice(_)
+        | Request::ReadHistory(_)
+        | Request::WatchInput(_)
         | Request::Ack
         | Request::Leave => {
             return Err(invalid("that message has no meaning at this point"));

@@ -42,6 +42,7 @@ pub(super) fn describe(session: &Session) -> SessionInfo {
         .used_ms(meta.used_ms)
         .status(meta.exit.as_ref().and_then(|exit| exit.status))
         .shared(meta.grants.clone())
+        .id(session.public_id())
         .layout(session.layout_number())
         .pane(layout::pane_area(session).as_ref().map(Into::into))
         .activity(session.activity().get().clone())
