@@ -43,7 +43,9 @@ mod view;
 
 #[doc(hidden)]
 pub use cli::main;
-pub use client::{Address, AttachOptions, Client, Error, Events, Frame, Outcome, Recording, Result};
+pub use client::{
+    Address, AttachOptions, Client, Error, Events, Frame, Outcome, Recording, Result, Watched, Watching,
+};
 pub use scrmux_proto as proto;
 pub use snapshot::{ColorPairs, DumpError, DumpFormat, Snapshot};
 

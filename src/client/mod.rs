@@ -11,6 +11,7 @@ mod screens;
 mod scripts;
 mod ssh;
 mod terminal;
+mod watch;
 
 use std::io;
 use std::path::PathBuf;
@@ -30,6 +31,7 @@ pub(crate) use screens::milliseconds;
 pub(crate) use scripts::safe_cut;
 pub use scripts::{Events, Frame, Recording};
 pub(crate) use terminal::{is_typed_at_prompt, require_terminal, terminal_size, tty_of_prompt};
+pub use watch::{Watched, Watching};
 
 /// How many daemons in a row may die under a request that changes nothing, before it fails.
 const QUERY_ATTEMPTS: usize = 5;
