@@ -1,0 +1,100 @@
+// The WebSocket, which comes back by itself.
+
+/** The code with which the server says that trying again is of no use. */
+const FINAL = 4000;
+/** The server sends something every five seconds. */
+const MAX_SILENCE_MS = 12000;
+const FIRST_PAUSE_MS = 200;
+const LONGEST_PAUSE_MS = 5000;
+
+/**
+ * @typedef {object} Listener
+ * @property {() => string | undefined} session The id of the session to come back to.
+ * @property {(message: ToPage) => void} take
+ * @property {(reason: string, isFinal: boolean) => void} lost
+ */
+
+export class Connection {
+  /** @type {WebSocket | undefined} */
+  #socket;
+  #pause = FIRST_PAUSE_MS;
+  /** For the next try or, while connected, for giving up on a silent link. */
+  #timer = 0;
+  #isOver = false;
+  #token;
+  #listener;
+
+  /**
+   * @param {string} token
+   * @param {Listener} listener
+   */
+  constructor(token, listener) {
+    this.#token = token;
+    this.#listener = listener;
+    // A phone that wakes up should not wait out a pause.
+    const hurry = () => {
+      if (!this.#socket && !this.#isOver) {
+        this.#open();
+      }
+    };
+    addEventListener("online", hurry);
+    document.addEventListener("visibilitychange", hurry);
+    this.#open();
+  }
+
+  #open() {
+    const url = new URL("socket", location.href);
+    url.protocol = url.protocol.replace("http", "ws");
+    const session = this.#listener.session();
+    url.search = session ? `session=${session}` : "";
+    const socket = new WebSocket(url, ["scrmux", `token.${this.#token}`]);
+    socket.onmessage = (event) => {
+      this.#awaitMessage();
+      /** @type {ToPage} */
+      const message = JSON.parse(event.data);
+      // A greeting alone does not show that the daemon is back.
+      if (!message.hello) {
+        this.#pause = FIRST_PAUSE_MS;
+      }
+      this.#listener.take(message);
+    };
+    socket.onclose = (event) => this.#drop(event.reason, event.code === FINAL);
+    this.#socket = socket;
+    this.#awaitMessage();
+  }
+
+  #awaitMessage() {
+    clearTimeout(this.#timer);
+    this.#timer = setTimeout(() => this.#drop("", false), MAX_SILENCE_MS);
+  }
+
+  /**
+   * @param {string} reason
+   * @param {boolean} isFinal
+   */
+  #drop(reason, isFinal) {
+    if (this.#socket) {
+      this.#socket.onmessage = null;
+      this.#socket.onclose = null;
+      this.#socket.close();
+    }
+    this.#socket = undefined;
+    this.#isOver = isFinal;
+    clearTimeout(this.#timer);
+    if (!isFinal) {
+      this.#timer = setTimeout(() => this.#open(), this.#pause);
+      this.#pause = Math.min(2 * this.#pause, LONGEST_PAUSE_MS);
+    }
+    this.#listener.lost(reason, isFinal);
+  }
+
+  /**
+   * Nothing is kept while the link is down, since keys that arrive minutes late could do anything.
+   * @param {FromPage} message
+   */
+  send(message) {
+    if (this.#socket?.readyState === WebSocket.OPEN) {
+      this.#socket.send(JSON.stringify(message));
+    }
+  }
+}

@@ -1,0 +1,200 @@
+// Puts the page together, and says how things stand.
+
+import { Connection } from "./connection.js";
+import { badge, byId, hasSelection } from "./dom.js";
+import { selectedText } from "./grid.js";
+import { Keyboard } from "./keyboard.js";
+import { reportMouse } from "./mouse.js";
+import { Overview } from "./overview.js";
+import { Stage } from "./stage.js";
+
+/** @import { Pane } from "./pane.js" */
+
+const NOTICE_MS = 4000;
+const ZOOM_STEP = 1.2;
+/** The server takes a message of 1 MiB, and its other fields are small. */
+const MAX_INPUT_BYTES = 1000000;
+
+/** @type {Connection | undefined} */
+let connection;
+/** Only a link that may write has one. @type {Keyboard | undefined} */
+let keyboard;
+/** The id of the session that was chosen, until it is being watched. @type {string | undefined} */
+let chosen;
+/** Why the screen is not live; empty while it is. */
+let trouble = "";
+let noticeTimer = 0;
+
+const stage = new Stage((message) => connection?.send(message), showHeader);
+const overview = new Overview(choose);
+
+/** @param {string} text */
+function setTrouble(text) {
+  trouble = text;
+  clearTimeout(noticeTimer);
+  byId("status").textContent = text;
+  document.body.classList.toggle("stale", text !== "");
+}
+
+/** @param {string} notice */
+function say(notice) {
+  clearTimeout(noticeTimer);
+  byId("status").textContent = notice;
+  noticeTimer = setTimeout(() => setTrouble(trouble), NOTICE_MS);
+}
+
+function showHeader() {
+  const state = stage.focused?.state;
+  const name = state?.name ?? "scrmux";
+  byId("name").textContent = name;
+  byId("title").textContent = state?.activity.message ?? state?.title ?? "";
+  const made = badge(state?.activity ?? { state: "idle" }, Boolean(state?.exit));
+  byId("badge").replaceWith(Object.assign(made, { id: "badge" }));
+  const urgent = overview.urgent;
+  document.title = urgent ? `● ${urgent.name}: ${urgent.activity.state} – scrmux` : state ? `${name} – scrmux` : name;
+  overview.mark(stage.focused?.id);
+}
+
+/** @param {string} id */
+function choose(id) {
+  chosen = id;
+  connection?.send({ watch: id });
+  if (matchMedia("(max-width: 700px)").matches) {
+    overview.setOpen(false);
+  } else {
+    keyboard?.focus();
+  }
+}
+
+/**
+ * @param {Pane | undefined} pane
+ * @param {Input} input
+ */
+function sendInput(pane, input) {
+  // Until a new watch has sent its panes, the old ones' numbers could mean others.
+  if (!pane || chosen || stage.pane(pane.number) !== pane) {
+    return;
+  }
+  if (new Blob([JSON.stringify(input)]).size > MAX_INPUT_BYTES) {
+    say("That is too much to paste: the limit is 1 MB.");
+    return;
+  }
+  connection?.send({ input: { ...input, pane: pane.number } });
+}
+
+/** @param {Input} input */
+function type(input) {
+  const pane = stage.focused;
+  sendInput(pane, input);
+  if (pane && !pane.history.isLive) {
+    pane.history.goLive();
+  }
+  pane?.cursor.scrollIntoView({ block: "nearest", inline: "nearest" });
+}
+
+function allowWriting() {
+  keyboard = new Keyboard(type, say);
+  reportMouse(stage, sendInput);
+  byId("fit").hidden = false;
+  byId("fit").addEventListener("click", () => sendInput(stage.focused, stage.wantedSize()));
+  document.addEventListener("visibilitychange", () => sendInput(stage.focused, { focus: !document.hidden }));
+  if (!matchMedia("(pointer: coarse)").matches) {
+    keyboard.focus();
+  }
+}
+
+/** @param {NonNullable<ToPage["ended"]>} ended */
+function describeEnd({ name, reason, status }) {
+  const how = reason === "killed" ? "was killed" : status ? `has ended with status ${status}` : "has ended";
+  return reason === "shutdown" ? "scrmux has been shut down." : `The session ${name ? `${name} ` : ""}${how}.`;
+}
+
+/** @param {ToPage} message */
+function take(message) {
+  if (message.hello) {
+    byId("access").hidden = message.hello.write;
+    if (message.hello.write && !keyboard) {
+      allowWriting();
+    }
+  } else if (message.sessions) {
+    overview.setSessions(message.sessions);
+    if (!stage.focused && message.sessions.length === 0) {
+      setTrouble("There are no sessions yet.");
+    } else if (trouble) {
+      overview.setOpen(overview.count > 0);
+    }
+    showHeader();
+  } else if (message.watching) {
+    chosen = chosen === message.watching ? undefined : chosen;
+    stage.beginWatch();
+    setTrouble("");
+  } else if (message.layout || message.panes) {
+    stage.apply(message);
+    // A tab that is hidden draws no frames, and so is sent none.
+    requestAnimationFrame(() => {
+      connection?.send("ack");
+      if (stage.focused) {
+        keyboard?.moveTo(stage.focused.cursor);
+      }
+    });
+  } else if (message.history) {
+    stage.pane(message.history.pane)?.history.take(message.history);
+  } else if (message.ended) {
+    setTrouble(describeEnd(message.ended));
+  } else if (message.notice) {
+    say(message.notice);
+  }
+}
+
+/**
+ * @param {string} reason
+ * @param {boolean} isFinal
+ */
+function lost(reason, isFinal) {
+  if (!isFinal) {
+    setTrouble(`${reason || "The connection is lost."} Reconnecting…`);
+  } else if (!trouble.startsWith("The session")) {
+    setTrouble(reason);
+  }
+}
+
+byId("larger").addEventListener("click", () => stage.zoomBy(ZOOM_STEP));
+byId("smaller").addEventListener("click", () => stage.zoomBy(1 / ZOOM_STEP));
+// A click on one of these must not take the keys from the session.
+document.querySelector("header")?.addEventListener("mousedown", (event) => {
+  if (event.target instanceof HTMLButtonElement) {
+    event.preventDefault();
+  }
+});
+byId("stage").addEventListener("mousedown", (event) => {
+  const pane = stage.paneAt(event.target);
+  if (pane) {
+    stage.focus(pane);
+  }
+});
+byId("stage").addEventListener("click", () => {
+  if (!hasSelection()) {
+    keyboard?.focus();
+  }
+});
+document.addEventListener("copy", (event) => {
+  const text = selectedText();
+  if (text !== undefined) {
+    event.clipboardData?.setData("text/plain", text);
+    event.preventDefault();
+  }
+});
+// Safari lays its keyboard over the page, and does not shrink that.
+visualViewport?.addEventListener("resize", () => {
+  const visible = visualViewport ? visualViewport.height * visualViewport.scale : innerHeight;
+  document.body.style.setProperty("--visible-height", `${visible}px`);
+});
+// A new link may differ from the last only in its token.
+addEventListener("hashchange", () => location.reload());
+
+const token = location.hash.slice(1);
+if (/^[\w-]+$/.test(token)) {
+  connection = new Connection(token, { session: () => chosen ?? stage.focused?.id, take, lost });
+} else {
+  setTrouble("This link is not whole. It must end with # and a token.");
+}
