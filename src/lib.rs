@@ -40,6 +40,7 @@ mod snapshot;
 mod testing;
 mod transport;
 mod view;
+mod web;
 
 #[doc(hidden)]
 pub use cli::main;

@@ -1,6 +1,7 @@
-//! Catching one Ctrl-C, in such a way that the process can still die of it.
+//! Catching the signals by which a person ends a command.
 
 use nix::sys::signal::{SigSet, Signal, raise};
+use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::oneshot;
 
 /// Returns at the first SIGINT. A second ends the process, so a person can always leave.
@@ -30,4 +31,19 @@ pub(super) fn first() -> impl Future<Output = ()> {
 pub(super) fn die() {
     _ = SigSet::from(Signal::SIGINT).thread_unblock();
     _ = raise(Signal::SIGINT);
+}
+
+/// Is ready at the first signal that asks this process to end. Under nohup a hangup is none.
+pub(super) fn until_told_to_stop() -> std::io::Result<impl Future<Output = ()>> {
+    let ignores_hangups = crate::os::sys::is_ignored(Signal::SIGHUP);
+    let mut interrupted = signal(SignalKind::interrupt())?;
+    let mut terminated = signal(SignalKind::terminate())?;
+    let mut hung_up = signal(SignalKind::hangup())?;
+    Ok(async move {
+        tokio::select! {
+            _ = interrupted.recv() => {}
+            _ = terminated.recv() => {}
+            _ = hung_up.recv(), if !ignores_hangups => {}
+        }
+    })
 }

@@ -15,6 +15,7 @@ mod service;
 mod sessions;
 mod target;
 mod values;
+mod web;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -105,6 +106,7 @@ enum Command {
     Env(scripts::Env),
     Share(sessions::Share),
     Unshare(sessions::Unshare),
+    Web(web::Web),
     Status(daemon::ShowStatus),
     Upgrade(daemon::Upgrade),
     #[command(alias = "kill-server")]
@@ -289,6 +291,7 @@ async fn dispatch(command: Option<Command>, globals: &Globals) -> Status {
         Command::Env(command) => command.run(globals).await,
         Command::Share(command) => command.run(globals).await,
         Command::Unshare(command) => command.run(globals).await,
+        Command::Web(command) => Box::pin(command.run(globals)).await,
         Command::Status(command) => command.run(globals).await,
         Command::Upgrade(command) => command.run(globals).await,
         Command::Shutdown(command) => command.run(globals).await,

@@ -9,10 +9,9 @@ use std::time::{Instant, SystemTime};
 
 use anyhow::Context;
 use serde_json::json;
-use tokio::signal::unix::{SignalKind, signal};
 
 use super::target::Target;
-use super::{Globals, Status, example};
+use super::{Globals, Status, example, interrupt};
 use crate::Frame;
 
 /// Record a session for asciinema, from what it shows now until it ends or you press Ctrl-C
@@ -31,11 +30,7 @@ pub(super) struct Record {
 impl Record {
     pub(super) async fn run(mut self, globals: &Globals) -> Status {
         let file = PathBuf::from(self.target.last_argument(self.file, "the file"));
-        let mut interrupted = signal(SignalKind::interrupt())?;
-        let mut terminated = signal(SignalKind::terminate())?;
-        // Under nohup, a handler would let the logout end the recording.
-        let ignores_hangups = crate::os::sys::is_ignored(nix::sys::signal::Signal::SIGHUP);
-        let mut hung_up = signal(SignalKind::hangup())?;
+        let mut stop = std::pin::pin!(interrupt::until_told_to_stop()?);
         let (client, name) = globals.connect_to(&self.target).await?;
         let mut recording =
             if self.layout { client.record_layout(&name).await? } else { client.record(&name).await? };
@@ -44,9 +39,7 @@ impl Record {
             let has_header = cast.began.is_some();
             let frame = tokio::select! {
                 biased;
-                _ = interrupted.recv(), if has_header => Ok(None),
-                _ = terminated.recv(), if has_header => Ok(None),
-                _ = hung_up.recv(), if has_header && !ignores_hangups => Ok(None),
+                () = &mut stop, if has_header => Ok(None),
                 frame = recording.next() => frame,
             };
             match frame {

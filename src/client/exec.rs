@@ -18,7 +18,7 @@ impl Client {
     }
 
     /// Refuses `what` if the daemon is too old for it, since it would pass over a field that it does not know.
-    pub(super) fn require(&self, capability: &str, what: &str) -> Result<()> {
+    pub(crate) fn require(&self, capability: &str, what: &str) -> Result<()> {
         if self.serves(capability) {
             return Ok(());
         }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use regex::Regex;
 
 /// A module may import only those that come before it.
-const LAYERS: [&str; 15] = [
+const LAYERS: [&str; 16] = [
     "screen",
     "layout",
     "activity",
@@ -20,6 +20,7 @@ const LAYERS: [&str; 15] = [
     "transport",
     "daemon",
     "client",
+    "web",
     "cli",
 ];
 const DAEMON_LAYERS: [&str; 9] =
