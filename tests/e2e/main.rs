@@ -36,3 +36,5 @@ mod state_folder;
 mod support;
 mod systemd;
 mod turns;
+mod watch;
+mod web;

@@ -1,19 +1,23 @@
 //! A home of its own for each test, with its own daemon.
 
+mod browser;
 mod oracle;
 mod raw;
 mod terminal;
+mod web;
 
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
+pub(crate) use browser::Browser;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 pub(crate) use oracle::Oracle;
 pub(crate) use raw::Raw;
 use serde_json::Value;
 pub(crate) use terminal::Terminal;
+pub(crate) use web::{Socket, Web};
 
 pub(crate) const SCRMUX: &str = env!("CARGO_BIN_EXE_scrmux");
 /// Only a failing test waits this long.

@@ -1,0 +1,4 @@
+//! The web view.
+
+mod guards;
+mod page;
