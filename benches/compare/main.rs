@@ -12,6 +12,7 @@ mod stall;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 mod support;
 mod table;
+mod web;
 mod wire;
 #[path = "../shared/workloads.rs"]
 mod workloads;
@@ -24,8 +25,8 @@ use support::{Oracle, PATIENCE};
 use table::{Table, median};
 use workloads::{FLOODS, flood};
 
-const SUITES: [&str; 9] =
-    ["throughput", "wire", "latency", "interrupt", "memory", "attach", "panes", "scale", "stall"];
+const SUITES: [&str; 10] =
+    ["throughput", "wire", "latency", "interrupt", "memory", "attach", "panes", "web", "scale", "stall"];
 /// Ends each workload; no workload holds it.
 const MARK: u8 = b'&';
 
@@ -115,14 +116,13 @@ fn main() {
         eprintln!("{}", panic.payload_as_str().unwrap_or("").lines().next().unwrap_or(""))
     }));
     for suite in chosen(&SUITES) {
-        if suite == "scale" {
+        if ["web", "scale", "stall"].contains(&suite) {
             println!();
-            scale::report();
-            continue;
-        }
-        if suite == "stall" {
-            println!();
-            stall::report(&arguments);
+            match suite {
+                "web" => web::report(),
+                "scale" => scale::report(),
+                _ => stall::report(&arguments),
+            }
             continue;
         }
         let wanted = chosen(&muxes::ALL).into_iter().chain((suite == "wire").then_some("ncurses"));
