@@ -9,7 +9,7 @@ use axum::extract::ws::{CloseFrame, Message, WebSocket};
 use futures_util::future::OptionFuture;
 use scrmux_proto::{Ended, ErrorCode, History, ReadHistory, Reason, Watch, WatchInput};
 use serde::{Deserialize, Serialize};
-use tokio::time::{Instant, interval_at, timeout};
+use tokio::time::{Instant, interval_at, sleep_until, timeout};
 
 use super::overview::Entry;
 use super::{Ending, Shared};
@@ -20,6 +20,8 @@ const HEARTBEAT: Duration = Duration::from_secs(5);
 const MAX_SILENCE: Duration = Duration::from_secs(60);
 /// A closing frame goes into an empty buffer at once, or is not worth waiting for.
 const CLOSING_TIME: Duration = Duration::from_millis(200);
+/// Each watch is logged and announced, so a page may not begin them without pause.
+const BETWEEN_WATCHES: Duration = Duration::from_millis(250);
 
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -81,7 +83,14 @@ pub(super) async fn close(mut socket: WebSocket, closing: Closing) {
 
 /// `session` is the id of the one that the page showed before it was cut off.
 pub(super) async fn serve(socket: WebSocket, shared: &Shared, peer: IpAddr, session: Option<String>) {
-    let mut visit = Visit { socket, shared, peer, watching: None, is_announced: false };
+    let mut visit = Visit {
+        socket,
+        shared,
+        peer,
+        watching: None,
+        showing: Showing::Undecided,
+        next_watch: Instant::now(),
+    };
     let closing = tokio::select! {
         biased;
         ending = shared.until_ended() => Closing::LinkEnded(ending),
@@ -91,13 +100,24 @@ pub(super) async fn serve(socket: WebSocket, shared: &Shared, peer: IpAddr, sess
     close(visit.socket, closing).await;
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Showing {
+    /// The page has had no session yet, and takes the most urgent.
+    Undecided,
+    Session,
+    /// Its session has ended. Only the person may choose the next, since their keys would go to it.
+    Overview,
+}
+
 struct Visit<'a> {
     socket: WebSocket,
     shared: &'a Shared,
     peer: IpAddr,
+    /// A watch is what the owner is told of, sees in `list` and can cut off. So there is one for as long as
+    /// there is a session, even while the page is shown nothing of it.
     watching: Option<Watching>,
-    /// It has watched some session, and so the owner has been told of it.
-    is_announced: bool,
+    showing: Showing,
+    next_watch: Instant,
 }
 
 impl Visit<'_> {
@@ -113,6 +133,7 @@ impl Visit<'_> {
         let mut heard_at = Instant::now();
         loop {
             let is_congested = self.watching.as_ref().is_some_and(Watching::is_congested);
+            let had_watch = self.watching.is_some();
             tokio::select! {
                 message = self.socket.recv(), if !is_congested => {
                     heard_at = Instant::now();
@@ -135,23 +156,32 @@ impl Visit<'_> {
                 // Nothing else tells when the daemon has taken what was waiting.
                 () = tokio::time::sleep(Duration::from_millis(10)), if is_congested => {}
             }
+            if had_watch && self.watching.is_none() {
+                overview.mark_changed();
+            }
         }
     }
 
     /// Nobody sees the list without the owner's knowing, since a watch always comes first.
     async fn show_overview(&mut self, entries: &[Entry]) -> Result<(), Closing> {
         for entry in entries {
-            if self.is_announced {
+            if self.watching.is_some() {
                 break;
             }
-            self.watch(&entry.id).await?;
+            let is_to_be_shown = self.showing == Showing::Undecided;
+            self.watching = self.begin_watch(&entry.id, is_to_be_shown).await?;
+            if is_to_be_shown && self.watching.is_some() {
+                self.showing = Showing::Session;
+                self.send(&ToPage::Watching(&entry.id)).await?;
+            }
         }
         self.send(&ToPage::Sessions(entries)).await
     }
 
     async fn take_message(&mut self, message: Message) -> Result<(), Closing> {
         let Message::Text(text) = message else { return Ok(()) };
-        match (serde_json::from_str(&text).map_err(|_| Closing::Broken)?, &mut self.watching) {
+        let shown = self.watching.as_mut().filter(|_| self.showing == Showing::Session);
+        match (serde_json::from_str(&text).map_err(|_| Closing::Broken)?, shown) {
             (FromPage::Watch(id), _) => self.watch(&id).await?,
             (FromPage::Input(_), _) if !self.shared.options.may_write => {
                 self.send(&ToPage::Notice("This link is read-only.")).await?
@@ -166,18 +196,11 @@ impl Visit<'_> {
 
     /// To the page, a session that the link does not open is one that has ended.
     async fn watch(&mut self, id: &str) -> Result<(), Closing> {
+        sleep_until(self.next_watch).await;
+        self.next_watch = Instant::now() + BETWEEN_WATCHES;
         self.watching = None;
-        let options = &self.shared.options;
-        if options.sessions.as_ref().is_none_or(|ids| ids.iter().any(|allowed| allowed == id)) {
-            let request = Watch::default().id(id.to_owned()).layout(true).only(options.sessions.clone());
-            let request =
-                request.write(options.may_write).user(format!("a browser at {}", self.peer)).label("web");
-            match Client::connect_to_running(&options.daemon).await?.watch(request).await {
-                Err(error) if error.code() == Some(ErrorCode::NotFound) => {}
-                watching => self.watching = Some(watching?),
-            }
-        }
-        self.is_announced |= self.watching.is_some();
+        self.watching = self.begin_watch(id, true).await?;
+        self.showing = if self.watching.is_some() { Showing::Session } else { Showing::Overview };
         self.send(&ToPage::Watching(id)).await?;
         if self.watching.is_none() {
             self.send(&ToPage::Ended(Ended::default().reason(Reason::Exited))).await?;
@@ -185,14 +208,40 @@ impl Visit<'_> {
         Ok(())
     }
 
+    /// `None` if the link opens no such session. A watch that is not to be shown gets no acknowledgement, and
+    /// so costs the daemon two updates.
+    async fn begin_watch(&mut self, id: &str, is_to_be_shown: bool) -> Result<Option<Watching>, Closing> {
+        let options = &self.shared.options;
+        if options.sessions.as_ref().is_some_and(|ids| ids.iter().all(|allowed| allowed != id)) {
+            return Ok(None);
+        }
+        let request = Watch::default()
+            .id(id.to_owned())
+            .layout(is_to_be_shown)
+            .only(options.sessions.clone())
+            .write(options.may_write && is_to_be_shown)
+            .user(format!("a browser at {}", self.peer))
+            .label("web");
+        match Client::connect_to_running(&options.daemon).await?.watch(request).await {
+            Err(error) if error.code() == Some(ErrorCode::NotFound) => Ok(None),
+            watching => Ok(Some(watching?)),
+        }
+    }
+
     async fn pass_on(&mut self, watched: Watched) -> Result<(), Closing> {
+        if let Watched::Ended(ended) = &watched {
+            if ended.reason == Reason::Detached {
+                return Err(Closing::Detached);
+            }
+            self.watching = None;
+        }
         match watched {
+            _ if self.showing != Showing::Session => Ok(()),
             Watched::Update(update) => self.send(&update).await,
             Watched::History(history) => self.send(&ToPage::History(history)).await,
             Watched::Refused(failure) => self.send(&ToPage::Notice(&failure.message)).await,
-            Watched::Ended(ended) if ended.reason == Reason::Detached => Err(Closing::Detached),
             Watched::Ended(ended) => {
-                self.watching = None;
+                self.showing = Showing::Overview;
                 self.send(&ToPage::Ended(ended)).await
             }
         }

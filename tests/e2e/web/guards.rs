@@ -145,6 +145,32 @@ fn the_owner_is_told_who_joins_and_can_cut_one_off_or_all() {
 }
 
 #[test]
+fn a_browser_whose_session_has_ended_stays_listed_and_types_into_no_other() {
+    let home = with_sessions();
+    let web = Web::start(&home, "--write");
+    let mut socket = web.socket();
+    socket.send(json!({"watch": home.info("private")["id"]}));
+    socket.expect("secret");
+    socket.received.clear();
+    home.run("kill private");
+    socket.expect(r#"{"ended""#);
+    socket.expect(r#"{"sessions""#);
+    eventually("it is listed", || home.info("work")["clients"] == 1);
+    socket.send(json!({"input": {"text": "typed"}}));
+    socket.received.clear();
+    socket.send(json!({"watch": "0"}));
+    socket.expect(r#"{"ended""#);
+    socket.received.clear();
+    socket.expect(r#"{"sessions""#);
+    home.run("send work end");
+    home.expect_file("work", "end");
+    eventually("it is listed once", || home.info("work")["clients"] == 1);
+    home.run(&format!("detach work --client {}", home.info("work")["attached"][0]["id"]));
+    assert_eq!(socket.closing(), "The owner has cut you off.");
+    assert!(!socket.received.contains("ready"), "{}", socket.received);
+}
+
+#[test]
 fn a_link_expires_even_while_the_daemon_is_stopped() {
     let home = with_sessions();
     let daemon = home.daemon();
