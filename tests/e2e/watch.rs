@@ -144,3 +144,24 @@ async fn a_watcher_follows_a_layout_within_the_sessions_that_it_names() {
     home.run("kill a");
     assert_eq!(next_layout().await, [(1, None)]);
 }
+
+#[tokio::test]
+async fn a_writer_has_no_say_over_panes_that_it_does_not_watch_and_does_not_lead_by_watching() {
+    let home = Home::new();
+    for name in ["a", "b"] {
+        home.start_recorder(name, name);
+    }
+    let mut terminal = home.attach("a");
+    terminal.expect("ready");
+    let mut watching = watch(&home, Watch::default().name("a").write(true)).await;
+    home.run("detach a --others");
+    until(&mut watching, |message| matches!(message, Watched::Ended(_)).then_some(())).await;
+    assert_eq!(home.info("a")["clients"], 1);
+
+    home.run("split a --right --session b");
+    let before = [home.info("a")["cols"].clone(), home.info("b")["cols"].clone()];
+    let mut watching = watch(&home, Watch::default().name("a").write(true)).await;
+    watching.input(WatchInput::default().size(Size { cols: 40, rows: 30 })).unwrap();
+    until(&mut watching, |message| matches!(message, Watched::Refused(_)).then_some(())).await;
+    assert_eq!([home.info("a")["cols"].clone(), home.info("b")["cols"].clone()], before);
+}

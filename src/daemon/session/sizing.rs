@@ -159,7 +159,8 @@ fn resize_for(session: &Session, size: Option<Size>, resized: Resized<'_>) {
 
 /// Has the program's queries answered as the leading terminal would.
 pub(super) fn take_leaders_traits(session: &Session) {
-    let Some(traits) = session.viewers().leader().and_then(|leader| leader.terminal().traits()) else {
+    let Some(traits) = session.viewers().leader_in_traits().and_then(|leader| leader.terminal().traits())
+    else {
         return;
     };
     let screen = session.live_screen();

@@ -60,9 +60,14 @@ impl Viewers {
         writers.max_by_key(|viewer| viewer.typed_at()).cloned()
     }
 
-    /// The terminal whose size and traits the session takes.
+    /// The terminal whose size the session takes.
     pub(crate) fn leader(&self) -> Option<Rc<Viewer>> {
-        self.latest(|_| true)
+        self.latest(Viewer::has_size)
+    }
+
+    /// The terminal whose traits the session takes. A watcher has none.
+    pub(super) fn leader_in_traits(&self) -> Option<Rc<Viewer>> {
+        self.latest(|viewer| !viewer.terminal().identity().is_watcher)
     }
 
     /// The terminal whose clipboard and environment the session takes.

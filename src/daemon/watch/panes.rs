@@ -73,7 +73,7 @@ impl WatchedPanes {
                 self.next_number += 1;
             }
         }
-        self.claim_size(tree == *layout.tree());
+        self.claim_size();
 
         let geometry = Geometry::at_least(&tree, Layout::of(self.focused_session()).size());
         let are_several = self.panes.len() > 1;
@@ -86,15 +86,20 @@ impl WatchedPanes {
         self.layout = placed;
     }
 
-    /// A watcher that has only some of the panes can have a size only for the focused one.
-    fn claim_size(&self, has_all_panes: bool) {
+    /// Only then has it a say in sizes, since one pane's size bears on all the others.
+    fn has_all_panes(&self) -> bool {
+        self.panes.len() == Layout::of(self.focused_session()).sessions().len()
+    }
+
+    fn claim_size(&self) {
         let Some((size, is_zoomed)) = self.wanted_size else { return };
-        let is_alone = self.focused_session().layout().is_none();
+        let has_all_panes = self.has_all_panes();
         self.terminal.set_size(size);
         for viewer in self.panes.iter().map(|pane| pane.viewing().viewer()) {
-            let fills_watcher = viewer.is_focused() && !is_alone && (is_zoomed || !has_all_panes);
+            let fills_watcher = is_zoomed && viewer.is_focused() && self.panes.len() > 1;
+            let claim = if fills_watcher { Claim::Terminal } else { Claim::Pane };
             viewer.set_area(size);
-            viewer.set_claim(if fills_watcher { Claim::Terminal } else { Claim::Pane });
+            viewer.set_claim(if has_all_panes { claim } else { Claim::Nothing });
         }
         self.panes[0].viewing().fit(Anchor::Natural);
     }
@@ -180,6 +185,12 @@ impl WatchedPanes {
             return Err(Failure::new(ErrorCode::Denied, "this watch is read-only"));
         }
         let size = input.size.map(|size| Size::from(size).checked()).transpose().map_err(invalid)?;
+        if size.is_some() && !self.has_all_panes() {
+            return Err(Failure::new(
+                ErrorCode::Denied,
+                "the size cannot be set from here: it is shared with panes that are not shown",
+            ));
+        }
         self.move_focus(index);
         if let Some(size) = size {
             self.wanted_size = Some((size, input.zoom));
