@@ -84,7 +84,8 @@ impl Painter {
             self.due_alone(terminal.view(), panes, now)
         }?;
         let link = terminal.link();
-        link.pacer_mut().share_with(panes.focused().session().viewers().count());
+        let viewers = panes.focused().session().viewers();
+        link.pacer_mut().share_with(viewers.count() - viewers.count_watchers());
         // A flood in another pane uses up every turn, and an echo must not wait for the next.
         if is_split && !self.is_for_echo && panes.focused().take_echo(now) {
             self.is_for_echo = true;

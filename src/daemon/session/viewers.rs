@@ -29,6 +29,10 @@ impl Viewers {
         self.all().len()
     }
 
+    pub(crate) fn count_watchers(&self) -> usize {
+        self.all().iter().filter(|viewer| viewer.terminal().identity().is_watcher).count()
+    }
+
     pub(crate) fn contains(&self, id: u64) -> bool {
         self.all().iter().any(|viewer| viewer.id() == id)
     }

@@ -20,6 +20,9 @@ const MAX_UNACKNOWLEDGED: usize = 2;
 const INTERVAL: Duration = Duration::from_millis(16);
 /// Nobody can read a flood, and a browser that draws it takes time from the program that prints it.
 const FLOOD_INTERVAL: Duration = Duration::from_millis(200);
+/// The watchers of a session together get about one part in so many of the daemon's time.
+const SHARE_OF_TIME: u32 = 4;
+const LONGEST_INTERVAL: Duration = Duration::from_secs(1);
 /// How often to look whether a client that took nothing has caught up.
 const CONGESTION_CHECK: Duration = Duration::from_millis(20);
 /// A client that has not taken its last messages by now is cut off.
@@ -108,13 +111,15 @@ impl Watcher<'_> {
     }
 
     fn send_update(&mut self, now: Instant) -> Result<(), CodecError> {
-        self.next_update = now + if self.panes.is_flooded() { FLOOD_INTERVAL } else { INTERVAL };
+        let shortest = if self.panes.is_flooded() { FLOOD_INTERVAL } else { INTERVAL };
         let update = self.panes.update(Some(now));
-        if update == Update::default() {
-            return Ok(());
+        if update != Update::default() {
+            self.unacknowledged += 1;
+            self.connection.wire().queue(Reply::Update(update))?;
         }
-        self.unacknowledged += 1;
-        self.connection.wire().queue(Reply::Update(update))
+        let watchers = self.panes.focused_session().viewers().count_watchers() as u32;
+        self.next_update = now + (now.elapsed() * watchers * SHARE_OF_TIME).clamp(shortest, LONGEST_INTERVAL);
+        Ok(())
     }
 
     async fn take_request(&mut self, request: Request) -> Result<(), CodecError> {
