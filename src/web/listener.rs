@@ -18,6 +18,8 @@ use tokio::task::AbortHandle;
 use tokio_rustls::TlsAcceptor;
 
 const MAX_STRANGERS: usize = 128;
+/// A browser opens six at once for the page's files, and one for its WebSocket.
+const CONNECTIONS_OF_A_BROWSER: usize = 7;
 /// Time for a TLS handshake and one small file, on a poor mobile link.
 const STRANGER_TIME: Duration = Duration::from_secs(5);
 /// The most that the head of a request may hold. Other servers on the same host may have set cookies.
@@ -34,19 +36,24 @@ pub(super) struct Peer(pub IpAddr);
 struct Strangers(VecDeque<(IpAddr, AbortHandle)>);
 
 impl Strangers {
-    /// If there are too many, the address that has most loses its oldest. So connections that say nothing
-    /// cannot keep out a browser that has the link.
     fn admit(&mut self, address: IpAddr, task: AbortHandle) {
         self.0.retain(|(_, task)| !task.is_finished());
         if self.0.len() >= MAX_STRANGERS {
-            let count = |address: IpAddr| self.0.iter().filter(|(other, _)| *other == address).count();
-            let worst = (0..self.0.len()).min_by_key(|&index| std::cmp::Reverse(count(self.0[index].0)));
-            if let Some((_, task)) = worst.and_then(|index| self.0.remove(index)) {
+            let addresses = Vec::from_iter(self.0.iter().map(|(address, _)| *address));
+            if let Some((_, task)) = first_to_go(&addresses).and_then(|index| self.0.remove(index)) {
                 task.abort();
             }
         }
         self.0.push_back((address, task));
     }
+}
+
+/// The oldest connection of the address that has most, if that is more than a browser needs, and else the
+/// oldest of all. So those that say nothing, from one address or many, go before a browser that has the link.
+fn first_to_go(oldest_first: &[IpAddr]) -> Option<usize> {
+    let count = |address: IpAddr| oldest_first.iter().filter(|&&other| other == address).count();
+    (0..oldest_first.len())
+        .min_by_key(|&index| std::cmp::Reverse(count(oldest_first[index]).max(CONNECTIONS_OF_A_BROWSER)))
 }
 
 pub(super) async fn accept_all(
@@ -88,4 +95,17 @@ async fn serve(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, rou
     let mut http = http1::Builder::new();
     http.max_buf_size(MAX_REQUEST);
     _ = http.serve_connection(TokioIo::new(stream), TowerToHyperService::new(router)).with_upgrades().await;
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_browser_outlasts_a_crowd_from_one_address_or_from_many() {
+        let host = |number: u8| IpAddr::from([192, 0, 2, number]);
+        let browser = [host(200); 6];
+        assert_eq!(first_to_go(&[&browser[..], &[host(1); 100]].concat()), Some(6));
+        assert_eq!(first_to_go(&Vec::from_iter((0..100).map(host).chain(browser))), Some(0));
+    }
 }
