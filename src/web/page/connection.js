@@ -3,7 +3,8 @@
 /** The code with which the server says that trying again is of no use. */
 const FINAL = 4000;
 /** The server sends something every five seconds. */
-const MAX_SILENCE_MS = 12000;
+const FIRST_PATIENCE_MS = 12000;
+const LONGEST_PATIENCE_MS = 48000;
 const FIRST_PAUSE_MS = 200;
 const LONGEST_PAUSE_MS = 5000;
 
@@ -18,6 +19,8 @@ export class Connection {
   /** @type {WebSocket | undefined} */
   #socket;
   #pause = FIRST_PAUSE_MS;
+  /** How long the link may be silent. */
+  #patience = FIRST_PATIENCE_MS;
   /** For the next try or, while connected, for giving up on a silent link. */
   #timer = 0;
   #isOver = false;
@@ -48,6 +51,12 @@ export class Connection {
     const session = this.#listener.session();
     url.search = session ? `session=${session}` : "";
     const socket = new WebSocket(url, ["scrmux", `token.${this.#token}`]);
+    socket.onopen = () => {
+      const chosenMeanwhile = this.#listener.session();
+      if (chosenMeanwhile && chosenMeanwhile !== session) {
+        this.send({ watch: chosenMeanwhile });
+      }
+    };
     socket.onmessage = (event) => {
       this.#awaitMessage();
       /** @type {ToPage} */
@@ -65,7 +74,13 @@ export class Connection {
 
   #awaitMessage() {
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.#drop("", false), MAX_SILENCE_MS);
+    this.#timer = setTimeout(() => {
+      // On a very slow link, one large screen looks like silence. It must get through at some try.
+      if (this.#socket?.readyState === WebSocket.OPEN) {
+        this.#patience = Math.min(2 * this.#patience, LONGEST_PATIENCE_MS);
+      }
+      this.#drop("", false);
+    }, this.#patience);
   }
 
   /**
