@@ -16,8 +16,10 @@ const COMPOSING = 229;
  */
 function nameOf(event) {
   const { key, code, ctrlKey, altKey, shiftKey, metaKey } = event;
-  const letter = code.match(/^Key(.)$/)?.[1].toLowerCase();
-  const copiesOrPastes = ctrlKey && (shiftKey ? letter === "c" || letter === "v" : letter === "c" && hasSelection());
+  // On a layout without Latin letters, Ctrl-C is known by its place.
+  const character = key > "~" ? (code.match(/^Key(.)$/)?.[1].toLowerCase() ?? key) : key;
+  const letter = character.toLowerCase();
+  const copiesOrPastes = ctrlKey && !IS_APPLE && (shiftKey ? letter === "c" || letter === "v" : letter === "c" && hasSelection());
   if (metaKey || copiesOrPastes || (shiftKey && key === "Insert")) {
     return undefined;
   }
@@ -31,8 +33,7 @@ function nameOf(event) {
   if (!modifiers || makesText || Array.from(key).length !== 1) {
     return undefined;
   }
-  // On a layout without Latin letters, Ctrl-C is known by its place.
-  return modifiers + (key === " " ? "Space" : key > "~" && letter ? letter : key);
+  return modifiers + (key === " " ? "Space" : character);
 }
 
 export class Keyboard {
@@ -53,11 +54,15 @@ export class Keyboard {
       event.preventDefault();
       send({ paste: event.clipboardData?.getData("text/plain") ?? "" });
     });
+    // The next Ctrl-C is for the program.
+    document.addEventListener("copy", () => setTimeout(() => getSelection()?.removeAllRanges()));
     field.addEventListener("compositionstart", () => field.classList.add("composing"));
     field.addEventListener("compositionend", () => this.#takeText());
     field.addEventListener("input", (event) => {
       if (!(event instanceof InputEvent && event.isComposing)) {
         this.#takeText();
+      } else if (this.#ctrl.ariaPressed === "true") {
+        this.#finishComposing();
       }
     });
     // Some phones tell of these two only as edits.
@@ -77,6 +82,7 @@ export class Keyboard {
     row.hidden = false;
     // The phone's own keyboard stays open.
     row.addEventListener("mousedown", (event) => event.preventDefault());
+    row.addEventListener("click", () => this.#finishComposing(), { capture: true });
     for (const button of row.querySelectorAll("button")) {
       const key = button.dataset.key;
       if (key) {
@@ -109,6 +115,7 @@ export class Keyboard {
     }
     // Tab belongs to the program, so there must be another way to the page's buttons.
     if (event.key === "Escape" && event.shiftKey) {
+      event.preventDefault();
       byId("larger").focus();
       return;
     }
@@ -133,6 +140,15 @@ export class Keyboard {
   /** @param {string} name */
   #sendKey(name) {
     this.#send({ key: this.#takeCtrl() ? `C-${name}` : name });
+  }
+
+  /** Many phones compose every word, which must be sent before any key that follows it. */
+  #finishComposing() {
+    if (this.#field.value) {
+      this.#field.blur();
+      this.#takeText();
+      this.focus();
+    }
   }
 
   #takeText() {

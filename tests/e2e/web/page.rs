@@ -224,7 +224,13 @@ fn on_a_phone_it_fits_the_width_zooms_has_keys_and_resizes_only_when_asked() {
     for text in ["c", "c"] {
         browser.call("Input.insertText", json!({"text": text}));
     }
-    home.expect_file("s", "\x1b\t\x1b[D\x03c");
+    // A word that is still being composed goes before a key of the row, and Ctrl does not wait for one.
+    for (key, text) in [("[data-key=Up]", "Doc"), ("#ctrl", "e")] {
+        browser.click(key);
+        browser
+            .call("Input.imeSetComposition", json!({"text": text, "selectionStart": 1, "selectionEnd": 1}));
+    }
+    home.expect_file("s", "\x1b\t\x1b[D\x03c\x1b[ADoc\x05");
     assert_eq!(home.info("s")["cols"], 80);
     browser.click("#fit");
     browser.until_that("the session is narrow and tall", |_| home.info("s")["cols"].as_u64().unwrap() < 60);
