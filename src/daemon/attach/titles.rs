@@ -44,7 +44,7 @@ pub(super) fn title(viewing: &Viewing, room: Size) -> Title {
     let company = (!names.is_empty()).then(|| format!("{} {verb} here", Vec::from_iter(names).join(", ")));
     let size = session.screen().size();
     let cropped = (size.cols > room.cols || size.rows > room.rows).then(|| "cropped".to_owned());
-    title.remark = Vec::from_iter([condition(session), cropped, company].into_iter().flatten()).join(", ");
+    title.remark = Vec::from_iter([condition(session), company, cropped].into_iter().flatten()).join(", ");
     title
 }
 

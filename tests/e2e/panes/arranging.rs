@@ -168,11 +168,10 @@ fn two_terminals_have_their_own_focus_and_the_policy_sizes_the_layout() {
         let mut first = side_by_side(&home);
         let mut second = Terminal::open(home.command(&words("attach b")), 60, 30);
         second.expect("─ a  another terminal is he");
-        first.expect(if policy == "latest" {
-            "─ b  cropped, another te"
-        } else {
-            "─ b  another terminal is he"
-        });
+        first.expect("─ b  another terminal is");
+        if policy == "latest" {
+            first.expect("─ a  cropped");
+        }
         first.press("echo one\r");
         first.expect("one");
         second.press("echo two\r");
