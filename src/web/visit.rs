@@ -169,13 +169,20 @@ impl Visit<'_> {
                 break;
             }
             let is_to_be_shown = self.showing == Showing::Undecided;
-            self.watching = self.begin_watch(&entry.id, is_to_be_shown).await?;
+            self.watching = match self.begin_watch(&entry.id, is_to_be_shown).await {
+                // The daemon may be shutting down, which the page is to be told as such.
+                Err(_) if !is_to_be_shown => None,
+                watching => watching?,
+            };
             if is_to_be_shown && self.watching.is_some() {
                 self.showing = Showing::Session;
                 self.send(&ToPage::Watching(&entry.id)).await?;
             }
         }
-        self.send(&ToPage::Sessions(entries)).await
+        if self.watching.is_some() || entries.is_empty() {
+            self.send(&ToPage::Sessions(entries)).await?;
+        }
+        Ok(())
     }
 
     async fn take_message(&mut self, message: Message) -> Result<(), Closing> {
