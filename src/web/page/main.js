@@ -53,6 +53,10 @@ function showHeader() {
   const urgent = overview.urgent;
   document.title = urgent ? `● ${urgent.name}: ${urgent.activity.state} – scrmux` : state ? `${name} – scrmux` : name;
   overview.mark(stage.focused?.id);
+  // A reload must come back to the same session, or the next keys would go to another.
+  if (stage.focused && history.state !== stage.focused.id) {
+    history.replaceState(stage.focused.id, "");
+  }
 }
 
 /** @param {string} id */
@@ -194,7 +198,7 @@ addEventListener("hashchange", () => location.reload());
 
 const token = location.hash.slice(1);
 if (/^[\w-]+$/.test(token)) {
-  connection = new Connection(token, { session: () => chosen ?? stage.focused?.id, take, lost });
+  connection = new Connection(token, { session: () => chosen ?? history.state ?? undefined, take, lost });
 } else {
   setTrouble("This link is not whole. It must end with # and a token.");
 }

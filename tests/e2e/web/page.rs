@@ -205,6 +205,22 @@ fn the_overview_puts_the_urgent_first_and_a_layout_is_shown_as_panes() {
 
 #[test]
 #[ignore = "needs Chromium"]
+fn a_reload_comes_back_to_the_same_session() {
+    let home = Home::new();
+    home.start("a", "echo first; cat");
+    home.start("b", "echo second; cat");
+    let web = Web::start(&home, "--write");
+    let mut browser = Browser::open(&home, &web.link);
+    browser.expect("first");
+    browser.click("#sessions li:last-child button");
+    browser.expect("second");
+    browser.eval("window.isOld = true");
+    browser.call("Page.reload", json!({}));
+    browser.until("!window.isOld && document.body?.innerText.includes('second')");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
 fn on_a_phone_it_fits_the_width_zooms_has_keys_and_resizes_only_when_asked() {
     let home = Home::new();
     home.start_recorder("s", "");
