@@ -61,6 +61,12 @@ export class History {
     }
   }
 
+  /** No more lines can be had. */
+  close() {
+    this.#oldest = Infinity;
+    this.#showMore();
+  }
+
   goLive() {
     this.isLive = true;
     this.#unload();

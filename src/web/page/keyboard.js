@@ -20,7 +20,7 @@ function nameOf(event) {
   const character = key > "~" ? (code.match(/^Key(.)$/)?.[1].toLowerCase() ?? key) : key;
   const letter = character.toLowerCase();
   const copiesOrPastes = ctrlKey && !IS_APPLE && (shiftKey ? letter === "c" || letter === "v" : letter === "c" && hasSelection());
-  if (metaKey || copiesOrPastes || (shiftKey && key === "Insert")) {
+  if (metaKey || copiesOrPastes || (shiftKey && !ctrlKey && ["Insert", "PageUp", "PageDown"].includes(key))) {
     return undefined;
   }
   const modifiers = `${ctrlKey ? "C-" : ""}${altKey ? "M-" : ""}`;

@@ -144,6 +144,7 @@ function take(message) {
   } else if (message.history) {
     stage.pane(message.history.pane)?.history.take(message.history);
   } else if (message.ended) {
+    stage.endWatch();
     setTrouble(describeEnd(message.ended));
   } else if (message.notice) {
     say(message.notice);
@@ -157,9 +158,10 @@ function take(message) {
 function lost(reason, isFinal) {
   if (!isFinal) {
     setTrouble(`${reason || "The connection is lost."} Reconnecting…`);
-  } else if (!trouble.startsWith("The session")) {
-    setTrouble(reason);
+    return;
   }
+  stage.endWatch();
+  setTrouble(trouble.startsWith("The session") ? `${trouble} This link is closed.` : reason);
 }
 
 byId("larger").addEventListener("click", () => stage.zoomBy(ZOOM_STEP));
@@ -179,6 +181,13 @@ byId("stage").addEventListener("mousedown", (event) => {
 byId("stage").addEventListener("click", () => {
   if (!hasSelection()) {
     keyboard?.focus();
+  }
+});
+document.addEventListener("keydown", (event) => {
+  const pages = { PageUp: -1, PageDown: 1 }[event.key];
+  if (pages && !event.ctrlKey && (event.shiftKey || !keyboard)) {
+    event.preventDefault();
+    stage.focused?.turnPages(pages);
   }
 });
 document.addEventListener("copy", (event) => {

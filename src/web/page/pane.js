@@ -81,6 +81,11 @@ export class Pane {
     this.history.setState(state.epoch, !this.has("alternate_screen"));
   }
 
+  /** @param {number} count Of screens; up if it is negative. */
+  turnPages(count) {
+    this.#scroller.scrollBy(0, count * (this.#scroller.clientHeight - cell.height));
+  }
+
   /** Its name and its activity. */
   label() {
     return this.state ? [element("bdi", "", this.state.name), badge(this.state.activity, this.state.exit !== null)] : [];

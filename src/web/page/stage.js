@@ -49,7 +49,12 @@ export class Stage {
 
   /** A new watch numbers its panes afresh. The old ones stay in view until it sends its own. */
   beginWatch() {
+    this.endWatch();
     this.#panes = new Map();
+  }
+
+  endWatch() {
+    this.#panes.forEach((pane) => pane.history.close());
   }
 
   /** @param {ToPage} update */

@@ -166,6 +166,12 @@ fn scrolling_up_loads_history_and_stays_put_while_output_goes_on() {
     browser.turn_wheel(".scroller", -2000);
     browser.click(".live");
     browser.until_that("it is live again", |browser| all(browser) == numbered(978..=1000));
+    browser.press("PageUp", 0);
+    browser.expect("line 960");
+    browser.click(".live");
+    home.run("kill s");
+    browser.expect("This link is closed.");
+    browser.until("document.querySelector('.more').hidden");
 }
 
 #[test]
