@@ -24,6 +24,8 @@ let chosen;
 /** Why the screen is not live; empty while it is. */
 let trouble = "";
 let noticeTimer = 0;
+/** Updates that wait for a selection to end. They are not acknowledged, so they are few. @type {ToPage[]} */
+let held = [];
 
 const stage = new Stage((message) => connection?.send(message), showHeader);
 const overview = new Overview(choose);
@@ -32,7 +34,7 @@ const overview = new Overview(choose);
 function setTrouble(text) {
   trouble = text;
   clearTimeout(noticeTimer);
-  byId("status").textContent = text;
+  byId("status").textContent = text || (held.length > 0 ? "Paused while text is selected." : "");
   document.body.classList.toggle("stale", text !== "");
 }
 
@@ -113,6 +115,24 @@ function describeEnd({ name, reason, status }) {
   return reason === "shutdown" ? "scrmux has been shut down." : `The session ${name ? `${name} ` : ""}${how}.`;
 }
 
+/** @param {boolean} wasPaused */
+function showUpdates(wasPaused) {
+  while (held.length > 0 && !stage.wouldLoseSelection(held[0])) {
+    stage.apply(held[0]);
+    held.shift();
+    // A tab that is hidden draws no frames, and so is sent none.
+    requestAnimationFrame(() => {
+      connection?.send("ack");
+      if (stage.focused) {
+        keyboard?.moveTo(stage.focused.cursor);
+      }
+    });
+  }
+  if (wasPaused || held.length > 0) {
+    setTrouble(trouble);
+  }
+}
+
 /** @param {ToPage} message */
 function take(message) {
   if (message.hello) {
@@ -130,17 +150,12 @@ function take(message) {
     showHeader();
   } else if (message.watching) {
     chosen = chosen === message.watching ? undefined : chosen;
+    held = [];
     stage.beginWatch();
     setTrouble("");
   } else if (message.layout || message.panes) {
-    stage.apply(message);
-    // A tab that is hidden draws no frames, and so is sent none.
-    requestAnimationFrame(() => {
-      connection?.send("ack");
-      if (stage.focused) {
-        keyboard?.moveTo(stage.focused.cursor);
-      }
-    });
+    held.push(message);
+    showUpdates(held.length > 1);
   } else if (message.history) {
     stage.pane(message.history.pane)?.history.take(message.history);
   } else if (message.ended) {
@@ -190,6 +205,7 @@ document.addEventListener("keydown", (event) => {
     stage.focused?.turnPages(pages);
   }
 });
+document.addEventListener("selectionchange", () => showUpdates(held.length > 0));
 document.addEventListener("copy", (event) => {
   const text = selectedText();
   if (text !== undefined) {

@@ -1,6 +1,6 @@
 // One session's screen.
 
-import { badge, element } from "./dom.js";
+import { badge, element, hasSelection } from "./dom.js";
 import { buildRow, cell } from "./grid.js";
 import { History } from "./history.js";
 
@@ -58,6 +58,25 @@ export class Pane {
     if (lines !== undefined) {
       this.history.setEnd(lines);
     }
+  }
+
+  /**
+   * Whether an update would take away a row that the person has selected.
+   * @param {PaneUpdate} update
+   */
+  wouldLoseSelection({ scrolls = [], rows = [] }) {
+    if (!hasSelection()) {
+      return false;
+    }
+    const selected = Array.from(this.#rows.children, (row) => getSelection()?.containsNode(row, true));
+    for (const [top, bottom, up] of scrolls) {
+      const count = Math.abs(up);
+      if (selected.splice(up > 0 ? top : bottom - count, count).includes(true)) {
+        return true;
+      }
+      selected.splice(up > 0 ? bottom - count : top, 0, ...Array(count).fill(false));
+    }
+    return rows.some((line) => selected[line.y ?? 0]);
   }
 
   /** @param {PaneState} state */

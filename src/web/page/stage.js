@@ -58,6 +58,11 @@ export class Stage {
   }
 
   /** @param {ToPage} update */
+  wouldLoseSelection({ panes = [] }) {
+    return panes.some((update) => this.#panes.get(update.pane ?? 0)?.wouldLoseSelection(update));
+  }
+
+  /** @param {ToPage} update */
   apply({ layout, panes = [] }) {
     if (layout) {
       this.#setLayout(layout);

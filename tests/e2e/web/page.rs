@@ -166,6 +166,14 @@ fn scrolling_up_loads_history_and_stays_put_while_output_goes_on() {
     browser.turn_wheel(".scroller", -2000);
     browser.click(".live");
     browser.until_that("it is live again", |browser| all(browser) == numbered(978..=1000));
+    browser.eval("getSelection().selectAllChildren(document.querySelectorAll('.rows .row')[1])");
+    print(1001..=1010);
+    browser.expect("Paused while text is selected.");
+    assert_eq!(browser.eval("getSelection().toString().trim()"), "line 979");
+    browser.eval("getSelection().removeAllRanges()");
+    browser.until(
+        "document.body.innerText.includes('line 1010') && !document.body.innerText.includes('Paused')",
+    );
     browser.press("PageUp", 0);
     browser.expect("line 960");
     browser.click(".live");
