@@ -11,6 +11,8 @@ import { Stage } from "./stage.js";
 /** @import { Pane } from "./pane.js" */
 
 const NOTICE_MS = 4000;
+/** For so long after a key, the view follows the cursor. */
+const ECHO_MS = 1000;
 const ZOOM_STEP = 1.2;
 /** The server takes a message of 1 MiB, and its other fields are small. */
 const MAX_INPUT_BYTES = 1000000;
@@ -24,6 +26,7 @@ let chosen;
 /** Why the screen is not live; empty while it is. */
 let trouble = "";
 let noticeTimer = 0;
+let typedAt = -Infinity;
 /** Updates that wait for a selection to end. They are not acknowledged, so they are few. @type {ToPage[]} */
 let held = [];
 
@@ -95,12 +98,21 @@ function type(input) {
   if (pane && !pane.history.isLive) {
     pane.history.goLive();
   }
-  pane?.cursor.scrollIntoView({ block: "nearest", inline: "nearest" });
+  typedAt = performance.now();
+  revealCursor();
+}
+
+function revealCursor() {
+  if (stage.focused?.history.isLive) {
+    stage.focused.cursor.scrollIntoView({ block: "nearest", inline: "nearest" });
+  }
 }
 
 function allowWriting() {
   keyboard = new Keyboard(type, say);
   reportMouse(stage, sendInput);
+  // A phone's keyboard takes the lower half, where the prompt is.
+  new ResizeObserver(revealCursor).observe(byId("view"));
   byId("fit").hidden = false;
   byId("fit").addEventListener("click", () => sendInput(stage.focused, stage.wantedSize()));
   document.addEventListener("visibilitychange", () => sendInput(stage.focused, { focus: !document.hidden }));
@@ -123,6 +135,9 @@ function showUpdates(wasPaused) {
     // A tab that is hidden draws no frames, and so is sent none.
     requestAnimationFrame(() => {
       connection?.send("ack");
+      if (performance.now() - typedAt < ECHO_MS) {
+        revealCursor();
+      }
       if (stage.focused) {
         keyboard?.moveTo(stage.focused.cursor);
       }

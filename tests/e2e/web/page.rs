@@ -267,6 +267,15 @@ fn on_a_phone_it_fits_the_width_zooms_has_keys_and_resizes_only_when_asked() {
     browser.expect_sessions(&home, &["s"]);
     browser
         .until(&format!("{width} > 370 && {width} <= 390 && document.querySelectorAll('.row').length > 40"));
+
+    home.start("full", "seq 100; cat");
+    let web = Web::start(&home, "full --write");
+    browser.go(&web.link);
+    browser.expect("100");
+    browser.set_window(390, 200, true);
+    let bottom =
+        |selector: &str| format!("document.querySelector('{selector}').getBoundingClientRect().bottom");
+    browser.until(&format!("innerHeight === 200 && {} <= {} + 1", bottom(".cursor"), bottom("#stage")));
 }
 
 /// Carries connections to `web` once that is known, as a tunnel does. Returns its port and its connections.
