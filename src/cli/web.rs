@@ -49,6 +49,7 @@ fn on_loopback(port: u16) -> SocketAddr {
 }
 
 fn listen_address(text: &str) -> Result<SocketAddr, &'static str> {
+    let text = if text == "localhost" { "0" } else { text };
     let port = text.strip_prefix("localhost:").unwrap_or(text).parse().map(on_loopback).ok();
     let address = || text.parse().map(|ip: IpAddr| (ip, 0).into()).ok();
     port.or_else(address)
@@ -121,6 +122,10 @@ impl Web {
     }
 
     pub(super) async fn run(self, globals: &Globals) -> Status {
+        anyhow::ensure!(
+            self.expires != Some(Duration::ZERO),
+            "--expires 0 would end the link at once; leave it out for no limit"
+        );
         let mut client = globals.connect().await?;
         client.require("watch", "`web`")?;
         let chosen = self.chosen(&mut client).await?;

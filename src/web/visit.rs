@@ -71,7 +71,7 @@ pub(super) async fn close(mut socket: WebSocket, closing: Closing) {
     const FINAL: u16 = 4000;
     const TRY_AGAIN_LATER: u16 = 1013;
     let (code, reason) = match closing {
-        Closing::WrongToken => (FINAL, "This link is not valid. Ask for a new one."),
+        Closing::WrongToken => (FINAL, "This link is not valid. Copy it again, or ask for a new one."),
         Closing::LinkEnded(ending) => (FINAL, ending.describe()),
         Closing::Detached => (FINAL, "The owner has cut you off."),
         Closing::Full => (TRY_AGAIN_LATER, "Too many browsers are watching."),
@@ -226,7 +226,7 @@ impl Visit<'_> {
             .id(id.to_owned())
             .layout(is_to_be_shown)
             .only(options.sessions.clone())
-            .write(options.may_write && is_to_be_shown)
+            .write(options.may_write)
             .user(format!("a browser at {}", self.peer))
             .label("web");
         match Client::connect_to_running(&options.daemon).await?.watch(request).await {

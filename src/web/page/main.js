@@ -236,8 +236,9 @@ visualViewport?.addEventListener("resize", () => {
 // A new link may differ from the last only in its token.
 addEventListener("hashchange", () => location.reload());
 
-const token = location.hash.slice(1);
-if (/^[\w-]+$/.test(token)) {
+// A link that is copied out of a sentence may bring its full stop.
+const token = location.hash.match(/^#([\w-]+)/)?.[1];
+if (token) {
   connection = new Connection(token, { session: () => chosen ?? history.state ?? undefined, take, lost });
 } else {
   setTrouble("This link is not whole. It must end with # and a token.");

@@ -30,7 +30,7 @@ fn the_token_is_needed_and_is_in_no_log_and_no_process_list() {
         let mut socket = web.socket_with(wrong, Some(&origin)).unwrap();
         assert_eq!(
             (socket.closing().as_str(), socket.received.as_str()),
-            ("This link is not valid. Ask for a new one.", "")
+            ("This link is not valid. Copy it again, or ask for a new one.", "")
         );
     }
     web.socket().expect("ready");
@@ -233,6 +233,7 @@ fn what_cannot_be_served_safely_is_refused_with_the_reason() {
         ("web work --tls-cert none.pem --tls-key none.pem", "cannot read the certificate none.pem"),
         ("web work --tls-cert empty.pem --tls-key empty.pem", "holds no certificate"),
         (&format!("web work --listen {}", web.address), "cannot listen on"),
+        ("web work --expires 0", "at once"),
         ("web work wrok", "did you mean \"work\""),
     ] {
         let message = home.fails(&words(line));
@@ -245,7 +246,7 @@ fn what_cannot_be_served_safely_is_refused_with_the_reason() {
 #[ignore = "needs zbarimg"]
 fn the_first_line_is_the_link_and_the_code_below_it_holds_the_same() {
     let home = with_sessions();
-    let printed = home.run("web work --expires 0");
+    let printed = home.run("web work --expires 1ms");
     let (link, code) = printed.split_once('\n').unwrap();
     let mut picture = Vec::new();
     for (line, light) in code.lines().flat_map(|line| [(line, "█▀"), (line, "█▄")]) {
