@@ -30,10 +30,8 @@ use crate::daemon::session::{Arrival, AttachedTerminal, Hold, Identity, Location
 use crate::input::{Action, KeyTable, Keymap};
 use crate::layout::MAX_PANES;
 use crate::refresh::Caps;
-use crate::screen::{Size, printable};
+use crate::screen::Size;
 use crate::view::{Follower, Probe, View, ViewOptions};
-
-const MAX_LABEL: usize = 64;
 
 /// Carries a terminal until it leaves. The outer result is a refusal, after which the connection goes on.
 /// `hold` is the connection's on a session that it has just made.
@@ -72,7 +70,7 @@ pub(crate) async fn serve(
         id: connection.id(),
         peer,
         user,
-        label: printable(&request.label.chars().take(MAX_LABEL).collect::<String>()),
+        label: Identity::label_from(&request.label),
         is_read_only: request.read_only || request.follow,
         is_recorder: request.follow,
         is_watcher: false,

@@ -12,7 +12,7 @@ use super::effects::EffectQueue;
 use super::meta::Followed;
 use crate::daemon::common::Peer;
 use crate::emulator::TerminalTraits;
-use crate::screen::{Renumbering, Size};
+use crate::screen::{Renumbering, Size, printable};
 
 /// What a terminal has yet to act on. It is bounded, however long the terminal stalls.
 #[derive(Default)]
@@ -82,6 +82,12 @@ pub(crate) struct Identity {
 }
 
 impl Identity {
+    /// A name or a label that a client has given, made fit to show.
+    pub(crate) fn label_from(given: &str) -> String {
+        const MAX_LABEL: usize = 64;
+        printable(&given.chars().take(MAX_LABEL).collect::<String>())
+    }
+
     /// Whether it is the owner who sits at it.
     pub(crate) fn is_owners(&self) -> bool {
         self.peer.is_owner() && !self.is_watcher

@@ -11,7 +11,6 @@ use scrmux_proto::{Attached, CodecError, Ended, ErrorCode, Failure, Reason, Repl
 use crate::daemon::common::{Connection, Fallible, until};
 use crate::daemon::manager::Daemon;
 use crate::daemon::session::{AttachedTerminal, Identity, Location, Session};
-use crate::screen::printable;
 use panes::WatchedPanes;
 
 /// One update may be on its way while the last is being shown.
@@ -27,7 +26,6 @@ const LONGEST_INTERVAL: Duration = Duration::from_secs(1);
 const CONGESTION_CHECK: Duration = Duration::from_millis(20);
 /// A client that has not taken its last messages by now is cut off.
 const LAST_WORDS: Duration = Duration::from_secs(30);
-const MAX_LABEL: usize = 64;
 
 /// Serves a watcher until it leaves. The outer result is a refusal, after which the connection goes on.
 pub(super) async fn serve(
@@ -36,12 +34,11 @@ pub(super) async fn serve(
     request: Watch,
 ) -> Fallible<Result<(), CodecError>> {
     let session = find(daemon, &request)?;
-    let shown = |text: &str| printable(&text.chars().take(MAX_LABEL).collect::<String>());
     let identity = Identity {
         id: connection.id(),
         peer: connection.peer(),
-        user: if request.user.is_empty() { "a watcher".into() } else { shown(&request.user) },
-        label: shown(&request.label),
+        user: if request.user.is_empty() { "a watcher".into() } else { Identity::label_from(&request.user) },
+        label: Identity::label_from(&request.label),
         is_read_only: !request.write,
         is_recorder: false,
         is_watcher: true,
