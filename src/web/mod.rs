@@ -49,6 +49,12 @@ pub(crate) struct Options {
     pub expires: Option<SystemTime>,
 }
 
+impl Options {
+    fn opens(&self, id: &str) -> bool {
+        self.sessions.as_ref().is_none_or(|ids| ids.iter().any(|opened| opened == id))
+    }
+}
+
 /// Why a link has ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Ending {

@@ -32,7 +32,7 @@ pub(super) struct Overview {
 
 fn entries_of(sessions: Vec<SessionInfo>, options: &Options) -> Vec<Entry> {
     let entry = |session: SessionInfo| {
-        let id = session.id.filter(|id| options.sessions.as_ref().is_none_or(|ids| ids.contains(id)))?;
+        let id = session.id.filter(|id| options.opens(id))?;
         let activity = session.activity.unwrap_or_default();
         Some(Entry {
             id,

@@ -219,7 +219,7 @@ impl Visit<'_> {
     /// so costs the daemon two updates.
     async fn begin_watch(&mut self, id: &str, is_to_be_shown: bool) -> Result<Option<Watching>, Closing> {
         let options = &self.shared.options;
-        if options.sessions.as_ref().is_some_and(|ids| ids.iter().all(|allowed| allowed != id)) {
+        if !options.opens(id) {
             return Ok(None);
         }
         let request = Watch::default()

@@ -215,7 +215,7 @@ async fn find_session(
             // If the focused pane has ended meanwhile, another takes its place.
             let panes = position.panes.iter().take(MAX_PANES).map(|pane| pane.session);
             let mut live = [position.session].into_iter().chain(panes).filter_map(|id| sessions.by_id(id));
-            let shown = live.find(|session| peer.is_owner() || session.meta().is_shared_with(peer.uid));
+            let shown = live.find(|session| session.meta().is_open_to(peer));
             shown.or_else(|| sessions.live_or_lingering(position.session)).map(Found::Live).ok_or_else(gone)
         }
         None if request.by_prefix && peer.is_owner() => {
@@ -225,9 +225,7 @@ async fn find_session(
         None => daemon.find(&request.name),
     };
     match found {
-        Ok(Found::Live(session)) if peer.is_owner() || session.meta().is_shared_with(peer.uid) => {
-            Ok((session, Arrival::Plain))
-        }
+        Ok(Found::Live(session)) if session.meta().is_open_to(peer) => Ok((session, Arrival::Plain)),
         _ if !peer.is_owner() => {
             Err(Failure::new(ErrorCode::Denied, "no session of that name is shared with you"))
         }

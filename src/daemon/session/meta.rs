@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use scrmux_proto::{Bytes, Exit, Grant, SizePolicy};
 use serde::{Deserialize, Serialize};
 
+use crate::daemon::common::Peer;
 use crate::layout::StoredLayout;
 
 /// The variables that follow the person from login to login, as a terminal brought them.
@@ -39,6 +40,11 @@ pub(crate) struct Meta {
 }
 
 impl Meta {
+    /// A guest may see only what is shared with them.
+    pub(crate) fn is_open_to(&self, peer: Peer) -> bool {
+        peer.is_owner() || self.is_shared_with(peer.uid)
+    }
+
     pub(crate) fn is_shared_with(&self, uid: u32) -> bool {
         self.grants.iter().any(|grant| grant.uid == uid)
     }

@@ -130,9 +130,8 @@ impl AttachedTerminal {
         self.identity.is_owners()
     }
 
-    /// A guest may see only what is shared with them.
     pub(crate) fn may_see(&self, session: &Session) -> bool {
-        self.identity.peer.is_owner() || session.meta().is_shared_with(self.identity.peer.uid)
+        session.meta().is_open_to(self.identity.peer)
     }
 
     /// Waits until one of its sessions has posted something, or has changed.
