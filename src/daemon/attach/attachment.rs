@@ -554,7 +554,7 @@ impl<'a> Attachment<'a> {
 
     async fn finish(mut self, reason: Reason) -> Result<(), CodecError> {
         let session = self.panes.focused().session();
-        let status = session.meta().exit.as_ref().and_then(|exit| exit.status);
+        let status = session.meta().exit_status();
         let dump = self.painter.take_dump();
         let cursor = self.terminal.view().display.cursor().filter(|_| dump.is_some()).map(|pos| pos.to_yx());
         let ended = Ended::default().name(session.name()).reason(reason).status(status).cursor(cursor);

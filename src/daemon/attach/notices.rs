@@ -153,7 +153,7 @@ impl Notices {
 }
 
 fn failure_of(ended: &Session) -> Option<i32> {
-    ended.meta().exit.as_ref()?.status.filter(|&status| status != 0)
+    ended.meta().exit_status().filter(|&status| status != 0)
 }
 
 fn how_it_ended(ended: &Session) -> String {

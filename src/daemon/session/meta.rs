@@ -40,6 +40,10 @@ pub(crate) struct Meta {
 }
 
 impl Meta {
+    pub(crate) fn exit_status(&self) -> Option<i32> {
+        self.exit.as_ref()?.status
+    }
+
     /// A guest may see only what is shared with them.
     pub(crate) fn is_open_to(&self, peer: Peer) -> bool {
         peer.is_owner() || self.is_shared_with(peer.uid)

@@ -161,7 +161,7 @@ impl Watcher<'_> {
         }
         let session = Rc::clone(self.panes.focused_session());
         drop(self.panes);
-        let status = session.meta().exit.as_ref().and_then(|exit| exit.status);
+        let status = session.meta().exit_status();
         let ended = Ended::default().name(session.name()).reason(reason).status(status);
         self.connection.wire().send(Reply::Ended(ended)).await?;
         self.connection.until_closed().await

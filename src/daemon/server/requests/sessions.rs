@@ -40,7 +40,7 @@ pub(super) fn describe(session: &Session) -> SessionInfo {
         .title(&session.screen().state.title)
         .created(meta.created)
         .used_ms(meta.used_ms)
-        .status(meta.exit.as_ref().and_then(|exit| exit.status))
+        .status(meta.exit_status())
         .shared(meta.grants.clone())
         .id(session.public_id())
         .layout(session.layout_number())
