@@ -59,7 +59,7 @@ impl Feed {
     }
 
     /// `session` has what the screen does not tell. Rows are sent while `budget` lasts.
-    pub(crate) fn update(&mut self, screen: &Screen, session: PaneState, budget: &mut usize) -> PaneUpdate {
+    pub(crate) fn update(&mut self, screen: &Screen, session: PaneState, mut budget: usize) -> PaneUpdate {
         let state = self.state_of(screen, session);
         if self.state.as_ref().is_none_or(|told| told.size != state.size) {
             self.mirror = Mirror::blank(screen.size().rows);
@@ -67,10 +67,10 @@ impl Feed {
         let mut update = PaneUpdate::default();
         self.is_behind = false;
         let scrolls = self.mirror.update(&Vec::from_iter(screen.grid().iter()), |y, row| {
-            self.is_behind = *budget == 0;
+            self.is_behind = budget == 0;
             if !self.is_behind {
                 let line = line_of(row).y(y as u16);
-                *budget = budget.saturating_sub(weight(&line));
+                budget = budget.saturating_sub(weight(&line));
                 update.rows.push(line);
             }
             !self.is_behind
@@ -211,10 +211,10 @@ mod tests {
                 if let Some(resized) = resized {
                     emulator.screen_mut().resize(resized, Anchor::Natural);
                 }
-                apply(&mut rows, &mut size, &feed.update(emulator.screen(), PaneState::default(), &mut { budget }));
+                apply(&mut rows, &mut size, &feed.update(emulator.screen(), PaneState::default(), budget));
             }
             for _ in 0..emulator.screen().size().rows {
-                apply(&mut rows, &mut size, &feed.update(emulator.screen(), PaneState::default(), &mut { budget }));
+                apply(&mut rows, &mut size, &feed.update(emulator.screen(), PaneState::default(), budget));
             }
             prop_assert!(!feed.is_behind());
             for (line, row) in rows.iter().zip(emulator.screen().grid().iter()) {
@@ -230,9 +230,9 @@ mod tests {
     fn a_new_line_is_a_scroll_and_one_row() {
         let mut emulator = emulate(20, 4, "a 1\r\na 2\r\na 3\r\n");
         let mut feed = Feed::new();
-        feed.update(emulator.screen(), PaneState::default(), &mut { MESSAGE_BUDGET });
+        feed.update(emulator.screen(), PaneState::default(), MESSAGE_BUDGET);
         emulator.feed("\x1b[1;38;2;1;2;3m画e\u{301}\x1b[m 4\r\n".as_bytes());
-        let update = feed.update(emulator.screen(), PaneState::default(), &mut { MESSAGE_BUDGET });
+        let update = feed.update(emulator.screen(), PaneState::default(), MESSAGE_BUDGET);
         let look = r##""fg":"#010203","attrs":["bold"]"##;
         let spans = format!(r#"[{{"cells":1,"wide":true,{look}}},{{"cells":1,"marks":1,{look}}}]"#);
         let wanted = format!(

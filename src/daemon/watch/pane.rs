@@ -77,11 +77,11 @@ impl WatchedPane {
         self.viewing.frame_due(now).or(self.is_behind().then_some(now))
     }
 
-    pub(super) fn update(&mut self, mut budget: usize) -> PaneUpdate {
+    pub(super) fn update(&mut self, budget: usize) -> PaneUpdate {
         self.viewing.viewer().note_drawn();
         let session = self.viewing.session();
         let facts = PaneState::default().name(session.name()).activity(session.activity().get().clone());
-        self.feed.update(&session.screen(), facts.exit(session.meta().exit.clone()), &mut budget)
+        self.feed.update(&session.screen(), facts.exit(session.meta().exit.clone()), budget)
     }
 
     pub(super) fn history(&self, request: &ReadHistory) -> History {
