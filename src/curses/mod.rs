@@ -88,7 +88,7 @@ impl Window {
     }
 
     pub(crate) fn from_stored(stored: StoredWindow) -> Result<Window, String> {
-        Ok(Window { canvas: stored.canvas.into_screen(Vec::new())?, options: stored.options })
+        Ok(Window { canvas: stored.canvas.into_screen(Vec::new(), Vec::new())?, options: stored.options })
     }
 
     pub(crate) fn canvas_mut(&mut self) -> &mut Screen {

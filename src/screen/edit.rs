@@ -118,7 +118,8 @@ impl Screen {
         let pen = self.state.cursor.pen.background();
         let row = &mut self.grid_mut()[y];
         if span.end >= cols {
-            row.unwrap();
+            // Any part of a picture that lies beyond the edge goes too.
+            row.truncate(cols);
         }
         row.fill(span.start..span.end.min(cols), ' ', &pen);
         row.cells().len().saturating_sub(span.start)
@@ -137,7 +138,10 @@ impl Screen {
     /// Adds the primary grid's rows to history, down to the last that has text. They are about to be erased.
     pub(crate) fn copy_text_to_history(&mut self) -> usize {
         let has_text = |row: &Row| row.cells().iter().any(|cell| cell.ascii() != Some(b' '));
-        let used = self.primary.iter().rposition(has_text).map_or(0, |last| last + 1);
+        // Pictures alone are not kept, since a video may clear the screen for each frame.
+        let is_kept = |row: &Row| has_text(row) || !row.strips().is_empty();
+        let last = self.primary.iter().rposition(is_kept).filter(|_| self.primary.iter().any(has_text));
+        let used = last.map_or(0, |last| last + 1);
         let mut packed = Vec::new();
         let mut ends = Vec::new();
         for (y, row) in self.primary.rows_mut(0..used).enumerate() {
@@ -145,6 +149,7 @@ impl Screen {
                 // What is printed next does not go on from this row.
                 row.unwrap();
             }
+            self.history.note_pictures(row, self.history.end() + y as u64);
             pack(row, &mut packed);
             ends.push(packed.len());
         }

@@ -25,7 +25,7 @@ impl Grid {
 
     /// The number of rows down to the last that is not blank.
     pub(crate) fn used_rows(&self) -> usize {
-        self.iter().rposition(|row| !row.content().is_empty()).map_or(0, |last| last + 1)
+        self.iter().rposition(|row| !row.is_blank()).map_or(0, |last| last + 1)
     }
 
     #[inline]
@@ -67,7 +67,7 @@ impl Grid {
         self.rows.resize_with(to.rows, Row::default);
         if from.cols != to.cols {
             for row in &mut self.rows {
-                row.truncate(to.cols);
+                row.crop(to.cols);
             }
         }
     }

@@ -4,13 +4,11 @@
 //! here, and a line's number never changes.
 
 use std::borrow::Cow;
-use std::collections::VecDeque;
-use std::fmt::Debug;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::pack::{pack, split_row, unpack};
-use super::{Marks, Row};
+use super::{Marks, PictureId, Row, Storage};
 
 pub(crate) const MAX_HISTORY: usize = 1_000_000;
 
@@ -19,19 +17,6 @@ const BLOCK_BYTES: usize = 64 << 10;
 
 /// No block is longer: its last row may be the longest that a row's header can tell of.
 const MAX_BLOCK_BYTES: usize = BLOCK_BYTES + (16 << 20);
-
-/// A place outside the heap that holds one block's bytes, so that they need not be kept twice.
-pub(crate) trait FileExtent: Debug + Send + Sync {
-    fn read(&self) -> Vec<u8>;
-    /// Where the bytes are, in the terms of whoever stored them.
-    fn place(&self) -> Range<u64>;
-}
-
-#[derive(Clone, Debug)]
-pub(crate) enum Storage {
-    Heap(Arc<Vec<u8>>),
-    InFile(Arc<dyn FileExtent>),
-}
 
 /// Packed rows that no longer change. Clones share the bytes.
 #[derive(Clone, Debug)]
@@ -46,10 +31,7 @@ pub(crate) struct Block {
 impl Block {
     /// The bytes as they are stored.
     pub(crate) fn stored(&self) -> Cow<'_, [u8]> {
-        match &self.storage {
-            Storage::Heap(bytes) => Cow::Borrowed(bytes),
-            Storage::InFile(extent) => Cow::Owned(extent.read()),
-        }
+        self.storage.bytes()
     }
 
     fn packed(&self) -> Vec<u8> {
@@ -64,7 +46,7 @@ impl Block {
         if !self.compressed {
             let mut bytes = lz4_flex::compress(&self.stored());
             bytes.shrink_to_fit();
-            self.storage = Storage::Heap(Arc::new(bytes));
+            self.storage = bytes.into();
             self.compressed = true;
         }
     }
@@ -94,6 +76,8 @@ pub(crate) struct History {
     /// How often it was cleared, and at which line last, so that terminals can follow.
     pub clears: u64,
     pub cleared_at: u64,
+    /// For each picture that has come here, a line after which none shows it.
+    pub last_lines: BTreeMap<PictureId, u64>,
 }
 
 impl PartialEq for History {
@@ -106,7 +90,8 @@ impl History {
     pub(crate) fn new(limit: usize) -> History {
         let blocks = VecDeque::new();
         let open = Vec::new();
-        History { blocks, open, open_first: 0, start: 0, end: 0, limit, clears: 0, cleared_at: 0 }
+        let last_lines = BTreeMap::new();
+        History { blocks, open, open_first: 0, start: 0, end: 0, limit, clears: 0, cleared_at: 0, last_lines }
     }
 
     /// Puts a history together again. `blocks` need no line numbers: they end where `open` begins.
@@ -190,8 +175,25 @@ impl History {
 
     #[inline]
     pub(crate) fn push(&mut self, row: &Row) {
+        self.note_pictures(row, self.end);
         pack(row, &mut self.open);
         self.count(1);
+    }
+
+    #[inline]
+    pub(super) fn note_pictures(&mut self, row: &Row, line: u64) {
+        for strip in row.strips() {
+            self.last_lines.insert(strip.projection.picture, line);
+        }
+    }
+
+    /// The pictures that its lines may show.
+    pub(super) fn pictures(&self) -> impl Iterator<Item = PictureId> {
+        self.last_lines.iter().filter(|(_, line)| **line >= self.start).map(|(&id, _)| id)
+    }
+
+    pub(super) fn retain_pictures(&mut self, keep: impl Fn(PictureId) -> bool) {
+        self.last_lines.retain(|&id, _| keep(id));
     }
 
     /// Adds packed rows, which end at these offsets.
@@ -225,7 +227,7 @@ impl History {
             lines: (self.end - self.open_first) as usize,
             packed_len: bytes.len(),
             compressed: false,
-            storage: Storage::Heap(Arc::new(bytes)),
+            storage: bytes.into(),
         });
         self.open_first = self.end;
         self.drop_expired();

@@ -7,6 +7,7 @@ mod grid;
 mod history;
 mod modes;
 mod pack;
+mod pictures;
 mod progress;
 mod protection;
 mod rectangle;
@@ -17,6 +18,7 @@ mod row;
 mod sgr;
 mod shell_marks;
 mod state;
+mod storage;
 mod style;
 mod text;
 mod theme;
@@ -28,9 +30,13 @@ pub(crate) use cell::Cell;
 #[cfg(test)]
 pub(crate) use color_names::all_color_names;
 pub(crate) use grid::Grid;
-pub(crate) use history::{Block, FileExtent, History, MAX_HISTORY, Storage};
+pub(crate) use history::{Block, History, MAX_HISTORY};
 pub(crate) use modes::{Mode, Modes, MouseEncoding, MouseTracking};
 pub(crate) use pack::{Packer, pack, unpack_all};
+pub(crate) use pictures::{
+    Album, Area, CellSize, Encoding, Handle, Image, Names, OpenPlaceholder, Picture, PictureId, PictureInfo,
+    Pictures, Projection, Protocol, Strip, Transfer, TransferStage,
+};
 pub(crate) use progress::Progress;
 pub(crate) use protection::{ProtectedColumns, Protection};
 pub(crate) use rectangle::Rectangle;
@@ -41,6 +47,7 @@ pub(crate) use row::{Marks, Revision, Row};
 pub(crate) use sgr::{push_foreground, push_link, push_number, push_sgr};
 pub(crate) use shell_marks::{ShellEvent, ShellMark};
 pub(crate) use state::{Charset, ConformanceLevel, Cursor, Margins, State, slot};
+pub(crate) use storage::{FileExtent, Storage};
 pub(crate) use style::{Attrs, Color, Hyperlink, Restyle, Style, StyleId, Underline, palette_rgb};
 pub(crate) use text::{MAX_GRAPHEME, Run, Span, fits_in_cell, is_emoji_part, line_drawing, printable};
 pub(crate) use theme::Theme;
@@ -97,7 +104,7 @@ impl From<Size> for scrmux_proto::Size {
 }
 
 /// A cell's place, counted from 0 at the top left.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Pos {
     pub x: usize,
     pub y: usize,
@@ -130,6 +137,7 @@ pub(crate) struct Screen {
     pub alternate: Grid,
     /// Rows that left the top of the primary grid.
     pub history: History,
+    pub pictures: Pictures,
 }
 
 impl Screen {
@@ -139,6 +147,7 @@ impl Screen {
             primary: Grid::new(size.rows),
             alternate: Grid::new(size.rows),
             history: History::new(history_limit),
+            pictures: Pictures::default(),
         }
     }
 
@@ -184,6 +193,7 @@ impl Screen {
     /// Checks every invariant that indexing relies on.
     pub(crate) fn check(&self) -> Result<(), String> {
         self.state.check()?;
+        self.pictures.check()?;
         let size = self.size();
         for grid in [&self.primary, &self.alternate] {
             if grid.len() != size.rows {

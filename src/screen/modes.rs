@@ -27,6 +27,10 @@ bitflags::bitflags! {
         const PRINTER = 1 << 16;
         /// Mode 2031: tell the program when the terminal's colours change.
         const THEME_REPORTS = 1 << 17;
+        /// Mode 80: a sixel picture is drawn at the top left, and moves nothing.
+        const SIXEL_DISPLAY = 1 << 18;
+        /// Mode 8452: the cursor ends to the right of a sixel picture.
+        const SIXEL_CURSOR_RIGHT = 1 << 19;
         /// Mode 1045, which newer versions of xterm have for what mode 45 does in older ones.
         const EXTENDED_REVERSE_WRAP = 1 << 24;
         /// A tab wraps as a character would, which old versions of more(1) count on.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::{
     Attrs, Cell, Color, Hyperlink, Marks, ProtectedColumns, Row, Run, ShellEvent, ShellMark, Size, Span,
-    Style, StyleId, fits_in_cell,
+    Strip, Style, StyleId, fits_in_cell,
 };
 
 const PLAIN: u8 = 0;
@@ -19,8 +19,9 @@ const CLUSTER: u8 = 5;
 const SPACER: u8 = 6;
 /// Comes last in a row, so a reader that stops at a code that it does not know has all the cells.
 const PROTECTED: u8 = 7;
-/// Likewise comes after the cells.
+/// These likewise come after the cells.
 const SHELL_MARK: u8 = 8;
+const STRIP: u8 = 9;
 
 /// In place of a link's length, with the index of one that the row has had. Else a long link under
 /// many colours would take thousands of times the bytes that made it.
@@ -213,6 +214,12 @@ pub(crate) fn pack(row: &Row, out: &mut Vec<u8>) {
         packer.out.push(arguments.len() as u8);
         packer.out.extend(arguments.as_bytes());
     }
+    for strip in row.strips() {
+        // A strip always serialises, to fewer than 256 bytes.
+        let packed = rmp_serde::to_vec(strip).unwrap_or_default();
+        packer.out.extend([STRIP, packed.len() as u8]);
+        packer.out.extend(packed);
+    }
     if !row.protected().is_empty() {
         packer.out.push(PROTECTED);
         row.protected().pack(packer.out);
@@ -337,6 +344,12 @@ impl<'a> Reader<'a> {
                         let length = self.byte()?;
                         let event = ShellEvent::parse(self.text(length.into())?)?;
                         row.add_shell_mark(ShellMark { x: x.into(), event });
+                        continue;
+                    }
+                    STRIP => {
+                        let length = self.byte()?;
+                        let strip = rmp_serde::from_slice(self.0.split_off(..length.into())?);
+                        row.add_strip(strip.ok().filter(Strip::is_sound)?);
                         continue;
                     }
                     PROTECTED => {

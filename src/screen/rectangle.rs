@@ -70,7 +70,8 @@ impl Screen {
     /// Turns the characters of `area` into spaces, and leaves their style.
     pub(crate) fn wipe_rectangle(&mut self, area: &Rectangle, spare_protected: bool) -> usize {
         for row in self.grid_mut().rows_mut(area.rows.clone()) {
-            for x in area.cols.start..area.cols.end.min(row.cells().len()) {
+            let end = row.strips().last().map_or(0, |strip| strip.cols.end).max(row.cells().len());
+            for x in area.cols.start..area.cols.end.min(end) {
                 if !(spare_protected && row.protected().contains(x)) {
                     row.replace(x, Cell::new(' ', row.cell(x).style()));
                 }

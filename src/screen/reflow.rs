@@ -19,7 +19,29 @@ impl Wrapper {
 
     /// Adds a row. Each of `places` holds a column of it, and gets the cell's new place, with `y`
     /// an index in `done`. A column past the end of the text may come back as `cols`.
+    ///
+    /// Wrapping would tear a picture apart, so it keeps its columns in the row in which its own begins.
     pub(super) fn add(&mut self, mut row: Row, places: &mut [&mut Pos]) {
+        let strips = row.take_strips();
+        let is_open_row_full = self.open.as_ref().is_some_and(|open| open.cells().len() >= self.cols);
+        let first = self.done.len() + usize::from(is_open_row_full);
+        self.add_text(row, places);
+        if strips.is_empty() {
+            return;
+        }
+        let row = match &mut self.open {
+            Some(open) if first >= self.done.len() => open,
+            _ => {
+                let first = first.min(self.done.len() - 1);
+                &mut self.done[first]
+            }
+        };
+        for strip in strips {
+            row.add_strip(strip);
+        }
+    }
+
+    fn add_text(&mut self, mut row: Row, places: &mut [&mut Pos]) {
         if self.cols > 1 && row.cells().len() == 1 && row.begins_squeezed() {
             row.replace(0, row.cell(0).widened());
             for place in places.iter_mut().filter(|place| place.x > 0) {
@@ -33,7 +55,7 @@ impl Wrapper {
                 place.y = self.done.len();
             }
             if row.cells().len() > self.cols {
-                row.truncate(self.cols);
+                row.crop(self.cols);
             }
             self.done.push_back(row);
             return;

@@ -1,13 +1,14 @@
-//! A row of cells, with the styles and clusters that do not fit in them.
+//! A row of cells, with the styles and clusters that do not fit in them, and the pictures that lie over them.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use unicode_width::UnicodeWidthStr;
 
+use super::pictures::Strips;
 use super::{
-    Cell, MAX_GRAPHEME, ProtectedColumns, Run, ShellEvent, ShellMark, Span, Style, StyleId, char_width,
-    fits_in_cell,
+    Cell, MAX_GRAPHEME, ProtectedColumns, Run, ShellEvent, ShellMark, Span, Strip, Style, StyleId,
+    char_width, fits_in_cell,
 };
 
 bitflags::bitflags! {
@@ -48,6 +49,8 @@ struct Tables {
     protected: ProtectedColumns,
     /// In the order in which they came.
     shell_marks: Vec<ShellMark>,
+    /// They need no cells beneath them. Writing a cell takes its tile away.
+    strips: Strips,
 }
 
 #[derive(Debug)]
@@ -88,6 +91,7 @@ impl PartialEq for Row {
         self.marks == other.marks
             && self.protected() == other.protected()
             && self.shell_marks() == other.shell_marks()
+            && self.strips() == other.strips()
             && ours.len() == theirs.len()
             && ours.iter().zip(theirs).all(same)
     }
@@ -140,6 +144,22 @@ impl Row {
     #[inline]
     pub(crate) fn protected(&self) -> &ProtectedColumns {
         self.tables.as_ref().map_or(ProtectedColumns::NONE, |tables| &tables.protected)
+    }
+
+    #[inline]
+    pub(crate) fn strips(&self) -> &[Strip] {
+        self.tables.as_ref().map_or(&[], |tables| tables.strips.all())
+    }
+
+    /// The parts of the strips that lie in `span`.
+    pub(crate) fn strips_in(&self, span: Range<usize>) -> impl Iterator<Item = Strip> {
+        self.tables.iter().flat_map(move |tables| tables.strips.within(span.clone()))
+    }
+
+    /// Whether it has neither text nor a picture.
+    #[inline]
+    pub(crate) fn is_blank(&self) -> bool {
+        self.content().is_empty() && self.strips().is_empty()
     }
 
     #[inline]
@@ -247,6 +267,7 @@ impl Row {
             let old = std::mem::take(&mut **tables);
             tables.protected = old.protected;
             tables.shell_marks = old.shell_marks;
+            tables.strips = old.strips;
             let mut renumbered = vec![None; old.styles.len()];
             for cell in &mut self.cells {
                 if let Some(index) = cell.style().index() {
@@ -267,6 +288,7 @@ impl Row {
     #[inline]
     fn open(&mut self, span: Range<usize>) {
         self.touch();
+        self.remove_tiles(span.clone());
         if span.start < self.cells.len() {
             self.split_at(span.start);
             self.split_at(span.end);
@@ -288,6 +310,54 @@ impl Row {
     fn unprotect(&mut self, span: Range<usize>) {
         if let Some(tables) = &mut self.tables {
             tables.protected.remove(span);
+        }
+    }
+
+    #[inline]
+    fn remove_tiles(&mut self, span: Range<usize>) {
+        if let Some(tables) = &mut self.tables {
+            tables.strips.remove(span);
+        }
+    }
+
+    /// Lays tiles over the cells, whose text stays beneath.
+    pub(crate) fn add_strip(&mut self, strip: Strip) {
+        self.touch();
+        self.tables.get_or_insert_default().strips.insert(strip);
+    }
+
+    /// `keep` may change what a strip shows, but not where it lies.
+    pub(crate) fn retain_strips(&mut self, keep: impl FnMut(&mut Strip) -> bool) {
+        if let Some(tables) = self.tables.as_mut().filter(|tables| !tables.strips.all().is_empty()) {
+            tables.strips.retain(keep);
+            self.touch();
+        }
+    }
+
+    pub(crate) fn take_strips(&mut self) -> Vec<Strip> {
+        let strips = self.strips().to_vec();
+        self.retain_strips(|_| false);
+        strips
+    }
+
+    /// Changes the cells beneath the pictures, which stay as `move_strips` leaves them.
+    fn beneath_strips(&mut self, change: impl FnOnce(&mut Row), move_strips: impl FnOnce(&mut Strips)) {
+        let mut strips =
+            self.tables.as_mut().map(|tables| std::mem::take(&mut tables.strips)).unwrap_or_default();
+        change(self);
+        if !strips.all().is_empty() {
+            move_strips(&mut strips);
+            self.tables.get_or_insert_default().strips = strips;
+        }
+    }
+
+    /// Turns the text of `span` into spaces, which keep their backgrounds.
+    pub(crate) fn blank_text(&mut self, span: Range<usize>) {
+        for x in span.start..span.end.min(self.cells.len()) {
+            if self.cells[x] != Cell::BLANK {
+                let style = self.intern(&self.style(self.cells[x]).background());
+                self.put(x, Cell::new(' ', style));
+            }
         }
     }
 
@@ -410,7 +480,8 @@ impl Row {
     pub(crate) fn fill(&mut self, span: Range<usize>, c: char, style: &Style) {
         let cell = Cell::new(c, self.intern(style));
         if cell == Cell::BLANK && span.end >= self.cells.len() && !self.is_wrapped() {
-            self.truncate(span.start);
+            self.remove_tiles(span.clone());
+            self.crop(span.start);
         } else if !span.is_empty() {
             self.open(span.clone());
             self.cells.resize(self.cells.len().max(span.end), cell);
@@ -421,6 +492,13 @@ impl Row {
     /// Blanks the row from `x` on, and ends its line there.
     #[inline]
     pub(crate) fn truncate(&mut self, x: usize) {
+        self.remove_tiles(x..usize::MAX);
+        self.crop(x);
+    }
+
+    /// Drops the cells from `x` on, and ends the line there. Pictures stay whole, for when there is room again.
+    #[inline]
+    pub(crate) fn crop(&mut self, x: usize) {
         self.touch();
         self.split_at(x);
         self.unprotect(x..usize::MAX);
@@ -439,6 +517,7 @@ impl Row {
             tables.clusters.clear();
             tables.text.clear();
             tables.shell_marks.clear();
+            tables.strips.remove(0..usize::MAX);
             tables.protected.remove(0..usize::MAX);
         }
         if style.bg != super::Color::Default {
@@ -448,6 +527,13 @@ impl Row {
 
     /// Moves the cells of `span` right by `by`, or left if it is negative; spaces take their place.
     pub(crate) fn shift(&mut self, span: Range<usize>, by: isize, style: &Style) {
+        self.beneath_strips(
+            |row| row.shift_cells(span.clone(), by, style),
+            |strips| strips.shift(span.clone(), by),
+        );
+    }
+
+    fn shift_cells(&mut self, span: Range<usize>, by: isize, style: &Style) {
         let count = by.unsigned_abs().min(span.len());
         let space = Cell::new(' ', self.intern(style));
         // Protection moves with the cells, so it is set aside while they are opened.
@@ -491,6 +577,9 @@ impl Row {
                 self.protect(to..to + 1);
             }
         }
+        for strip in other.strips_in(span.clone()) {
+            self.add_strip(strip.moved(span.start, x));
+        }
     }
 
     /// Copies the cell at `from` of another row, of which only `span` is being copied.
@@ -510,13 +599,14 @@ impl Row {
         self.put(x, copy);
     }
 
-    /// Takes away the cells from `x` on, as the row that this one wraps into.
+    /// Takes away the cells from `x` on, as the row that this one wraps into. Pictures are never wrapped.
     pub(crate) fn split_off(&mut self, x: usize) -> Row {
         let mut rest = self.clone();
         let x = (x - usize::from(self.cell(x).is_tail())).min(self.cells.len());
         rest.cells.drain(..x);
         if let Some(tables) = &mut rest.tables {
             tables.protected.shift(0..self.cells.len(), -(x as isize));
+            tables.strips = Strips::default();
             tables.shell_marks.retain(|mark| mark.x >= x);
             for mark in &mut tables.shell_marks {
                 mark.x -= x;
@@ -526,21 +616,24 @@ impl Row {
         if let Some(tables) = &mut self.tables {
             tables.shell_marks.retain(|mark| mark.x < x);
         }
-        self.truncate(x);
+        self.crop(x);
         self.wrap(x);
         rest
     }
 
     /// Changes the style of each character that begins in `span`.
     pub(crate) fn restyle(&mut self, span: Range<usize>, change: impl Fn(&mut Style)) {
-        for x in span {
-            if !self.cell(x).is_tail() {
-                let mut style = self.style(self.cell(x));
-                change(&mut style);
-                let style = self.intern(&style);
-                self.replace(x, self.cell(x).styled(style));
+        let restyle = |row: &mut Row| {
+            for x in span {
+                if !row.cell(x).is_tail() {
+                    let mut style = row.style(row.cell(x));
+                    change(&mut style);
+                    let style = row.intern(&style);
+                    row.replace(x, row.cell(x).styled(style));
+                }
             }
-        }
+        };
+        self.beneath_strips(restyle, |_| {});
     }
 
     pub(crate) fn add_shell_mark(&mut self, mark: ShellMark) {

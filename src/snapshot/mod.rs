@@ -119,9 +119,9 @@ pub(crate) struct Notes {
     pub file_time: Option<std::time::SystemTime>,
 }
 
-/// A whole screen as a value: both grids, history, cursors, modes and any half-read sequence.
+/// A whole screen as a value: both grids, history, pictures, cursors, modes and any half-read sequence.
 ///
-/// Clones share the history, so they are cheap.
+/// Clones share the history and the pictures, so they are cheap.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Snapshot {
     pub(crate) screen: Screen,
@@ -184,6 +184,7 @@ impl Snapshot {
     pub(crate) fn visible(&self) -> Snapshot {
         let mut visible = self.clone();
         visible.screen.history.set_limit(0);
+        visible.screen.prune_pictures();
         visible
     }
 
@@ -196,7 +197,8 @@ impl Snapshot {
     pub(crate) fn fit_in_a_dump(&mut self) {
         /// What the two grids take at most, short of a different link in every cell.
         const FOR_THE_REST: u64 = MAX_DUMP / 3;
-        self.screen.history.keep_bytes(MAX_DUMP - FOR_THE_REST);
+        let pictures: u64 = self.screen.pictures.storage().map(|part| part.len() as u64).sum();
+        self.screen.history.keep_bytes((MAX_DUMP - FOR_THE_REST).saturating_sub(pictures));
     }
 
     /// Cropped or padded for a session, with room for its history and all of the dump's.
@@ -225,6 +227,7 @@ impl Snapshot {
         }
         let mut part = Screen::new(size, 0);
         part.primary = screen.grid().cut(at, size);
+        part.adopt_pictures(&screen.pictures.album);
         let cursor = screen.state.cursor.pos;
         part.state.cursor.pos = cursor.relative_to(at).within(size);
         Ok(part.into())
@@ -237,6 +240,7 @@ impl Snapshot {
             return Err(format!("the place {},{} is outside the screen of {size}", at.y, at.x));
         }
         screen.grid_mut().paste(size.cols, at, self.screen.grid(), self.screen.size().cols);
+        screen.adopt_pictures(&self.screen.pictures.album);
         Ok(())
     }
 }

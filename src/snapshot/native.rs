@@ -1,7 +1,5 @@
 //! The native dump format. `docs/formats.md` gives the layout.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
@@ -10,7 +8,9 @@ use crate::screen::{Block, Storage};
 
 /// The high byte and the line end show a transfer that treated the file as text.
 pub(super) const MAGIC: &[u8] = b"\x89SCRMUX\n";
-const VERSION: u32 = 1;
+/// A dump has the first version that can hold it, so that older programs read all that they could.
+const TEXT_VERSION: u32 = 1;
+const PICTURES_VERSION: u32 = 2;
 /// The magic, the version, the file's length, and the head's length unpacked and stored.
 const HEADER: usize = 8 + 4 + 8 + 8 + 8;
 /// LZ4 cannot shrink anything further than this.
@@ -24,6 +24,9 @@ struct Head {
     unfinished: ByteBuf,
     /// The stored length of each history block.
     blocks: Vec<usize>,
+    /// Likewise for the parts of the pictures.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pictures: Vec<usize>,
     notes: Notes,
 }
 
@@ -37,21 +40,26 @@ pub(super) fn write(snapshot: &Snapshot) -> Vec<u8> {
         screen: StoredScreen::of(&screen),
         unfinished: snapshot.unfinished.clone().into(),
         blocks: blocks.iter().map(|block| block.len()).collect(),
+        pictures: screen.pictures.storage().map(Storage::len).collect(),
         notes: snapshot.notes.clone(),
     };
-    let length = HEADER + head.blocks.iter().sum::<usize>() + 4;
+    let length = HEADER + head.blocks.iter().chain(&head.pictures).sum::<usize>() + 4;
     // These types always serialise; an empty head would be refused when it is read.
     let head = rmp_serde::to_vec_named(&head).unwrap_or_default();
     let stored = lz4_flex::compress(&head);
     let mut bytes = Vec::with_capacity(length + stored.len());
     bytes.extend(MAGIC);
-    bytes.extend(VERSION.to_le_bytes());
+    let version = if screen.pictures.is_empty() { TEXT_VERSION } else { PICTURES_VERSION };
+    bytes.extend(version.to_le_bytes());
     for number in [length + stored.len(), head.len(), stored.len()] {
         bytes.extend((number as u64).to_le_bytes());
     }
     bytes.extend(stored);
     for block in &blocks {
         bytes.extend_from_slice(block);
+    }
+    for part in screen.pictures.storage() {
+        bytes.extend_from_slice(&part.bytes());
     }
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
     bytes
@@ -69,7 +77,7 @@ pub(super) fn read(bytes: &[u8]) -> Result<Snapshot, DumpError> {
     let mut rest = bytes;
     take::<8>(&mut rest)?;
     match u32::from_le_bytes(take(&mut rest)?) {
-        VERSION => {}
+        TEXT_VERSION | PICTURES_VERSION => {}
         0 => return Err(corrupt("there is no format version 0")),
         newer => return Err(DumpError::Newer(newer)),
     }
@@ -97,11 +105,11 @@ pub(super) fn read(bytes: &[u8]) -> Result<Snapshot, DumpError> {
     if head.screen.unpacked_blocks().saturating_add(head_length) > MAX_DUMP {
         return Err(DumpError::TooLarge);
     }
-    let storage = head
-        .blocks
-        .iter()
-        .map_while(|&length| Some(Storage::Heap(Arc::new(body.split_off(..length)?.to_vec()))));
-    let screen = head.screen.into_screen(storage.collect()).map_err(corrupt)?;
+    let mut take_parts = |lengths: &[usize]| -> Vec<Storage> {
+        lengths.iter().map_while(|&length| Some(body.split_off(..length)?.to_vec().into())).collect()
+    };
+    let screen =
+        head.screen.into_screen(take_parts(&head.blocks), take_parts(&head.pictures)).map_err(corrupt)?;
     if !screen.history.blocks().all(Block::is_sound) {
         return Err(corrupt("a block of its history is damaged"));
     }

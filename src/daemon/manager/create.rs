@@ -18,7 +18,7 @@ use crate::daemon::session::{Journal, Meta, Session, Source, agent};
 use crate::emulator::{Emulator, TerminalTraits};
 use crate::layout::StoredLayout;
 use crate::os::pty::PtyProcess;
-use crate::screen::{MAX_HISTORY, Screen, Size};
+use crate::screen::{MAX_HISTORY, Pictures, Screen, Size};
 use crate::snapshot::Snapshot;
 
 /// `wanted`, or the lowest free number. Whoever is refused a name can attach to its session at once.
@@ -227,7 +227,9 @@ async fn revive_one(daemon: &Rc<Daemon>, name: &str, id: u64, origin: &Origin) -
 
 /// What was shown stays, above a new line; the modes of the program that is gone do not.
 fn ready_for_a_shell(old: Screen) -> Snapshot {
-    let mut screen = Screen { history: old.history, primary: old.primary, ..Screen::new(old.state.size, 0) };
+    let pictures = Pictures { album: old.pictures.album, ..Pictures::default() };
+    let mut screen =
+        Screen { history: old.history, primary: old.primary, pictures, ..Screen::new(old.state.size, 0) };
     if old.state.on_alternate {
         screen.scroll_up(screen.primary.used_rows());
         screen.primary = old.alternate;

@@ -1,4 +1,4 @@
-//! A journal's file: the words of its first page, and the extents that hold checkpoints and history.
+//! A journal's file: the words of its first page, and the extents that hold checkpoints, history and pictures.
 
 use std::fs::File;
 use std::io;
@@ -11,7 +11,7 @@ use anyhow::ensure;
 
 use super::space::Space;
 use crate::os::memory_file;
-use crate::screen::FileExtent;
+use crate::screen::{FileExtent, Storage};
 
 pub(super) const PAGE: u64 = 4096;
 
@@ -32,7 +32,7 @@ pub(super) enum Word {
 }
 
 #[derive(Debug)]
-pub(super) struct JournalFile {
+pub(crate) struct JournalFile {
     file: Arc<File>,
     /// Space may be freed. Not while the file is only inspected, or is left to the next daemon.
     owned: AtomicBool,
@@ -101,6 +101,16 @@ impl JournalFile {
         let extent = Extent { owner: Arc::clone(self), span: start..start + length };
         self.file.write_all_at(bytes, start)?;
         Ok(Arc::new(extent))
+    }
+
+    /// Moves bytes from the heap to the file, unless they are there already.
+    pub(crate) fn take_in(self: &Arc<Self>, storage: &mut Storage) -> io::Result<Arc<dyn FileExtent>> {
+        let extent = match storage {
+            Storage::Heap(bytes) => self.append(bytes)?,
+            Storage::InFile(extent) => Arc::clone(extent),
+        };
+        *storage = Storage::InFile(Arc::clone(&extent));
+        Ok(extent)
     }
 }
 

@@ -3,7 +3,7 @@
 //!
 //! Output is read from the pty straight into the file, which is zero beyond the output's end. So the
 //! system call that takes bytes from the kernel also records them, and no moment loses any.
-//! History blocks are written once, and from then on the file is their only copy.
+//! History blocks and pictures are written once, and from then on the file is their only copy.
 
 mod attempts;
 mod file;
@@ -37,13 +37,17 @@ const MAX_UNCOMPRESSED: usize = 4 << 20;
 /// After this much effort comes a checkpoint, so that a replay takes under a second whatever the output.
 pub(super) const MAX_EFFORT: usize = 64 << 20;
 
-const VERSION: u64 = 1;
+/// A journal has the first version that can hold it, so that an older daemon takes over all that it could.
+const TEXT_VERSION: u64 = 1;
+const PICTURES_VERSION: u64 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Checkpoint<T> {
     session: T,
     screen: StoredScreen,
     blocks: Vec<Range<u64>>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pictures: Vec<Range<u64>>,
     /// Output that the screen has not had. The file's own output follows it.
     #[serde(default)]
     carried: ByteBuf,
@@ -89,7 +93,7 @@ impl Journal {
         let file = memory_file::create("scrmux-ledger")?;
         file.set_len(PAGE + OUTPUT_ROOM as u64)?;
         let journal = Journal::open(file)?;
-        journal.file.set(Word::Version, VERSION)?;
+        journal.file.set(Word::Version, TEXT_VERSION)?;
         journal.file.set_owned(true);
         Ok(journal)
     }
@@ -117,9 +121,17 @@ impl Journal {
         Arc::clone(self.file.shared())
     }
 
+    /// For another thread to put bytes in the file, so that no checkpoint has to.
+    pub(super) fn shelf(&self) -> Arc<JournalFile> {
+        Arc::clone(&self.file)
+    }
+
     fn checkpoint_extent(&self) -> anyhow::Result<Arc<dyn FileExtent>> {
         let version = self.file.get(Word::Version)?;
-        ensure!(version == VERSION, "its recovery data has format version {version}");
+        ensure!(
+            matches!(version, TEXT_VERSION | PICTURES_VERSION),
+            "its recovery data has format version {version}"
+        );
         let at = self.file.get(Word::Checkpoint)? & !1;
         self.file.extent(at..self.file.number_at(at)?.saturating_add(at + 8))
     }
@@ -155,9 +167,14 @@ impl Journal {
         let at = record.place().start;
         let checkpoint: Checkpoint<T> =
             rmp_serde::from_slice(record.read().get(8..).context("it has no checkpoint")?)?;
-        let extents = checkpoint.blocks.into_iter().map(|span| self.file.extent(span));
-        let mut durable = extents.collect::<anyhow::Result<Vec<_>>>()?;
-        let screen = checkpoint.screen.into_screen(durable.iter().cloned().map(Storage::InFile).collect());
+        let mut durable = Vec::new();
+        let mut find = |spans: Vec<Range<u64>>| -> anyhow::Result<Vec<Storage>> {
+            let extents =
+                spans.into_iter().map(|span| self.file.extent(span)).collect::<anyhow::Result<Vec<_>>>()?;
+            durable.extend(extents.iter().cloned());
+            Ok(extents.into_iter().map(Storage::InFile).collect())
+        };
+        let screen = checkpoint.screen.into_screen(find(checkpoint.blocks)?, find(checkpoint.pictures)?);
         let screen = screen.map_err(anyhow::Error::msg)?;
         durable.push(record);
         self.durable = durable;
@@ -312,6 +329,7 @@ impl Journal {
         session: impl Serialize,
         screen: &mut Screen,
     ) -> io::Result<(u64, Vec<Arc<dyn FileExtent>>)> {
+        screen.prune_pictures();
         let uncompressed: usize =
             screen.history.blocks().filter(|block| !block.compressed).map(|block| block.packed_len).sum();
         let mut durable = Vec::new();
@@ -319,14 +337,16 @@ impl Journal {
             if uncompressed > MAX_UNCOMPRESSED && matches!(block.storage, Storage::Heap(_)) {
                 block.compress();
             }
-            let extent = match &block.storage {
-                Storage::Heap(bytes) => self.file.append(bytes)?,
-                Storage::InFile(extent) => Arc::clone(extent),
-            };
-            block.storage = Storage::InFile(Arc::clone(&extent));
-            durable.push(extent);
+            durable.push(self.file.take_in(&mut block.storage)?);
         }
-        let blocks = durable.iter().map(|extent| extent.place()).collect();
+        let blocks: Vec<Range<u64>> = durable.iter().map(|extent| extent.place()).collect();
+        for part in screen.pictures.storage_mut() {
+            durable.push(self.file.take_in(part)?);
+        }
+        let pictures = durable[blocks.len()..].iter().map(|extent| extent.place()).collect();
+        if !screen.pictures.is_empty() {
+            self.file.set(Word::Version, PICTURES_VERSION)?;
+        }
         let mut record = vec![0; 8];
         rmp_serde::encode::write_named(
             &mut record,
@@ -334,6 +354,7 @@ impl Journal {
                 session,
                 screen: StoredScreen::of(screen),
                 blocks,
+                pictures,
                 carried: self.carried.clone().into(),
             },
         )
