@@ -33,6 +33,7 @@ mod input;
 pub mod internals;
 mod layout;
 mod os;
+mod picture;
 mod refresh;
 mod screen;
 mod snapshot;

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use regex::Regex;
 
 /// A module may import only those that come before it.
-const LAYERS: [&str; 16] = [
+const LAYERS: [&str; 17] = [
     "screen",
+    "picture",
     "layout",
     "activity",
     "emulator",
