@@ -13,7 +13,7 @@ use toml::de::DeTable;
 use tracing::level_filters::LevelFilter;
 
 use crate::input::{Action, Code, Key, Keymap};
-use crate::screen::MAX_HISTORY;
+use crate::screen::{MAX_HISTORY, Pictures};
 
 /// A file that is longer is something else, such as `/dev/zero`.
 const MAX_FILE: u64 = 1 << 20;
@@ -27,6 +27,9 @@ pub(crate) struct Config {
     pub shell_integration: bool,
     #[serde(deserialize_with = "lines")]
     pub history: u32,
+    /// In MiB.
+    #[serde(deserialize_with = "picture_memory")]
+    pub picture_memory: usize,
     #[serde(deserialize_with = "size_policy")]
     pub size_policy: SizePolicy,
     #[serde(deserialize_with = "switch")]
@@ -69,6 +72,7 @@ impl Default for Config {
             shell: String::new(),
             shell_integration: true,
             history: 10_000,
+            picture_memory: Pictures::USUAL_LIMIT >> 20,
             size_policy: SizePolicy::Latest,
             save: true,
             save_interval: Duration::from_secs(30),
@@ -126,6 +130,14 @@ fn lines<'de, D: Deserializer<'de>>(from: D) -> Result<u32, D::Error> {
     match u32::deserialize(from) {
         Ok(lines) if lines as usize <= MAX_HISTORY => Ok(lines),
         _ => Err(takes(&format!("a whole number of lines between 0 and {MAX_HISTORY}, without quotes"))),
+    }
+}
+
+fn picture_memory<'de, D: Deserializer<'de>>(from: D) -> Result<usize, D::Error> {
+    const MOST: usize = Pictures::MAX_LIMIT >> 20;
+    match usize::deserialize(from) {
+        Ok(size @ ..=MOST) => Ok(size),
+        _ => Err(takes(&format!("a whole number of MiB between 0 and {MOST}, without quotes"))),
     }
 }
 

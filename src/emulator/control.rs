@@ -1,9 +1,9 @@
 //! What each control and sequence does.
 
 use super::erase::Erase;
-use super::parser::{Csi, Perform};
+use super::parser::{Csi, Perform, PicturePart};
 use super::sgr::select_graphic_rendition;
-use super::{Effect, TURN_EFFORT, Terminal};
+use super::{Effect, TURN_EFFORT, Terminal, pictures};
 use crate::screen::{Charset, ConformanceLevel, Margins, Mode, Pos, Style};
 
 impl Perform for Terminal {
@@ -122,6 +122,13 @@ impl Perform for Terminal {
             _ => {}
         }
     }
+
+    fn picture(&mut self, part: PicturePart<'_>) {
+        if self.is_listening() && !self.ignores_pictures {
+            pictures::take(&mut self.picture_context(), part);
+            self.frame_ended |= self.screen.pictures.awaits_decoding();
+        }
+    }
 }
 
 impl Terminal {
@@ -209,6 +216,7 @@ impl Terminal {
             (b'?', 0, b'K') => self.erase_in_line(first, Erase::Selective),
             (b'?', 0, b'n') if (15..=85).contains(&first) => self.report_equipment(first, csi.get(1)),
             (b'?', 0, b'n') => self.report_status(first, true),
+            (b'?', 0, b'S') => self.report_graphics(first, csi.get(1)),
             (b'>', 0, b'u') => keyboard.push(first as u8),
             (b'<', 0, b'u') => keyboard.pop(csi.count(0)),
             (b'=', 0, b'u') => keyboard.set(first as u8, csi.count(1)),

@@ -3,7 +3,7 @@
 
 use super::Terminal;
 use super::measure::Ruler;
-use super::parser::{Csi, Parser, Perform};
+use super::parser::{Csi, Parser, Perform, PicturePart};
 use super::placement::{CharKind, Fit, fit, tab_stop};
 use super::sgr::select_graphic_rendition;
 use super::spans::Spans;
@@ -186,6 +186,10 @@ impl Perform for LinePacker<'_> {
     fn dcs(&mut self, _: &[u8]) {
         self.failed = true;
     }
+
+    fn picture(&mut self, _: PicturePart<'_>) {
+        self.failed = true;
+    }
 }
 
 impl Terminal {
@@ -200,7 +204,7 @@ impl Terminal {
             && state.modes.flags & (Mode::AUTOWRAP | Mode::INSERT | Mode::PRINTER | Mode::TAB_WRAPS)
                 == Mode::AUTOWRAP
             && cursor.prints_plainly()
-            && row.content().is_empty()
+            && row.is_blank()
             && row.protected().is_empty()
             && row.marks().is_empty()
             && row.shell_marks().is_empty()

@@ -43,6 +43,13 @@ pub(super) fn printable_prefix(bytes: &[u8]) -> usize {
     pieces.len() * 16 + rest.iter().take_while(|byte| matches!(byte, b' '..=b'~')).count()
 }
 
+/// How many bytes at the start are no C0 controls.
+#[inline]
+pub(super) fn string_prefix(bytes: &[u8]) -> usize {
+    let printable = printable_prefix(bytes);
+    printable + bytes[printable..].iter().take_while(|&&byte| byte >= b' ').count()
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 struct Known {
     bytes: u32,

@@ -10,6 +10,7 @@ mod mode_reports;
 mod modes;
 mod osc;
 mod parser;
+mod pictures;
 mod placement;
 mod print;
 mod queries;
@@ -22,7 +23,8 @@ mod tests;
 use std::collections::BTreeMap;
 
 use crate::activity::Sign;
-use crate::screen::{Mode, Rgb, Screen, Size, Theme, slot};
+use crate::picture::{Decoded, Intake, Refusal};
+use crate::screen::{CellSize, Mode, Rgb, Screen, Size, Theme, slot};
 pub(crate) use parser::MAX_STRING;
 use parser::{Parser, Perform};
 
@@ -51,6 +53,8 @@ pub(crate) enum Effect {
     ColorQuery,
     /// It bears on the session's activity.
     Sign(Sign),
+    /// With the cause, which the program has not been told.
+    PictureDropped(String),
 }
 
 /// What is known of the terminal that the person uses, for answering the program truthfully.
@@ -65,14 +69,17 @@ pub(crate) struct TerminalTraits {
     pub hides_colors: bool,
     pub lacks_kitty_keys: bool,
     pub lacks_modify_other_keys: bool,
-    /// A cell's width and height in pixels.
-    pub cell_pixels: Option<(u16, u16)>,
+    /// Terminals are attached, and none of them shows pictures.
+    pub lacks_pictures: bool,
+    pub cell_pixels: Option<CellSize>,
 }
 
 impl TerminalTraits {
-    /// A cell's width and height in pixels, as programs are told them.
-    pub(crate) fn cell_size(&self) -> (u16, u16) {
-        self.cell_pixels.unwrap_or((8, 16))
+    /// As programs are told it. A size that no font has would only make pictures costly.
+    pub(crate) fn cell_size(&self) -> CellSize {
+        let is_likely =
+            |&(width, height): &CellSize| (1..=256).contains(&width) && (1..=512).contains(&height);
+        self.cell_pixels.filter(is_likely).unwrap_or((8, 16))
     }
 
     /// Without a terminal that answers, a session is white on black. But of one that hides its colours
@@ -92,7 +99,8 @@ struct Terminal {
     unit_id: u32,
     replies: Vec<u8>,
     effects: Vec<Effect>,
-    /// A synchronized update has just ended.
+    ignores_pictures: bool,
+    /// A synchronized update has just ended, or a picture has.
     frame_ended: bool,
     /// The work since feeding last began that is out of proportion to the bytes fed, in cells.
     effort: usize,
@@ -129,6 +137,7 @@ impl Emulator {
             unit_id: 0,
             replies: Vec::new(),
             effects: Vec::new(),
+            ignores_pictures: false,
             frame_ended: false,
             effort: 0,
             prompts: 0,
@@ -136,6 +145,12 @@ impl Emulator {
             ruler: Default::default(),
         };
         Emulator { parser: Parser::resume(unfinished), terminal, flooded: false }
+    }
+
+    /// For following a terminal, whose pictures would only be decoded to no purpose.
+    pub(crate) fn ignoring_pictures(mut self) -> Emulator {
+        self.terminal.ignores_pictures = true;
+        self
     }
 
     pub(crate) fn screen(&self) -> &Screen {
@@ -177,16 +192,36 @@ impl Emulator {
         self.parser.unfinished()
     }
 
+    /// Takes all the bytes, and decodes their pictures on this thread.
     pub(crate) fn feed(&mut self, mut bytes: &[u8]) {
         while !bytes.is_empty() {
             bytes = &bytes[self.feed_frame(bytes)..];
+            self.decode_picture();
+        }
+    }
+
+    /// A picture that has come whole. No more bytes are taken before [`Self::finish_picture`].
+    pub(crate) fn picture_to_decode(&self) -> Option<Result<Intake, Refusal>> {
+        pictures::intake(self.screen())
+    }
+
+    /// Shows what has come of [`Self::picture_to_decode`].
+    pub(crate) fn finish_picture(&mut self, decoded: Result<Decoded, Refusal>) {
+        pictures::finish(&mut self.terminal.picture_context(), decoded);
+    }
+
+    /// Does both on this thread, if there is such a picture.
+    pub(crate) fn decode_picture(&mut self) {
+        if let Some(intake) = self.picture_to_decode() {
+            self.finish_picture(intake.and_then(Intake::decode));
         }
     }
 
     /// Takes bytes up to the end of a synchronized update, so that the caller can show it before
-    /// the next one begins, or until they have been a turn's work. Returns how many it took.
+    /// the next one begins; or up to the end of a picture; or until they have been a turn's work. Returns how
+    /// many it took.
     pub(crate) fn feed_frame(&mut self, bytes: &[u8]) -> usize {
-        self.terminal.frame_ended = false;
+        self.terminal.frame_ended = self.screen().pictures.awaits_decoding();
         self.terminal.effort = 0;
         self.flooded = self.terminal.finish_jump();
         let mut taken = 0;
@@ -218,14 +253,14 @@ impl Emulator {
     /// more. Returns how many bytes it took. The screen is not right again before [`Self::finish_jump`]
     /// or [`Self::feed_frame`].
     pub(crate) fn feed_ahead(&mut self, bytes: &[u8]) -> usize {
-        if !self.flooded {
+        if !self.flooded || self.screen().pictures.awaits_decoding() {
             return 0;
         }
         self.terminal.frame_ended = false;
         self.terminal.effort = 0;
         let begun = if self.terminal.has_jumped_rows() { 0 } else { self.feed_line(bytes, 0) };
-        let jumped =
-            if self.parser.is_between_sequences() { self.terminal.jump_scroll(&bytes[begun..]) } else { 0 };
+        let may_jump = self.parser.is_between_sequences() && !self.screen().pictures.awaits_decoding();
+        let jumped = if may_jump { self.terminal.jump_scroll(&bytes[begun..]) } else { 0 };
         self.flooded = jumped > 0;
         begun + jumped
     }
@@ -266,6 +301,11 @@ impl Emulator {
 }
 
 impl Terminal {
+    fn picture_context(&mut self) -> pictures::Context<'_> {
+        let Terminal { screen, traits, replies, effects, effort, .. } = self;
+        pictures::Context { screen, traits, replies, effects, effort }
+    }
+
     /// Queues an effect. A bell, a title or a colour query that is queued already is not queued again.
     fn raise(&mut self, effect: Effect) {
         if !matches!(effect, Effect::Bell | Effect::Title | Effect::ColorQuery)

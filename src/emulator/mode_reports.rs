@@ -44,8 +44,10 @@ fn fixed_private_status(number: u16) -> Status {
         67 | 1034 | 1035 | 1037 | 1050..=1053 | 1060 | 1061 => Status::AlwaysReset,
         // The mouse's highlight and pixel reports, and its editing of readline's line.
         1001 | 1016 | 2001..=2003 | 2005 | 2006 => Status::AlwaysReset,
-        // Graphics, and national character sets.
-        38 | 42 | 43 | 80 | 1070 | 8452 => Status::AlwaysReset,
+        // Each sixel picture has colour registers of its own.
+        1070 => Status::AlwaysSet,
+        // Other graphics than sixels, and national character sets.
+        38 | 42 | 43 => Status::AlwaysReset,
         // Those of DEC's terminals that xterm knows only by name, and those that came after the VT420.
         11 | 16 | 34 | 36 | 53 | 57..=61 | 64 | 68 | 73 | 81 | 83 | 85 | 90 => Status::AlwaysReset,
         95..=104 | 106 | 108..=117 => Status::AlwaysReset,

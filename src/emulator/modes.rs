@@ -3,7 +3,7 @@
 use super::{Effect, Terminal};
 use crate::activity::{Report, Sign};
 use crate::screen::{
-    ConformanceLevel, Cursor, Margins, Mode, MouseEncoding, MouseTracking, Pos, Protection, State,
+    ConformanceLevel, Cursor, Margins, Mode, MouseEncoding, MouseTracking, Pictures, Pos, Protection, State,
 };
 
 /// What the number of a DEC private mode stands for.
@@ -37,6 +37,7 @@ fn private(number: u16) -> Option<Private> {
         47 | 1047 | 1049 => Private::Alternate,
         66 => Private::Flag(Mode::APPLICATION_KEYPAD),
         69 => Private::Flag(Mode::SIDE_MARGINS),
+        80 => Private::Flag(Mode::SIXEL_DISPLAY),
         1000 => Private::Tracking(MouseTracking::Click),
         1002 => Private::Tracking(MouseTracking::Drag),
         1003 => Private::Tracking(MouseTracking::Motion),
@@ -51,6 +52,7 @@ fn private(number: u16) -> Option<Private> {
         2026 => Private::Flag(Mode::SYNCHRONIZED),
         2027 => Private::Flag(Mode::GRAPHEMES),
         2031 => Private::Flag(Mode::THEME_REPORTS),
+        8452 => Private::Flag(Mode::SIXEL_CURSOR_RIGHT),
         _ => return None,
     })
 }
@@ -194,6 +196,7 @@ impl Terminal {
             }
         }
         screen.history.clear();
+        screen.pictures = Pictures::default();
         self.effort += 2 * size.rows + size.cols;
         self.raise(Effect::Sign(Sign::Report(Report { id: String::new(), activity: None })));
     }

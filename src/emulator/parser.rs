@@ -3,13 +3,15 @@
 //! It is written here because a snapshot needs its state, strings need a bound, and text must come
 //! in runs; the vte crate offers none of the three.
 
-use super::measure::printable_prefix;
-use crate::screen::push_number;
+use super::measure::{printable_prefix, string_prefix};
+use crate::screen::{Protocol, push_number};
 
 /// The longest OSC or DCS string, in bytes; a longer one is dropped.
 pub(crate) const MAX_STRING: usize = 8 << 20;
-/// The only DCS strings that mean anything here are short queries; images need not be kept.
+/// A DCS or an APC is a short query, or the header of a picture, whose data is passed on as it comes.
 const MAX_DCS: usize = 1024;
+/// The header of one of iTerm2's pictures may hold the name of its file.
+const MAX_ITERM_HEADER: usize = 8 << 10;
 /// xterm takes 30.
 const MAX_PARAMETERS: usize = 31;
 /// The longest run of text, so that the parser can be stopped within a longer one.
@@ -20,6 +22,16 @@ const CAN: u8 = 0x18;
 const SUB: u8 = 0x1a;
 const ESC: u8 = 0x1b;
 const DEL: u8 = 0x7f;
+
+/// A sequence of a protocol for pictures comes as a beginning, any data, and an end. The header is what stands
+/// between the protocol's own prefix and the data.
+pub(super) enum PicturePart<'a> {
+    Begin(Protocol, &'a str),
+    Data(&'a [u8]),
+    End(Protocol, &'a str),
+    /// Something other than its terminator has ended it.
+    Cut,
+}
 
 pub(super) trait Perform {
     /// A run of printable ASCII.
@@ -36,6 +48,7 @@ pub(super) trait Perform {
     fn csi(&mut self, csi: &Csi, last: u8);
     fn osc(&mut self, body: &[u8], terminator: &'static str);
     fn dcs(&mut self, body: &[u8]);
+    fn picture(&mut self, part: PicturePart<'_>);
     /// Whether the parser should stop before the next byte.
     fn pauses(&self) -> bool;
 }
@@ -135,10 +148,49 @@ impl Csi {
 enum StringKind {
     Osc,
     Dcs,
-    /// SOS, PM and APC, and a DCS that is too long.
+    Apc,
+    /// One of those whose header has been read. Only that is in the buffer.
+    Picture(Protocol),
+    /// SOS and PM, and a DCS or an APC that is too long.
     Ignored,
     /// An OSC that is too long; BEL still ends it.
     IgnoredOsc,
+}
+
+impl StringKind {
+    /// If `body` begins with the whole header of a picture: its protocol, and where its data begins.
+    fn picture_header(self, body: &[u8]) -> Option<(Protocol, usize)> {
+        let after = |last: u8, most: usize| Some(memchr::memchr(last, &body[..body.len().min(most)])? + 1);
+        match self {
+            StringKind::Dcs => {
+                let parameters =
+                    body.iter().take(MAX_DCS).position(|byte| !matches!(byte, b'0'..=b'9' | b';'))?;
+                (body[parameters] == b'q').then_some((Protocol::Sixel, parameters + 1))
+            }
+            StringKind::Apc if body.starts_with(b"G") => Some((Protocol::Kitty, after(b';', MAX_DCS)?)),
+            StringKind::Osc if body.starts_with(b"1337;File=") => {
+                Some((Protocol::Iterm, after(b':', MAX_ITERM_HEADER)?))
+            }
+            StringKind::Osc if body.starts_with(b"1337;FilePart=") => {
+                Some((Protocol::Iterm, after(b'=', MAX_DCS)?))
+            }
+            _ => None,
+        }
+    }
+
+    fn ends_at_bell(self) -> bool {
+        matches!(self, StringKind::Osc | StringKind::IgnoredOsc | StringKind::Picture(Protocol::Iterm))
+    }
+}
+
+/// The header of a picture, from the start of its string.
+fn header_of(protocol: Protocol, body: &[u8]) -> &str {
+    let body = str::from_utf8(body).unwrap_or_default();
+    match protocol {
+        Protocol::Sixel => body,
+        Protocol::Kitty => body.get(1..).unwrap_or_default().trim_end_matches(';'),
+        Protocol::Iterm => body.trim_start_matches("1337;").trim_end_matches(':'),
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -177,8 +229,9 @@ impl Parser {
     /// Bytes that bring a new parser to this one's state.
     pub(super) fn unfinished(&self) -> Vec<u8> {
         let string = |kind: StringKind| match kind {
-            StringKind::Osc => [b"\x1b]", &self.buffer[..]].concat(),
-            StringKind::Dcs => [b"\x1bP", &self.buffer[..]].concat(),
+            StringKind::Osc | StringKind::Picture(Protocol::Iterm) => [b"\x1b]", &self.buffer[..]].concat(),
+            StringKind::Dcs | StringKind::Picture(Protocol::Sixel) => [b"\x1bP", &self.buffer[..]].concat(),
+            StringKind::Apc | StringKind::Picture(Protocol::Kitty) => [b"\x1b_", &self.buffer[..]].concat(),
             StringKind::Ignored => b"\x1bX".to_vec(),
             StringKind::IgnoredOsc => b"\x1b]-".to_vec(),
         };
@@ -227,8 +280,8 @@ impl Parser {
                     self.end_string(to, kind, "\x1b\\");
                     at += 1;
                 }
-                State::StringEscape(_) => {
-                    self.end_string(to, StringKind::Ignored, "");
+                State::StringEscape(kind) => {
+                    self.cut_string(to, kind);
                     self.state = State::Escape(0);
                 }
             }
@@ -320,7 +373,8 @@ impl Parser {
             }
             (0, b']') => State::String(StringKind::Osc),
             (0, b'P') => State::String(StringKind::Dcs),
-            (0, b'X' | b'^' | b'_') => State::String(StringKind::Ignored),
+            (0, b'_') => State::String(StringKind::Apc),
+            (0, b'X' | b'^') => State::String(StringKind::Ignored),
             _ => {
                 to.escape(intermediate, byte);
                 State::Ground
@@ -348,39 +402,70 @@ impl Parser {
         }
     }
 
-    fn in_string(&mut self, to: &mut impl Perform, mut kind: StringKind, bytes: &[u8]) -> usize {
-        let length = bytes.iter().position(|&byte| byte < b' ').unwrap_or(bytes.len());
-        let total = self.buffer.len() + length;
-        match kind {
-            StringKind::Osc if total > MAX_STRING => {
-                kind = StringKind::IgnoredOsc;
-                self.buffer = Vec::new();
-            }
-            StringKind::Dcs if total > MAX_DCS => {
-                kind = StringKind::Ignored;
-                self.buffer = Vec::new();
-            }
-            StringKind::Osc | StringKind::Dcs => self.buffer.extend(&bytes[..length]),
-            StringKind::Ignored | StringKind::IgnoredOsc => {}
-        }
+    fn in_string(&mut self, to: &mut impl Perform, kind: StringKind, bytes: &[u8]) -> usize {
+        let length = string_prefix(bytes);
+        let kind = self.add_to_string(to, kind, &bytes[..length]);
         self.state = State::String(kind);
         match bytes.get(length) {
             None => return length,
             Some(&ESC) => self.state = State::StringEscape(kind),
-            Some(&BEL) if matches!(kind, StringKind::Osc | StringKind::IgnoredOsc) => {
-                self.end_string(to, kind, "\x07")
-            }
-            Some(&(CAN | SUB)) => self.end_string(to, StringKind::Ignored, ""),
+            Some(&BEL) if kind.ends_at_bell() => self.end_string(to, kind, "\x07"),
+            Some(&(CAN | SUB)) => self.cut_string(to, kind),
             Some(_) => {}
         }
         length + 1
     }
 
+    /// Returns what kind of string it has turned out to be.
+    fn add_to_string(&mut self, to: &mut impl Perform, kind: StringKind, bytes: &[u8]) -> StringKind {
+        let (limit, too_long) = match kind {
+            StringKind::Osc => (MAX_STRING, StringKind::IgnoredOsc),
+            StringKind::Dcs | StringKind::Apc => (MAX_DCS, StringKind::Ignored),
+            StringKind::Picture(_) => {
+                to.picture(PicturePart::Data(bytes));
+                return kind;
+            }
+            StringKind::Ignored | StringKind::IgnoredOsc => return kind,
+        };
+        let held = self.buffer.len();
+        self.buffer.extend_from_slice(&bytes[..bytes.len().min(limit - held)]);
+        if let Some((protocol, length)) = kind.picture_header(&self.buffer) {
+            self.buffer.truncate(length);
+            to.picture(PicturePart::Begin(protocol, header_of(protocol, &self.buffer)));
+            to.picture(PicturePart::Data(&bytes[length - held..]));
+            StringKind::Picture(protocol)
+        } else if held + bytes.len() > limit {
+            self.buffer = Vec::new();
+            too_long
+        } else {
+            kind
+        }
+    }
+
+    fn cut_string(&mut self, to: &mut impl Perform, kind: StringKind) {
+        if let StringKind::Picture(_) = kind {
+            to.picture(PicturePart::Cut);
+        }
+        self.end_string(to, StringKind::Ignored, "");
+    }
+
     fn end_string(&mut self, to: &mut impl Perform, kind: StringKind, terminator: &'static str) {
+        let body = &self.buffer;
+        let mut without_data = |protocol: Protocol| {
+            to.picture(PicturePart::Begin(protocol, header_of(protocol, body)));
+            to.picture(PicturePart::End(protocol, header_of(protocol, body)));
+        };
         match kind {
-            StringKind::Osc => to.osc(&self.buffer, terminator),
-            StringKind::Dcs => to.dcs(&self.buffer),
-            StringKind::Ignored | StringKind::IgnoredOsc => {}
+            StringKind::Apc if body.starts_with(b"G") => without_data(Protocol::Kitty),
+            StringKind::Osc if body.starts_with(b"1337;") && body.len() <= MAX_ITERM_HEADER => {
+                without_data(Protocol::Iterm)
+            }
+            StringKind::Picture(protocol) => {
+                to.picture(PicturePart::End(protocol, header_of(protocol, body)))
+            }
+            StringKind::Osc => to.osc(body, terminator),
+            StringKind::Dcs => to.dcs(body),
+            StringKind::Apc | StringKind::Ignored | StringKind::IgnoredOsc => {}
         }
         self.buffer.clear();
         self.buffer.shrink_to(MAX_DCS);
@@ -430,6 +515,7 @@ impl Perform for Discard {
     fn csi(&mut self, _: &Csi, _: u8) {}
     fn osc(&mut self, _: &[u8], _: &'static str) {}
     fn dcs(&mut self, _: &[u8]) {}
+    fn picture(&mut self, _: PicturePart<'_>) {}
     fn pauses(&self) -> bool {
         false
     }

@@ -5,6 +5,8 @@
 
 use crate::screen::{State, char_width, is_emoji_part};
 
+const PLACEHOLDER: char = '\u{10eeee}';
+
 /// What a printable character does to the cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum CharKind {
@@ -14,6 +16,8 @@ pub(super) enum CharKind {
     Mark,
     /// May join the cell before it, and widen it. Otherwise it takes this many columns, perhaps none.
     EmojiPart(usize),
+    /// Takes one column, for a tile of a picture.
+    Placeholder,
 }
 
 impl CharKind {
@@ -21,6 +25,7 @@ impl CharKind {
     #[inline]
     pub(super) fn of(c: char) -> Option<CharKind> {
         Some(match char_width(c)? {
+            _ if c == PLACEHOLDER => CharKind::Placeholder,
             width if is_emoji_part(c) => CharKind::EmojiPart(width),
             0 => CharKind::Mark,
             width => CharKind::Base(width),
@@ -32,6 +37,7 @@ impl CharKind {
     pub(super) fn width(self) -> usize {
         match self {
             CharKind::Base(width) | CharKind::EmojiPart(width) => width,
+            CharKind::Placeholder => 1,
             CharKind::Mark => 0,
         }
     }

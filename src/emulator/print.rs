@@ -4,6 +4,7 @@ use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
 
 use super::Terminal;
+use super::pictures::placeholder;
 use super::placement::{CharKind, Fit, fit, is_full};
 use super::spans::Spans;
 use crate::screen::{Cell, Charset, Mode, Pos, char_width, fits_in_cell, is_spacing_mark, line_drawing};
@@ -98,6 +99,9 @@ impl Terminal {
     #[inline]
     pub(super) fn print(&mut self, c: char) {
         let Some(kind) = CharKind::of(c) else { return };
+        if kind == CharKind::Placeholder {
+            return self.print_placeholder();
+        }
         let width = kind.width();
         if (width == 0 || c >= FIRST_SYMBOL) && self.join(c, kind) {
             return;
@@ -112,6 +116,19 @@ impl Terminal {
                 row.protect(cursor.pos.x..cursor.pos.x + width);
             }
             self.step(width, edge);
+        }
+    }
+
+    #[cold]
+    fn print_placeholder(&mut self) {
+        self.screen.state.last_char = Some(' ');
+        if let Some(edge) = self.advance_to_fit(1) {
+            self.make_room(1, edge);
+            let (row, cursor) = self.screen.cursor_row();
+            let pos = cursor.pos;
+            row.write_ascii(pos.x, b" ", &cursor.pen.background());
+            placeholder::begin(&mut self.screen, pos);
+            self.step(1, edge);
         }
     }
 
@@ -246,7 +263,7 @@ impl Terminal {
         let x = x - usize::from(row.cell(x).is_tail());
         let may_be_emoji = match kind {
             CharKind::EmojiPart(_) => true,
-            CharKind::Mark => false,
+            CharKind::Mark | CharKind::Placeholder => false,
             CharKind::Base(_) => {
                 row.cell(x).is_cluster() && row.text_of(row.cell(x), &mut [0; 4]).ends_with('\u{200d}')
             }
@@ -254,7 +271,7 @@ impl Terminal {
         if may_be_emoji && self.screen.state.modes.has(Mode::GRAPHEMES) {
             return self.join_emoji(Pos { x, y }, c, width);
         }
-        if width == 0 {
+        if width == 0 && !placeholder::add_mark(&mut self.screen, Pos { x, y }, c) {
             self.screen.grid_mut()[y].combine(x, c);
         }
         width == 0

@@ -5,7 +5,7 @@ use std::io::Write;
 
 use super::parser::Csi;
 use super::{Effect, Terminal};
-use crate::screen::{Size, Style, push_sgr};
+use crate::screen::{PictureInfo, Size, Style, push_sgr};
 
 /// What XTGETTCAP tells of, beyond the terminfo entry that programs can read for themselves.
 const CAPABILITIES: [(&str, &str); 8] = [
@@ -34,9 +34,27 @@ impl Terminal {
         _ = self.replies.write_fmt(text);
     }
 
-    /// A VT420 with selective erase, horizontal scrolling, colour, rectangles and a clipboard.
+    /// A VT420 with sixels, selective erase, horizontal scrolling, colour, rectangles and a clipboard.
     pub(super) fn identify(&mut self) {
-        self.reply(format_args!("\x1b[?64;6;21;22;28;52c"));
+        let sixels = if self.traits.lacks_pictures { "" } else { "4;" };
+        self.reply(format_args!("\x1b[?64;{sixels}6;21;22;28;52c"));
+    }
+
+    /// XTSMGRAPHICS. Nothing can be set, so that is answered with what holds.
+    pub(super) fn report_graphics(&mut self, item: usize, action: usize) {
+        const COLOR_REGISTERS: usize = 256;
+        let Size { cols, rows } = self.screen.size();
+        let (width, height) = self.traits.cell_size();
+        let most = PictureInfo::MAX_SIDE as usize;
+        let (width, height) = ((cols * usize::from(width)).min(most), (rows * usize::from(height)).min(most));
+        match (item, action) {
+            (0 | 4.., _) => self.reply(format_args!("\x1b[?{item};1S")),
+            (_, 0 | 5..) => self.reply(format_args!("\x1b[?{item};2S")),
+            (1, _) if !self.traits.lacks_pictures => self.reply(format_args!("\x1b[?1;0;{COLOR_REGISTERS}S")),
+            (2, 4) if !self.traits.lacks_pictures => self.reply(format_args!("\x1b[?2;0;{most};{most}S")),
+            (2, _) if !self.traits.lacks_pictures => self.reply(format_args!("\x1b[?2;0;{width};{height}S")),
+            _ => self.reply(format_args!("\x1b[?{item};3S")),
+        }
     }
 
     pub(super) fn report_status(&mut self, request: usize, private: bool) {

@@ -177,6 +177,7 @@ async fn reload(daemon: &Daemon, config_file: &ConfigFile) {
             daemon.descriptors.hold(GOOD_CONFIG, Rc::new(copy));
         }
     });
+    daemon.services.set_picture_limit(daemon.config.borrow().picture_memory << 20);
     daemon.saved.set_interval(daemon.config.borrow().save_interval);
     log::set_level(daemon.config.borrow().log_level);
     daemon.warnings.set(

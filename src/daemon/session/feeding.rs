@@ -15,8 +15,13 @@ pub(super) fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulato
     if result.is_none() {
         let mut screen = emulator.screen().clone();
         let traits = emulator.traits().clone();
+        screen.pictures.transfer = None;
         if screen.check().is_err() {
-            screen = Screen { history: screen.history, ..Screen::new(screen.state.size.clamped(), 0) };
+            screen = Screen {
+                history: screen.history,
+                pictures: screen.pictures,
+                ..Screen::new(screen.state.size.clamped(), 0)
+            };
         }
         *emulator = Emulator::resume(screen, &[]);
         emulator.set_traits(traits);
@@ -34,10 +39,20 @@ pub(super) fn replay(
 ) -> Vec<u8> {
     let mut replies = Vec::new();
     let mut effort = 0;
-    while !journal.unfed().is_empty() && (answered > 0 || effort < MAX_EFFORT) {
+    while !journal.unfed().is_empty()
+        && (answered > 0 || effort < MAX_EFFORT && !emulator.screen().pictures.awaits_decoding())
+    {
         let unfed = journal.unfed();
         let piece = if answered > 0 { &unfed[..unfed.len().min(answered)] } else { unfed };
-        let taken = guarded(emulator, |emulator| emulator.feed_frame(piece)).unwrap_or(piece.len());
+        let feed = |emulator: &mut Emulator| {
+            let taken = emulator.feed_frame(piece);
+            // Nothing else runs during a replay, so what may be left to the pump is.
+            if answered > 0 {
+                emulator.decode_picture();
+            }
+            taken
+        };
+        let taken = guarded(emulator, feed).unwrap_or(piece.len());
         for sign in emulator.take_effects().iter().filter_map(activity::sign_of) {
             tracker.note(sign, false, now_ms());
         }

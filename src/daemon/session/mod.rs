@@ -7,6 +7,7 @@
 pub(super) mod activity;
 pub(super) mod agent;
 mod canvas;
+mod decoding;
 pub(super) mod drawing;
 mod effects;
 mod feeding;

@@ -14,7 +14,7 @@ use super::services::Services;
 use super::{Session, Source};
 use crate::curses::Window;
 use crate::daemon::common::{memory, now_ms};
-use crate::emulator::Emulator;
+use crate::emulator::{Emulator, TerminalTraits};
 use crate::os::pty::PtyProcess;
 use crate::screen::{Screen, Size};
 
@@ -106,7 +106,8 @@ pub(crate) fn recover(
     let size = recovered.screen.size();
     let cell_size = traits.cell_size();
     let mut emulator = Emulator::resume(recovered.screen, &unfinished);
-    emulator.set_traits(traits);
+    // No terminal is attached yet.
+    emulator.set_traits(TerminalTraits { lacks_pictures: false, ..traits });
     // Output since the checkpoint has no time of its own, and counts as new.
     let quiet_for =
         output_ms.filter(|_| journal.unfed().is_empty()).map_or(0, |then| now_ms().saturating_sub(then));

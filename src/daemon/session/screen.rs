@@ -6,8 +6,8 @@ use std::time::Instant;
 use super::feeding::guarded;
 use super::journal::Journal;
 use crate::daemon::common::now_ms;
-use crate::emulator::Emulator;
-use crate::screen::Screen;
+use crate::emulator::{Emulator, TerminalTraits};
+use crate::screen::{CellSize, Screen};
 use crate::snapshot::Snapshot;
 
 pub(crate) struct LiveScreen {
@@ -60,15 +60,21 @@ impl LiveScreen {
 
     /// `scr_dump`.
     pub(crate) fn dump(&self) -> Snapshot {
-        Snapshot::of(&self.edit())
+        let mut emulator = self.edit();
+        emulator.screen_mut().prune_pictures();
+        Snapshot::of(&emulator)
     }
 
     pub(crate) fn unit_id(&self) -> u32 {
         self.unit_id
     }
 
-    pub(super) fn cell_size(&self) -> (u16, u16) {
-        self.emulator.borrow().traits().cell_size()
+    pub(super) fn traits(&self) -> Ref<'_, TerminalTraits> {
+        Ref::map(self.emulator.borrow(), Emulator::traits)
+    }
+
+    pub(super) fn cell_size(&self) -> CellSize {
+        self.traits().cell_size()
     }
 
     /// Grows whenever a line editor shows a prompt.

@@ -11,6 +11,7 @@ use tokio::sync::{Notify, broadcast, watch};
 
 use super::meta::Followed;
 use super::save_queue::SaveQueue;
+use crate::screen::Pictures;
 
 /// How many events a slow reader may fall behind before it is told that it lost some.
 const EVENT_BACKLOG: usize = 1024;
@@ -38,6 +39,8 @@ pub(crate) struct Services {
     /// The latest call of each session, until it is taken.
     attention_calls: RefCell<BTreeMap<u64, AttentionCall>>,
     called: Notify,
+    /// The most bytes that each session's pictures may take.
+    picture_limit: Cell<usize>,
 }
 
 impl Services {
@@ -51,11 +54,20 @@ impl Services {
             roster: watch::Sender::new(()),
             attention_calls: RefCell::default(),
             called: Notify::new(),
+            picture_limit: Cell::new(Pictures::USUAL_LIMIT),
         }
     }
 
     pub(super) fn socket(&self) -> &Path {
         &self.socket
+    }
+
+    pub(super) fn picture_limit(&self) -> usize {
+        self.picture_limit.get()
+    }
+
+    pub(crate) fn set_picture_limit(&self, bytes: usize) {
+        self.picture_limit.set(bytes);
     }
 
     pub(crate) fn save_queue(&self) -> &SaveQueue {

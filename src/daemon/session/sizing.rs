@@ -157,20 +157,25 @@ fn resize_for(session: &Session, size: Option<Size>, resized: Resized<'_>) {
     resize(session, size.clamped(), anchor);
 }
 
-/// Has the program's queries answered as the leading terminal would.
+/// Has the program's queries answered as the leading terminal would, but those for pictures as any would.
 pub(super) fn take_leaders_traits(session: &Session) {
-    let Some(traits) = session.viewers().leader_in_traits().and_then(|leader| leader.terminal().traits())
-    else {
-        return;
-    };
     let screen = session.live_screen();
-    if let Some(program) = session.program().filter(|_| traits.cell_size() != screen.cell_size()) {
-        program.process().set_size(screen.get().size(), traits.cell_size());
+    let leaders = session.viewers().leader_in_traits().and_then(|leader| leader.terminal().traits());
+    let mut traits = leaders.unwrap_or_else(|| screen.traits().clone());
+    traits.lacks_pictures = session.viewers().lack_pictures();
+    if traits == *screen.traits() {
+        return;
     }
+    let has_other_cells = traits.cell_size() != screen.cell_size();
     let mut emulator = screen.edit();
     emulator.change_traits(traits);
     let report = emulator.take_replies();
     drop(emulator);
+    if let Some(program) = session.program().filter(|_| has_other_cells) {
+        // A replay must lay pictures on as many cells as they had.
+        session.checkpoint();
+        program.process().set_size(screen.get().size(), screen.cell_size());
+    }
     if !report.is_empty() {
         // Nobody has asked for it, so it waits for the end of a paste as a key would.
         Keyboard::new(session, DAEMON).send(Piece::Keys(&report));

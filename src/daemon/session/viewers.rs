@@ -79,6 +79,18 @@ impl Viewers {
         self.latest(|viewer| viewer.terminal().is_owners())
     }
 
+    /// Whether there are terminals, and none of them shows pictures. A browser does, and a recorder is no terminal.
+    pub(super) fn lack_pictures(&self) -> bool {
+        let all = self.all();
+        let mut terminals = all
+            .iter()
+            .map(|viewer| viewer.terminal())
+            .filter(|terminal| !terminal.identity().is_recorder)
+            .peekable();
+        terminals.peek().is_some()
+            && terminals.all(|terminal| terminal.traits().is_some_and(|traits| traits.lacks_pictures))
+    }
+
     pub(crate) fn has_several_writers(&self) -> bool {
         self.all().iter().filter(|viewer| viewer.may_write()).count() > 1
     }
@@ -150,6 +162,7 @@ impl Viewers {
                 queue_for(&|who| Some(who.id) == leader);
             }
             Effect::Notification(_) => queue_for(&|who| who.is_owners()),
+            Effect::PictureDropped(ref cause) => self.tell_owner(&format!("a picture was dropped: {cause}")),
             Effect::Title | Effect::Sign(_) => {}
         }
     }

@@ -221,6 +221,7 @@ fn make_known(session: &Session, viewer: &Viewer, verb: &str, event: EventKind) 
     if viewer.has_size() {
         sizing::fit_to_viewers(session, None);
     } else {
+        sizing::take_leaders_traits(session);
         session.notify();
     }
 }

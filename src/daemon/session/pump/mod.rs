@@ -12,7 +12,7 @@ use tokio::task::spawn_local;
 
 use super::program::Program;
 use super::watchers::LineReader;
-use super::{Session, activity};
+use super::{Session, activity, decoding};
 use crate::activity::Sign;
 use crate::daemon::common::{memory, until};
 use crate::emulator::Effect;
@@ -53,7 +53,7 @@ impl Pump {
     async fn run(mut self) -> Option<i32> {
         let session = Rc::clone(&self.session);
         let program = Rc::clone(&self.program);
-        if !session.journal_mut().unfed().is_empty() {
+        if !session.journal_mut().unfed().is_empty() || session.screen().pictures.awaits_decoding() {
             self.show().await;
         }
         self.look_for_tidying();
@@ -161,6 +161,9 @@ impl Pump {
             self.policy
                 .note_synchronizing(session.screen().state.modes.has(Mode::SYNCHRONIZED), Instant::now());
             session.live_screen().feed_frame(&mut session.journal_mut(), most);
+            if session.screen().pictures.awaits_decoding() {
+                Box::pin(decoding::finish_picture(&session)).await;
+            }
             self.checkpoint_if_wanted();
             let now = Instant::now();
             self.policy.note_shown(now);
