@@ -148,11 +148,11 @@ fn foreign(key: Key) -> Input {
     Input::Key(KeyEvent { is_foreign: true, ..key.into() })
 }
 
-/// What begins as a CSI, an OSC or a DCS does, and its length; `None` if more bytes are needed.
+/// What begins as a CSI, an OSC, a DCS or an APC does, and its length; `None` if more bytes are needed.
 pub(super) fn escape_sequence(bytes: &[u8], awaits_cursor: bool) -> Option<(Input, usize)> {
     match bytes[1..] {
         [b'[', ..] => control_sequence(bytes, awaits_cursor),
-        [b']', b'0'..=b'9', ..] | [b'P', b'>' | b'!' | b'0' | b'1', ..] => string(bytes),
+        [b']', b'0'..=b'9', ..] | [b'P', b'>' | b'!' | b'0' | b'1', ..] | [b'_', b'G', ..] => string(bytes),
         [introducer, _, ..] => Some((with_alt(char::from(introducer)), 2)),
         _ => None,
     }
@@ -197,7 +197,7 @@ fn pasted(bytes: &[u8]) -> Option<(Input, usize)> {
     }
 }
 
-/// An OSC or a DCS. Any other control shows that it was typed: Alt+] and then a digit.
+/// An OSC, a DCS or an APC. Any other control shows that it was typed: Alt+] and then a digit.
 fn string(bytes: &[u8]) -> Option<(Input, usize)> {
     let Some(end) = bytes[2..].iter().position(|&byte| byte < b' ').map(|end| end + 2) else {
         return (bytes.len() >= MAX_STRING).then_some((Input::Reply(super::Reply::Other), bytes.len()));
@@ -209,5 +209,10 @@ fn string(bytes: &[u8]) -> Option<(Input, usize)> {
         _ => return Some((with_alt(char::from(bytes[1])), 2)),
     };
     let body = String::from_utf8_lossy(&bytes[2..end]);
-    Some((Input::Reply(if bytes[1] == b']' { sequence::osc(&body) } else { sequence::dcs(&body) }), length))
+    let reply = match bytes[1] {
+        b']' => sequence::osc(&body),
+        b'_' => sequence::apc(&body),
+        _ => sequence::dcs(&body),
+    };
+    Some((Input::Reply(reply), length))
 }

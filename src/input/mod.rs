@@ -47,7 +47,9 @@ pub(crate) enum Input {
 pub(crate) enum Reply {
     Status,
     /// The answer to DA1.
-    Attributes,
+    Attributes {
+        has_sixels: bool,
+    },
     Cursor(Pos),
     /// Where the cursor stopped when it was sent as far down and right as it goes.
     Corner(Pos),
@@ -70,6 +72,11 @@ pub(crate) enum Reply {
     /// A width and a height.
     CellPixels(u16, u16),
     WindowPixels(u16, u16),
+    /// How many colours a sixel picture may have, and its greatest width and height.
+    ColorRegisters(u32),
+    SixelSize(u32, u32),
+    /// It knows kitty's graphics protocol.
+    KittyGraphics,
     Clipboard,
     /// It knows OSC 7501.
     ProgramStatus,

@@ -181,8 +181,8 @@ impl Reader {
         };
         match bytes {
             [_] => Finding::Undecided,
-            [_, b']' | b'P', ..] if !details => Finding::NoAnswer,
-            [_, b'[' | b']' | b'P', ..] => {
+            [_, b']' | b'P' | b'_', ..] if !details => Finding::NoAnswer,
+            [_, b'[' | b']' | b'P' | b'_', ..] => {
                 match escape_sequence(&bytes[..bytes.len().min(MAX_ANSWER)], cursor) {
                     Some((Input::Reply(reply), length)) if is_expected(&reply) => {
                         Finding::Answer(reply, length)
@@ -200,9 +200,9 @@ impl Reader {
         self.has_answered = true;
         let awaits_attributes = self.owed.front().is_some_and(|batch| batch.expected.attributes);
         match reply {
-            Reply::Attributes if awaits_attributes => self.owed[0].expected.attributes = false,
+            Reply::Attributes { .. } if awaits_attributes => self.owed[0].expected.attributes = false,
             // The attach was cut twice, and the answers that were taken for ours were the last daemon's.
-            Reply::Attributes if self.is_resumed && self.owed.len() < MAX_OWED => {
+            Reply::Attributes { .. } if self.is_resumed && self.owed.len() < MAX_OWED => {
                 self.owed.push_front(Batch { expected: Expected::GREETING, asked_at: now });
             }
             _ if awaits_attributes => return Reply::Other,

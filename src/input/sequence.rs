@@ -25,7 +25,14 @@ pub(super) fn csi(body: &str, last: u8, awaits_cursor: bool) -> Input {
     let character = |field: usize, sub: usize| part(field, sub).and_then(char::from_u32);
     match (private, last) {
         (Some(b'<'), b'M' | b'm') => Input::Mouse(Mouse::new(number(0), number(1), number(2), last == b'm')),
-        (Some(b'?'), b'c') => Input::Reply(Reply::Attributes),
+        (Some(b'?'), b'c') => Input::Reply(Reply::Attributes {
+            has_sixels: fields.split(';').skip(1).any(|feature| feature == "4"),
+        }),
+        (Some(b'?'), b'S') => Input::Reply(match (number(0), number(1)) {
+            (1, 0) => Reply::ColorRegisters(number(2)),
+            (2, 0) => Reply::SixelSize(number(2), number(3)),
+            _ => Reply::Other,
+        }),
         (Some(b'>'), b'c') => Input::Reply(Reply::Model([0, 1, 2].map(number))),
         (Some(b'?'), b'u') => Input::Reply(Reply::KeyboardFlags),
         (Some(b'?'), b'y') => {
@@ -135,4 +142,8 @@ pub(super) fn dcs(body: &str) -> Reply {
         Some(("!", digits)) => u32::from_str_radix(digits, 16).map_or(Reply::Other, Reply::UnitId),
         _ => Reply::Other,
     }
+}
+
+pub(super) fn apc(body: &str) -> Reply {
+    if body.starts_with('G') && body.ends_with(";OK") { Reply::KittyGraphics } else { Reply::Other }
 }

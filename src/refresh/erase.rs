@@ -4,7 +4,7 @@
 //! wrapped into, and GNU screen keeps a mark until its row is replaced.
 
 use super::motion::Cursor;
-use super::{Cap, Display, SizeReliance};
+use super::{Cap, Display, SizeReliance, pictures};
 use crate::screen::{Color, Marks, Pos};
 
 impl Display {
@@ -26,6 +26,11 @@ impl Display {
     /// Blanks a wrapped row so that its line ends there. Rows below it may be blanked too.
     pub(super) fn end_line_at(&mut self, mut y: usize) {
         self.reliance = SizeReliance::Positions;
+        let rest_of_line =
+            self.lines[y..].iter().take_while(|line| line.marks.contains(Marks::WRAPPED)).count();
+        if self.marks_continuations() && y + rest_of_line < self.size.rows {
+            pictures::erase_row(self, y + rest_of_line);
+        }
         self.set_background(Color::Default);
         let is_whole = self.region == (0..self.size.rows);
         if is_whole && self.caps.has(Cap::ERASE_KEEPS_WRAPS | Cap::INSERT_LINES) {

@@ -5,10 +5,14 @@ use std::rc::Rc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::pictures::Shown;
 use crate::screen::{Cell, Marks, Revision, Row, ShellMark, StyleId};
 
 /// Equal to no cell of any row.
 pub(super) const UNKNOWN: Cell = Cell::new('\0', StyleId::DEFAULT);
+
+/// A blank cell under a picture, whichever that is. Any other cell under one is a digest.
+pub(super) const TILE: Cell = Cell::new('\u{1}', StyleId::DEFAULT);
 
 /// What a person sees of a row. Cells that look the same are equal, whatever row they come from:
 /// a space loses the style that it does not show, and a cell that needs its row becomes a digest.
@@ -17,12 +21,14 @@ pub(super) struct Look {
     pub hash: u64,
     /// Without the blanks at the end.
     pub cells: Vec<Cell>,
+    /// A hash of the tiles over them, and how many those are.
+    pub pictures: (u64, usize),
 }
 
 impl Look {
     pub(super) fn new(mut cells: Vec<Cell>) -> Look {
         cells.truncate(cells.iter().rposition(|&cell| cell != Cell::BLANK).map_or(0, |last| last + 1));
-        Look { hash: FxBuildHasher.hash_one(&cells), cells }
+        Look { hash: FxBuildHasher.hash_one(&cells), cells, pictures: (0, 0) }
     }
 
     fn of(row: &Row) -> Look {
@@ -33,7 +39,25 @@ impl Look {
             None if cell.is_spacer() => Cell::new(' ', cell.style().on_space()),
             _ => cell,
         };
-        Look::new(row.cells().iter().map(look).collect())
+        let cells = row.cells().iter().map(look).collect();
+        if row.strips().is_empty() { Look::new(cells) } else { Look::with_pictures(cells, row) }
+    }
+
+    #[cold]
+    fn with_pictures(mut cells: Vec<Cell>, row: &Row) -> Look {
+        let mut pictures = (0, 0);
+        for strip in row.strips() {
+            cells.resize(cells.len().max(strip.cols.end), Cell::BLANK);
+            for cell in &mut cells[strip.cols.clone()] {
+                *cell = if *cell == Cell::BLANK { TILE } else { cell.digest(hash(*cell)) };
+            }
+            pictures = (
+                hash((pictures.0, &strip.cols, strip.tile, strip.projection)),
+                pictures.1 + strip.cols.len(),
+            );
+        }
+        let look = Look::new(cells);
+        Look { hash: look.hash ^ pictures.0, pictures, ..look }
     }
 }
 
@@ -82,6 +106,8 @@ pub(super) struct Line {
     /// The marks that the terminal has put on it.
     pub marks: Marks,
     pub shell_marks: Vec<ShellMark>,
+    /// They may be fewer or older than `look` says, but lie only on its tiles.
+    pub pictures: Vec<Shown>,
 }
 
 impl Line {
@@ -98,7 +124,21 @@ impl Line {
     }
 
     pub(super) fn of_cells(cells: Vec<Cell>, marks: Marks) -> Line {
-        Line { look: Rc::new(Look::new(cells)), revision: None, marks, shell_marks: Vec::new() }
+        Line {
+            look: Rc::new(Look::new(cells)),
+            revision: None,
+            marks,
+            shell_marks: Vec::new(),
+            pictures: Vec::new(),
+        }
+    }
+
+    pub(super) fn fill(&mut self, cols: std::ops::Range<usize>, cell: Cell) {
+        let mut cells = self.look.cells.clone();
+        cells.resize(cells.len().max(cols.end), Cell::BLANK);
+        cells[cols].fill(cell);
+        self.look = Rc::new(Look::new(cells));
+        self.revision = None;
     }
 
     pub(super) fn showing(target: &Target<'_>) -> Line {
@@ -108,6 +148,7 @@ impl Line {
             revision: Some(row.revision()),
             marks: row.marks(),
             shell_marks: row.shell_marks().to_vec(),
+            pictures: Vec::new(),
         }
     }
 }

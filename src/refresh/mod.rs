@@ -11,19 +11,22 @@ mod motion;
 mod paint;
 mod panes;
 mod pen;
+mod pictures;
 mod plan;
 mod scroll;
 #[cfg(test)]
 mod tests;
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::screen::{Cell, Marks, Pos, Rectangle, Row, Size, Style};
 pub(crate) use caps::{Cap, Caps};
-use line::{Line, Target};
+use line::{Line, TILE, Target};
 pub(crate) use mirror::Mirror;
 pub(crate) use modes::Settings;
 use motion::Cursor;
+pub(crate) use pictures::{Gallery, Graphics, Library};
 
 /// How far output counts on the size of the terminal, which may have changed by the time that it arrives.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,6 +45,7 @@ pub(crate) struct Display {
     pub caps: Caps,
     /// Everything here is assumed to reach the terminal, in order.
     pub out: Vec<u8>,
+    pub gallery: Gallery,
     size: Size,
     lines: Vec<Line>,
     /// While the alternate screen is shown: the primary's lines and cursor.
@@ -66,6 +70,7 @@ impl Display {
         Display {
             caps,
             out: Vec::new(),
+            gallery: Gallery::default(),
             size,
             lines: vec![Line::unknown(size.cols); size.rows],
             hidden: None,
@@ -113,6 +118,8 @@ impl Display {
     pub(crate) fn outline(&self, y: usize) -> (Vec<Cell>, bool) {
         let line = &self.lines[y];
         let mut cells = line.look.cells.clone();
+        // Nothing is printed for a tile.
+        while cells.pop_if(|cell| matches!(*cell, TILE | Cell::BLANK)).is_some() {}
         let wrapped = line.marks.contains(Marks::WRAPPED);
         if line.is_unknown() {
             cells.clear();
@@ -140,10 +147,27 @@ impl Display {
 
     /// Makes the next update repaint everything.
     pub(crate) fn forget(&mut self) {
+        self.gallery.forget();
         self.lines = vec![Line::unknown(self.size.cols); self.size.rows];
         if let Some(hidden) = &mut self.hidden {
             *hidden = (self.lines.clone(), Cursor::Unknown);
         }
+    }
+
+    /// `None` for a terminal that shows no pictures.
+    pub(crate) fn set_graphics(&mut self, graphics: Option<Graphics>) {
+        let on_alternate = self.on_alternate();
+        if self.gallery.set_graphics(graphics, &mut self.out, on_alternate) {
+            self.forget();
+        }
+    }
+
+    /// Has the terminal show the output from `start` on all at once.
+    pub(crate) fn synchronize(&mut self, start: usize) {
+        const BEGIN: &[u8] = b"\x1b[?2026h";
+        self.out.splice(start..start, BEGIN.iter().copied());
+        self.gallery.note_insertion(start, BEGIN.len());
+        self.out.extend(b"\x1b[?2026l");
     }
 
     /// `scr_init`: believes that the terminal shows these rows already, on this screen.
@@ -191,6 +215,7 @@ impl Display {
         // Each screen has keyboard flags of its own.
         self.set_keyboard_flags(0);
         if let Some((lines, cursor)) = self.hidden.take() {
+            pictures::leave_alternate(self);
             self.out.extend(b"\x1b[?1049l");
             self.lines = lines;
             self.cursor = cursor;
@@ -220,6 +245,19 @@ impl Display {
     ///
     /// If `rows` are just a screenful, the text of each of `panes` may have scrolled by itself.
     pub(crate) fn update(&mut self, rows: &[&Row], panes: &[Rectangle], cursor: Option<Pos>) {
+        pictures::wipe_if_suspect(self);
+        let stand_ins = self.gallery.stand_ins(rows, &self.lines, self.size.cols, &self.caps);
+        let mut rows = Cow::Borrowed(rows);
+        for (index, stand_in) in &stand_ins {
+            rows.to_mut()[*index] = stand_in;
+        }
+        self.update_rows(&rows, panes);
+        if let Some(pos) = cursor {
+            self.move_to(pos.within(self.size));
+        }
+    }
+
+    fn update_rows(&mut self, rows: &[&Row], panes: &[Rectangle]) {
         let height = self.size.rows;
         if self.lines.iter().any(Line::is_unknown)
             && self.lines.iter().all(|line| line.is_unknown() || line.look.cells.is_empty())
@@ -244,12 +282,10 @@ impl Display {
             }
         }
         self.paint_screen(&targets[targets.len() - height..]);
+        pictures::draw_owed(self, &targets[targets.len() - height..]);
         self.close_link();
         if !self.on_alternate() {
             self.set_region(0..height);
-        }
-        if let Some(pos) = cursor {
-            self.move_to(pos.within(self.size));
         }
     }
 

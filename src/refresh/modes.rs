@@ -233,6 +233,9 @@ impl Display {
         if self.on_alternate() && self.caps.has(Cap::REGION) {
             scratch.out.extend(b"\x1b7\x1b[r\x1b8");
         }
+        if self.on_alternate() {
+            scratch.out.extend(self.gallery.undo_on_alternate());
+        }
         scratch.apply(&Settings::default());
         scratch.out
     }

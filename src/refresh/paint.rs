@@ -1,8 +1,8 @@
 //! Making one row of the terminal look like another.
 
-use super::line::{Line, Target, UNKNOWN, at, estimate, same};
+use super::line::{Line, TILE, Target, UNKNOWN, at, estimate, same};
 use super::motion::Cursor;
-use super::{Cap, Display, SizeReliance, csi_cost};
+use super::{Cap, Display, SizeReliance, csi_cost, pictures};
 use crate::screen::{
     Cell, Color, Marks, Pos, Row, ShellMark, Style, StyleId, has_disputed_width, is_emoji_part, text_width,
 };
@@ -83,6 +83,9 @@ impl Display {
         if changed.len() < 2 || !self.caps.has(Cap::ERASE_BELOW) || self.caps.has(Cap::ERASE_KEEPS_WRAPS) {
             return None;
         }
+        if self.gallery.is_on(&self.lines) {
+            return None;
+        }
         let saved_on = |y: usize| {
             let new = &targets[y].look.cells;
             estimate(&self.lines[y].look.cells, new) as isize - estimate(&[], new) as isize
@@ -117,6 +120,10 @@ impl Display {
     ) -> bool {
         let next =
             next.filter(|_| target.row.is_wrapped() && self.caps.has(Cap::AUTOWRAP | Cap::DEFERRED_WRAP));
+        // Wrapping prints in the first cell of the next row.
+        let is_bare = |line: &Line| line.pictures.is_empty();
+        let next =
+            next.filter(|next| next.row.strips().is_empty() && self.lines.get(y + 1).is_none_or(is_bare));
         let line = &mut self.lines[y];
         let mut wrapped = line.marks.contains(Marks::WRAPPED);
         let mut new_marks = Vec::new();
@@ -137,12 +144,18 @@ impl Display {
         }
         let old = self.lines[y].look.cells.clone();
         let mut job = Job { y, row: target.row, new: &target.look.cells, old, touched_edge: false };
-        if !wrapped {
+        let has_pictures = !target.row.strips().is_empty() || !self.lines[y].pictures.is_empty();
+        if !wrapped && !has_pictures {
             self.shift_text(&mut job);
         }
         job.spoil_cells_before_stale_signs();
-        self.paint_cells(&mut job, &new_marks);
-        self.lines[y] = Line::showing(target);
+        if has_pictures {
+            self.paint_beside_pictures(&mut job, &new_marks);
+        } else {
+            self.paint_cells(&mut job, &new_marks);
+        }
+        self.lines[y] =
+            Line { pictures: std::mem::take(&mut self.lines[y].pictures), ..Line::showing(target) };
         self.lines[y].marks.set(Marks::WRAPPED, wrapped && !job.touched_edge);
         let is_part_of_a_line =
             target.row.is_wrapped() || y > 0 && self.lines[y - 1].marks.contains(Marks::WRAPPED);
@@ -193,6 +206,29 @@ impl Display {
         } else {
             self.erase_to_edge(job, start, color);
         }
+    }
+
+    /// Prints just the cells that differ, since terminals differ on what erasing and shifting do to a picture.
+    #[cold]
+    fn paint_beside_pictures(&mut self, job: &mut Job<'_>, new_marks: &[ShellMark]) {
+        let mut marks = new_marks.iter().copied().peekable();
+        let mut x = 0;
+        while x < job.old.len().max(job.new.len()).min(self.size.cols) {
+            while let Some(mark) = marks.next_if(|mark| mark.x <= x) {
+                self.send_shell_mark(mark, job);
+            }
+            let start = x - usize::from(at(job.new, x).is_tail());
+            x = match (at(&job.old, x), at(job.new, x)) {
+                (old, new) if old == new || (old, new) == (Cell::BLANK, TILE) => {
+                    x += 1;
+                    continue;
+                }
+                (TILE, Cell::BLANK) if !self.gallery.paints_cells() => x + 1,
+                _ => self.print(job, start),
+            };
+            pictures::uncover(self, job.y, start..x);
+        }
+        marks.for_each(|mark| self.send_shell_mark(mark, job));
     }
 
     /// Paints what differs from column `x` up to `end`, and returns the next column.

@@ -54,11 +54,14 @@ impl Display {
         distances
     }
 
-    /// Terminals differ on a wide character that a margin cuts, as one in a notice may be.
+    /// Terminals differ on a wide character that a margin cuts, as one in a notice may be, and on what margins do
+    /// to pictures.
     fn can_set_margins(&self, pane: &Rectangle) -> bool {
         let is_cut =
             |line: &Line| [pane.cols.start, pane.cols.end].iter().any(|&x| at(&line.look.cells, x).is_tail());
-        self.settings.side_margins && self.on_alternate() && !self.lines[pane.rows.clone()].iter().any(is_cut)
+        let is_allowed =
+            self.settings.side_margins && self.on_alternate() && !self.gallery.is_on(&self.lines);
+        is_allowed && !self.lines[pane.rows.clone()].iter().any(is_cut)
     }
 
     /// The margins are taken away at once, since they would change what most other sequences do.

@@ -54,7 +54,7 @@ impl Caps {
     }
 
     #[inline]
-    fn color(&self, color: Color) -> Color {
+    pub(super) fn color(&self, color: Color) -> Color {
         match color {
             Color::Indexed(index) if u32::from(index) < self.colors => color,
             Color::Rgb(..) if self.colors >= Self::DIRECT_COLOR => color,

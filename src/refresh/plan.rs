@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::Display;
 use super::line::{Look, Target, estimate, same};
+use super::pictures::TILE_COST;
 
 /// More than a few separate moves in one frame is a new page, for which searching is wasted.
 const MAX_SCROLLS: usize = 6;
@@ -162,7 +163,11 @@ pub(super) fn likeliest_distance(
 }
 
 fn cost(look: &Rc<Look>, target: &Target<'_>) -> isize {
-    if same(look, &target.look) { 0 } else { estimate(&look.cells, &target.look.cells) as isize }
+    if same(look, &target.look) {
+        return 0;
+    }
+    let (_, tiles) = if look.pictures == target.look.pictures { (0, 0) } else { target.look.pictures };
+    (estimate(&look.cells, &target.look.cells) + TILE_COST * tiles) as isize
 }
 
 /// The distances upward that most text seems to have moved.

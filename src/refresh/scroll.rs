@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::line::{Line, Target};
 use super::motion::Cursor;
 use super::plan::Scroll;
-use super::{Cap, Display, SizeReliance, csi_cost, digits};
+use super::{Cap, Display, SizeReliance, csi_cost, digits, pictures};
 use crate::screen::{Color, Pos, push_number};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,7 +28,9 @@ impl Display {
         let count = scroll.up.unsigned_abs();
         let up = scroll.up > 0;
         let whole = 0..self.size.rows;
-        let has_lines = self.caps.has(Cap::INSERT_LINES | Cap::DELETE_LINES);
+        // Pictures do not go with rows that are inserted or deleted.
+        let has_pictures = self.gallery.is_on(&self.lines);
+        let has_lines = self.caps.has(Cap::INSERT_LINES | Cap::DELETE_LINES) && !has_pictures;
         let setup = match () {
             () if *region == self.region => Some(0),
             () if *region == whole => Some(3),
@@ -56,7 +58,8 @@ impl Display {
             reset + ends * (MOVE + csi_cost(count)) + if up && ends == 1 { MOVE } else { 0 }
         });
         let costs = [(index, Method::Index), (page, Method::Page), (lines, Method::Lines)];
-        costs.into_iter().filter_map(|(cost, method)| Some((cost?, method))).min()
+        let for_pictures = if has_pictures { pictures::cost_of_scroll(self, scroll) } else { 0 };
+        costs.into_iter().filter_map(|(cost, method)| Some((cost? + for_pictures, method))).min()
     }
 
     fn region_holds(&self, rows: &Range<usize>) -> bool {
@@ -69,6 +72,7 @@ impl Display {
         let count = scroll.up.unsigned_abs();
         let up = scroll.up > 0;
         self.reliance = SizeReliance::Positions;
+        pictures::before_scroll(self, scroll);
         self.set_background(Color::Default);
         if method == Method::Lines {
             if !self.region_holds(&region) {
@@ -104,6 +108,9 @@ impl Display {
     }
 
     pub(super) fn shift_lines(&mut self, region: Range<usize>, up: isize, fill: Line) {
+        if up > 0 && region.start == 0 && !self.on_alternate() {
+            self.gallery.note_in_scrollback(&self.lines[..up as usize]);
+        }
         Scroll { region, up }.apply(&mut self.lines, fill);
     }
 
@@ -123,6 +130,12 @@ impl Display {
         for (index, target) in targets.iter().enumerate() {
             let y = (region.start + skip + index).min(bottom);
             let next = targets.get(index + 1);
+            if y == bottom && next.is_some() {
+                if targets.len() > self.size.rows {
+                    pictures::draw_leaving(self, &targets[index - bottom..index]);
+                }
+                pictures::before_scroll(self, &Scroll { region: region.clone(), up: 1 });
+            }
             let scrolled = self.paint(y, target, next, true);
             if y == bottom && next.is_some() && !scrolled {
                 self.line_feed();

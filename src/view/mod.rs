@@ -5,6 +5,7 @@ mod compose;
 mod family;
 mod feed;
 mod frame;
+mod graphics_probe;
 mod overlay;
 mod pace;
 mod probe;
@@ -23,7 +24,7 @@ use scrmux_proto::Position;
 
 use crate::refresh::{Cap, Caps, Display, Settings, SizeReliance};
 use crate::screen::{
-    Anchor, Mode, MouseTracking, Pos, Rectangle, Rewrap, Row, Screen, Size, slot, text_width,
+    Album, Anchor, Mode, MouseTracking, Pos, Rectangle, Rewrap, Row, Screen, Size, slot, text_width,
 };
 use compose::Viewport;
 pub(crate) use compose::shorten;
@@ -112,6 +113,8 @@ pub(crate) struct View {
     primary_reliance: SizeReliance,
     /// What goes into the scrollback between the lines of one session and those of the next.
     between_sessions: Vec<Row>,
+    /// The pictures of those rows.
+    last_album: Album,
     /// The columns of each tab in the status bar.
     tab_places: Vec<(std::ops::Range<usize>, u64)>,
 }
@@ -133,6 +136,7 @@ impl View {
             resized_while_hidden: false,
             primary_reliance: SizeReliance::None,
             between_sessions: Vec::new(),
+            last_album: Album::default(),
             tab_places: Vec::new(),
         }
     }
@@ -225,6 +229,7 @@ impl View {
     pub(crate) fn keep_last_screen(&mut self, screen: &Screen) {
         if self.uses_primary() {
             self.between_sessions.extend(screen.primary.iter().take(screen.primary.used_rows()).cloned());
+            self.last_album = screen.pictures.album.clone();
             if let Some(last) = self.between_sessions.last_mut() {
                 last.unwrap();
             }
@@ -262,12 +267,13 @@ impl View {
     }
 
     pub(crate) fn is_behind(&self, screen: &Screen) -> bool {
-        !self.is_covered() && self.follower.line < screen.history.end()
+        !self.is_covered() && (self.follower.line < screen.history.end() || self.display.gallery.is_behind())
     }
 
     /// Appends to the display's output what brings the terminal up to date.
     pub(crate) fn draw(&mut self, scene: Scene<'_>, allowance: Allowance, now: Instant) {
         let start = self.display.out.len();
+        self.offer_pictures(scene.screen, scene.preview, allowance);
         match self.composite.take() {
             Some(mut composite) => {
                 self.draw_panes(scene, &mut composite);
@@ -275,7 +281,25 @@ impl View {
             }
             None => self.draw_alone(scene, allowance, now),
         }
-        self.synchronize(start);
+        if self.display.out.len() - start >= SYNCHRONIZE_FROM && self.display.caps.has(Cap::SYNCHRONIZED) {
+            self.display.synchronize(start);
+        }
+    }
+
+    /// Gives the display the pictures of all that the next frame may show.
+    fn offer_pictures(&mut self, screen: &Screen, preview: Option<&Screen>, allowance: Allowance) {
+        let screens = [Some(screen), preview].into_iter().flatten().map(|screen| &screen.pictures.album);
+        let others = self
+            .composite
+            .iter()
+            .flat_map(Composite::albums)
+            .chain(self.overlay.as_ref().and_then(Overlay::album));
+        self.display
+            .gallery
+            .begin_frame(screens.chain(others).chain([&self.last_album]), allowance.for_pictures());
+        if self.between_sessions.is_empty() {
+            self.last_album = Album::default();
+        }
     }
 
     fn draw_alone(&mut self, scene: Scene<'_>, allowance: Allowance, now: Instant) {
@@ -405,6 +429,8 @@ impl View {
         if !is_held || self.is_covered() || screen.state.on_alternate {
             return false;
         }
+        self.display.gallery.begin_frame([&screen.pictures.album].into_iter(), 0);
+        self.display.gallery.draw_only_what_leaves();
         let mut stored = screen.stored_rows_from(start.line);
         let first = stored.next().map(|mut row| if start.x > 0 { row.split_off(start.x) } else { row });
         let size = self.display.size();
@@ -423,7 +449,11 @@ impl View {
         }
         let cols = self.display.size().cols;
         let mut rows: Vec<Row> = Rewrap::new(self.between_sessions.drain(..), cols).collect();
-        rows.extend(self.follower.take(&screen.history, cols, allowance, now));
+        let has_blocks = allowance.limited || !self.display.gallery.shows_pictures();
+        rows.extend(self.follower.take(&screen.history, cols, has_blocks, allowance, now));
+        if self.follower.hurrying && !rows.is_empty() && !allowance.last {
+            self.display.gallery.draw_only_what_leaves();
+        }
         rows
     }
 
@@ -463,16 +493,9 @@ impl View {
         std::mem::take(&mut self.primary_reliance)
     }
 
-    fn synchronize(&mut self, start: usize) {
-        let out = &mut self.display.out;
-        if out.len() - start >= SYNCHRONIZE_FROM && self.display.caps.has(Cap::SYNCHRONIZED) {
-            out.splice(start..start, *b"\x1b[?2026h");
-            out.extend(b"\x1b[?2026l");
-        }
-    }
-
     /// Leaves the terminal in its default modes, on a new line below the session's primary screen.
     pub(crate) fn leave(&mut self, screen: &Screen, allowance: Allowance, now: Instant) {
+        self.offer_pictures(screen, None, allowance);
         self.display.apply(&Settings::default());
         self.display.set_alternate(false);
         if self.uses_primary() {

@@ -46,6 +46,8 @@ pub(crate) struct Pacer {
     round_trip: Duration,
     window: u64,
     limited: bool,
+    /// How often the link has been sent padding, to learn its speed.
+    trials: usize,
     /// When the frames sent so far would be over, if each took one interval.
     busy_until: Instant,
     pub interval: Duration,
@@ -63,6 +65,7 @@ impl Pacer {
             round_trip: Duration::MAX,
             window: FIRST_WINDOW,
             limited: false,
+            trials: 0,
             busy_until: now,
             interval: FRAME_INTERVAL,
         }
@@ -75,6 +78,22 @@ impl Pacer {
 
     pub(crate) fn allowance(&self, last: bool) -> Allowance {
         Allowance { bytes: self.window as usize, limited: self.limited, last }
+    }
+
+    /// Whether it is still open if the link is fast. No query can come in the middle of a picture, so by the time
+    /// that a large one showed a link to be slow, text would be stuck behind it.
+    pub(crate) fn is_untried(&self) -> bool {
+        /// A terminal that was busy for a moment looks slow, and is tried again.
+        const MAX_TRIALS: usize = 3;
+        self.answers
+            && self.trials < MAX_TRIALS
+            && (FIRST_WINDOW..Allowance::AMPLE as u64).contains(&self.window)
+    }
+
+    /// Returns how many bytes of padding to send, whose answer will tell.
+    pub(crate) fn begin_trial(&mut self) -> usize {
+        self.trials += 1;
+        self.window as usize * self.trials
     }
 
     /// The first moment at which to try a frame; `None` while only a confirmation can help.

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::family::{self, Family};
+use super::graphics_probe::GraphicsProbe;
 use crate::emulator::TerminalTraits;
 use crate::input::{Expected, Reply};
 use crate::refresh::{Cap, Display};
@@ -37,6 +38,7 @@ pub(crate) struct Probe {
     asked_for_cell_size: bool,
     /// It tells the size of a cell, which is surer than a share of the window's.
     tells_cell_size: bool,
+    graphics: GraphicsProbe,
 }
 
 impl Probe {
@@ -57,10 +59,8 @@ impl Probe {
         if !display.caps.has(Cap::REPORTS) {
             return None;
         }
-        if resumed {
-            display.out.extend(b"\x1b[c");
-        }
-        display.out.extend(b"\x1b[6n\x1b[>c");
+        self.graphics.is_resumed = resumed;
+        display.out.extend(b"\x1b[c\x1b[6n\x1b[>c");
         display.out.extend(CORNER_QUERY);
         self.follow_up(display);
         Some(Expected { attributes: resumed, ..Expected::GREETING })
@@ -92,12 +92,27 @@ impl Probe {
                 display.emit(format_args!("\x1b]{};?\x07", slot::osc(slot)));
             }
         }
+        self.graphics.ask(display, self.family);
         (display.out.len() > start).then_some(Expected { size: true, details: true, ..Expected::default() })
     }
 
     /// Whether the terminal has yet to be asked what must be known before the first frame.
     pub(crate) fn is_new(&self) -> bool {
         !self.asked_for_features || self.is_scrmux && !self.asked_for_unit_id
+    }
+
+    /// Whether it has yet to be asked how it takes pictures.
+    pub(crate) fn has_queries_on_pictures(&self, display: &Display) -> bool {
+        self.graphics.has_queries(display, self.family)
+    }
+
+    /// Tells the display and the traits what the answers so far say of pictures. `has_answered` is whether those are all.
+    pub(crate) fn settle_pictures(&mut self, display: &mut Display, has_answered: bool) {
+        if has_answered {
+            self.graphics.note_all_answered();
+        }
+        self.traits.lacks_pictures = self.graphics.lacks_pictures(display, self.family);
+        display.set_graphics(self.graphics.graphics(&self.traits, self.family));
     }
 
     /// Has the colours asked for again, unless that was done a moment ago. Most terminals do not report a
@@ -140,6 +155,7 @@ impl Probe {
 
     pub(crate) fn absorb(&mut self, reply: Reply, display: &mut Display) {
         let size = display.size();
+        self.graphics.absorb(&reply);
         match reply {
             Reply::Cursor(pos) => self.cursor = Some(pos),
             Reply::Corner(Pos { x, y }) => self.size = Some(Size { cols: x + 1, rows: y + 1 }),

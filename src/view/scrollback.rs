@@ -39,6 +39,19 @@ pub(crate) struct Allowance {
     pub last: bool,
 }
 
+impl Allowance {
+    /// A link that has room for this much in a frame is as good as local.
+    pub(super) const AMPLE: usize = 128 << 10;
+
+    /// How many bytes of pictures a frame may have: on a slow link, what that carries in under half a second.
+    pub(super) fn for_pictures(self) -> usize {
+        const FRAMES_WORTH: usize = 8;
+        /// The daemon's thread copies them, in a few milliseconds.
+        const MOST: usize = 12 << 20;
+        if self.bytes >= Self::AMPLE || self.last && !self.limited { MOST } else { FRAMES_WORTH * self.bytes }
+    }
+}
+
 /// Frames that may have met a resize.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Doubt {
@@ -198,11 +211,13 @@ impl Follower {
         (self.line < history.end()).then(|| self.flood.map_or(now, |(looked, _)| looked + CALM))
     }
 
-    /// The rows to scroll off the top of a terminal `cols` wide in this frame.
+    /// The rows to scroll off the top of a terminal `cols` wide in this frame. With `has_blocks`, their pictures
+    /// may be painted as blocks of colour.
     pub(super) fn take(
         &mut self,
         history: &History,
         cols: usize,
+        has_blocks: bool,
         allowance: Allowance,
         now: Instant,
     ) -> Vec<Row> {
@@ -247,13 +262,15 @@ impl Follower {
         let mut unsent = history.rows_from(self.line).peekable();
         if let (sent @ 1.., Some(first)) = (std::mem::take(&mut self.cells_sent), unsent.peek_mut()) {
             *first = first.split_off(sent);
-            self.line += u64::from(unsent.next_if(|rest| rest.content().is_empty()).is_some());
+            self.line += u64::from(unsent.next_if(|rest| rest.is_blank()).is_some());
         }
         let affordable = unsent.take_while(|row| {
             // A line is finished if that is at all reasonable, since its end may need rewrapping.
             let take = spent == 0 || spent < budget * if mid_line { 2 } else { 1 };
             let restyles = row.cells().windows(2).filter(|pair| pair[0].style() != pair[1].style()).count();
-            spent += 2 + row.cells().len() + 8 * restyles;
+            let blocks: usize =
+                row.strips().iter().filter(|_| has_blocks).map(|strip| strip.cols.len()).sum();
+            spent += 2 + row.cells().len() + 8 * (restyles + blocks);
             mid_line = row.is_wrapped();
             self.line += u64::from(take);
             take

@@ -258,7 +258,9 @@ pub(crate) fn own_directory() -> Option<Bytes> {
 fn mirror_of(shown: Option<&Snapshot>) -> Option<Emulator> {
     let size = Size::from(terminal_size()).checked().ok()?;
     Some(
-        shown.map_or_else(|| Emulator::new(size, 0), |shown| shown.visible().fitted(size, 0).into_emulator()),
+        shown
+            .map_or_else(|| Emulator::new(size, 0), |shown| shown.visible().fitted(size, 0).into_emulator())
+            .ignoring_pictures(),
     )
 }
 

@@ -16,7 +16,7 @@ use super::panes::{Panes, Summons};
 use super::pointer;
 use super::roster::Roster;
 use super::switcher::Switcher;
-use super::terminal::{ResizeProgress, Terminal, terminal_size};
+use super::terminal::{Ready, ResizeProgress, Terminal, terminal_size};
 use crate::daemon::common::until;
 use crate::daemon::session::{Arrival, Keyboard, Session};
 use crate::input::{Input, Reply as Answer};
@@ -48,6 +48,11 @@ enum Phase {
     Returning(Reason),
     /// Sending the last lines of a program that has ended.
     Finishing(Reason),
+    /// The last frame is drawn, and is sent once it is whole.
+    Drawn {
+        reason: Reason,
+        was_reporting: bool,
+    },
     /// Waiting for answers that would otherwise reach the person's shell.
     Parting {
         reason: Reason,
@@ -147,9 +152,10 @@ impl<'a> Attachment<'a> {
         let shows_roster = view.has_status_bar() || matches!(view.overlay, Some(Overlay::Picker(_)));
         tokio::select! {
             biased;
-            request = self.terminal.link().connection().wire().exchange(is_listening && !is_congested) => match request? {
-                Some(request) => self.take_request(request)?,
-                None => return Ok(false),
+            ready = self.terminal.until_ready(is_listening && !is_congested) => match ready? {
+                Ready::Request(Some(request)) => self.take_request(request)?,
+                Ready::Request(None) => return Ok(false),
+                Ready::Encoded => self.painter.send_drawn(&mut self.terminal, &self.panes, Instant::now())?,
             },
             () = attached.until_woken() => {}
             () = self.controls.roster.until_changed(), if shows_roster && !owes_frame => self.painter.request_frame(),
@@ -440,7 +446,7 @@ impl<'a> Attachment<'a> {
                     self.leave_split();
                 }
             }
-            Phase::Parting { .. } | Phase::Done(_) => {}
+            Phase::Drawn { .. } | Phase::Parting { .. } | Phase::Done(_) => {}
         }
     }
 
@@ -456,13 +462,14 @@ impl<'a> Attachment<'a> {
     fn advance(&mut self, now: Instant) -> Result<Option<Instant>, CodecError> {
         loop {
             match self.phase {
+                _ if self.terminal.is_encoding() => return Ok(None),
                 Phase::Handshake { ref mut handshake, .. } => {
                     match handshake.advance(&mut self.terminal, &self.panes, now)? {
                         Some(until) => return Ok(Some(until)),
                         None => self.end_handshake(now),
                     }
                 }
-                Phase::Finishing(reason @ (Reason::Revoked | Reason::Nested)) => self.part(reason, now)?,
+                Phase::Finishing(reason @ (Reason::Revoked | Reason::Nested)) => self.part(reason, now),
                 Phase::Showing | Phase::Returning(_) | Phase::Finishing(_)
                     if self.terminal.resizes().is_under_way() =>
                 {
@@ -485,7 +492,12 @@ impl<'a> Attachment<'a> {
                     return Ok(self.show(now)?.or(self.terminal.link().pacer_mut().next_frame(now)));
                 }
                 Phase::Returning(reason) => self.go_back(reason),
-                Phase::Finishing(reason) => self.part(reason, now)?,
+                Phase::Finishing(reason) => self.part(reason, now),
+                Phase::Drawn { reason, was_reporting } => {
+                    let give_up = self.terminal.send_last_frame(&self.panes, was_reporting, now)?;
+                    self.panes.leave();
+                    self.phase = Phase::Parting { reason, give_up };
+                }
                 Phase::Parting { reason, give_up } => {
                     if self.terminal.incoming().reader().unanswered_since().is_some() && now < give_up {
                         return Ok(Some(give_up));
@@ -539,17 +551,17 @@ impl<'a> Attachment<'a> {
         }
         let mut due = self.painter.next_frame(&mut self.terminal, &self.panes, now);
         if due.is_some_and(|due| due <= now) {
-            self.painter.draw(&mut self.terminal, &mut self.panes, &mut self.controls.roster, now)?;
+            if !self.terminal.try_link(&self.panes, now)? {
+                self.painter.draw(&mut self.terminal, &mut self.panes, &mut self.controls.roster, now)?;
+            }
             due = self.painter.next_frame(&mut self.terminal, &self.panes, now);
         }
         Ok(if is_busy(&mut self.terminal) { Some(now) } else { due })
     }
 
-    fn part(&mut self, reason: Reason, now: Instant) -> Result<(), CodecError> {
-        let give_up = self.painter.draw_last(&mut self.terminal, &mut self.panes, reason, now)?;
-        self.panes.leave();
-        self.phase = Phase::Parting { reason, give_up };
-        Ok(())
+    fn part(&mut self, reason: Reason, now: Instant) {
+        let was_reporting = self.painter.draw_last(&mut self.terminal, &mut self.panes, reason, now);
+        self.phase = Phase::Drawn { reason, was_reporting };
     }
 
     async fn finish(mut self, reason: Reason) -> Result<(), CodecError> {

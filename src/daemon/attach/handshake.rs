@@ -33,7 +33,7 @@ pub(super) struct Handshake {
     start: Start,
     give_up: Instant,
     /// A new session's output waits, so that its first queries are answered as this terminal would.
-    _hold: Option<Hold>,
+    hold: Option<Hold>,
 }
 
 impl Handshake {
@@ -53,7 +53,7 @@ impl Handshake {
         }
         terminal.ask_first(panes, start.is_resumed(), now)?;
         let give_up = if terminal.view().display.caps.has(Cap::REPORTS) { now + ANSWER_TIME } else { now };
-        Ok(Handshake { start, give_up, _hold: hold })
+        Ok(Handshake { start, give_up, hold })
     }
 
     /// Asks what is left to ask. Returns until when to wait for answers, or `None` once that is over.
@@ -63,7 +63,10 @@ impl Handshake {
         panes: &Panes,
         now: Instant,
     ) -> Result<Option<Instant>, CodecError> {
-        if terminal.has_answered() && terminal.is_unknown() && terminal.ask_more(panes, now)? {
+        // A new program may ask for them at once.
+        let has_pictures = self.hold.is_some()
+            || panes.iter().any(|pane| !pane.session().screen().pictures.album.is_empty());
+        if terminal.has_answered() && terminal.is_unknown(has_pictures) && terminal.ask_more(panes, now)? {
             self.give_up = now + ANSWER_TIME;
         }
         Ok(Some(self.give_up).filter(|&give_up| !terminal.has_answered() && now < give_up))
@@ -74,6 +77,11 @@ impl Handshake {
         let pane = panes.focused();
         let reported = terminal.take_first_answers();
         let view = terminal.view();
+        let shows_pictures =
+            matches!(&self.start, Start::Init { shown, .. } if !shown.screen.pictures.album.is_empty());
+        if self.start.is_resumed() || shows_pictures {
+            view.display.gallery.suspect_pictures();
+        }
         match self.start {
             Start::Fresh => view.make_room(reported),
             Start::Resume => {}

@@ -17,6 +17,7 @@ mod attachment;
 mod begin;
 mod commands;
 mod copying;
+mod encoding;
 mod errands;
 mod handshake;
 mod incoming;

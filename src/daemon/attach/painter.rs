@@ -33,6 +33,8 @@ pub(super) struct Painter {
     options: PaintOptions,
     /// Something other than a session's change calls for a frame.
     owes_frame: bool,
+    /// The terminal lacks parts of pictures that the last frame had no room for.
+    owes_pictures: bool,
     /// The next frame is for the answer to a key, and other panes wait for the one after.
     is_for_echo: bool,
     notices: Notices,
@@ -40,6 +42,9 @@ pub(super) struct Painter {
     overview_due: Option<Instant>,
     /// What the last frame left the terminal showing, if a dump was asked for.
     left_showing: Option<Snapshot>,
+    /// A frame that is drawn and not sent yet, since its pictures are being encoded: the line at which the terminal's
+    /// scrollback ended before it.
+    unsent: Option<u64>,
 }
 
 impl Painter {
@@ -47,15 +52,17 @@ impl Painter {
         Painter {
             options,
             owes_frame: true,
+            owes_pictures: false,
             is_for_echo: false,
             notices,
             overview_due: None,
             left_showing: None,
+            unsent: None,
         }
     }
 
     pub(super) fn owes_frame(&self) -> bool {
-        self.owes_frame || self.notices.has_changed()
+        self.owes_frame || self.owes_pictures || self.notices.has_changed()
     }
 
     pub(super) fn request_frame(&mut self) {
@@ -78,6 +85,7 @@ impl Painter {
             return Some(until);
         }
         let is_split = terminal.view().composite.is_some();
+        self.owes_pictures = terminal.view().display.gallery.is_behind();
         let wanted = if is_split {
             self.due_among_panes(panes, now)
         } else {
@@ -190,6 +198,19 @@ impl Painter {
         let first_line = view.follower.line;
         view.draw(scene, allowance, now);
         self.pass_effects(view, panes);
+        self.unsent = Some(first_line);
+        terminal.begin_encoding();
+        self.send_drawn(terminal, panes, now)
+    }
+
+    /// Sends the frame that was drawn, if there is one and it is whole.
+    pub(super) fn send_drawn(
+        &mut self,
+        terminal: &mut Terminal<'_>,
+        panes: &Panes,
+        now: Instant,
+    ) -> Result<(), CodecError> {
+        let Some(first_line) = self.unsent.take_if(|_| !terminal.is_encoding()) else { return Ok(()) };
         terminal.send_frame(panes, first_line, now)?;
         if std::mem::take(&mut terminal.view().follower.hurrying) {
             terminal.link().pacer_mut().hurry(now);
@@ -215,14 +236,14 @@ impl Painter {
         self.draw(terminal, panes, roster, now)
     }
 
-    /// Returns until when to wait for the answers that the terminal still owes.
+    /// Returns whether the terminal has been sending reports or key releases.
     pub(super) fn draw_last(
         &mut self,
         terminal: &mut Terminal<'_>,
         panes: &mut Panes,
         reason: Reason,
         now: Instant,
-    ) -> Result<Instant, CodecError> {
+    ) -> bool {
         let pane = panes.focused();
         pane.session().live_screen().catch_up();
         let allowance = terminal.link().pacer().allowance(true);
@@ -241,7 +262,8 @@ impl Painter {
             view.leave(&pane.session().screen(), allowance, now);
         }
         self.pass_effects(terminal.view(), panes);
-        terminal.send_last_frame(panes, was_reporting, now)
+        terminal.begin_encoding();
+        was_reporting
     }
 
     pub(super) fn take_dump(&mut self) -> Option<Snapshot> {

@@ -2,8 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use scrmux_proto::{CodecError, Position};
+use futures_util::future::OptionFuture;
+use scrmux_proto::{CodecError, Position, Request};
 
+use super::encoding::Encoding;
 use super::incoming::Incoming;
 use super::link::Link;
 use super::panes::Panes;
@@ -32,6 +34,14 @@ pub(super) struct Terminal<'a> {
     probe: Probe,
     view: View,
     resizes: Resizes,
+    encoding: Option<Encoding>,
+}
+
+pub(super) enum Ready {
+    /// `None` once the client has closed its end.
+    Request(Option<Request>),
+    /// The frame that was drawn last can be sent.
+    Encoded,
 }
 
 /// How far a resize has come.
@@ -46,7 +56,7 @@ pub(super) enum ResizeProgress {
 
 impl<'a> Terminal<'a> {
     pub(super) fn new(link: Link<'a>, incoming: Incoming, probe: Probe, view: View) -> Self {
-        Terminal { link, incoming, probe, view, resizes: Resizes::default() }
+        Terminal { link, incoming, probe, view, resizes: Resizes::default(), encoding: None }
     }
 
     pub(super) fn link(&mut self) -> &mut Link<'a> {
@@ -70,13 +80,16 @@ impl<'a> Terminal<'a> {
         self.link.pacer().answers() && !self.link.pacer().awaits_answer()
     }
 
-    /// Whether it has yet to be asked what must be known before the first frame.
-    pub(super) fn is_unknown(&self) -> bool {
-        self.probe.is_new()
+    /// Whether it has yet to be asked what must be known before the first frame. How it takes pictures is
+    /// worth another round trip only if `has_pictures`.
+    pub(super) fn is_unknown(&self, has_pictures: bool) -> bool {
+        self.probe.is_new() || has_pictures && self.probe.has_queries_on_pictures(&self.view.display)
     }
 
     /// Brings up to date, and returns, what is known of it for answering a program's queries.
     pub(super) fn update_traits(&mut self) -> &TerminalTraits {
+        let has_answered = !self.link.pacer().awaits_answer();
+        self.probe.settle_pictures(&mut self.view.display, has_answered);
         let traits = &mut self.probe.traits;
         traits.hides_colors = self.link.pacer().answers() && !traits.colors.contains_key(&slot::BACKGROUND);
         traits
@@ -94,6 +107,46 @@ impl<'a> Terminal<'a> {
         }
         let position = self.position(panes);
         self.link.send(&mut self.view.display, position, now)
+    }
+
+    /// Has the pictures of what was just drawn encoded, if it has any. Nothing may be drawn or sent until
+    /// [`Self::until_ready`] has returned.
+    pub(super) fn begin_encoding(&mut self) {
+        self.encoding = Encoding::begin(&mut self.view.display);
+    }
+
+    pub(super) fn is_encoding(&self) -> bool {
+        self.encoding.is_some()
+    }
+
+    /// Waits for the client's next request, if `listens`, or else for the end of an encoding. Cancelling this loses nothing.
+    pub(super) async fn until_ready(&mut self, listens: bool) -> Result<Ready, CodecError> {
+        tokio::select! {
+            biased;
+            request = self.link.connection().wire().exchange(listens) => Ok(Ready::Request(request?)),
+            Some(mut frame) = OptionFuture::from(self.encoding.as_mut()) => {
+                self.encoding = None;
+                frame.append(&mut self.view.display.out);
+                self.view.display.out = frame;
+                Ok(Ready::Encoded)
+            }
+        }
+    }
+
+    /// Sends padding in place of a frame, if the link's speed should be known first. Returns whether it did.
+    pub(super) fn try_link(&mut self, panes: &Panes, now: Instant) -> Result<bool, CodecError> {
+        /// Less than this is through the slowest link in a moment.
+        const SMALL: usize = 32 << 10;
+        let has_much = || panes.iter().any(|pane| pane.session().screen().pictures.album.outweighs(SMALL));
+        let is_due =
+            self.view.display.gallery.shows_pictures() && self.link.pacer().is_untried() && has_much();
+        if is_due {
+            // Every terminal passes over NULs, which were made for padding.
+            let length = self.link.pacer_mut().begin_trial();
+            self.view.display.out.extend(std::iter::repeat_n(0, length));
+            self.send(panes, Some(Expected::default()), now)?;
+        }
+        Ok(is_due)
     }
 
     /// Sends a frame that began with the terminal's scrollback at `line`. If the terminal is being resized

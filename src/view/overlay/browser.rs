@@ -7,7 +7,7 @@ use regex::{Regex, RegexBuilder};
 use super::pages::{Pages, Place};
 use super::{OverlayAction, edit};
 use crate::input::{Code, Gesture, Key};
-use crate::screen::{Attrs, Color, Marks, Pos, Row, Screen, Size, text_width};
+use crate::screen::{Album, Attrs, Color, Marks, Pos, Row, Screen, Size, text_width};
 use crate::view::compose::bar;
 
 /// Rows copied in one turn: about a millisecond, so that other sessions are not held up.
@@ -276,6 +276,10 @@ impl Browser {
         let possible = kind == SearchKind::Prompt || self.pattern.is_some();
         self.search = possible.then_some(Search { kind, forward, from: self.cursor, done: 0 });
         self.search_on();
+    }
+
+    pub(super) fn album(&self) -> &Album {
+        self.pages.album()
     }
 
     pub(super) fn is_typing(&self) -> bool {

@@ -11,7 +11,7 @@ mod question;
 use std::borrow::Cow;
 
 use crate::input::{Code, Gesture, Key, Keymap, Mods, Mouse};
-use crate::screen::{Pos, Row, Screen, Size};
+use crate::screen::{Album, Pos, Row, Screen, Size};
 pub(crate) use browser::Browser;
 pub(crate) use choice::{Choice, Details};
 use help::Help;
@@ -67,6 +67,11 @@ impl Overlay {
     /// Among panes a browser stays in its own, and the others cover the terminal.
     pub(crate) fn is_browser(&self) -> bool {
         matches!(self, Overlay::Browser(_))
+    }
+
+    /// The pictures of its own copy of a screen, if it has one.
+    pub(super) fn album(&self) -> Option<&Album> {
+        if let Overlay::Browser(browser) = self { Some(browser.album()) } else { None }
     }
 
     /// Whether it has work to go on with between keys.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::{Range, RangeInclusive};
 use std::rc::Rc;
 
-use crate::screen::{Rewrap, Row, Screen};
+use crate::screen::{Album, Rewrap, Row, Screen};
 
 /// Lines of history a page. Pages begin with a whole line where one begins in time.
 const PAGE_LINES: u64 = 512;
@@ -30,6 +30,10 @@ impl Pages {
 
     pub(super) fn cols(&self) -> usize {
         self.cols
+    }
+
+    pub(super) fn album(&self) -> &Album {
+        &self.screen.pictures.album
     }
 
     pub(super) fn screen_rows(&self) -> usize {

@@ -11,7 +11,7 @@ mod tile;
 mod title;
 
 use crate::layout::{Border, Geometry};
-use crate::screen::{Mode, Pos, Rectangle, Row, Screen, Size};
+use crate::screen::{Album, Mode, Pictures, Pos, Rectangle, Row, Screen, Size};
 use crate::view::Browser;
 use lines::Lines;
 use tile::Tile;
@@ -116,6 +116,10 @@ impl Composite {
         &self.rows
     }
 
+    pub(super) fn albums(&self) -> impl Iterator<Item = &Album> {
+        self.tiles.iter().map(|tile| &tile.album)
+    }
+
     /// Where the pane's cursor was when it was last drawn, if it was to be seen.
     pub(super) fn cursor_of(&self, pane: u64) -> Option<Pos> {
         self.tile(pane)?.cursor
@@ -127,6 +131,10 @@ impl Composite {
         let cursor = self.cursor_of(pane);
         let mut screen = Screen::new(self.area, 0);
         screen.primary = self.rows.into_iter().collect();
+        screen.pictures.limit = Pictures::MAX_LIMIT;
+        for tile in &self.tiles {
+            screen.adopt_pictures(&tile.album);
+        }
         screen.state.cursor.pos = cursor.unwrap_or_default();
         screen.state.modes.flags.set(Mode::CURSOR_VISIBLE, cursor.is_some());
         screen

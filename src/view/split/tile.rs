@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Title;
 use crate::screen::{
-    Attrs, Color, Mode, Pos, Rectangle, Revision, Rgb, Row, Screen, Size, State, Style, slot,
+    Album, Attrs, Color, Mode, Pos, Rectangle, Revision, Rgb, Row, Screen, Size, State, Style, slot,
 };
 use crate::view::Browser;
 use crate::view::compose::Viewport;
@@ -48,6 +48,8 @@ pub(super) struct Tile {
     pub status: Option<Row>,
     /// On the composed screen; `None` while it is hidden.
     pub cursor: Option<Pos>,
+    /// The pictures of its rows, which may be older than its session's.
+    pub album: Album,
     viewport: Viewport,
     /// What each of its rows is a copy of; empty unless it shows a screen.
     copied: Vec<Revision>,
@@ -56,8 +58,8 @@ pub(super) struct Tile {
 
 impl Tile {
     pub(super) fn new(id: u64, area: Rectangle) -> Tile {
-        let (title, viewport, palette) = Default::default();
-        Tile { id, area, title, status: None, cursor: None, viewport, copied: Vec::new(), palette }
+        let (title, album, viewport, palette) = Default::default();
+        Tile { id, area, title, status: None, cursor: None, album, viewport, copied: Vec::new(), palette }
     }
 
     pub(super) fn shows_screen(&self) -> bool {
@@ -75,6 +77,7 @@ impl Tile {
             self.palette = palette;
             self.copied.clear();
         }
+        self.album = screen.pictures.album.clone();
         let size = self.area.size();
         let cursor = screen.state.cursor.pos;
         self.viewport.follow(cursor, screen.size(), size);
