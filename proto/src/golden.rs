@@ -69,7 +69,7 @@ fn no_message_lacks_golden_bytes_or_a_place_in_the_specification() {
         (
             tags(&replies, "type"),
             names!(Reply: Hello Pong Ok Error Data Status Sessions Session Drawn Exit Env Event Attached Output
-            Resized Ended WantsInput Copied Update History),
+            Resized Ended WantsInput Copied Update History Picture),
         ),
         (
             tags(&replies, "event"),

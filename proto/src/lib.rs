@@ -63,12 +63,15 @@ pub use request::{
     Size, SizePolicy, Until, Wait,
 };
 pub use watch::{
-    History, Line, MouseInput, PaneState, PaneUpdate, ReadHistory, Span, Update, Watch, WatchInput,
-    WatchedLayout, WatchedPane,
+    History, Line, MouseInput, PaneState, PaneUpdate, Picture, PicturePart, ReadHistory, Span, Update, Watch,
+    WatchInput, WatchedLayout, WatchedPane,
 };
 
 /// A string that need not be UTF-8. It is written as `bin`, and read from `bin` or `str`.
 pub type Bytes = serde_bytes::ByteBuf;
+
+/// The capability of a client that reads native dumps of version 2.
+pub const DUMP_PICTURES: &str = "dump.pictures";
 
 /// The protocol version that this crate speaks.
 pub const VERSION: u32 = 1;

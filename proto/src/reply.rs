@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Activity, ActivityChange, Attached, Bytes, Copied, Ended, FocusChange, Hello, History, LayoutChange,
-    Output, Region, Size, Update,
+    Output, Picture, Region, Size, Update,
 };
 
 /// A message from the daemon to a client.
@@ -55,6 +55,8 @@ pub enum Reply {
     Update(Update),
     /// Answers `ReadHistory`.
     History(History),
+    /// While watching with `pictures`: one that rows are about to show.
+    Picture(Picture),
     /// A reply of a later version.
     #[serde(other)]
     Unknown,

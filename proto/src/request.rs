@@ -116,7 +116,8 @@ record! {
         version: u32,
         /// The sender's name and version, for people.
         agent: String,
-        /// From the daemon, the requests that it serves on this connection.
+        /// From the daemon, the requests that it serves on this connection. From a client, `dump.pictures` if it
+        /// reads the dumps that hold those.
         capabilities: Vec<String>,
     }
 }

@@ -4,7 +4,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::{Activity, Color, Exit, Region, Size};
+use crate::{Activity, Bytes, Color, Exit, Region, Size};
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
@@ -27,6 +27,9 @@ record! {
         user: String,
         /// Where, as `List` is to say it.
         label: String,
+        /// Send the pictures that rows show.
+        #[serde(skip_serializing_if = "is_default")]
+        pictures: bool,
     }
 }
 
@@ -129,6 +132,35 @@ record! {
         /// The text goes on in the next row.
         #[serde(skip_serializing_if = "is_default")]
         wrapped: bool,
+        /// The parts of pictures that lie over it.
+        #[serde(skip_serializing_if = "is_default")]
+        pictures: Vec<PicturePart>,
+    }
+}
+
+record! {
+    /// The part of a picture that lies over one row. Rectangles are a left, a top, a width and a height, in cells.
+    PicturePart {
+        /// The id of a [`Picture`].
+        picture: String,
+        /// What is seen, from the row's top left corner. It may reach beyond the last column, where it is cut.
+        window: [f32; 4],
+        /// What the whole picture is scaled to, from the window's top left corner.
+        whole: [f32; 4],
+    }
+}
+
+record! {
+    /// A picture, which comes before the first row that shows it.
+    Picture {
+        /// Its id, which stands for its content.
+        id: String,
+        /// `image/png` or `image/jpeg`.
+        media_type: String,
+        /// The file.
+        bytes: Bytes,
+        /// The ids of earlier pictures that need not be kept. Each will come again before another row shows it.
+        forget: Vec<String>,
     }
 }
 

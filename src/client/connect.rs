@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use nix::unistd::Uid;
-use scrmux_proto::{ErrorCode, Hello, MAX_FRAME, Reply, Request, SessionInfo, VERSION};
+use scrmux_proto::{DUMP_PICTURES, ErrorCode, Hello, MAX_FRAME, Reply, Request, SessionInfo, VERSION};
 use tokio::io::Join;
 use tokio::net::UnixStream;
 use tokio::process::{ChildStdin, ChildStdout};
@@ -262,7 +262,10 @@ impl Client {
             ssh: None,
             in_step: true,
         };
-        let hello = Hello::default().version(VERSION).agent(format!("scrmux {}", crate::VERSION));
+        let hello = Hello::default()
+            .version(VERSION)
+            .agent(format!("scrmux {}", crate::VERSION))
+            .capabilities([DUMP_PICTURES.to_owned()]);
         let Reply::Hello(hello) = client.exchange(Request::Hello(hello), |_| Ok(())).await? else {
             return Err(Error::unexpected());
         };

@@ -1,6 +1,8 @@
 //! Watching a session as rows of text.
 
-use scrmux_proto::{Ended, Failure, History, ReadHistory, Reply, Request, Update, Watch, WatchInput};
+use scrmux_proto::{
+    Ended, Failure, History, Picture, ReadHistory, Reply, Request, Update, Watch, WatchInput,
+};
 
 use super::{Client, Error, Result};
 
@@ -12,6 +14,8 @@ pub enum Watched {
     Update(Update),
     /// The answer to [`Watching::read_history`].
     History(History),
+    /// Rows are about to show it. It comes only to a watch that has asked for `pictures`.
+    Picture(Picture),
     /// Some input or a request for history was refused. The watch goes on.
     Refused(Failure),
     /// The watch is over.
@@ -42,6 +46,7 @@ impl Watching {
             return Ok(match self.client.wire.receive().await?.ok_or(Error::Disconnected)? {
                 Reply::Update(update) => Watched::Update(update),
                 Reply::History(history) => Watched::History(history),
+                Reply::Picture(picture) => Watched::Picture(picture),
                 Reply::Error(failure) => Watched::Refused(failure),
                 Reply::Ended(ended) => Watched::Ended(ended),
                 _ => continue,

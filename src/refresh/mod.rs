@@ -26,7 +26,7 @@ use line::{Line, TILE, Target};
 pub(crate) use mirror::Mirror;
 pub(crate) use modes::Settings;
 use motion::Cursor;
-pub(crate) use pictures::{Gallery, Graphics, Library};
+pub(crate) use pictures::{Gallery, Graphics};
 
 /// How far output counts on the size of the terminal, which may have changed by the time that it arrives.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

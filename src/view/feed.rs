@@ -13,8 +13,9 @@ const MAX_HISTORY_LINES: u64 = 500;
 /// About how many bytes a row takes in a message.
 fn weight(line: &Line) -> usize {
     const FOR_A_SPAN: usize = 24;
+    const FOR_A_PICTURE: usize = 96;
     let links: usize = line.spans.iter().filter_map(|span| span.link.as_ref()).map(String::len).sum();
-    line.text.len() + FOR_A_SPAN * (1 + line.spans.len()) + links
+    line.text.len() + FOR_A_SPAN * (1 + line.spans.len()) + links + FOR_A_PICTURE * line.pictures.len()
 }
 
 pub(crate) struct Feed {
@@ -69,7 +70,7 @@ impl Feed {
         let scrolls = self.mirror.update(&Vec::from_iter(screen.grid().iter()), |y, row| {
             self.is_behind = budget == 0;
             if !self.is_behind {
-                let line = line_of(row).y(y as u16);
+                let line = line_of(row, &screen.pictures.album).y(y as u16);
                 budget = budget.saturating_sub(weight(&line));
                 update.rows.push(line);
             }
@@ -121,7 +122,7 @@ impl Feed {
         let mut spent = 0;
         let is_affordable = |row: &&Row| {
             let has_room = spent < MESSAGE_BUDGET;
-            spent += weight(&line_of(row));
+            spent += weight(&line_of(row, &screen.pictures.album));
             has_room
         };
         let from = if is_backwards {
@@ -138,7 +139,9 @@ impl Feed {
             .from(from)
             .to(from + rows.len() as u64);
         history.rows(Vec::from_iter(
-            Rewrap::new(rows.into_iter(), screen.size().cols).going_on().map(|row| line_of(&row)),
+            Rewrap::new(rows.into_iter(), screen.size().cols)
+                .going_on()
+                .map(|row| line_of(&row, &screen.pictures.album)),
         ))
     }
 }
@@ -218,7 +221,7 @@ mod tests {
             }
             prop_assert!(!feed.is_behind());
             for (line, row) in rows.iter().zip(emulator.screen().grid().iter()) {
-                prop_assert_eq!((inked(line), line.wrapped), (inked(&line_of(row)), row.is_wrapped()));
+                prop_assert_eq!((inked(line), line.wrapped), (inked(&line_of(row, &Default::default())), row.is_wrapped()));
                 for (x, text, _) in inked(line) {
                     prop_assert_eq!(text, row.text_of(row.cell(x), &mut [0; 4]).to_owned());
                 }

@@ -3,7 +3,9 @@
 use std::collections::VecDeque;
 use std::io::{self, Write};
 
-use scrmux_proto::{Codec, CodecError, ExecInput, Failure, HANDSHAKE_FRAME_LIMIT, PIECE, Reply, Request};
+use scrmux_proto::{
+    Codec, CodecError, DUMP_PICTURES, ExecInput, Failure, HANDSHAKE_FRAME_LIMIT, Hello, PIECE, Reply, Request,
+};
 use tokio::net::UnixStream;
 use tokio::task::spawn_blocking;
 use tokio_util::codec::Encoder;
@@ -25,6 +27,8 @@ pub(crate) struct Connection {
     /// The pieces for the next request; `None` once they are too many.
     upload: Option<Vec<u8>>,
     ahead: VecDeque<Request>,
+    /// A client that does not would refuse a whole dump for the pictures in it.
+    reads_pictures: bool,
 }
 
 /// Tells a client why it is turned away, if that takes no waiting.
@@ -38,7 +42,11 @@ pub(crate) fn refuse(stream: &UnixStream, refusal: Failure) {
 impl Connection {
     pub(crate) fn new(id: u64, stream: UnixStream, peer: Peer) -> Connection {
         let wire = Wire::new(stream, HANDSHAKE_FRAME_LIMIT);
-        Connection { id, peer, wire, upload: Some(Vec::new()), ahead: VecDeque::new() }
+        Connection { id, peer, wire, upload: Some(Vec::new()), ahead: VecDeque::new(), reads_pictures: false }
+    }
+
+    pub(crate) fn note_hello(&mut self, hello: &Hello) {
+        self.reads_pictures = hello.capabilities.iter().any(|capability| capability == DUMP_PICTURES);
     }
 
     /// It is also the number of the terminal that the connection may come to carry.
@@ -147,7 +155,10 @@ impl Connection {
         Ok(())
     }
 
-    pub(crate) async fn send_dump(&mut self, snapshot: Snapshot) -> Fallible<()> {
+    pub(crate) async fn send_dump(&mut self, mut snapshot: Snapshot) -> Fallible<()> {
+        if !self.reads_pictures {
+            snapshot.screen.pictures = Default::default();
+        }
         self.stream(move |out| out.write_all(&snapshot.to_bytes(DumpFormat::Native))).await
     }
 

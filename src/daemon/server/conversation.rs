@@ -29,7 +29,7 @@ pub(super) async fn serve(server: Rc<Server>, stream: UnixStream, peer: Peer) {
 async fn converse(server: &Server, connection: &mut Connection) -> Result<(), CodecError> {
     let peer = connection.peer();
     match tokio::time::timeout(HANDSHAKE_TIME, connection.next_request()).await.unwrap_or(Ok(None))? {
-        Some(Request::Hello(_)) => {}
+        Some(Request::Hello(hello)) => connection.note_hello(&hello),
         Some(_) => return Err(CodecError::Malformed("the first message must be hello".into())),
         None => return Ok(()),
     }

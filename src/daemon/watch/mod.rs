@@ -2,6 +2,7 @@
 
 mod pane;
 mod panes;
+mod pictures;
 
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -12,6 +13,7 @@ use crate::daemon::common::{Connection, Fallible, until};
 use crate::daemon::manager::Daemon;
 use crate::daemon::session::{AttachedTerminal, Identity, Location, Session};
 use panes::WatchedPanes;
+use pictures::SentPictures;
 
 /// One update may be on its way while the last is being shown.
 const MAX_UNACKNOWLEDGED: usize = 2;
@@ -24,7 +26,7 @@ const SHARE_OF_TIME: u32 = 4;
 const LONGEST_INTERVAL: Duration = Duration::from_secs(1);
 /// How often to look whether a client that took nothing has caught up.
 const CONGESTION_CHECK: Duration = Duration::from_millis(20);
-/// A client that has not taken its last messages by now is cut off.
+/// A client that has not taken its last messages, or a picture, by now is cut off.
 const LAST_WORDS: Duration = Duration::from_secs(30);
 
 /// Serves a watcher until it leaves. The outer result is a refusal, after which the connection goes on.
@@ -47,13 +49,15 @@ pub(super) async fn serve(
     };
     let confirmation = Attached::default().name(session.name()).client(identity.id);
     let terminal = Rc::new(AttachedTerminal::new(identity, Location::default(), session.screen().size()));
+    let pictures = request.pictures.then(SentPictures::default);
     let panes = WatchedPanes::open(session, Rc::clone(&terminal), request);
     // The owner may be at work in any other session.
     let notice = panes.arrival_notice();
     for session in daemon.sessions.borrow().live() {
         session.viewers().tell_owner(&notice);
     }
-    let watcher = Watcher { connection, terminal, panes, unacknowledged: 0, next_update: Instant::now() };
+    let watcher =
+        Watcher { connection, terminal, panes, pictures, unacknowledged: 0, next_update: Instant::now() };
     Ok(watcher.run(confirmation).await)
 }
 
@@ -67,6 +71,8 @@ struct Watcher<'a> {
     connection: &'a mut Connection,
     terminal: Rc<AttachedTerminal>,
     panes: WatchedPanes,
+    /// `None` if it wants none.
+    pictures: Option<SentPictures>,
     unacknowledged: usize,
     /// No update goes before then.
     next_update: Instant,
@@ -81,7 +87,7 @@ impl Watcher<'_> {
             }
             let now = Instant::now();
             if self.update_due(now).is_some_and(|due| due <= now) {
-                self.send_update(now)?;
+                self.send_update(now).await?;
             }
             let due = self.update_due(now);
             let wire = self.connection.wire();
@@ -107,16 +113,32 @@ impl Watcher<'_> {
         self.panes.update_due(now).filter(|_| has_room).map(|due| due.max(self.next_update))
     }
 
-    fn send_update(&mut self, now: Instant) -> Result<(), CodecError> {
+    async fn send_update(&mut self, now: Instant) -> Result<(), CodecError> {
         let shortest = if self.panes.is_flooded() { FLOOD_INTERVAL } else { INTERVAL };
         let update = self.panes.update(Some(now));
-        if update != Update::default() {
-            self.unacknowledged += 1;
-            self.connection.wire().queue(Reply::Update(update))?;
-        }
         let watchers = self.panes.focused_session().viewers().count_watchers() as u32;
         self.next_update = now + (now.elapsed() * watchers * SHARE_OF_TIME).clamp(shortest, LONGEST_INTERVAL);
+        if update != Update::default() {
+            self.unacknowledged += 1;
+            self.queue(Reply::Update(update)).await?;
+        }
         Ok(())
+    }
+
+    /// Queues a message, after any pictures that its rows are the first to show.
+    async fn queue(&mut self, reply: Reply) -> Result<(), CodecError> {
+        let albums = || self.panes.albums();
+        for delivery in
+            self.pictures.as_mut().map(|sent| sent.deliveries_for(&reply, albums)).unwrap_or_default()
+        {
+            let picture = delivery.encode().await;
+            let wire = self.connection.wire();
+            wire.queue(picture)?;
+            if wire.is_congested() {
+                tokio::time::timeout(LAST_WORDS, wire.flush()).await.map_err(std::io::Error::from)??;
+            }
+        }
+        self.connection.wire().queue(reply)
     }
 
     async fn take_request(&mut self, request: Request) -> Result<(), CodecError> {
@@ -140,7 +162,7 @@ impl Watcher<'_> {
             ))),
         };
         if let Some(reply) = reply {
-            self.connection.wire().queue(reply)?;
+            self.queue(reply).await?;
         }
         // A watcher that never stops asking takes turns with the others.
         tokio::task::yield_now().await;
@@ -153,7 +175,8 @@ impl Watcher<'_> {
             && let update = self.panes.update(None)
             && update != Update::default()
         {
-            self.connection.wire().send(Reply::Update(update)).await?;
+            self.queue(Reply::Update(update)).await?;
+            self.connection.wire().flush().await?;
             if !self.panes.is_behind() {
                 break;
             }

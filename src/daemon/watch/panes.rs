@@ -11,7 +11,7 @@ use super::pane::WatchedPane;
 use crate::daemon::common::{Fallible, invalid};
 use crate::daemon::session::{AttachedTerminal, Claim, Layout, Session};
 use crate::layout::{Geometry, Tree};
-use crate::screen::{Anchor, Size};
+use crate::screen::{Album, Anchor, Size};
 use crate::view::MESSAGE_BUDGET;
 
 pub(super) struct WatchedPanes {
@@ -44,6 +44,10 @@ impl WatchedPanes {
 
     pub(super) fn focused_session(&self) -> &Rc<Session> {
         self.panes[0].viewing().session()
+    }
+
+    pub(super) fn albums(&self) -> Vec<Album> {
+        self.panes.iter().map(|pane| pane.viewing().session().screen().pictures.album.clone()).collect()
     }
 
     pub(super) fn arrival_notice(&self) -> String {

@@ -5,14 +5,14 @@ use rustc_hash::FxHashMap;
 use crate::screen::{Album, Picture, PictureId};
 
 #[derive(Default)]
-pub(crate) struct Library {
+pub(super) struct Library {
     albums: Vec<Album>,
     /// For each picture, its album and its place in that.
     index: FxHashMap<PictureId, (usize, usize)>,
 }
 
 impl Library {
-    pub(crate) fn stock<'a>(&mut self, albums: impl Iterator<Item = &'a Album>) {
+    pub(super) fn stock<'a>(&mut self, albums: impl Iterator<Item = &'a Album>) {
         let albums: Vec<Album> = albums.filter(|album| !album.is_empty()).cloned().collect();
         if albums.len() == self.albums.len()
             && albums.iter().zip(&self.albums).all(|(new, old)| new.is_same(old))
@@ -30,7 +30,7 @@ impl Library {
         self.albums = albums;
     }
 
-    pub(crate) fn get(&self, id: PictureId) -> Option<&Picture> {
+    pub(super) fn get(&self, id: PictureId) -> Option<&Picture> {
         self.index.get(&id).map(|&(album, place)| &self.albums[album].pictures()[place])
     }
 }

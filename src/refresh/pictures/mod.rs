@@ -23,7 +23,7 @@ pub(super) use erasing::{
     before_scroll, cost_of_scroll, erase_row, leave_alternate, uncover, wipe_if_suspect,
 };
 pub(crate) use graphics::Graphics;
-pub(crate) use library::Library;
+use library::Library;
 use stand_ins::{Form, StandIns};
 
 /// About how many bytes it takes to send a tile again, for weighing a scroll.

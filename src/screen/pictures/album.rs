@@ -26,6 +26,14 @@ impl PictureId {
     }
 }
 
+impl std::str::FromStr for PictureId {
+    type Err = std::num::ParseIntError;
+
+    fn from_str(digits: &str) -> Result<PictureId, Self::Err> {
+        u64::from_str_radix(digits, 16).map(PictureId)
+    }
+}
+
 impl std::fmt::Display for PictureId {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{:016x}", self.0)

@@ -1,13 +1,22 @@
 //! A screen as a page that loads nothing and runs nothing.
 
+use std::collections::BTreeSet;
 use std::fmt::Write as _;
 use std::io::{self, Write};
 
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+
 use super::runs;
+use super::spans::part_of;
+use crate::picture::WebPicture;
 use crate::screen::{Attrs, Color, Rgb, Row, Screen, Style, Underline, palette_rgb, slot};
 
 /// A link of any other scheme could run code or open local files, and stays plain text.
 const SAFE_SCHEMES: [&str; 4] = ["http://", "https://", "ftp://", "mailto:"];
+
+/// In ems.
+const LINE_HEIGHT: f32 = 1.2;
 
 fn escape(text: &str) -> String {
     text.replace('&', "&amp;")
@@ -71,8 +80,62 @@ fn css(screen: &Screen, style: &Style) -> String {
     css
 }
 
+/// Each picture is in the page once, as the background of a class. With `history`, all may be seen.
+fn write_pictures(screen: &Screen, history: bool, out: &mut impl Write) -> io::Result<()> {
+    const MAX_FILE: usize = 16 << 20;
+    let shown: BTreeSet<_> =
+        screen.grid().iter().flat_map(Row::strips).map(|strip| strip.projection.picture).collect();
+    let mut pictures = screen
+        .pictures
+        .album
+        .pictures()
+        .iter()
+        .filter(|picture| history || shown.contains(&picture.info.id))
+        .peekable();
+    if pictures.peek().is_none() {
+        return Ok(());
+    }
+    writeln!(
+        out,
+        "<style>\npre i{{position:absolute;font-style:normal;background-repeat:no-repeat;print-color-adjust:exact}}"
+    )?;
+    for picture in pictures {
+        if let Ok(WebPicture { media_type, bytes }) = WebPicture::of(picture, MAX_FILE) {
+            let data = BASE64_STANDARD.encode(bytes);
+            writeln!(out, ".p{}{{background-image:url(data:{media_type};base64,{data})}}", picture.info.id)?;
+        }
+    }
+    writeln!(out, "</style>")
+}
+
+/// These come first in their row, and take no room in it.
+fn write_picture_parts(screen: &Screen, row: &Row, out: &mut impl Write) -> io::Result<()> {
+    let lengths = |[x, y, width, height]: [f32; 4]| {
+        [
+            format!("{x:.3}ch"),
+            format!("{:.3}em", y * LINE_HEIGHT),
+            format!("{width:.3}ch"),
+            format!("{:.3}em", height * LINE_HEIGHT),
+        ]
+    };
+    for part in
+        row.strips_in(0..screen.size().cols).filter_map(|strip| part_of(&strip, &screen.pictures.album))
+    {
+        let [left, top, width, height] = lengths(part.window);
+        let [x, y, whole_width, whole_height] = lengths(part.whole);
+        write!(
+            out,
+            "<i class=\"p{}\" style=\"margin:{top} 0 0 {left};width:{width};height:{height};",
+            part.picture
+        )?;
+        write!(out, "background-position:{x} {y};background-size:{whole_width} {whole_height}\"></i>")?;
+    }
+    Ok(())
+}
+
 pub(super) fn write(
     screen: &Screen,
+    history: bool,
     rows: impl Iterator<Item = (Row, bool)>,
     out: &mut impl Write,
 ) -> io::Result<()> {
@@ -81,10 +144,12 @@ pub(super) fn write(
     writeln!(out, "<!DOCTYPE html>\n<html>\n<head>\n<meta charset=\"utf-8\">\n<title>{title}</title>")?;
     writeln!(
         out,
-        "<style>body{{color:{fg};background:{bg}}} pre{{line-height:1.2}} a{{color:inherit}}</style>"
+        "<style>body{{color:{fg};background:{bg}}} pre{{line-height:{LINE_HEIGHT}}} a{{color:inherit}}</style>"
     )?;
+    write_pictures(screen, history, out)?;
     writeln!(out, "</head>\n<body>\n<pre>")?;
     for (row, goes_on) in rows {
+        write_picture_parts(screen, &row, out)?;
         for (style, text) in runs(&row) {
             let css = css(screen, &style);
             let mut html = escape(&text);

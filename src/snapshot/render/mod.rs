@@ -30,7 +30,7 @@ pub(crate) fn render(
     });
     match format {
         Format::Json => json::write(screen, lines, out),
-        Format::Html => html::write(screen, lines, out),
+        Format::Html => html::write(screen, history, lines, out),
         _ => {
             for (row, goes_on) in lines {
                 out.write_all(&if format == Format::Ansi { ansi(&row) } else { row.text().into() })?;

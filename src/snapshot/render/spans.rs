@@ -1,9 +1,9 @@
 //! Rows and modes as a watcher is sent them.
 
-use scrmux_proto::{Line, Span};
+use scrmux_proto::{Line, PicturePart, Span};
 
 use super::json::{MODES, attribute_names};
-use crate::screen::{Cell, Color, Mode, MouseTracking, Row, State, StyleId};
+use crate::screen::{Album, Area, Cell, Color, Mode, MouseTracking, Projection, Row, State, Strip, StyleId};
 
 /// Past this many bytes of links a row goes without them. Two long ones in alternate cells would take megabytes.
 const MAX_LINKS: usize = 16 << 10;
@@ -23,7 +23,30 @@ fn kind(row: &Row, cell: Cell) -> (StyleId, usize, bool) {
     (cell.style(), marks, cell.is_wide())
 }
 
-pub(crate) fn line_of(row: &Row) -> Line {
+/// `None` if the strip has no pixel of its picture, or the album lacks that.
+pub(super) fn part_of(strip: &Strip, album: &Album) -> Option<PicturePart> {
+    let Projection { picture, source, target, cell } = strip.projection;
+    let info = album.get(picture)?.info;
+    let tiles = Area::of_tiles(&strip.tiles(), cell);
+    let seen = tiles.overlap(target)?;
+    let in_cells = |[x, y, width, height]: [f64; 4]| {
+        let (across, down) = (f64::from(cell.0), f64::from(cell.1));
+        [x / across, y / down, width / across, height / down].map(|length| length as f32)
+    };
+    let left = strip.cols.start as u32 * u32::from(cell.0) + seen.x - tiles.x;
+    let window = [left, seen.y - tiles.y, seen.width, seen.height].map(f64::from);
+    let across = f64::from(target.width) / f64::from(source.width);
+    let down = f64::from(target.height) / f64::from(source.height);
+    let whole = [
+        -f64::from(seen.x - target.x) - f64::from(source.x) * across,
+        -f64::from(seen.y - target.y) - f64::from(source.y) * down,
+        f64::from(info.width) * across,
+        f64::from(info.height) * down,
+    ];
+    Some(PicturePart::default().picture(picture.to_string()).window(in_cells(window)).whole(in_cells(whole)))
+}
+
+pub(crate) fn line_of(row: &Row, album: &Album) -> Line {
     let mut cells: Vec<Cell> = row.content().iter().copied().filter(|cell| !cell.is_tail()).collect();
     // A spacer at the end is no text. Any other holds a column, as a space does.
     while cells.pop_if(|cell| cell.is_spacer()).is_some() {}
@@ -43,7 +66,7 @@ pub(crate) fn line_of(row: &Row) -> Line {
         line.spans.push(span.attrs(Vec::from_iter(attribute_names(style.attrs).map(String::from))));
     }
     line.spans.pop_if(|last| *last == Span::default().cells(last.cells));
-    line
+    line.pictures(Vec::from_iter(row.strips().iter().filter_map(|strip| part_of(strip, album))))
 }
 
 /// The names of the modes that are on.

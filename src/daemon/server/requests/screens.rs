@@ -34,7 +34,7 @@ pub(super) async fn capture(
 ) -> Fallible<()> {
     let snapshot = snapshot(daemon, &name, layout).await?;
     let size = snapshot.screen.size();
-    if history || size.cols * size.rows > SMALL_SCREEN {
+    if history || size.cols * size.rows > SMALL_SCREEN || !snapshot.screen.pictures.album.is_empty() {
         connection.stream(move |mut out| render(&snapshot.screen, format, history, join, &mut out)).await
     } else {
         connection.send_pieces(snapshot.render(format, history, join).as_bytes()).await
