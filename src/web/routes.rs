@@ -40,6 +40,7 @@ const FILES: &[(&str, &str)] = page_files![
     "mouse.js",
     "overview.js",
     "pane.js",
+    "pictures.js",
     "stage.js"
 ];
 
@@ -68,7 +69,7 @@ async fn guard(State(shared): State<Arc<Shared>>, request: Request, next: Next) 
     };
     let is_upgrade = response.status() == StatusCode::SWITCHING_PROTOCOLS;
     let policy = format!(
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'{}; \
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self'{}; \
          base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'",
         shared.site.socket_sources()
     );

@@ -6,8 +6,10 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use axum::extract::ws::{CloseFrame, Message, WebSocket};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use futures_util::future::OptionFuture;
-use scrmux_proto::{Ended, ErrorCode, History, ReadHistory, Reason, Watch, WatchInput};
+use scrmux_proto::{Ended, ErrorCode, History, Picture, ReadHistory, Reason, Watch, WatchInput};
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, interval_at, sleep_until, timeout};
 
@@ -44,6 +46,12 @@ enum ToPage<'a> {
     /// The updates from here on are for a new watch, of the session with this id.
     Watching(&'a str),
     History(History),
+    Picture {
+        id: &'a str,
+        media_type: &'a str,
+        base64: String,
+        forget: &'a [String],
+    },
     Ended(Ended),
     Notice(&'a str),
     Heartbeat {},
@@ -225,6 +233,7 @@ impl Visit<'_> {
         let request = Watch::default()
             .id(id.to_owned())
             .layout(is_to_be_shown)
+            .pictures(is_to_be_shown)
             .only(options.sessions.clone())
             .write(options.may_write)
             .user(format!("a browser at {}", self.peer))
@@ -246,6 +255,11 @@ impl Visit<'_> {
             _ if self.showing != Showing::Session => Ok(()),
             Watched::Update(update) => self.send(&update).await,
             Watched::History(history) => self.send(&ToPage::History(history)).await,
+            Watched::Picture(Picture { id, media_type, bytes, forget, .. }) => {
+                let base64 = BASE64_STANDARD.encode(bytes);
+                self.send(&ToPage::Picture { id: &id, media_type: &media_type, base64, forget: &forget })
+                    .await
+            }
             Watched::Refused(failure) => self.send(&ToPage::Notice(&failure.message)).await,
             Watched::Ended(ended) => {
                 self.showing = Showing::Overview;

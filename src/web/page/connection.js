@@ -1,5 +1,7 @@
 // The WebSocket, which comes back by itself.
 
+import { forgetPictures, takePicture } from "./pictures.js";
+
 /** The code with which the server says that trying again is of no use. */
 const FINAL = 4000;
 /** The server sends something every five seconds. */
@@ -57,6 +59,8 @@ export class Connection {
         this.send({ watch: chosenMeanwhile });
       }
     };
+    // What follows a picture waits until that can be shown, or a video would flicker.
+    let taken = Promise.resolve();
     socket.onmessage = (event) => {
       this.#awaitMessage();
       /** @type {ToPage} */
@@ -65,11 +69,29 @@ export class Connection {
       if (!message.hello) {
         this.#pause = FIRST_PAUSE_MS;
       }
-      this.#listener.take(message);
+      taken = taken.then(() => this.#take(socket, message)).catch(reportError);
     };
-    socket.onclose = (event) => this.#drop(event.reason, event.code === FINAL);
+    socket.onclose = (event) => taken.then(() => socket === this.#socket && this.#drop(event.reason, event.code === FINAL));
     this.#socket = socket;
     this.#awaitMessage();
+  }
+
+  /**
+   * @param {WebSocket} socket
+   * @param {ToPage} message
+   */
+  async #take(socket, message) {
+    if (socket !== this.#socket) {
+      return;
+    }
+    if (message.watching) {
+      forgetPictures();
+    }
+    if (message.picture) {
+      await takePicture(message.picture);
+    } else {
+      this.#listener.take(message);
+    }
   }
 
   #awaitMessage() {

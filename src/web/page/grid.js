@@ -4,6 +4,7 @@
 // It stays inline, so that selection, find and screen readers still see whole words.
 
 import { byId, element } from "./dom.js";
+import { buildPictures } from "./pictures.js";
 
 const SAFE_SCHEMES = ["http:", "https:", "mailto:"];
 /** From here on scripts may join their letters or run from the right, but for lines and blocks. */
@@ -146,6 +147,9 @@ function appendCells(parent, characters, span) {
 /** @param {Line} line */
 export function buildRow(line) {
   const row = element("div", line.wrapped ? "row wrapped" : "row");
+  if (line.pictures) {
+    row.append(buildPictures(line.pictures));
+  }
   const characters = Array.from(line.text ?? "");
   let at = 0;
   for (const span of line.spans ?? []) {

@@ -16,7 +16,11 @@ interface Span {
   link?: string;
 }
 
-interface Line { y?: number; text?: string; spans?: Span[]; wrapped?: boolean }
+type Box = [left: number, top: number, width: number, height: number];
+interface PicturePart { picture: string; window: Box; whole: Box }
+interface Picture { id: string; media_type: string; base64: string; forget: string[] }
+
+interface Line { y?: number; text?: string; spans?: Span[]; wrapped?: boolean; pictures?: PicturePart[] }
 
 interface PaneState {
   name: string;
@@ -51,6 +55,7 @@ interface ToPage {
   layout?: WatchedLayout;
   panes?: PaneUpdate[];
   history?: HistoryLines;
+  picture?: Picture;
   ended?: { name: string; reason: string; status: number | null };
   notice?: string;
   heartbeat?: object;
