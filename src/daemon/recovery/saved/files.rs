@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use scrmux_proto::{SessionInfo, State};
 
+use super::pictures;
 use crate::daemon::common::memory;
 use crate::layout::StoredLayout;
 use crate::os::paths;
@@ -49,15 +50,20 @@ pub(super) fn entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
     }
 }
 
-pub(super) fn write(folder: &Path, id: u64, snapshot: &Snapshot) -> io::Result<()> {
-    paths::make_private_dirs(folder)
-        .and_then(|()| {
-            paths::write_atomically(&path(folder, id), &snapshot.to_bytes(DumpFormat::Native), true)
-        })
-        .map_err(|error| at(folder, &error))
+/// The pictures come first, so that the session's file never names one that is not there.
+pub(super) fn write(folder: &Path, id: u64, mut snapshot: Snapshot) -> io::Result<()> {
+    let mut write = || {
+        paths::make_private_dirs(folder)?;
+        let written = pictures::write_out(folder, id, &mut snapshot)?;
+        paths::write_atomically(&path(folder, id), &snapshot.to_bytes(DumpFormat::Native), true)?;
+        pictures::remove_others(folder, id, &written);
+        Ok(())
+    };
+    write().map_err(|error| at(folder, &error))
 }
 
 pub(super) fn remove(folder: &Path, id: u64) -> io::Result<()> {
+    pictures::remove_others(folder, id, &[]);
     let path = path(folder, id);
     // A read-only disk refuses to remove even a file that is not there.
     match fs::symlink_metadata(&path).and_then(|_| fs::remove_file(&path)) {
@@ -79,7 +85,9 @@ pub(super) fn describe_earlier(path: &Path) -> String {
 
 pub(super) fn read(folder: &Path, id: u64) -> io::Result<Snapshot> {
     let path = path(folder, id);
-    read_file(&path).map_err(|error| at(&path, &error))
+    let mut snapshot = read_file(&path).map_err(|error| at(&path, &error))?;
+    pictures::read_in(folder, id, &mut snapshot);
+    Ok(snapshot)
 }
 
 /// The error is `InvalidData` if the file itself is at fault.

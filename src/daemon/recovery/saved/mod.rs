@@ -2,6 +2,7 @@
 
 mod files;
 mod folder;
+mod pictures;
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
@@ -25,7 +26,7 @@ use crate::snapshot::Snapshot;
 
 /// The name under which the lock on the folder is held.
 const LOCK: &str = "sessions-lock";
-/// How long the disk may take over a save, beside a second for each `SLOWEST_WRITE` bytes of history.
+/// How long the disk may take over a save, beside a second for each `SLOWEST_WRITE` bytes that it has.
 const WRITE_TIME: Duration = Duration::from_secs(20);
 const SLOWEST_WRITE: usize = 4 << 20;
 /// How long it may take to read a session, which can be most of a gigabyte.
@@ -246,8 +247,9 @@ impl SavedSessions {
     async fn write(&self, id: u64, snapshot: Snapshot) -> io::Result<()> {
         self.expect_file(id);
         let history: usize = snapshot.screen.history.blocks().map(|block| block.packed_len).sum();
-        let patience = WRITE_TIME + Duration::from_secs((history / SLOWEST_WRITE) as u64);
-        disk::within(patience, self.in_folder(move |folder| files::write(folder, id, &snapshot))).await
+        let pictures: usize = snapshot.screen.pictures.storage().map(|part| part.len()).sum();
+        let patience = WRITE_TIME + Duration::from_secs(((history + pictures) / SLOWEST_WRITE) as u64);
+        disk::within(patience, self.in_folder(move |folder| files::write(folder, id, snapshot))).await
     }
 
     pub(crate) async fn load(&self, id: u64) -> Fallible<Snapshot> {
