@@ -22,6 +22,8 @@ pub(super) struct Habits {
     keeps_bottom: bool,
     /// Spaces with a background count as text.
     wraps_colored_blanks: bool,
+    /// A cursor that is far below the text comes up to the row after it.
+    lifts_cursor_to_text: bool,
     pub when_hidden: WhenHidden,
 }
 
@@ -46,6 +48,7 @@ impl Habits {
         cursor_follows_bottom: false,
         keeps_bottom: false,
         wraps_colored_blanks: false,
+        lifts_cursor_to_text: false,
         when_hidden: WhenHidden::Same,
     };
     const REWRAPS_APART: Habits =
@@ -65,7 +68,11 @@ impl Habits {
             Family::Alacritty => {
                 &[Habits { keeps_bottom: true, wraps_colored_blanks: true, ..Habits::REWRAPS }]
             }
-            Family::Kitty => &[Habits { when_hidden: WhenHidden::Overflows, ..Habits::REWRAPS_APART }],
+            Family::Kitty => &[Habits {
+                when_hidden: WhenHidden::Overflows,
+                lifts_cursor_to_text: true,
+                ..Habits::REWRAPS_APART
+            }],
             Family::Recent => &[Habits::REWRAPS, Habits::REWRAPS_APART],
             Family::Unknown | Family::Rxvt => &[Habits::REWRAPS, Habits::REWRAPS_APART, Habits::KEEPS_ROWS],
         }
@@ -149,6 +156,9 @@ impl Top {
 impl Held {
     /// The top of a terminal that reports its cursor at `reported`.
     pub(super) fn top_by_cursor(&self, habits: Habits, change: &SizeChange, reported: Pos) -> Top {
+        if habits.lifts_cursor_to_text && self.cursor.y > self.used_rows(habits) {
+            return self.top_by_overflow(habits, change);
+        }
         let cols = change.new.cols;
         let cursor = TextPos { line: self.rows[self.top + self.cursor.y].line, x: self.cursor.x };
         // Some terminals wrap the blanks before the cursor and some do not; its column tells which.
@@ -183,10 +193,13 @@ impl Held {
     /// The top of a terminal that has moved up only the text that no longer fits.
     pub(super) fn top_by_overflow(&self, habits: Habits, change: &SizeChange) -> Top {
         let starts = self.row_starts(habits, change.new.cols, false);
-        let used =
-            self.rows[self.top..].iter().rposition(|row| row.text_length(habits) > 0).map_or(0, |y| y + 1);
-        let filling = self.count_through(used, &starts).saturating_sub(change.new.rows);
+        let filling = self.count_through(self.used_rows(habits), &starts).saturating_sub(change.new.rows);
         top_at(filling.max(self.count_through(0, &starts)) as isize, &starts)
+    }
+
+    /// How many rows of the old screen there were down to the last with text.
+    fn used_rows(&self, habits: Habits) -> usize {
+        self.rows[self.top..].iter().rposition(|row| row.text_length(habits) > 0).map_or(0, |y| y + 1)
     }
 
     /// The earliest that the top can be, for a terminal that cannot tell.
