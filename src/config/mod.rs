@@ -318,6 +318,7 @@ impl Config {
         report["shell"] = self.shell.as_str().into();
         report["shell_integration"] = self.shell_integration.into();
         report["history"] = self.history.into();
+        report["picture_memory"] = self.picture_memory.into();
         report["size_policy"] = serde_json::json!(self.size_policy);
         report["copy_command"] = self.copy_command.clone().into();
         report["unprefixed"] = serde_json::json!(self.unprefixed);
@@ -356,7 +357,7 @@ mod tests {
     fn the_example_states_the_defaults_and_names_every_key() {
         assert_eq!(Config::parse(EXAMPLE).unwrap(), Config::default());
         let keys = all_keys();
-        assert_eq!(keys.len(), 20);
+        assert_eq!(keys.len(), 21);
         for key in keys {
             assert!(
                 EXAMPLE.lines().any(|line| line.trim_start_matches('[').starts_with(&key)),
@@ -376,6 +377,7 @@ mod tests {
                 "history" | "replay" => {
                     (number, "a whole number of lines between 0 and 1000000, without quotes")
                 }
+                "picture_memory" => (number, "a whole number of MiB between 0 and 256, without quotes"),
                 "shell" => (text, r#"a command in quotes, such as "zsh -l""#),
                 "copy_command" | "notify" => (text, r#"a command, such as ["program", "argument"]"#),
                 "remote_binary" => (text, r#"a path in quotes, such as "~/bin/scrmux""#),

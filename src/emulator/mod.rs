@@ -205,6 +205,11 @@ impl Emulator {
         pictures::intake(self.screen())
     }
 
+    /// Whether that picture only asks if pictures work.
+    pub(crate) fn is_picture_a_query(&self) -> bool {
+        pictures::is_query(self.screen())
+    }
+
     /// Shows what has come of [`Self::picture_to_decode`].
     pub(crate) fn finish_picture(&mut self, decoded: Result<Decoded, Refusal>) {
         pictures::finish(&mut self.terminal.picture_context(), decoded);

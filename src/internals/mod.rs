@@ -9,8 +9,9 @@ use tokio_util::codec::Decoder as _;
 use crate::curses::Window;
 use crate::emulator::Emulator;
 use crate::input::{Decoder, Expected, Input, Key, KeyTable, Keymap, Prefix, Reader, encode};
-use crate::refresh::{Cap, Caps, Display};
-use crate::screen::{Anchor, Size};
+use crate::picture::Splicer;
+use crate::refresh::{Cap, Caps, Display, Graphics};
+use crate::screen::{Anchor, Protocol, Size};
 use crate::view::{
     Allowance, Browser, Family, Follower, Overlay, OverlayAction, Probe, Scene, SizeChange, View, ViewOptions,
 };
@@ -83,7 +84,26 @@ impl Stage {
     pub fn draw(&mut self) -> usize {
         let allowance = Allowance { bytes: 1 << 20, limited: false, last: true };
         self.view.draw(Scene::of(self.emulator.screen()), allowance, Instant::now());
-        std::mem::take(&mut self.view.display.out).len()
+        let renderings = self.view.display.gallery.take_renderings();
+        let frame = std::mem::take(&mut self.view.display.out);
+        if renderings.is_empty() { frame.len() } else { Splicer::default().splice(&frame, &renderings).len() }
+    }
+
+    /// Gives the terminal one of the three protocols for pictures, or none.
+    pub fn choose_graphics(&mut self, choice: u8) {
+        let protocol =
+            [Protocol::Sixel, Protocol::Kitty, Protocol::Iterm].get(usize::from(choice & 3)).copied();
+        let cell = if choice & 4 == 0 { (8, 16) } else { (3, 5) };
+        let is_xterm = choice & 8 != 0;
+        let graphics = |protocol: Protocol| Graphics {
+            protocol,
+            cell,
+            registers: 16,
+            max_size: (64, 64),
+            background: None,
+            is_xterm,
+        };
+        self.view.display.set_graphics(protocol.map(graphics));
     }
 
     pub fn resize(&mut self, cols: usize, rows: usize) {
@@ -115,6 +135,7 @@ pub fn use_dump(bytes: &[u8]) {
     let text = snapshot.render(scrmux_proto::Format::Text, true, false);
     assert!(!text.contains(|c: char| c.is_control() && c != '\n'));
     let mut stage = Stage::showing(snapshot.fitted(Size { cols: 20, rows: 6 }, 100).into_emulator());
+    stage.choose_graphics(bytes.len() as u8);
     stage.feed(b"m\x1b8x\x1b[5b\n\t\x1b[L\x08\x1b[?1049l");
     stage.draw();
     stage.resize(7, 9);

@@ -31,7 +31,6 @@ pub(super) fn decode_png(bytes: &[u8]) -> Result<Pixels, Refusal> {
 pub(super) fn decode_jpeg(bytes: &[u8]) -> Result<Pixels, Refusal> {
     const CORRUPT: Refusal = Refusal::Corrupt("JPEG");
     let options = DecoderOptions::default()
-        .set_strict_mode(true)
         .set_max_width(u16::MAX.into())
         .set_max_height(u16::MAX.into())
         .jpeg_set_out_colorspace(ColorSpace::RGB);
@@ -40,6 +39,8 @@ pub(super) fn decode_jpeg(bytes: &[u8]) -> Result<Pixels, Refusal> {
     let (width, height) =
         decoder.info().map(|info| (info.width.into(), info.height.into())).ok_or(CORRUPT)?;
     check_size(width, height)?;
+    // Stray bytes among the headers are common and harmless, but pixels that are missing are not.
+    decoder.set_options(options.set_strict_mode(true));
     let mut decoded = zeroed(3 * width as usize * height as usize)?;
     decoder.decode_into(&mut decoded).map_err(|_| CORRUPT)?;
     Pixels::from_channels(width, height, 3, decoded)

@@ -13,7 +13,7 @@ mod thumbnail;
 
 use crate::screen::PictureInfo;
 pub(crate) use intake::{Content, Decoded, Intake};
-pub(crate) use rendering::{Cutout, Output, Rendering, WebPicture, splice};
+pub(crate) use rendering::{Cutout, Output, Rendering, Splicer, WebPicture};
 pub(crate) use thumbnail::Thumbnail;
 
 /// The most bytes that a program may send for one picture: the largest, as raw pixels in base64, with some to spare.

@@ -36,7 +36,6 @@ pub(crate) struct Rendering {
     pub output: Output,
 }
 
-/// The last picture that was decoded, since the parts of one come one after another.
 type LastDecoded = Option<(PictureId, Pixels)>;
 
 impl Rendering {
@@ -115,20 +114,32 @@ impl Rendering {
     }
 }
 
-/// `frame` with each rendering at its offset; those are in order. One that fails leaves its cells blank.
-pub(crate) fn splice(frame: &[u8], renderings: &[(usize, Rendering)]) -> Vec<u8> {
-    let mut out = Vec::new();
-    let mut last = None;
-    let mut from = 0;
-    for (offset, rendering) in renderings {
-        out.extend_from_slice(&frame[from..*offset]);
-        from = *offset;
-        if let Ok(encoded) = rendering.encode(&mut last) {
-            rendering.write(&encoded, &mut out);
+/// Fills in frames. It remembers the last picture that it decoded, for the next slice of that.
+#[derive(Default)]
+pub(crate) struct Splicer(LastDecoded);
+
+impl Splicer {
+    /// `frame` with each rendering at its offset; those are in order. One that fails leaves its cells blank.
+    pub(crate) fn splice(&mut self, frame: &[u8], renderings: &[(usize, Rendering)]) -> Vec<u8> {
+        // The parts of each picture are made together, so that it is decoded once.
+        let mut order: Vec<usize> = (0..renderings.len()).collect();
+        order.sort_by_key(|&index| renderings[index].1.picture.info.id);
+        let mut encoded = vec![None; renderings.len()];
+        for index in order {
+            encoded[index] = renderings[index].1.encode(&mut self.0).ok();
         }
+        let mut out = Vec::new();
+        let mut from = 0;
+        for ((offset, rendering), encoded) in renderings.iter().zip(encoded) {
+            out.extend_from_slice(&frame[from..*offset]);
+            from = *offset;
+            if let Some(encoded) = encoded {
+                rendering.write(&encoded, &mut out);
+            }
+        }
+        out.extend_from_slice(&frame[from..]);
+        out
     }
-    out.extend_from_slice(&frame[from..]);
-    out
 }
 
 /// A file that any browser shows.

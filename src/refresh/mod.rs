@@ -162,6 +162,17 @@ impl Display {
         }
     }
 
+    pub(crate) fn clear_scrollback(&mut self) {
+        self.set_alternate(false);
+        self.out.extend(b"\x1b[3J");
+        // kitty erases its screen too, and frees the images that were on it.
+        if self.gallery.shows_pictures() && !self.gallery.paints_cells() {
+            self.gallery.free_images(false, &mut self.out);
+            self.lines.fill(Line::unknown(self.size.cols));
+            pictures::delete_placements(self);
+        }
+    }
+
     /// Has the terminal show the output from `start` on all at once.
     pub(crate) fn synchronize(&mut self, start: usize) {
         const BEGIN: &[u8] = b"\x1b[?2026h";
@@ -215,10 +226,9 @@ impl Display {
         // Each screen has keyboard flags of its own.
         self.set_keyboard_flags(0);
         if let Some((lines, cursor)) = self.hidden.take() {
-            pictures::leave_alternate(self);
-            self.out.extend(b"\x1b[?1049l");
             self.lines = lines;
             self.cursor = cursor;
+            pictures::leave_alternate(self);
         } else {
             // Setting the region makes xterm count them. Else as many of its oldest rows would be lost.
             if self.caps.has(Cap::COUNTS_SCROLLS_LATE) {

@@ -83,7 +83,7 @@ fn each_kind_of_bad_dump_is_named() {
     let changed = |at: usize, bytes: &[u8]| [&good[..at], bytes, &good[at + bytes.len()..]].concat();
     assert_eq!(read(b""), Err(DumpError::Empty));
     assert_eq!(read(b"hello"), Err(DumpError::NotADump));
-    assert_eq!(read(&changed(8, &[2])), Err(DumpError::Newer(2)));
+    assert_eq!(read(&changed(8, &[3])), Err(DumpError::Newer(3)));
     assert_eq!(read(&changed(20, &(MAX_DUMP + 1).to_le_bytes())), Err(DumpError::TooLarge));
     assert!(matches!(read(&reseal(changed(20, &MAX_DUMP.to_le_bytes()))), Err(DumpError::Corrupt(_))));
     assert!(matches!(read(&changed(good.len() / 2, b"junk")), Err(DumpError::Corrupt(_))));
@@ -234,4 +234,17 @@ fn json_has_cells_styles_cursor_and_modes() {
         (&json["cursor"]["y"], &json["cursor"]["x"], &json["modes"]["bracketed_paste"]),
         (&1.into(), &2.into(), &true.into())
     );
+}
+
+#[test]
+fn a_dump_of_format_version_2_opens_whole() {
+    let output = fixture("pictures/output");
+    let mut emulator = read(&fixture("native-v2.dump")).unwrap().into_emulator();
+    let mut wanted = emulate(80, 24, output);
+    wanted.screen_mut().pictures.limit = 64 << 20;
+    assert!(emulator == wanted);
+    for emulator in [&mut emulator, &mut wanted] {
+        emulator.feed(b"AAAA\x1b\\\x1b_Ga=p,i=7\x1b\\");
+    }
+    assert!(emulator == wanted && emulator.screen().pictures.album.pictures().len() == 4);
 }

@@ -5,6 +5,8 @@ mod layouts;
 #[path = "../../tests/e2e/support/oracle.rs"]
 mod oracle;
 mod output;
+#[path = "../../tests/e2e/support/pictures.rs"]
+pub(crate) mod pictures;
 
 use alacritty_terminal::term::cell::Flags;
 use alacritty_terminal::vte::ansi::{self, NamedColor};
@@ -14,7 +16,7 @@ use crate::emulator::Emulator;
 use crate::screen::{Attrs, Color, Hyperlink, Row, Size, Style, Underline};
 pub(crate) use layouts::{LayoutChange, layout_change};
 pub(crate) use oracle::Oracle;
-pub(crate) use output::{hostile, lines, operation, size, vt420_operation};
+pub(crate) use output::{hostile, lines, operation, picture_operation, size, vt420_operation};
 
 /// Seeded and quick. `PROPTEST_CASES` and `PROPTEST_RNG_SEED` widen the search.
 pub(crate) fn cases(count: u32) -> Config {

@@ -198,3 +198,23 @@ pub(crate) fn hostile() -> impl Strategy<Value = Vec<u8>> {
     ];
     prop::collection::vec(piece, 0..40).prop_map(|pieces| pieces.concat())
 }
+
+/// Pictures by each protocol, and what moves, cuts and erases them. Their colours change from pixel to pixel, but slowly.
+pub(crate) fn picture_operation() -> impl Strategy<Value = String> {
+    use super::pictures::{iterm, kitty, png, sixel};
+    let file = (8..50u32, 16..90u32, 0..4u8)
+        .prop_map(|(width, height, hue)| png(width, height, |x, y| [x as u8 * 3, y as u8 * 2, hue * 40]))
+        .boxed();
+    prop_oneof![
+        3 => (1..7u32, 1..3u32, 0..4u8).prop_map(|(cols, rows, hue)| sixel(8 * cols, 48 * rows, [255, hue * 80, 0])),
+        3 => (file.clone(), "(,i=[12](,p=1)?)?(,c=[1-9],r=[1-4])?(,C=1)?(,z=-1)?(,x=3,y=5)?")
+            .prop_map(|(file, keys)| kitty(&format!("a=T,f=100{keys}"), &file)),
+        1 => (file, "(width=[1-9])?").prop_map(|(file, arguments)| iterm(&arguments, &file)),
+        2 => "a=p,i=[12](,p=1)?(,U=1,c=3,r=2)?|a=d,d=[aAcx],x=2|a=d,d=[iI],i=[12]".prop_map(|keys| kitty(&keys, b"")),
+        1 => "\x1b\\[38;5;[12]m(\u{10eeee}[\u{305}\u{30d}]{0,2}){1,3}\x1b\\[m",
+        4 => "[a-z 画]{1,14}|\r\n|\n\n\n",
+        3 => "\x1b\\[[1-8];[1-9]H",
+        4 => "\x1b\\[[12]?[STLMP@XKJ]|\x1bM",
+        1 => "\x1b\\[([1-3];[4-7])?r|\x1b\\[\\?1049[hl]",
+    ]
+}

@@ -61,6 +61,8 @@ pub(crate) struct Scene<'a> {
     pub preview: Option<&'a Screen>,
     /// Others type here too, so pastes must be marked whatever the program wants.
     pub shared: bool,
+    /// Pictures that are new wait for a later frame.
+    pub defers_pictures: bool,
     /// The body of the OSC 7501 that tells the session's activity.
     pub program_status: Option<&'a str>,
 }
@@ -77,6 +79,7 @@ impl<'a> Scene<'a> {
             notice: None,
             preview: None,
             shared: false,
+            defers_pictures: false,
         }
     }
 }
@@ -274,6 +277,9 @@ impl View {
     pub(crate) fn draw(&mut self, scene: Scene<'_>, allowance: Allowance, now: Instant) {
         let start = self.display.out.len();
         self.offer_pictures(scene.screen, scene.preview, allowance);
+        if scene.defers_pictures {
+            self.display.gallery.draw_only_what_leaves();
+        }
         match self.composite.take() {
             Some(mut composite) => {
                 self.draw_panes(scene, &mut composite);
@@ -444,8 +450,7 @@ impl View {
     /// The rows to put into the terminal's scrollback now.
     fn leaving_rows(&mut self, screen: &Screen, allowance: Allowance, now: Instant) -> Vec<Row> {
         if self.follower.notice_clear(&screen.history) && self.display.caps.has(Cap::CLEAR_SCROLLBACK) {
-            self.display.set_alternate(false);
-            self.display.out.extend(b"\x1b[3J");
+            self.display.clear_scrollback();
         }
         let cols = self.display.size().cols;
         let mut rows: Vec<Row> = Rewrap::new(self.between_sessions.drain(..), cols).collect();

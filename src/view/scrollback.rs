@@ -282,7 +282,7 @@ impl Follower {
             // lines are left, what follows on it is the live screen, and not the rest of this line.
             let spacers = last.cells().iter().rev().take_while(|cell| cell.is_spacer()).count();
             if spacers > 1 || self.line < held.end {
-                last.truncate(last.cells().len() - spacers);
+                last.crop(last.cells().len() - spacers);
             }
         }
         rows

@@ -1,41 +1,56 @@
-//! A frame whose pictures are being scaled and encoded on another thread. Only its own terminal waits for that.
+//! Scaling and encoding a frame's pictures on another thread. Only that frame's own terminal waits for it.
 
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
 
 use crate::daemon::common::{blocking, memory};
-use crate::picture;
+use crate::picture::Splicer;
 use crate::refresh::Display;
 
-/// It gives the whole frame. If the work fails, that has blanks for its pictures.
-pub(super) struct Encoding(Pin<Box<dyn Future<Output = Vec<u8>>>>);
+type Work = Pin<Box<dyn Future<Output = (Vec<u8>, Splicer)>>>;
 
-impl Encoding {
-    /// Takes the display's output, if that lacks any pictures.
-    pub(super) fn begin(display: &mut Display) -> Option<Encoding> {
-        let renderings = display.gallery.take_renderings();
-        if renderings.is_empty() {
-            return None;
-        }
-        let text = Arc::new(std::mem::take(&mut display.out));
-        Some(Encoding(Box::pin(async move {
-            let copy = Arc::clone(&text);
-            let work = move || {
-                let needed = renderings.iter().map(|(_, rendering)| rendering.memory_needed()).max();
-                memory::check_room(needed.unwrap_or(1)).ok().map(|()| picture::splice(&copy, &renderings))
-            };
-            let frame = blocking::run(work).await.ok().flatten();
-            memory::note_freed();
-            frame.unwrap_or_else(|| text.to_vec())
-        })))
-    }
+#[derive(Default)]
+pub(super) struct Encoder {
+    work: Option<Work>,
+    /// It is kept only while more slices of a picture are to come.
+    splicer: Splicer,
 }
 
-impl Future for Encoding {
-    type Output = Vec<u8>;
+impl Encoder {
+    pub(super) fn is_at_work(&self) -> bool {
+        self.work.is_some()
+    }
 
-    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Vec<u8>> {
-        self.0.as_mut().poll(context)
+    /// Takes the display's output, if that lacks any pictures. If the work fails, they are left blank.
+    pub(super) fn begin(&mut self, display: &mut Display) {
+        let mut splicer = std::mem::take(&mut self.splicer);
+        let renderings = display.gallery.take_renderings();
+        if renderings.is_empty() {
+            return;
+        }
+        let text = Arc::new(std::mem::take(&mut display.out));
+        let copy = Arc::clone(&text);
+        let work = move || {
+            let needed = renderings.iter().map(|(_, rendering)| rendering.memory_needed()).max();
+            memory::check_room(needed.unwrap_or(1)).ok()?;
+            Some((splicer.splice(&copy, &renderings), splicer))
+        };
+        self.work = Some(Box::pin(async move {
+            blocking::run(work).await.ok().flatten().unwrap_or_else(|| (text.to_vec(), Splicer::default()))
+        }));
+    }
+
+    /// Waits until the frame is whole, and puts it back ahead of what the display has been given since. Cancelling this
+    /// loses nothing.
+    pub(super) async fn finish(&mut self, display: &mut Display) {
+        let Some(work) = &mut self.work else { return std::future::pending().await };
+        let (mut frame, splicer) = work.await;
+        self.work = None;
+        if display.gallery.is_behind() {
+            self.splicer = splicer;
+        }
+        frame.append(&mut display.out);
+        display.out = frame;
+        memory::note_freed();
     }
 }

@@ -23,7 +23,7 @@ pub(super) struct Link<'a> {
     /// The owner's terminal on this machine, to measure it, and to reset it if its client is killed.
     tty: Option<File>,
     /// What the client was last told.
-    told: Option<(Settings, bool)>,
+    told: Option<(Settings, bool, &'static [u8])>,
     position: Option<Position>,
 }
 
@@ -82,9 +82,14 @@ impl<'a> Link<'a> {
         }
         let alternate = display.on_alternate();
         let mut last = Output::default();
-        if self.told.as_ref().is_none_or(|told| told.0 != *display.settings() || told.1 != alternate) {
+        let for_pictures = display.gallery.undo_on_alternate();
+        if self
+            .told
+            .as_ref()
+            .is_none_or(|told| (&told.0, told.1, told.2) != (display.settings(), alternate, for_pictures))
+        {
             last = last.undo(Some(display.undo().into())).alternate(alternate);
-            self.told = Some((display.settings().clone(), alternate));
+            self.told = Some((display.settings().clone(), alternate, for_pictures));
         }
         if moved {
             last.position = Some(position.clone());

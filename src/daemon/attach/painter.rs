@@ -33,8 +33,6 @@ pub(super) struct Painter {
     options: PaintOptions,
     /// Something other than a session's change calls for a frame.
     owes_frame: bool,
-    /// The terminal lacks parts of pictures that the last frame had no room for.
-    owes_pictures: bool,
     /// The next frame is for the answer to a key, and other panes wait for the one after.
     is_for_echo: bool,
     notices: Notices,
@@ -52,7 +50,6 @@ impl Painter {
         Painter {
             options,
             owes_frame: true,
-            owes_pictures: false,
             is_for_echo: false,
             notices,
             overview_due: None,
@@ -62,7 +59,7 @@ impl Painter {
     }
 
     pub(super) fn owes_frame(&self) -> bool {
-        self.owes_frame || self.owes_pictures || self.notices.has_changed()
+        self.owes_frame || self.notices.has_changed()
     }
 
     pub(super) fn request_frame(&mut self) {
@@ -85,12 +82,14 @@ impl Painter {
             return Some(until);
         }
         let is_split = terminal.view().composite.is_some();
-        self.owes_pictures = terminal.view().display.gallery.is_behind();
         let wanted = if is_split {
             self.due_among_panes(panes, now)
         } else {
             self.due_alone(terminal.view(), panes, now)
-        }?;
+        };
+        let for_pictures =
+            terminal.view().display.gallery.is_behind().then(|| pictures_wait_until(panes, now));
+        let wanted = wanted.into_iter().chain(for_pictures).min()?;
         let link = terminal.link();
         let viewers = panes.focused().session().viewers();
         link.pacer_mut().share_with(viewers.count() - viewers.count_watchers());
@@ -193,6 +192,7 @@ impl Painter {
             session: session.id(),
             program_status: program_status.as_deref(),
             preview: preview.as_deref(),
+            defers_pictures: composed.is_some() && pictures_wait_until(panes, now) > now,
             shared: session.viewers().has_several_writers(),
         };
         let first_line = view.follower.line;
@@ -291,6 +291,15 @@ impl Painter {
         ];
         parts.into_iter().flatten().collect::<Vec<_>>().join("  ")
     }
+}
+
+/// A frame waits for its pictures to be encoded. So while somebody types in a pane that has none, those of the others
+/// are put off.
+fn pictures_wait_until(panes: &Panes, now: Instant) -> Instant {
+    const PAUSE_IN_TYPING: Duration = Duration::from_millis(400);
+    let pane = panes.focused();
+    let typed_at = pane.viewer().typed_at().filter(|_| pane.session().screen().pictures.album.is_empty());
+    typed_at.map_or(now, |typed_at| now.max(typed_at + PAUSE_IN_TYPING))
 }
 
 /// The body of the OSC 7501 for a terminal that shows this session. That protocol has no alerts, and the

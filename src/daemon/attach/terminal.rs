@@ -2,10 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use futures_util::future::OptionFuture;
 use scrmux_proto::{CodecError, Position, Request};
 
-use super::encoding::Encoding;
+use super::encoding::Encoder;
 use super::incoming::Incoming;
 use super::link::Link;
 use super::panes::Panes;
@@ -34,7 +33,7 @@ pub(super) struct Terminal<'a> {
     probe: Probe,
     view: View,
     resizes: Resizes,
-    encoding: Option<Encoding>,
+    encoder: Encoder,
 }
 
 pub(super) enum Ready {
@@ -56,7 +55,7 @@ pub(super) enum ResizeProgress {
 
 impl<'a> Terminal<'a> {
     pub(super) fn new(link: Link<'a>, incoming: Incoming, probe: Probe, view: View) -> Self {
-        Terminal { link, incoming, probe, view, resizes: Resizes::default(), encoding: None }
+        Terminal { link, incoming, probe, view, resizes: Resizes::default(), encoder: Encoder::default() }
     }
 
     pub(super) fn link(&mut self) -> &mut Link<'a> {
@@ -112,11 +111,11 @@ impl<'a> Terminal<'a> {
     /// Has the pictures of what was just drawn encoded, if it has any. Nothing may be drawn or sent until
     /// [`Self::until_ready`] has returned.
     pub(super) fn begin_encoding(&mut self) {
-        self.encoding = Encoding::begin(&mut self.view.display);
+        self.encoder.begin(&mut self.view.display);
     }
 
     pub(super) fn is_encoding(&self) -> bool {
-        self.encoding.is_some()
+        self.encoder.is_at_work()
     }
 
     /// Waits for the client's next request, if `listens`, or else for the end of an encoding. Cancelling this loses nothing.
@@ -124,12 +123,7 @@ impl<'a> Terminal<'a> {
         tokio::select! {
             biased;
             request = self.link.connection().wire().exchange(listens) => Ok(Ready::Request(request?)),
-            Some(mut frame) = OptionFuture::from(self.encoding.as_mut()) => {
-                self.encoding = None;
-                frame.append(&mut self.view.display.out);
-                self.view.display.out = frame;
-                Ok(Ready::Encoded)
-            }
+            () = self.encoder.finish(&mut self.view.display) => Ok(Ready::Encoded),
         }
     }
 

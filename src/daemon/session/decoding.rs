@@ -1,5 +1,9 @@
 //! Decoding a program's picture on another thread. Only that program's output waits for it.
 
+use std::time::Duration;
+
+use nix::sys::termios::LocalFlags;
+
 use super::Session;
 use super::feeding::guarded;
 use crate::daemon::common::{blocking, memory};
@@ -17,11 +21,31 @@ async fn decode(session: &Session, intake: Intake) -> Result<Decoded, Refusal> {
     blocking::run(work).await.unwrap_or(Err(Refusal::Failed))
 }
 
+/// `kitty +kitten icat` asks first, and then makes its tty raw, which throws away an answer that is there already.
+/// kitty itself is slow enough for that.
+async fn until_ready_for_answers(session: &Session) {
+    const PATIENCE: Duration = Duration::from_millis(250);
+    let takes_lines = || {
+        session
+            .program()
+            .is_some_and(|program| program.process().line_settings().contains(LocalFlags::ICANON))
+    };
+    let waiting = async {
+        while takes_lines() {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+    };
+    _ = tokio::time::timeout(PATIENCE, waiting).await;
+}
+
 /// Decodes and shows the picture that the emulator has stopped at, if it has.
 pub(super) async fn finish_picture(session: &Session) {
     let screen = session.live_screen();
     let Some(intake) = screen.edit().picture_to_decode() else { return };
     let replacements = screen.replacements();
+    if screen.edit().is_picture_a_query() {
+        until_ready_for_answers(session).await;
+    }
     let decoded = match intake {
         Ok(intake) => decode(session, intake).await,
         Err(refusal) => Err(refusal),

@@ -39,17 +39,12 @@ pub(super) fn replay(
 ) -> Vec<u8> {
     let mut replies = Vec::new();
     let mut effort = 0;
-    while !journal.unfed().is_empty()
-        && (answered > 0 || effort < MAX_EFFORT && !emulator.screen().pictures.awaits_decoding())
-    {
+    while !journal.unfed().is_empty() && (answered > 0 || effort < MAX_EFFORT) {
         let unfed = journal.unfed();
         let piece = if answered > 0 { &unfed[..unfed.len().min(answered)] } else { unfed };
         let feed = |emulator: &mut Emulator| {
             let taken = emulator.feed_frame(piece);
-            // Nothing else runs during a replay, so what may be left to the pump is.
-            if answered > 0 {
-                emulator.decode_picture();
-            }
+            emulator.decode_picture();
             taken
         };
         let taken = guarded(emulator, feed).unwrap_or(piece.len());

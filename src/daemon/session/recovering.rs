@@ -134,15 +134,29 @@ pub(crate) fn recover(
     Ok(RecoveredSession { session, is_salvaged, input: [input.into_vec(), replies].concat() })
 }
 
-#[test]
-fn recovery_data_of_format_version_1_opens_whole() {
-    let stored = lz4_flex::decompress_size_prepended(include_bytes!("../../../tests/fixtures/ledger-v1.lz4"));
+#[cfg(test)]
+fn recover_fixture(compressed: &[u8]) -> (Record, Emulator) {
     let mut file = tempfile::tempfile().unwrap();
-    std::io::Write::write_all(&mut file, &stored.unwrap()).unwrap();
+    std::io::Write::write_all(&mut file, &lz4_flex::decompress_size_prepended(compressed).unwrap()).unwrap();
     let mut journal = Journal::open(file).unwrap();
     let Loaded { session, screen, answered, .. } = journal.recover::<Record>().unwrap();
     let mut emulator = Emulator::resume(screen, &session.unfinished);
     replay(&mut emulator, &mut journal, &mut crate::activity::Tracker::default(), answered);
+    (session, emulator)
+}
+
+#[test]
+fn recovery_data_of_format_version_2_opens_whole() {
+    let (_, emulator) = recover_fixture(include_bytes!("../../../tests/fixtures/ledger-v2.lz4"));
+    let mut wanted =
+        crate::testing::emulate(80, 24, include_bytes!("../../../tests/fixtures/pictures/output"));
+    wanted.screen_mut().pictures.limit = 64 << 20;
+    assert!(emulator == wanted);
+}
+
+#[test]
+fn recovery_data_of_format_version_1_opens_whole() {
+    let (session, emulator) = recover_fixture(include_bytes!("../../../tests/fixtures/ledger-v1.lz4"));
     let shown = crate::snapshot::Snapshot::of(&emulator).render(scrmux_proto::Format::Text, true, false);
     let wanted: String = (1..=9000).map(|n| format!("line {n}\n")).collect();
     assert_eq!(shown, wanted + "only in the journal\n");

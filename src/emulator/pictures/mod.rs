@@ -87,11 +87,21 @@ pub(super) fn intake(screen: &Screen) -> Option<Result<Intake, Refusal>> {
     }))
 }
 
+pub(super) fn is_query(screen: &Screen) -> bool {
+    let transfer = screen.pictures.transfer.as_ref().filter(|transfer| transfer.protocol == Protocol::Kitty);
+    transfer
+        .and_then(|transfer| kitty_command::Command::parse(&transfer.header))
+        .is_some_and(|command| command.action == b'q')
+}
+
 /// Ends the transfer with what has come of its [`intake`].
 pub(super) fn finish(context: &mut Context<'_>, decoded: Result<Decoded, Refusal>) {
     let Some(transfer) = context.screen.pictures.transfer.take() else { return };
+    /// One that has failed may have been of any size.
+    const FOR_A_FAILURE: usize = 8 << 20;
     // A replay would have to decode it again.
-    *context.effort += decoded.as_ref().map_or(0, |decoded| decoded.picture.info.area().pixels() as usize);
+    *context.effort +=
+        decoded.as_ref().map_or(FOR_A_FAILURE, |decoded| decoded.picture.info.area().pixels() as usize);
     match (transfer.protocol, decoded) {
         (Protocol::Kitty, decoded) => {
             kitty::finish(context, &transfer.header, decoded.map(|decoded| decoded.picture))
@@ -192,6 +202,10 @@ impl Context<'_> {
         let is_confined = corner.x < state.margins.right && state.margins.right < state.size.cols;
         let end = (corner.x + tiles.cols.end).min(if is_confined { state.margins.right } else { usize::MAX });
         let mut y = corner.y;
+        // Rows that a resize joined would have room for only one row of the picture.
+        if let Some(above) = y.checked_sub(1) {
+            self.screen.grid_mut()[above].unwrap();
+        }
         for row in tiles.rows {
             if row > 0 {
                 let Some(below) = self.row_below(y, scrolls) else { break };
@@ -200,6 +214,7 @@ impl Context<'_> {
             let strip = Strip { cols: corner.x..end, tile: Pos { x: 0, y: row }, projection, handle };
             let row = &mut self.screen.grid_mut()[y];
             *self.effort += row.cells().len() + row.strips().len();
+            row.unwrap();
             if text == Text::Erased {
                 row.blank_text(strip.cols.clone());
             }

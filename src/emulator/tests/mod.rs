@@ -1,4 +1,5 @@
 mod clearing;
+mod pictures;
 mod properties;
 mod reports;
 mod vt420;
@@ -43,7 +44,7 @@ const CASES: [(&str, &str, (usize, usize)); 33] = [
     ("\x1b[?69h\x1b[2;4s\x1b[1;2Habcde", " abc| de||", (1, 3)),
     ("\x1b[2;3r\x1b[?6h\x1b[4h\x1b[!p\x1b[4Hab\rX", "|||Xb", (3, 1)),
     ("a\x1b[3\nCb\x1b[1\x18c", "a|    bc||", (1, 5)),
-    ("a\x1bPq#0;2~~\x1b\\\x1b_Ga=T;AA\x1b\\\x1b]1337;File=:AA\x07\x1b[?9999zb", "ab|||", (0, 2)),
+    ("a\x1bPp#0;2~~\x1b\\\x1b_Ga=T;AA\x1b\\\x1b]1337;File=:AA\x07\x1b[?9999zb", "ab|||", (0, 2)),
 ];
 
 #[test]
@@ -131,7 +132,7 @@ fn styles_and_background_colour_erase() {
 fn queries_are_answered() {
     let version = format!("\x1bP>|scrmux {}\x1b\\", crate::VERSION);
     for (query, answer) in [
-        ("\x1b[c", "\x1b[?64;6;21;22;28;52c"),
+        ("\x1b[c", "\x1b[?64;4;6;21;22;28;52c"),
         ("\x1b[>c", "\x1b[>41;379;0c"),
         ("\x1b[5n", "\x1b[0n"),
         ("\x1b[?996n\x1b[?2031$p", "\x1b[?997;1n\x1b[?2031;2$y"),

@@ -85,9 +85,16 @@ pub(in crate::refresh) fn before_scroll(display: &mut Display, scroll: &Scroll) 
     }
 }
 
+/// Leaves the alternate screen. The lines are the primary's again.
 pub(in crate::refresh) fn leave_alternate(display: &mut Display) {
-    display.gallery.walls[1].images.free(|_| true, &mut display.out);
+    let had_images = !display.gallery.walls[1].images.is_empty();
+    display.gallery.free_images(true, &mut display.out);
     display.gallery.walls[1].is_suspect = false;
+    display.out.extend(b"\x1b[?1049l");
+    // kitty 0.26 goes on drawing pictures where the other screen had them, until a placement changes.
+    if let Some(y) = display.lines.iter().position(|line| had_images && !line.pictures.is_empty()) {
+        erase_row(display, y);
+    }
 }
 
 /// Takes away the pictures that no line knows of, if there may be any.
@@ -105,7 +112,12 @@ pub(in crate::refresh) fn wipe_if_suspect(display: &mut Display) {
         }
         display.lines.fill(Line::unknown(display.size.cols));
     } else {
-        display.out.extend(b"\x1b_Ga=d,d=a,q=2\x1b\\");
-        display.lines.iter_mut().for_each(|line| line.pictures.clear());
+        delete_placements(display);
     }
+}
+
+/// Those that are on the screen, by kitty's protocol.
+pub(in crate::refresh) fn delete_placements(display: &mut Display) {
+    display.out.extend(b"\x1b_Ga=d,d=a,q=2\x1b\\");
+    display.lines.iter_mut().for_each(|line| line.pictures.clear());
 }

@@ -100,6 +100,10 @@ impl Images {
         self.last_id
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.held.is_empty()
+    }
+
     /// The index of one that has this piece.
     pub(super) fn find(&self, piece: &Piece, picture: &Picture, graphics: &Graphics) -> Option<usize> {
         self.held.iter().rposition(|image| image.content.holds(piece, picture, graphics))
@@ -144,8 +148,7 @@ impl Images {
                 (visible.x - origin.x, visible.y - origin.y)
             }
         };
-        // It lies under text, so that the cursor shows on it.
-        _ = write!(out, "\x1b_Ga=p,i={},p={},C=1,q=2,z=-1", placement.image, placement.id);
+        _ = write!(out, "\x1b_Ga=p,i={},p={},C=1,q=2", placement.image, placement.id);
         let offset = (visible.x % u32::from(graphics.cell.0), visible.y % u32::from(graphics.cell.1));
         for (key, value) in [
             ('x', x),

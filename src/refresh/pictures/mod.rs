@@ -20,7 +20,7 @@ use crate::picture::Rendering;
 use crate::screen::{Album, Row, Strip};
 pub(super) use drawing::{draw_leaving, draw_owed};
 pub(super) use erasing::{
-    before_scroll, cost_of_scroll, erase_row, leave_alternate, uncover, wipe_if_suspect,
+    before_scroll, cost_of_scroll, delete_placements, erase_row, leave_alternate, uncover, wipe_if_suspect,
 };
 pub(crate) use graphics::Graphics;
 use library::Library;
@@ -103,7 +103,7 @@ impl Gallery {
         self.is_behind = false;
     }
 
-    /// The next frame will paint over this one's screen.
+    /// What stays on the screen is left for a later frame.
     pub(crate) fn draw_only_what_leaves(&mut self) {
         self.draws_only_what_leaves = true;
     }
@@ -139,10 +139,14 @@ impl Gallery {
         if has_changed {
             self.is_behind |= !self.stand_ins.is_empty() || self.walls.iter().any(|wall| wall.is_suspect);
             self.forget();
-            self.walls[usize::from(on_alternate)].images.free(|_| true, out);
-            self.walls[usize::from(!on_alternate)].images.free(|_| true, &mut Vec::new());
+            self.free_images(on_alternate, out);
+            self.free_images(!on_alternate, &mut Vec::new());
         }
         has_changed && self.has_drawn
+    }
+
+    pub(super) fn free_images(&mut self, on_alternate: bool, out: &mut Vec<u8>) {
+        self.walls[usize::from(on_alternate)].images.free(|_| true, out);
     }
 
     /// Nothing is known any more of where the pictures are.
@@ -167,7 +171,7 @@ impl Gallery {
     }
 
     /// The bytes that take away what would outlast the alternate screen in some terminals.
-    pub(super) fn undo_on_alternate(&self) -> &'static [u8] {
+    pub(crate) fn undo_on_alternate(&self) -> &'static [u8] {
         if self.graphics.is_some_and(|graphics| !graphics.paints_cells()) {
             b"\x1b_Ga=d,d=A,q=2\x1b\\"
         } else {

@@ -10,6 +10,9 @@ use crate::picture::Thumbnail;
 use crate::refresh::Caps;
 use crate::screen::{Cell, Color, PictureId, Pos, Revision, Rgb, Row, Strip, Style};
 
+/// The most thumbnails that a frame has unpacked at once.
+const MAX_UNPACKED: usize = 32;
+
 /// How a strip is shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Form {
@@ -80,6 +83,9 @@ impl StandIns {
                     row.add_strip(strip);
                 }
                 (Form::Blocks, Some(picture)) => {
+                    if self.thumbnails.len() >= MAX_UNPACKED {
+                        self.thumbnails.clear();
+                    }
                     let thumbnail =
                         self.thumbnails.entry(picture.info.id).or_insert_with(|| Thumbnail::of(picture));
                     write_blocks(&mut row, &strip, thumbnail, caps);

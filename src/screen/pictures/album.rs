@@ -165,6 +165,13 @@ impl Album {
         }
     }
 
+    /// Has these lose their room before the others. The newest few are spared, since a program may be about to show them.
+    pub(super) fn count_as_oldest(&mut self, is_meant: impl Fn(PictureId) -> bool) {
+        const SPARED: usize = 8;
+        let older = self.pictures().len().saturating_sub(SPARED);
+        self.pictures_mut()[..older].sort_by_key(|picture| !is_meant(picture.info.id));
+    }
+
     /// Leaves the oldest pictures only their thumbnails, and the very oldest nothing, until all take at most
     /// `limit` bytes. One that is too large by itself displaces no other.
     pub(crate) fn fit_in(&mut self, limit: usize) {

@@ -17,7 +17,7 @@ pub(crate) use transfer::{Protocol, Transfer, TransferStage};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Pictures {
     pub album: Album,
-    /// The most bytes that the album may take.
+    /// The most bytes that the album may take. The daemon sets it with each new picture.
     pub limit: usize,
     pub names: Names,
     pub transfer: Option<Box<Transfer>>,
@@ -25,12 +25,7 @@ pub(crate) struct Pictures {
 
 impl Default for Pictures {
     fn default() -> Self {
-        Pictures {
-            album: Album::default(),
-            limit: Self::USUAL_LIMIT,
-            names: Names::default(),
-            transfer: None,
-        }
+        Pictures { album: Album::default(), limit: Self::MAX_LIMIT, names: Names::default(), transfer: None }
     }
 }
 
@@ -80,10 +75,11 @@ impl Screen {
         }
         let rows = self.primary.iter().chain(self.alternate.iter());
         let shown = rows.flat_map(|row| row.strips()).map(|strip| strip.projection.picture);
-        let named = names.images().iter().map(|image| image.picture);
-        let references: Vec<PictureId> = shown.chain(named).chain(self.history.pictures()).collect();
-        let wanted: BTreeSet<PictureId> = references.iter().copied().collect();
-        album.retain(|id| wanted.contains(&id));
+        let references: Vec<PictureId> = shown.chain(self.history.pictures()).collect();
+        let in_rows: BTreeSet<PictureId> = references.iter().copied().collect();
+        let named: BTreeSet<PictureId> = names.images().iter().map(|image| image.picture).collect();
+        album.retain(|id| in_rows.contains(&id) || named.contains(&id));
+        album.count_as_oldest(|id| !in_rows.contains(&id));
         album.fit_in(*limit);
 
         let held: BTreeSet<PictureId> = album.pictures().iter().map(|picture| picture.info.id).collect();

@@ -11,7 +11,7 @@ mod tile;
 mod title;
 
 use crate::layout::{Border, Geometry};
-use crate::screen::{Album, Mode, Pictures, Pos, Rectangle, Row, Screen, Size};
+use crate::screen::{Album, Mode, Pos, Rectangle, Row, Screen, Size};
 use crate::view::Browser;
 use lines::Lines;
 use tile::Tile;
@@ -131,7 +131,6 @@ impl Composite {
         let cursor = self.cursor_of(pane);
         let mut screen = Screen::new(self.area, 0);
         screen.primary = self.rows.into_iter().collect();
-        screen.pictures.limit = Pictures::MAX_LIMIT;
         for tile in &self.tiles {
             screen.adopt_pictures(&tile.album);
         }

@@ -2,6 +2,7 @@
 
 mod browser;
 mod oracle;
+pub(crate) mod pictures;
 mod raw;
 mod terminal;
 mod web;
@@ -16,7 +17,7 @@ use nix::unistd::Pid;
 pub(crate) use oracle::Oracle;
 pub(crate) use raw::Raw;
 use serde_json::Value;
-pub(crate) use terminal::Terminal;
+pub(crate) use terminal::{Claim, Terminal};
 pub(crate) use web::{Socket, Web};
 
 pub(crate) const SCRMUX: &str = env!("CARGO_BIN_EXE_scrmux");

@@ -24,6 +24,15 @@ pub(crate) struct Terminal {
     pub unanswered: Vec<u8>,
     /// It says that it has them, though it has not, so only the count of its bytes means anything.
     pub claims_side_margins: bool,
+    pub claims_pictures: Option<Claim>,
+}
+
+/// A protocol for pictures that a terminal says it has. It passes over them all the same.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Claim {
+    Sixel,
+    Kitty,
+    Iterm,
 }
 
 impl Terminal {
@@ -52,6 +61,7 @@ impl Terminal {
             answers: true,
             unanswered: Vec::new(),
             claims_side_margins: false,
+            claims_pictures: None,
         }
     }
 
@@ -68,6 +78,15 @@ impl Terminal {
         let mut answers = self.oracle.feed(&buffer[..length]);
         if self.claims_side_margins {
             answers = String::from_utf8_lossy(&answers).replace("[?69;0$y", "[?69;2$y").into_bytes();
+        }
+        let was_asked = |query: &str| memchr::memmem::find(&buffer[..length], query.as_bytes()).is_some();
+        match self.claims_pictures {
+            Some(Claim::Sixel) => {
+                answers = String::from_utf8_lossy(&answers).replace("[?6c", "[?62;4c").into_bytes()
+            }
+            Some(Claim::Kitty) if was_asked("_Ga=q") => self.unanswered.extend(b"\x1b_Gi=1;OK\x1b\\"),
+            Some(Claim::Iterm) if was_asked("[>q") => self.unanswered.extend(b"\x1bP>|iTerm2 3.5.0\x1b\\"),
+            _ => {}
         }
         self.unanswered.extend(answers);
         if self.answers {

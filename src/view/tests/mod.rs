@@ -1,3 +1,5 @@
+mod pictures;
+
 use std::time::{Duration, Instant};
 
 use proptest::prelude::*;
