@@ -199,3 +199,30 @@ fn two_long_links_in_alternate_cells_are_drawn_and_kept_in_bounded_memory() {
     home.run("dump s dump");
     home.expect_alive();
 }
+
+#[test]
+fn a_picture_has_10000_pixels_a_side_and_128_mib() {
+    use pictures::{RED, sixel};
+    let home = Capped::new();
+    let sizes = [
+        (10_000, 6, true),
+        (10_001, 6, false),
+        (1, 9996, true),
+        (1, 10_002, false),
+        (8192, 4092, true),
+        (8192, 4098, false),
+    ];
+    for (width, height, is_shown) in sizes {
+        let name = format!("{width}x{height}");
+        home.print(&name, "80x24", format!("{}\r\nend", sixel(width, height, RED)));
+        home.wait_for(&name, "end");
+        assert_eq!(home.capture(&name).starts_with("\nend"), !is_shown || height == 6, "{name}");
+        home.run(&format!("dump {name} {name}.dump"));
+        assert_eq!(
+            home.read(&format!("{name}.dump"))[8],
+            1 + u8::from(is_shown),
+            "the version of the dump of {name}"
+        );
+    }
+    home.expect_alive();
+}

@@ -18,6 +18,7 @@ mod library;
 mod limits;
 mod native;
 mod panes;
+mod pictures;
 mod programs;
 mod protocol;
 mod recovery;

@@ -268,3 +268,13 @@ fn the_released_client_attaches_to_a_layout_and_the_released_daemon_refuses_one(
     home.expect_file("b", "two!");
     crate::panes::expect_layout(&mut terminal, &home, "a");
 }
+
+#[test]
+#[ignore = "needs git, to build the release"]
+fn the_released_client_gets_the_text_of_a_screen_with_pictures() {
+    let mut home = Home::new();
+    home.start_recorder("s", &format!("{}\r\n", pictures::sixel(48, 48, pictures::RED)));
+    home.binary = released_binary();
+    home.run("dump s file");
+    assert!(home.run("show file").starts_with("\n\n\nready"));
+}

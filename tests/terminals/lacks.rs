@@ -27,7 +27,7 @@ pub(crate) enum Lack {
 pub(crate) fn of(kind: Kind) -> &'static [Lack] {
     match kind {
         Kind::Kitty => &[Lack::ReturnsInPaste],
-        Kind::Xterm => &[Lack::Rewrap, Lack::HiddenRows],
+        Kind::Xterm | Kind::Vt340 => &[Lack::Rewrap, Lack::HiddenRows],
         Kind::Vte => &[Lack::Clipboard],
         Kind::XtermJs => &[Lack::TitleStack],
         Kind::Alacritty => &[Lack::ReturnsInPaste, Lack::SingleWheelReport],

@@ -7,6 +7,7 @@
 
 mod drivers;
 mod lacks;
+mod pictures;
 mod scenarios;
 mod stage;
 #[allow(dead_code, unused_imports, reason = "these tests need only a part of it")]

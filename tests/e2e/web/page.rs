@@ -412,3 +412,50 @@ fn it_is_served_over_tls() {
     browser.go(&web.link);
     browser.expect("ready");
 }
+
+/// The colour at a point of the page, as it is drawn.
+fn color_at(browser: &mut Browser, (x, y): (f64, f64)) -> [u8; 3] {
+    use base64::Engine;
+    let shot = browser.call(
+        "Page.captureScreenshot",
+        json!({"clip": {"x": x, "y": y, "width": 1, "height": 1, "scale": 1}}),
+    );
+    let file = base64::prelude::BASE64_STANDARD.decode(shot["data"].as_str().unwrap()).unwrap();
+    let mut reader = png::Decoder::new(std::io::Cursor::new(file)).read_info().unwrap();
+    reader.next_row().unwrap().unwrap().data()[..3].try_into().unwrap()
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_page_and_an_html_capture_show_pictures_cropped_and_overwritten() {
+    use pictures::{BLUE, RED, kitty, png, sixel};
+    let home = Home::new();
+    let mut program = start_printer(&home, "s");
+    let web = Web::start(&home, "s");
+    let mut browser = Browser::open(&home, &web.link);
+    browser.expect("ready");
+    let lower_half = kitty("a=T,f=100,y=16,c=20,r=3", &png(32, 32, |_, y| if y < 16 { RED } else { BLUE }));
+    write!(program, "\r\n{}\r\n{lower_half}\r\n\x1b[3;5H\x1b[5X\x1b[9Hend", sixel(160, 48, RED)).unwrap();
+    browser.expect("end");
+    let expect_colors = |browser: &mut Browser, selector: &str| {
+        let middle = |index: usize| {
+            format!(
+                "(({{x, y, width, height}}) => [x + width / 2, y + height / 2, width])(document.querySelectorAll('{selector}')[{index}].getBoundingClientRect())"
+            )
+        };
+        let place = |browser: &mut Browser, index: usize| -> [f64; 3] {
+            serde_json::from_value(browser.eval(&middle(index))).unwrap()
+        };
+        let ([x, y, width], [_, cut_y, _], [_, lower_y, _]) =
+            (place(browser, 0), place(browser, 1), place(browser, 4));
+        browser.until_that("the pictures are drawn", |browser| {
+            color_at(browser, (x, y)) == RED && color_at(browser, (x, lower_y)) == BLUE
+        });
+        assert_ne!(color_at(browser, (x - 0.175 * width, cut_y)), RED);
+    };
+    expect_colors(&mut browser, ".pictures > span");
+    let page = home.write("page.html", home.run("capture s --format html"));
+    browser.go(&format!("file://{}", page.display()));
+    browser.until("document.querySelector('pre i') !== null");
+    expect_colors(&mut browser, "pre i");
+}

@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 use nix::sys::signal::Signal;
 
 use super::launcher::Launcher;
-use super::{Button, Cell, Size};
+use super::{Button, Cell, Screenshot, Size};
 use crate::support::{Guarded, Home, signal, succeed};
 use crate::wait;
 
@@ -99,6 +99,21 @@ impl Desktop {
         let width = size.cols * self.cell_width;
         let height = size.rows * self.cell_height;
         self.xdotool(&format!("windowsize {} {width} {height}", self.window));
+    }
+
+    pub(super) fn screenshot(&self) -> Screenshot {
+        let file = self
+            .server
+            .command("import")
+            .args(["-silent", "-window", &self.window, "-depth", "8", "ppm:-"])
+            .output();
+        let file = file.expect("ImageMagick's import").stdout;
+        let header: Vec<&[u8]> = file.splitn(5, u8::is_ascii_whitespace).collect();
+        Screenshot {
+            width: str::from_utf8(header[1]).unwrap().parse().unwrap(),
+            cell: (self.cell_width.into(), self.cell_height.into()),
+            pixels: header[4].as_chunks().0.to_vec(),
+        }
     }
 
     pub(super) fn press(&self, key: &str) {

@@ -33,6 +33,13 @@ pub(crate) enum Button {
     WheelDown,
 }
 
+pub(crate) struct Screenshot {
+    pub width: usize,
+    /// A cell's width and height.
+    pub cell: (usize, usize),
+    pub pixels: Vec<[u8; 3]>,
+}
+
 /// What is done to a terminal may take effect after the call has returned, but in the order of the calls.
 pub(crate) trait Terminal {
     /// The scrollback and the screen, with wrapped rows joined.
@@ -57,6 +64,11 @@ pub(crate) trait Terminal {
 
     /// Keys that are pressed before the paste has arrived may overtake it.
     fn paste(&mut self, text: &str);
+
+    /// `None` if it has no window.
+    fn screenshot(&mut self) -> Option<Screenshot> {
+        None
+    }
 }
 
 /// A [`Terminal`] in an X window. Its desktop does whatever it has no way of its own for.
@@ -110,12 +122,18 @@ impl<T: Windowed> Terminal for T {
     fn paste(&mut self, text: &str) {
         self.desktop().paste(text);
     }
+
+    fn screenshot(&mut self) -> Option<Screenshot> {
+        Some(self.desktop().screenshot())
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Kind {
     Kitty,
     Xterm,
+    /// xterm with sixels.
+    Vt340,
     Vte,
     XtermJs,
     Alacritty,
@@ -128,6 +146,12 @@ impl Kind {
         match self {
             Kind::Kitty => Box::new(kitty::Kitty::open(home, size, program)),
             Kind::Xterm => Box::new(xterm::Xterm::open(home, size, program)),
+            Kind::Vt340 => Box::new(xterm::Xterm::open_with(
+                home,
+                size,
+                &["-ti", "vt340", "-bg", "black", "-fg", "white"],
+                program,
+            )),
             Kind::Vte => Box::new(vte::Vte::open(home, size, program)),
             Kind::XtermJs => Box::new(xterm_js::XtermJs::open(home, size, program)),
             Kind::Alacritty => Box::new(alacritty::Alacritty::open(home, size, program)),
@@ -140,7 +164,7 @@ impl Kind {
     pub(crate) fn term(self) -> &'static str {
         match self {
             Kind::Kitty => "xterm-kitty",
-            Kind::Xterm => "xterm",
+            Kind::Xterm | Kind::Vt340 => "xterm",
             Kind::Vte | Kind::XtermJs => "xterm-256color",
             Kind::Alacritty => "alacritty",
             Kind::Tmux => "tmux-256color",

@@ -39,8 +39,13 @@ pub(super) struct Xterm {
 
 impl Xterm {
     pub(super) fn open(home: &Home, size: Size, program: &[&str]) -> Xterm {
+        Xterm::open_with(home, size, &[], program)
+    }
+
+    pub(super) fn open_with(home: &Home, size: Size, options: &[&str], program: &[&str]) -> Xterm {
         let server = Server::start(home);
         let mut xterm = server.command("xterm");
+        xterm.args(options);
         for resource in RESOURCES {
             xterm.args(["-xrm", &format!("XTerm*{resource}")]);
         }
