@@ -6,6 +6,7 @@
 mod judge;
 mod muxes;
 mod panes;
+mod pictures;
 mod scale;
 mod stall;
 #[path = "../../tests/e2e/support/mod.rs"]
@@ -25,8 +26,19 @@ use support::{Oracle, PATIENCE};
 use table::{Table, median};
 use workloads::{FLOODS, flood};
 
-const SUITES: [&str; 10] =
-    ["throughput", "wire", "latency", "interrupt", "memory", "attach", "panes", "web", "scale", "stall"];
+const SUITES: [&str; 11] = [
+    "throughput",
+    "wire",
+    "latency",
+    "interrupt",
+    "memory",
+    "attach",
+    "panes",
+    "pictures",
+    "web",
+    "scale",
+    "stall",
+];
 /// Ends each workload; no workload holds it.
 const MARK: u8 = b'&';
 
@@ -116,9 +128,10 @@ fn main() {
         eprintln!("{}", panic.payload_as_str().unwrap_or("").lines().next().unwrap_or(""))
     }));
     for suite in chosen(&SUITES) {
-        if ["web", "scale", "stall"].contains(&suite) {
+        if ["pictures", "web", "scale", "stall"].contains(&suite) {
             println!();
             match suite {
+                "pictures" => pictures::report(),
                 "web" => web::report(),
                 "scale" => scale::report(),
                 _ => stall::report(&arguments),
