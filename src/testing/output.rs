@@ -203,7 +203,7 @@ pub(crate) fn hostile() -> impl Strategy<Value = Vec<u8>> {
 pub(crate) fn picture_operation() -> impl Strategy<Value = String> {
     use super::pictures::{iterm, kitty, png, sixel};
     let file = (8..50u32, 16..90u32, 0..4u8)
-        .prop_map(|(width, height, hue)| png(width, height, |x, y| [x as u8 * 3, y as u8 * 2, hue * 40]))
+        .prop_map(|(width, height, hue)| png(width, height, |x, y| [x as u8 * 3, y as u8 * 2, hue * 80]))
         .boxed();
     prop_oneof![
         3 => (1..7u32, 1..3u32, 0..4u8).prop_map(|(cols, rows, hue)| sixel(8 * cols, 48 * rows, [255, hue * 80, 0])),

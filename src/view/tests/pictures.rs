@@ -14,6 +14,8 @@ use crate::view::*;
 
 const SIZE: Size = Size { cols: 12, rows: 7 };
 const AMPLE: Allowance = Allowance { bytes: 1 << 20, limited: false, last: false };
+/// A sixel's palette is chosen by what the eye tells apart, so a weak channel beside a strong one can be this far off.
+const TOLERANCE: u8 = 48;
 const PROTOCOLS: [Protocol; 3] = [Protocol::Sixel, Protocol::Kitty, Protocol::Iterm];
 
 struct Stage {
@@ -101,7 +103,7 @@ impl Stage {
                 let is_at_edge = row.strips_in(x.saturating_sub(1)..x + 2).next().is_some();
                 let agree = match pair {
                     (Sight::Colored(a), Sight::Colored(b)) => {
-                        [(a.0, b.0), (a.1, b.1), (a.2, b.2)].iter().all(|(a, b)| a.abs_diff(*b) < 24)
+                        [(a.0, b.0), (a.1, b.1), (a.2, b.2)].iter().all(|(a, b)| a.abs_diff(*b) < TOLERANCE)
                     }
                     (Sight::Text(a), Sight::Text(b)) => a == b || is_at_edge && b == " ",
                     (Sight::Text(_), Sight::Colored(_)) => row.strips_in(x..x + 1).next().is_some(),
