@@ -46,6 +46,9 @@ record! {
         /// With `follow`: show the session's whole layout, as any other terminal does.
         #[serde(skip_serializing_if = "std::ops::Not::not")]
         layout: bool,
+        /// End each frame with an [`Echo`].
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        echo: bool,
     }
 }
 
@@ -189,6 +192,23 @@ record! {
         alternate: Option<bool>,
         /// If it changed: where to resume after these bytes.
         position: Option<Position>,
+        /// If the attach asked for it, and these bytes end a frame.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        echo: Option<Echo>,
+    }
+}
+
+record! {
+    /// What a client needs to show keys before the program does. It counts the attach's `Input` requests.
+    Echo {
+        /// The frame shows nothing that came of any request after this many.
+        taken: u64,
+        /// The program has had time to answer this many.
+        settled: u64,
+        /// The terminal's cursor, as row and column. Without one, nothing may be shown ahead.
+        cursor: Option<(u16, u16)>,
+        /// The first column of the cursor's pane, and the one just past its last.
+        columns: (u16, u16),
     }
 }
 

@@ -45,8 +45,8 @@ mod watch;
 
 pub use activity::{Activity, ActivityChange, ActivityState, Report};
 pub use attach::{
-    Attach, Attached, Copied, Ended, Init, Notice, Output, PanePosition, Position, Reason, Switch, Terminal,
-    Tty, ViewSettings,
+    Attach, Attached, Copied, Echo, Ended, Init, Notice, Output, PanePosition, Position, Reason, Switch,
+    Terminal, Tty, ViewSettings,
 };
 #[doc(hidden)]
 pub use bounded::read_bounded;

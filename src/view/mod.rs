@@ -18,6 +18,7 @@ mod status_bar;
 mod tests;
 
 use std::borrow::Cow;
+use std::ops::Range;
 use std::time::Instant;
 
 use scrmux_proto::Position;
@@ -119,7 +120,7 @@ pub(crate) struct View {
     /// The pictures of those rows.
     last_album: Album,
     /// The columns of each tab in the status bar.
-    tab_places: Vec<(std::ops::Range<usize>, u64)>,
+    tab_places: Vec<(Range<usize>, u64)>,
 }
 
 impl View {
@@ -199,6 +200,19 @@ impl View {
             Some(composite) => composite.locate(pane, pos).within(screen),
             None => self.viewport.locate(pos.within(self.area())).within(screen),
         }
+    }
+
+    /// After a frame: the terminal's cursor and the columns of its pane, if text may be written there and
+    /// taken away again. That would spoil a picture.
+    pub(crate) fn place_of_typing(&self, pane: u64, screen: &Screen) -> Option<(Pos, Range<usize>)> {
+        let is_shown = self.overlay.is_none() && self.display.settings().modes.contains(Mode::CURSOR_VISIBLE);
+        let has_picture = !screen.grid()[screen.state.cursor.pos.y].strips().is_empty();
+        let cursor = self.display.cursor().filter(|_| is_shown && !has_picture)?;
+        let room = match &self.composite {
+            Some(composite) => composite.geometry().area_of(pane)?.cols.clone(),
+            None => 0..self.area().cols,
+        };
+        Some((cursor, room.start..room.end.min(room.start + screen.size().cols)))
     }
 
     /// Where a browser of this pane's history begins on the terminal, and the size that it is to have.

@@ -174,7 +174,12 @@ impl<'a> Attachment<'a> {
     fn take_request(&mut self, request: Request) -> Result<(), CodecError> {
         let now = Instant::now();
         match request {
-            Request::Input { bytes } => self.terminal.incoming().receive(bytes.into_vec(), now),
+            Request::Input { bytes } => {
+                self.terminal.incoming().receive(bytes.into_vec(), now);
+                if let Some(receipts) = self.painter.receipts() {
+                    receipts.note_request();
+                }
+            }
             Request::Ack => self.terminal.link().pacer_mut().acknowledged(now),
             // A drag that goes on must not put off the end.
             Request::Resized { .. } if self.is_leaving() => {}
@@ -251,6 +256,9 @@ impl<'a> Attachment<'a> {
                 }
             }
             _ => {}
+        }
+        if let Some(receipts) = self.painter.receipts() {
+            receipts.note_key(now);
         }
         if let Some(command) = self.controls.router.route(input, raw, self.terminal.view(), &self.panes, now)
         {

@@ -186,6 +186,7 @@ impl Settings {
                 follows_size: request.follow,
                 leaves_dump: request.dump,
                 help_keys: self.keymap.keys_for(Action::Help),
+                has_local_echo: request.echo,
             },
             Notices::new(self.wants_hints, &self.keymap),
         )

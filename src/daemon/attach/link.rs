@@ -11,7 +11,7 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::time::Instant;
 
 use nix::libc::{O_NOCTTY, O_NONBLOCK};
-use scrmux_proto::{CodecError, Output, PIECE, Position, Reply, Tty};
+use scrmux_proto::{CodecError, Echo, Output, PIECE, Position, Reply, Tty};
 
 use crate::daemon::common::Connection;
 use crate::refresh::{Display, Settings};
@@ -25,6 +25,9 @@ pub(super) struct Link<'a> {
     /// What the client was last told.
     told: Option<(Settings, bool, &'static [u8])>,
     position: Option<Position>,
+    /// For local echo: that of the last frame, and whether it is not what the client was last told.
+    echo: Option<Echo>,
+    has_new_echo: bool,
 }
 
 fn open(tty: &Tty) -> Option<File> {
@@ -36,7 +39,15 @@ fn open(tty: &Tty) -> Option<File> {
 impl<'a> Link<'a> {
     pub(super) fn new(connection: &'a mut Connection, tty: Option<&Tty>, now: Instant) -> Self {
         let tty = tty.filter(|tty| tty.direct || tty.may_reset).and_then(open);
-        Link { connection, pacer: Pacer::new(now), tty, told: None, position: None }
+        Link {
+            connection,
+            pacer: Pacer::new(now),
+            tty,
+            told: None,
+            position: None,
+            echo: None,
+            has_new_echo: false,
+        }
     }
 
     pub(super) fn connection(&mut self) -> &mut Connection {
@@ -68,6 +79,12 @@ impl<'a> Link<'a> {
         self.tty = None;
     }
 
+    /// It goes with all that is sent from now on.
+    pub(super) fn add_echo(&mut self, echo: Echo) {
+        self.has_new_echo |= self.echo.as_ref() != Some(&echo);
+        self.echo = Some(echo);
+    }
+
     /// Sends what the display has to send, with what the client needs to undo it and to resume after it.
     pub(super) fn send(
         &mut self,
@@ -77,11 +94,11 @@ impl<'a> Link<'a> {
     ) -> Result<(), CodecError> {
         let bytes = std::mem::take(&mut display.out);
         let moved = self.position.as_ref() != Some(&position);
-        if bytes.is_empty() && !moved {
+        if !std::mem::take(&mut self.has_new_echo) && bytes.is_empty() && !moved {
             return Ok(());
         }
         let alternate = display.on_alternate();
-        let mut last = Output::default();
+        let mut last = Output::default().echo(self.echo.clone());
         let for_pictures = display.gallery.undo_on_alternate();
         if self
             .told

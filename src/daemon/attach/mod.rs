@@ -29,6 +29,7 @@ mod painter;
 mod pane;
 mod panes;
 mod pointer;
+mod receipts;
 mod resize;
 mod roster;
 mod switch_request;

@@ -3,11 +3,12 @@
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use scrmux_proto::{Activity, ActivityState, CodecError, Reason, Reply};
+use scrmux_proto::{Activity, ActivityState, CodecError, Echo, Reason, Reply};
 
 use super::notices::Notices;
-use super::pane::ClipboardAccess;
+use super::pane::{ClipboardAccess, Pane};
 use super::panes::Panes;
+use super::receipts::Receipts;
 use super::roster::Roster;
 use super::terminal::Terminal;
 use super::titles;
@@ -27,6 +28,8 @@ pub(super) struct PaintOptions {
     pub leaves_dump: bool,
     /// The keys that list the others, for the status bar.
     pub help_keys: Option<String>,
+    /// The client shows keys ahead of their echo.
+    pub has_local_echo: bool,
 }
 
 pub(super) struct Painter {
@@ -43,11 +46,13 @@ pub(super) struct Painter {
     /// A frame that is drawn and not sent yet, since its pictures are being encoded: the line at which the terminal's
     /// scrollback ended before it.
     unsent: Option<u64>,
+    receipts: Option<Receipts>,
 }
 
 impl Painter {
     pub(super) fn new(options: PaintOptions, notices: Notices) -> Painter {
         Painter {
+            receipts: options.has_local_echo.then(Receipts::default),
             options,
             owes_frame: true,
             is_for_echo: false,
@@ -70,6 +75,10 @@ impl Painter {
         &mut self.notices
     }
 
+    pub(super) fn receipts(&mut self) -> Option<&mut Receipts> {
+        self.receipts.as_mut()
+    }
+
     /// When to draw the next frame; `None` if there is none to draw, or the link has no room for one.
     pub(super) fn next_frame(
         &mut self,
@@ -89,7 +98,10 @@ impl Painter {
         };
         let for_pictures =
             terminal.view().display.gallery.is_behind().then(|| pictures_wait_until(panes, now));
-        let wanted = wanted.into_iter().chain(for_pictures).min()?;
+        let finished = panes.focused().session().live_screen().unfinished_until().unwrap_or(now);
+        let for_receipts =
+            self.receipts.as_ref().and_then(|receipts| receipts.due(now)).map(|due| due.max(finished));
+        let wanted = wanted.into_iter().chain(for_pictures).chain(for_receipts).min()?;
         let link = terminal.link();
         let viewers = panes.focused().session().viewers();
         link.pacer_mut().share_with(viewers.count() - viewers.count_watchers());
@@ -198,6 +210,10 @@ impl Painter {
         let first_line = view.follower.line;
         view.draw(scene, allowance, now);
         self.pass_effects(view, panes);
+        if let Some(receipts) = &mut self.receipts {
+            let echo = with_place_of_typing(receipts.tell(now), view, panes.focused());
+            terminal.link().add_echo(echo);
+        }
         self.unsent = Some(first_line);
         terminal.begin_encoding();
         self.send_drawn(terminal, panes, now)
@@ -290,6 +306,18 @@ impl Painter {
             self.options.help_keys.as_ref().map(|keys| format!("{keys} for keys")),
         ];
         parts.into_iter().flatten().collect::<Vec<_>>().join("  ")
+    }
+}
+
+/// Says where the pane's keys would appear, unless they must not be shown.
+fn with_place_of_typing(echo: Echo, view: &View, pane: &Pane) -> Echo {
+    let session = pane.session();
+    let is_secret = session.program().is_none_or(|program| program.process().hides_lines());
+    match view.place_of_typing(pane.id(), &session.screen()) {
+        Some((cursor, cols)) if pane.viewer().may_write() && !is_secret => {
+            echo.cursor(cursor.to_yx()).columns((cols.start as u16, cols.end as u16))
+        }
+        _ => echo,
     }
 }
 
