@@ -32,6 +32,7 @@ mod input;
 #[doc(hidden)]
 pub mod internals;
 mod layout;
+mod local_echo;
 mod os;
 mod picture;
 mod refresh;

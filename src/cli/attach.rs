@@ -150,7 +150,7 @@ async fn show(
     // A remote daemon's settings are no use while the link is down, so the person's always go.
     let defaults = (!client.is_local()).then(Config::default);
     if let Some(config) = config.or(defaults.as_ref()) {
-        options = options.settings(config.view_settings());
+        options = options.settings(config.view_settings()).local_echo(config.local_echo);
     }
     let outcome = client.attach(name, options).await?;
     let name = printable(&outcome.ended.name);

@@ -190,6 +190,11 @@ impl Terminal {
         self.pending.extend_from_slice(bytes);
     }
 
+    /// What is queued, for appending to.
+    pub(super) fn pending(&mut self) -> &mut Vec<u8> {
+        &mut self.pending
+    }
+
     pub(super) fn queue_output(&mut self, output: &mut Output) {
         self.queue(&output.bytes);
         self.undo = output.undo.take().map_or_else(|| std::mem::take(&mut self.undo), |undo| undo.into_vec());

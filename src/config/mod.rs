@@ -13,6 +13,7 @@ use toml::de::DeTable;
 use tracing::level_filters::LevelFilter;
 
 use crate::input::{Action, Code, Key, Keymap};
+use crate::local_echo::EchoSetting;
 use crate::screen::{MAX_HISTORY, Pictures};
 
 /// A file that is longer is something else, such as `/dev/zero`.
@@ -60,6 +61,8 @@ pub(crate) struct Config {
     pub copy_command: Vec<String>,
     #[serde(deserialize_with = "path")]
     pub remote_binary: String,
+    #[serde(deserialize_with = "echo_setting")]
+    pub local_echo: EchoSetting,
     #[serde(deserialize_with = "bindings")]
     bindings: BTreeMap<String, String>,
     #[serde(deserialize_with = "unprefixed")]
@@ -88,6 +91,7 @@ impl Default for Config {
             mouse: true,
             copy_command: Vec::new(),
             remote_binary: String::new(),
+            local_echo: EchoSetting::Auto,
             bindings: BTreeMap::new(),
             unprefixed: BTreeMap::new(),
         }
@@ -143,6 +147,10 @@ fn picture_memory<'de, D: Deserializer<'de>>(from: D) -> Result<usize, D::Error>
 
 fn size_policy<'de, D: Deserializer<'de>>(from: D) -> Result<SizePolicy, D::Error> {
     SizePolicy::deserialize(from).map_err(|_| takes(r#""latest", "smallest", "largest" or "fixed""#))
+}
+
+fn echo_setting<'de, D: Deserializer<'de>>(from: D) -> Result<EchoSetting, D::Error> {
+    EchoSetting::deserialize(from).map_err(|_| takes(r#""auto", "always" or "never""#))
 }
 
 fn interval<'de, D: Deserializer<'de>>(from: D) -> Result<Duration, D::Error> {
@@ -324,6 +332,7 @@ impl Config {
         report["unprefixed"] = serde_json::json!(self.unprefixed);
         report["notify"] = self.notify.clone().into();
         report["remote_binary"] = self.remote_binary.as_str().into();
+        report["local_echo"] = serde_json::json!(self.local_echo);
         report["save"] = self.save.into();
         report["save_interval"] = humantime::format_duration(self.save_interval).to_string().into();
         report["log_level"] = self.log_level.to_string().into();
@@ -357,7 +366,7 @@ mod tests {
     fn the_example_states_the_defaults_and_names_every_key() {
         assert_eq!(Config::parse(EXAMPLE).unwrap(), Config::default());
         let keys = all_keys();
-        assert_eq!(keys.len(), 21);
+        assert_eq!(keys.len(), 22);
         for key in keys {
             assert!(
                 EXAMPLE.lines().any(|line| line.trim_start_matches('[').starts_with(&key)),
@@ -382,6 +391,7 @@ mod tests {
                 "copy_command" | "notify" => (text, r#"a command, such as ["program", "argument"]"#),
                 "remote_binary" => (text, r#"a path in quotes, such as "~/bin/scrmux""#),
                 "size_policy" => (text, r#""latest", "smallest", "largest" or "fixed""#),
+                "local_echo" => (text, r#""auto", "always" or "never""#),
                 "save_interval" => (text, r#"a time between 100ms and 24h in quotes, such as "30s""#),
                 "log_level" => (text, r#""off", "error", "warn", "info", "debug" or "trace""#),
                 "prefix" => (text, r#"a keystroke in quotes, such as "C-a""#),

@@ -43,6 +43,14 @@ impl Decoder {
         self.held = held;
     }
 
+    /// As [`Self::feed`], but an Escape at the end is taken for the key at once.
+    pub(crate) fn feed_impatiently(&mut self, bytes: &[u8], emit: &mut impl FnMut(Input, &[u8])) {
+        self.feed(bytes, emit);
+        if self.patience() == Some(Patience::Brief) {
+            self.flush(emit);
+        }
+    }
+
     pub(crate) fn patience(&self) -> Option<Patience> {
         match self.held[..] {
             [] if !self.in_paste => None,

@@ -13,7 +13,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use decoder::{Decoder, Patience};
+pub(crate) use decoder::Decoder;
 pub(crate) use encode::{encode, needs_encoding};
 pub(crate) use key::{Code, Key, KeyEvent, Mods, Phase};
 pub(crate) use keymap::{Action, Keymap, PaneAction, Prefix, Routed};

@@ -3,6 +3,7 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 use scrmux_proto::Terminal;
 
+use super::decoder::Patience;
 use super::*;
 use crate::refresh::{Cap, Caps};
 use crate::screen::Mode;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use regex::Regex;
 
 /// A module may import only those that come before it.
-const LAYERS: [&str; 17] = [
+const LAYERS: [&str; 18] = [
     "screen",
     "picture",
     "layout",
@@ -16,6 +16,7 @@ const LAYERS: [&str; 17] = [
     "input",
     "refresh",
     "view",
+    "local_echo",
     "os",
     "config",
     "transport",

@@ -16,6 +16,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use super::terminal::{self, Terminal};
 use super::{Client, Error, Result, require_terminal, terminal_size};
 use crate::emulator::Emulator;
+use crate::local_echo::{EchoSetting, LocalEcho};
 use crate::screen::Size;
 use crate::snapshot::Snapshot;
 use copy_command::CopyCommand;
@@ -31,6 +32,7 @@ pub struct AttachOptions {
     restore: bool,
     by_prefix: bool,
     detach_others: bool,
+    local_echo: EchoSetting,
 }
 
 impl AttachOptions {
@@ -52,6 +54,13 @@ impl AttachOptions {
     #[must_use]
     pub(crate) fn detach_others(mut self, detach_others: bool) -> Self {
         self.detach_others = detach_others;
+        self
+    }
+
+    /// When to show keys ahead of a daemon on another machine.
+    #[must_use]
+    pub(crate) fn local_echo(mut self, setting: EchoSetting) -> Self {
+        self.local_echo = setting;
         self
     }
 
@@ -158,6 +167,9 @@ struct Attached {
     position: Option<Position>,
     /// For a daemon on another machine: what the terminal shows, so that a resume is an `scr_init`.
     mirror: Option<Emulator>,
+    echo_setting: EchoSetting,
+    /// It needs the mirror, and lasts for one connection.
+    local_echo: Option<LocalEcho>,
     /// What was read from the terminal while the daemon was away.
     typed_ahead: Vec<Vec<u8>>,
     copy_command: CopyCommand,
@@ -199,6 +211,7 @@ impl Client {
             terminal.queue_undo(true);
         }
         let mirror = self.address.host().and_then(|_| mirror_of(shown.as_ref()));
+        let is_far = self.address.host().is_some();
         let mut attached = Attached {
             client: self,
             terminal,
@@ -206,6 +219,8 @@ impl Client {
             request,
             position: None,
             mirror,
+            echo_setting: if is_far && !options.read_only { options.local_echo } else { EchoSetting::Never },
+            local_echo: None,
             typed_ahead: Vec::new(),
             copy_command,
             dump: Vec::new(),
@@ -213,7 +228,13 @@ impl Client {
         };
         attached.begin(shown).await?;
         loop {
-            let ended = match attached.relay().await {
+            let stop = attached.relay().await;
+            // After an interruption the row is no longer ours.
+            if !matches!(stop, Ok(Stop::Interrupted)) {
+                attached.take_back_guesses();
+            }
+            attached.local_echo = None;
+            let ended = match stop {
                 Err(Error::Disconnected) => attached.resume().await?,
                 Err(error) => return Err(error),
                 Ok(Stop::Ended(ended)) => Some(ended),
@@ -269,6 +290,8 @@ impl Attached {
     async fn begin(&mut self, shown: Option<Snapshot>) -> Result<()> {
         self.request.size = terminal_size();
         self.request.resume.clone_from(&self.position);
+        self.local_echo = LocalEcho::new(self.echo_setting, &self.request.terminal);
+        self.request.echo = self.local_echo.is_some();
         self.request.init = shown
             .as_ref()
             .map(|dump| Init::default().cursor(dump.notes.tty.as_ref().and_then(|stamp| stamp.cursor)));
@@ -288,6 +311,7 @@ impl Attached {
 
     /// Ends the attachment without the daemon, and queues what puts the terminal back in order.
     fn cut_short(&mut self) -> Ended {
+        self.take_back_guesses();
         self.terminal.queue_undo(true);
         self.terminal.queue(b"\r\n");
         self.dump.clear();

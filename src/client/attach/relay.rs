@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use nix::unistd::{getpgrp, getpid};
-use scrmux_proto::{Ended, Notice, Reason, Reply, Request};
+use scrmux_proto::{Ended, Notice, Output, Reason, Reply, Request};
 use tokio::time::{Instant, sleep_until};
 
 use super::{Attached, Caught, mirror_of};
 use crate::client::{Error, Result, terminal_size};
+use crate::local_echo::UNKNOWN_CELL;
 
 /// Over ssh, a link that has been quiet this long is tested, and given up after three such spells.
 const HEARTBEAT: Duration = Duration::from_secs(2);
@@ -83,6 +84,9 @@ impl Attached {
                     }
                     self.client.wire.queue(Request::Input { bytes: buffer[..length].to_vec().into() })?;
                     unsent += length;
+                    if let Some(local_echo) = &mut self.local_echo {
+                        local_echo.type_in(&buffer[..length], Instant::now().into(), self.terminal.pending());
+                    }
                     // The daemon may be stopped or the link dead, and the key must work all the same.
                     if escape.sees_detach(&buffer[..length]) {
                         leave_by.get_or_insert(Instant::now() + DETACH_TIME);
@@ -95,10 +99,8 @@ impl Attached {
                     missed = 0;
                     heard_at = Instant::now();
                     match reply?.ok_or(Error::Disconnected)? {
-                        Reply::Output(mut output) => {
-                            self.terminal.queue_output(&mut output);
-                            self.show_in_mirror(&output.bytes);
-                            self.position = output.position.or(self.position.take());
+                        Reply::Output(output) => {
+                            self.show(output);
                             unacknowledged += 1;
                         }
                         Reply::Copied(copied) => self.copy_command.start(copied.text),
@@ -126,7 +128,26 @@ impl Attached {
         Ok(if suspends { Stop::Suspending } else { Stop::Ended(ended) })
     }
 
+    fn show(&mut self, mut output: Output) {
+        self.take_back_guesses();
+        self.terminal.queue_output(&mut output);
+        self.show_in_mirror(&output.bytes);
+        self.position = output.position.or(self.position.take());
+        if let (Some(local_echo), Some(mirror), Some(echo)) =
+            (&mut self.local_echo, &self.mirror, &output.echo)
+        {
+            local_echo.end_frame(mirror.screen(), echo, Instant::now().into(), self.terminal.pending());
+        }
+    }
+
+    pub(super) fn take_back_guesses(&mut self) {
+        if let Some(local_echo) = &mut self.local_echo {
+            local_echo.take_back(self.terminal.pending());
+        }
+    }
+
     fn report_size(&mut self) -> Result<()> {
+        self.take_back_guesses();
         self.resize_mirror();
         self.request.size = terminal_size();
         Ok(self.client.wire.queue(Request::Resized { size: self.request.size })?)
@@ -156,12 +177,12 @@ impl Attached {
         }
     }
 
-    /// Fills the mirror with a character that no frame holds, so that a resume paints every cell.
+    /// Marks all of the mirror as unknown, so that a resume paints every cell.
     fn spoil_mirror(&mut self) {
         if let Some(screen) = self.mirror.as_mut().map(|mirror| mirror.screen_mut()) {
             let size = screen.size();
             for row in screen.grid_mut().rows_mut(0..size.rows) {
-                row.fill(0..size.cols, '\u{fffe}', &Default::default());
+                row.fill(0..size.cols, UNKNOWN_CELL, &Default::default());
             }
         }
     }

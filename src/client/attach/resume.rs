@@ -36,10 +36,7 @@ impl Escape {
         let mut look = |input: Input, _: &[u8]| {
             seen |= matches!(input, Input::Key(event) if self.prefix.route(&event, Instant::now()) == Routed::Action(Action::Detach));
         };
-        self.decoder.feed(bytes, &mut look);
-        if self.decoder.patience() == Some(crate::input::Patience::Brief) {
-            self.decoder.flush(&mut look);
-        }
+        self.decoder.feed_impatiently(bytes, &mut look);
         seen
     }
 }
