@@ -3,6 +3,7 @@
 //!
 //! `cargo bench --bench compare -- [SUITE]... [MULTIPLEXER]...`
 
+mod far_link;
 mod judge;
 mod muxes;
 mod panes;
@@ -26,7 +27,7 @@ use support::{Oracle, PATIENCE};
 use table::{Table, median};
 use workloads::{FLOODS, flood};
 
-const SUITES: [&str; 11] = [
+const SUITES: [&str; 12] = [
     "throughput",
     "wire",
     "latency",
@@ -34,6 +35,7 @@ const SUITES: [&str; 11] = [
     "memory",
     "attach",
     "panes",
+    "far_link",
     "pictures",
     "web",
     "scale",
@@ -128,9 +130,10 @@ fn main() {
         eprintln!("{}", panic.payload_as_str().unwrap_or("").lines().next().unwrap_or(""))
     }));
     for suite in chosen(&SUITES) {
-        if ["pictures", "web", "scale", "stall"].contains(&suite) {
+        if ["far_link", "pictures", "web", "scale", "stall"].contains(&suite) {
             println!();
             match suite {
+                "far_link" => far_link::report(),
                 "pictures" => pictures::report(),
                 "web" => web::report(),
                 "scale" => scale::report(),

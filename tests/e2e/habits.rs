@@ -108,7 +108,7 @@ fn the_zsh_completion_loads_without_compinit() {
 #[ignore = "needs root and sshd"]
 fn as_root_commands_reach_another_machine_by_the_remote_binary() {
     let home = Home::new();
-    crate::remote::serve(&home, "/usr/bin:/bin");
+    sshd::serve(&home, "/usr/bin:/bin");
     assert!(
         String::from_utf8_lossy(&home.output(&words("list --host box"), "").stderr).contains("remote_binary")
     );

@@ -16,6 +16,7 @@ mod job_control;
 mod keys;
 mod library;
 mod limits;
+mod local_echo;
 mod native;
 mod panes;
 mod pictures;

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use nix::sys::signal::Signal;
 
-use crate::remote::{Link, serve, with_scrmux};
+use crate::support::sshd::{Link, serve, with_scrmux};
 use crate::support::*;
 
 const MASTER: &str = "ControlMaster auto\nControlPath ${HOME}/master\nControlPersist 60\n";

@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use nix::sys::signal::Signal;
 
 use super::*;
+use crate::endings;
 use crate::recovery::crash;
-use crate::{endings, remote};
 
 const THREE: &str = "a:59x23+0+1 b:20x17+60+1 c:20x5+60+19";
 
@@ -85,7 +85,7 @@ fn a_layout_is_saved_whole_when_the_machine_ends_its_programs_first() {
 #[ignore = "needs root and sshd"]
 fn as_root_a_layout_resumes_over_ssh_by_the_difference() {
     let home = three_panes();
-    let link = remote::serve(&home, &remote::with_scrmux());
+    let link = sshd::serve(&home, &sshd::with_scrmux());
     let mut terminal = home.open(&words("attach --host box b"));
     expect_layout(&mut terminal, &home, "b");
     link.cut();

@@ -4,6 +4,7 @@ mod browser;
 mod oracle;
 pub(crate) mod pictures;
 mod raw;
+pub(crate) mod sshd;
 mod terminal;
 mod web;
 
