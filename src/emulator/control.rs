@@ -27,11 +27,6 @@ impl Perform for Terminal {
     }
 
     #[inline]
-    fn spans(&mut self, bytes: &[u8]) -> usize {
-        if self.is_listening() { self.print_spans(bytes) } else { 0 }
-    }
-
-    #[inline]
     fn control(&mut self, byte: u8) {
         match byte {
             _ if !self.is_listening() => {}

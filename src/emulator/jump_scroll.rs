@@ -6,7 +6,6 @@ use super::measure::Ruler;
 use super::parser::{Csi, Parser, Perform, PicturePart};
 use super::placement::{CharKind, Fit, fit, tab_stop};
 use super::sgr::select_graphic_rendition;
-use super::spans::Spans;
 use crate::screen::{Color, Marks, Mode, Packer, State, Style};
 
 /// Rows that were jump-scrolled and are not on the screen yet.
@@ -122,22 +121,6 @@ impl Perform for LinePacker<'_> {
             self.x += run.columns;
             self.last_char = Some(run.last.1);
         })
-    }
-
-    #[inline]
-    fn spans(&mut self, bytes: &[u8]) -> usize {
-        let Some(style) = self.pen.inline() else { return 0 };
-        let mut spans = Spans::new(bytes, self.state.size.cols.saturating_sub(self.x), style, self.last_char);
-        for span in &mut spans {
-            self.packer.span(&span);
-            self.x += span.length;
-        }
-        if spans.taken > 0 {
-            self.pen = spans.style.expand();
-            self.pen_changed = true;
-            self.last_char = spans.last_char;
-        }
-        spans.taken
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! Measuring UTF-8 text 64 bytes at a time, with no decoding and no branch that depends on the script.
+//! Measuring text and numbers many bytes at a time, with no branch that depends on the script or the digits.
 
 use wide::i8x16;
 
@@ -17,17 +17,31 @@ fn classify(bytes: [u8; 16]) -> [u64; 3] {
     [special.to_bitmask().into(), bytes.to_bitmask().into(), continuing.to_bitmask().into()]
 }
 
-/// How many bytes at the start are digits, colons and semicolons.
+/// Up to four decimal digits.
+pub(super) struct Digits {
+    pub length: usize,
+    pub value: u32,
+    /// Ten to the power of the length.
+    pub scale: u32,
+}
+
+/// The digits that `bytes` begin with. They are read as one word, since the numbers in colours have lengths that
+/// no processor could predict.
 #[inline]
-pub(super) fn parameters_in(piece: [u8; 16]) -> usize {
-    let bytes = i8x16::from_array(piece.map(u8::cast_signed));
-    let within = bytes.simd_gt(i8x16::splat(b'/' as i8)) & bytes.simd_lt(i8x16::splat(b'<' as i8));
-    within.to_bitmask().trailing_ones() as usize
+pub(super) fn leading_digits(bytes: &[u8]) -> Digits {
+    let padded = || std::array::from_fn(|index| bytes.get(index).copied().unwrap_or(0));
+    let word = u32::from_le_bytes(bytes.first_chunk().copied().unwrap_or_else(padded)) ^ 0x3030_3030;
+    // Each digit is now its value. Adding 6 takes any other byte past 15, if it was not there already.
+    let others = (word | word.wrapping_add(0x0606_0606)) & 0xf0f0_f0f0;
+    let length = others.trailing_zeros() as usize / 8;
+    let aligned = (u64::from(word) << (32 - 8 * length)) as u32;
+    let pairs = (aligned * 10 + (aligned >> 8)) & 0x00ff_00ff;
+    Digits { length, value: (pairs & 0xff) * 100 + (pairs >> 16), scale: [1, 10, 100, 1000, 10_000][length] }
 }
 
 /// [`printable_prefix`] of one piece, without a branch.
 #[inline]
-pub(super) fn printable_in(piece: [u8; 16]) -> usize {
+fn printable_in(piece: [u8; 16]) -> usize {
     (classify(piece)[0] | 1 << 16).trailing_zeros() as usize
 }
 
@@ -145,5 +159,24 @@ impl Ruler {
         let last = (!continuing & at_most(length)).checked_ilog2().filter(|_| measured >> length == 0)?;
         let last = (last as usize, Self::look_up(table, four(last as usize)).1.char);
         Some(Run { window, length, columns: length - spare, wide, last })
+    }
+}
+
+#[test]
+fn digits_are_read_up_to_any_other_byte() {
+    for (digits, other) in ["", "0", "7", "09", "255", "9999", "12345"]
+        .into_iter()
+        .flat_map(|digits| (0..=255u8).map(move |other| (digits, other)))
+    {
+        for bytes in [digits.as_bytes().to_vec(), [digits.as_bytes(), &[other], b"42;"].concat()] {
+            let length = bytes.iter().take(4).take_while(|byte| byte.is_ascii_digit()).count();
+            let value = str::from_utf8(&bytes[..length]).unwrap().parse().unwrap_or(0);
+            let read = leading_digits(&bytes);
+            assert_eq!(
+                (read.length, read.value, read.scale),
+                (length, value, 10u32.pow(length as u32)),
+                "{bytes:?}"
+            );
+        }
     }
 }

@@ -16,7 +16,6 @@ mod print;
 mod queries;
 mod rectangles;
 mod sgr;
-mod spans;
 #[cfg(test)]
 mod tests;
 

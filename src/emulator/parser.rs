@@ -3,7 +3,7 @@
 //! It is written here because a snapshot needs its state, strings need a bound, and text must come
 //! in runs; the vte crate offers none of the three.
 
-use super::measure::{printable_prefix, string_prefix};
+use super::measure::{leading_digits, printable_prefix, string_prefix};
 use crate::screen::{Protocol, push_number};
 
 /// The longest OSC or DCS string, in bytes; a longer one is dropped.
@@ -40,8 +40,6 @@ pub(super) trait Perform {
     /// May take whole printable characters from the start of `bytes`, in place of `text` and `char`.
     /// Returns how many bytes it took.
     fn run(&mut self, bytes: &[u8]) -> usize;
-    /// Likewise for whole SGR sequences and the text among them, in place of `csi` and `text`.
-    fn spans(&mut self, bytes: &[u8]) -> usize;
     fn control(&mut self, byte: u8);
     /// `intermediate` is 0 if there is none.
     fn escape(&mut self, intermediate: u8, last: u8);
@@ -69,12 +67,6 @@ pub(super) struct Csi {
 }
 
 impl Csi {
-    pub(super) fn with_parameters(bytes: &[u8]) -> Csi {
-        let mut csi = Csi::default();
-        csi.read_parameters(bytes);
-        csi
-    }
-
     /// Never empty: an absent parameter is 0.
     #[inline]
     pub(super) fn parameters(&self) -> &[u16] {
@@ -123,18 +115,21 @@ impl Csi {
         let mut current = self.current.min(MAX_PARAMETERS);
         let mut taken = 0;
         let mut value = u32::from(self.values[current]);
-        for &byte in bytes {
-            match byte {
-                b'0'..=b'9' => value = (value * 10 + u32::from(byte - b'0')).min(u16::MAX.into()),
-                b':' | b';' => {
+        loop {
+            let digits = leading_digits(&bytes[taken..]);
+            value = (value * digits.scale + digits.value).min(u16::MAX.into());
+            taken += digits.length;
+            match bytes.get(taken) {
+                Some(&separator @ (b':' | b';')) => {
                     self.values[current] = value as u16;
                     current = (current + 1).min(MAX_PARAMETERS);
                     value = 0;
-                    self.colons |= u64::from(byte == b':') << current;
+                    self.colons |= u64::from(separator == b':') << current;
+                    taken += 1;
                 }
+                Some(b'0'..=b'9') => {}
                 _ => break,
             }
-            taken += 1;
         }
         self.values[current] = value as u16;
         self.current = current;
@@ -300,7 +295,6 @@ impl Parser {
                     to.text(&bytes[at..at + length]);
                     at += length;
                 }
-                ESC if let taken @ 1.. = to.spans(&bytes[at..]) => at += taken,
                 ESC if bytes.get(at + 1) == Some(&b'[') => {
                     self.csi.clear();
                     at += 2 + self.csi.read_parameters(&bytes[at + 2..]);
@@ -505,9 +499,6 @@ impl Perform for Discard {
     fn text(&mut self, _: &[u8]) {}
     fn char(&mut self, _: char) {}
     fn run(&mut self, _: &[u8]) -> usize {
-        0
-    }
-    fn spans(&mut self, _: &[u8]) -> usize {
         0
     }
     fn control(&mut self, _: u8) {}

@@ -6,7 +6,6 @@ use unicode_width::UnicodeWidthStr;
 use super::Terminal;
 use super::pictures::placeholder;
 use super::placement::{CharKind, Fit, fit, is_full};
-use super::spans::Spans;
 use crate::screen::{Cell, Charset, Mode, Pos, char_width, fits_in_cell, is_spacing_mark, line_drawing};
 
 /// The arrows begin here. No character before them that has a width joins an emoji.
@@ -60,26 +59,6 @@ impl Terminal {
             self.step(columns, edge);
         }
         length
-    }
-
-    /// Prints the spans at the start of `bytes`, short of the last column, and returns their length.
-    #[inline]
-    pub(super) fn print_spans(&mut self, bytes: &[u8]) -> usize {
-        let edge = self.right_edge();
-        let state = &self.screen.state;
-        let cursor = &state.cursor;
-        let is_plain = !state.modes.has(Mode::INSERT) && !cursor.pending_wrap && cursor.prints_plainly();
-        let Some(style) = cursor.pen.inline().filter(|_| is_plain) else { return 0 };
-        let mut spans = Spans::new(bytes, edge - 1 - cursor.pos.x, style, state.last_char);
-        let (row, cursor) = self.screen.cursor_row();
-        let x = spans.by_ref().fold(cursor.pos.x, |x, span| row.write_span(x, &span));
-        if spans.taken > 0 {
-            let state = &mut self.screen.state;
-            state.cursor.pos.x = x;
-            state.cursor.pen = spans.style.expand();
-            state.last_char = spans.last_char;
-        }
-        spans.taken
     }
 
     #[cold]

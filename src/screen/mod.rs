@@ -48,8 +48,8 @@ pub(crate) use sgr::{push_foreground, push_link, push_number, push_sgr};
 pub(crate) use shell_marks::{ShellEvent, ShellMark};
 pub(crate) use state::{Charset, ConformanceLevel, Cursor, Margins, State, slot};
 pub(crate) use storage::{FileExtent, Storage};
-pub(crate) use style::{Attrs, Color, Hyperlink, Restyle, Style, StyleId, Underline, palette_rgb};
-pub(crate) use text::{MAX_GRAPHEME, Run, Span, fits_in_cell, is_emoji_part, line_drawing, printable};
+pub(crate) use style::{Attrs, Color, Hyperlink, Style, StyleId, Underline, palette_rgb};
+pub(crate) use text::{MAX_GRAPHEME, Run, fits_in_cell, is_emoji_part, line_drawing, printable};
 pub(crate) use theme::Theme;
 pub(crate) use width::{char_width, has_disputed_width, is_spacing_mark, text_width};
 

@@ -6,8 +6,8 @@
 use std::sync::Arc;
 
 use super::{
-    Attrs, Cell, Color, Hyperlink, Marks, ProtectedColumns, Row, Run, ShellEvent, ShellMark, Size, Span,
-    Strip, Style, StyleId, fits_in_cell,
+    Attrs, Cell, Color, Hyperlink, Marks, ProtectedColumns, Row, Run, ShellEvent, ShellMark, Size, Strip,
+    Style, StyleId, fits_in_cell,
 };
 
 const PLAIN: u8 = 0;
@@ -108,17 +108,6 @@ impl<'a> Packer<'a> {
         self.begin_cell(false);
         self.out.extend_from_slice(text);
         self.last_cell = Some(self.out.len() - 1);
-    }
-
-    #[inline]
-    pub(crate) fn span(&mut self, span: &Span<'_>) {
-        self.inline_style(span.style);
-        self.begin_cell(false);
-        // A copy of a fixed length takes no call.
-        let end = self.out.len() + span.length;
-        self.out.extend_from_slice(span.window);
-        self.out.truncate(end);
-        self.last_cell = Some(end - 1);
     }
 
     #[inline]

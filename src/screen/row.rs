@@ -7,8 +7,8 @@ use unicode_width::UnicodeWidthStr;
 
 use super::pictures::Strips;
 use super::{
-    Cell, MAX_GRAPHEME, ProtectedColumns, Run, ShellEvent, ShellMark, Span, Strip, Style, StyleId,
-    char_width, fits_in_cell,
+    Cell, MAX_GRAPHEME, ProtectedColumns, Run, ShellEvent, ShellMark, Strip, Style, StyleId, char_width,
+    fits_in_cell,
 };
 
 bitflags::bitflags! {
@@ -382,18 +382,6 @@ impl Row {
     #[inline]
     pub(crate) fn write_ascii(&mut self, x: usize, text: &[u8], style: &Style) {
         let style = self.intern(style);
-        self.write_interned(x, text, style);
-    }
-
-    /// Returns the next column.
-    #[inline]
-    pub(crate) fn write_span(&mut self, x: usize, span: &Span<'_>) -> usize {
-        self.write_interned(x, &span.window[..span.length], span.style);
-        x + span.length
-    }
-
-    #[inline]
-    fn write_interned(&mut self, x: usize, text: &[u8], style: StyleId) {
         let cell = |&byte: &u8| Cell::new(char::from(byte), style);
         self.open(x..x + text.len());
         let (over, beyond) = text.split_at(text.len().min(self.cells.len() - x));

@@ -1,7 +1,6 @@
 //! Colours, attributes and links.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash, Hasher};
-use std::num::NonZeroU32;
 use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
@@ -267,32 +266,5 @@ impl StyleId {
     pub(crate) fn on_space(self) -> StyleId {
         let marks = self.0 >> 18 & u32::from(Attrs::ON_SPACES.bits()) != 0;
         if marks { self } else { StyleId(self.0 & 0x1ff << 9) }
-    }
-}
-
-/// A change from one inline style to another, as the bits of the id that it keeps and that it sets.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Restyle {
-    /// With the top bit, which no inline id has.
-    kept: NonZeroU32,
-    set: u32,
-}
-
-impl Restyle {
-    /// `change` must give each part of a style a fixed value, or leave it alone.
-    pub(crate) fn of(change: impl Fn(&mut Style)) -> Option<Restyle> {
-        let changed = |bits: u32| {
-            let mut style = StyleId(bits).expand();
-            change(&mut style);
-            style.inline()
-        };
-        let from_none = changed(0)?.0;
-        let from_all = changed(!StyleId::INDEXED)?.0;
-        Some(Restyle { kept: NonZeroU32::new(from_all & !from_none | StyleId::INDEXED)?, set: from_none })
-    }
-
-    #[inline]
-    pub(crate) fn apply(self, id: StyleId) -> StyleId {
-        StyleId(id.0 & self.kept.get() | self.set)
     }
 }

@@ -1,7 +1,5 @@
 //! What characters do to cells.
 
-use super::StyleId;
-
 /// The longest text of one cell, in bytes. The longest emoji takes 35.
 pub(crate) const MAX_GRAPHEME: usize = 64;
 
@@ -45,15 +43,4 @@ pub(crate) struct Run<'a> {
 impl Run<'_> {
     /// Room for a run with a byte between any two characters, and for a copy of 64 from anywhere in that.
     pub(crate) const WINDOW: usize = 160;
-}
-
-/// ASCII in one inline style: the first `length` bytes of `window`, at least one.
-pub(crate) struct Span<'a> {
-    pub style: StyleId,
-    pub window: &'a [u8; Span::WINDOW],
-    pub length: usize,
-}
-
-impl Span<'_> {
-    pub(crate) const WINDOW: usize = 16;
 }
