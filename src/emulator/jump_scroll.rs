@@ -1,11 +1,11 @@
 //! Jump scrolling, the fast path for a flood: lines that only scroll past are packed as they are read,
-//! and never become cells. Anything but text, colours, tabs and line ends stops it, at the start of that line.
+//! and never become cells. Anything but text, colours, links, tabs and line ends stops it, at the start of that line.
 
-use super::Terminal;
-use super::measure::Ruler;
+use super::measure::{printable_prefix, with_run};
 use super::parser::{Csi, Parser, Perform, PicturePart};
-use super::placement::{CharKind, Fit, fit, tab_stop};
+use super::placement::{CharKind, Fit, Joining, fit, joining, may_join, tab_stop};
 use super::sgr::select_graphic_rendition;
+use super::{Terminal, osc};
 use crate::screen::{Color, Marks, Mode, Packer, State, Style};
 
 /// Rows that were jump-scrolled and are not on the screen yet.
@@ -29,7 +29,6 @@ struct LinePacker<'a> {
     x: usize,
     failed: bool,
     line_ended: bool,
-    ruler: &'a mut Ruler,
 }
 
 /// Beyond any column, so that nothing fits there, and small enough that adding a width cannot overflow.
@@ -99,12 +98,21 @@ impl Perform for LinePacker<'_> {
 
     #[inline]
     fn char(&mut self, c: char) {
-        match CharKind::of(c) {
-            Some(CharKind::Mark) if self.x != RETURNED => self.failed |= !self.packer.combine(c),
-            Some(CharKind::Base(width)) if self.make_room(width) => {
-                self.packer.char(c, width == 2);
-                self.x += width;
+        let kind = CharKind::of(c).filter(|&kind| kind != CharKind::Placeholder && self.x != RETURNED);
+        let Some(kind) = kind else { return self.failed = true };
+        let by_graphemes = self.state.modes.has(Mode::GRAPHEMES);
+        let before = may_join(c, kind).then(|| self.packer.last_cell()).flatten();
+        match before.map_or(Joining::Apart, |(text, is_wide)| joining(text, is_wide, c, kind, by_graphemes)) {
+            Joining::Apart if kind.width() > 0 && self.make_room(kind.width()) => {
+                self.packer.char(c, kind.width() == 2);
+                self.x += kind.width();
                 self.last_char = Some(c);
+            }
+            Joining::Mark | Joining::Emoji { widens: false } => self.packer.combine(c),
+            Joining::Emoji { widens: true } if self.x < self.state.size.cols => {
+                self.packer.combine(c);
+                self.packer.widen();
+                self.x += 1;
             }
             _ => self.failed = true,
         }
@@ -112,11 +120,14 @@ impl Perform for LinePacker<'_> {
 
     #[inline]
     fn run(&mut self, bytes: &[u8]) -> usize {
+        if self.packer.ends_in_cluster() {
+            return 0;
+        }
         let room = self.state.size.cols.saturating_sub(self.x);
         if room > 0 {
             self.use_pen();
         }
-        self.ruler.with_run(bytes, room, |run| {
+        with_run(bytes, room, |run| {
             self.packer.run(run);
             self.x += run.columns;
             self.last_char = Some(run.last.1);
@@ -162,8 +173,14 @@ impl Perform for LinePacker<'_> {
         self.failed |= (intermediate, last) != (b'(', b'B') || self.state.cursor.shift != 0;
     }
 
-    fn osc(&mut self, _: &[u8], _: &'static str) {
-        self.failed = true;
+    fn osc(&mut self, body: &[u8], _: &'static str) {
+        match body.strip_prefix(b"8;").map(str::from_utf8) {
+            Some(Ok(arguments)) => {
+                self.pen.link = osc::link(arguments);
+                self.pen_changed = true;
+            }
+            _ => self.failed = true,
+        }
     }
 
     fn dcs(&mut self, _: &[u8]) {
@@ -216,13 +233,24 @@ impl Terminal {
             x: 0,
             failed: false,
             line_ended: false,
-            ruler: &mut self.ruler,
         };
         let mut parser = Parser::default();
         let mut taken = 0;
         let whole = memchr::memrchr(b'\n', bytes).map_or(0, |last| last + 1);
         while taken < whole {
-            let length = parser.advance(&mut line_packer, &bytes[taken..]);
+            let line = &bytes[taken..];
+            let mut length = printable_prefix(line);
+            if length > 0 {
+                line_packer.text(&line[..length]);
+            }
+            // Most lines hold nothing else, and starting the parser costs as much as a short one.
+            if line[length..].starts_with(b"\r\n") {
+                line_packer.control(b'\r');
+                line_packer.control(b'\n');
+                length += 2;
+            } else {
+                length += parser.advance(&mut line_packer, &line[length..]);
+            }
             if line_packer.failed
                 || !std::mem::take(&mut line_packer.line_ended)
                 || !parser.is_between_sequences()

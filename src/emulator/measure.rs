@@ -1,5 +1,7 @@
 //! Measuring text and numbers many bytes at a time, with no branch that depends on the script or the digits.
 
+use std::cell::RefCell;
+
 use wide::i8x16;
 
 use super::placement::CharKind;
@@ -64,102 +66,98 @@ pub(super) fn string_prefix(bytes: &[u8]) -> usize {
     printable + bytes[printable..].iter().take_while(|&&byte| byte >= b' ').count()
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-struct Known {
-    bytes: u32,
-    char: char,
-    /// 0 for any that needs more than cells of its own.
-    width: u8,
+/// The UTF-8 of a character as a number; and the character, with its width in the top byte. The width is 0 for
+/// any that needs more than cells of its own. Zeros match nothing, so a new table takes no pages until it is used.
+type Known = [u32; 2];
+
+/// The Chinese characters, from U+4E00, and the Korean syllables, from U+AC00, then rarely meet.
+const TABLE_BITS: u32 = 15;
+type Table = [Known; 1 << TABLE_BITS];
+
+thread_local! {
+    /// Shared by all sessions, since a character is the same in each.
+    static KNOWN: RefCell<Vec<Known>> = RefCell::new(vec![[0; 2]; 1 << TABLE_BITS]);
 }
 
-/// Remembers characters by their bytes.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Ruler(Vec<Known>);
-
-impl Ruler {
-    const BITS: u32 = 10;
-
-    /// The length of the character that `bytes` begin with, and what is known of it.
-    #[inline]
-    fn look_up(table: &mut [Known; 1 << Self::BITS], bytes: [u8; 4]) -> (usize, Known) {
-        // The length for each value of the top four bits.
-        let length = (0x4322_1111_1111_1111_u64 >> (bytes[0] >> 4 << 2) & 7) as usize;
-        let key = u32::from_le_bytes(bytes) << (32 - 8 * length);
-        let known = &mut table[(key.wrapping_mul(0x9e37_79b1) >> (32 - Self::BITS)) as usize];
-        if known.bytes != key {
-            *known = Self::learn(key, length);
-        }
-        (length, *known)
+/// The length of the character that `bytes` begin with, its code and its width.
+#[inline]
+fn look_up(table: &mut Table, bytes: [u8; 4]) -> (usize, u32, u32) {
+    // The length for each value of the top four bits.
+    let length = (0x4322_1111_1111_1111_u64 >> (bytes[0] >> 4 << 2) & 7) as usize;
+    let key = u32::from_be_bytes(bytes) >> (32 - 8 * length);
+    // The low bits of its code, so that the characters of one script share pages and never a place.
+    let index = key & 0x3f | key >> 2 & 0xfc0 | key >> 4 & 0x7000;
+    let known = &mut table[index as usize];
+    if known[0] != key {
+        *known = learn(key, &bytes[..length]);
     }
+    (length, known[1] & 0xff_ffff, known[1] >> 24)
+}
 
-    #[cold]
-    fn learn(key: u32, length: usize) -> Known {
-        let bytes = &key.to_le_bytes()[4 - length..];
-        let char = str::from_utf8(bytes).ok().and_then(|text| text.chars().next()).unwrap_or('\0');
-        let width = match CharKind::of(char) {
-            Some(CharKind::Base(width)) => width as u8,
-            _ => 0,
-        };
-        Known { bytes: key, char, width }
-    }
+#[cold]
+fn learn(key: u32, bytes: &[u8]) -> Known {
+    let c = str::from_utf8(bytes).ok().and_then(|text| text.chars().next()).unwrap_or('\0');
+    let width = match CharKind::of(c) {
+        Some(CharKind::Base(width)) => width as u32,
+        _ => 0,
+    };
+    [key, u32::from(c) | width << 24]
+}
 
-    /// Gives `take` the characters at the start of `text` that each fill cells of their own, as far as
-    /// they surely fit in `room` columns. Returns their length.
-    #[inline]
-    pub(super) fn with_run(&mut self, text: &[u8], room: usize, take: impl FnOnce(&Run<'_>)) -> usize {
-        let mut padded;
-        let window = match text.first_chunk() {
-            Some(window) => window,
-            None => {
-                padded = [0; _];
-                padded[..text.len()].copy_from_slice(text);
-                &padded
-            }
-        };
-        let Some(run) = self.measure(window, room) else { return 0 };
-        take(&run);
-        run.length
-    }
+/// Gives `take` the characters at the start of `text` that each fill cells of their own, as far as
+/// they surely fit in `room` columns. Returns their length.
+#[inline]
+pub(super) fn with_run(text: &[u8], room: usize, take: impl FnOnce(&Run<'_>)) -> usize {
+    let mut padded;
+    let window = match text.first_chunk() {
+        Some(window) => window,
+        None => {
+            padded = [0; _];
+            padded[..text.len()].copy_from_slice(text);
+            &padded
+        }
+    };
+    let Some(run) = KNOWN.with_borrow_mut(|table| measure(table.first_chunk_mut()?, window, room)) else {
+        return 0;
+    };
+    take(&run);
+    run.length
+}
 
-    #[inline(never)]
-    fn measure<'a>(&mut self, window: &'a [u8; Run::WINDOW], room: usize) -> Option<Run<'a>> {
-        if self.0.is_empty() {
-            self.0 = vec![Known::default(); 1 << Self::BITS];
+#[inline(never)]
+fn measure<'a>(table: &mut Table, window: &'a [u8; Run::WINDOW], room: usize) -> Option<Run<'a>> {
+    let at_most = |length: usize| !(u64::MAX << length);
+    let four = |at: usize| window[at % WINDOW..].as_chunks().0[0];
+    let mut masks = [0; 3];
+    for (index, &piece) in window[..WINDOW].as_chunks().0.iter().enumerate() {
+        for (mask, part) in masks.iter_mut().zip(classify(piece)) {
+            *mask |= part << (16 * index);
         }
-        let table = self.0.first_chunk_mut()?;
-        let at_most = |length: usize| !(u64::MAX << length);
-        let four = |at: usize| window[at % WINDOW..].as_chunks().0[0];
-        let mut masks = [0; 3];
-        for (index, &piece) in window[..WINDOW].as_chunks().0.iter().enumerate() {
-            for (mask, part) in masks.iter_mut().zip(classify(piece)) {
-                *mask |= part << (16 * index);
-            }
-        }
-        let [special, high, continuing] = masks;
-        // No character has more columns than bytes.
-        let limit = room.min(WINDOW - 1).min((special & !high).trailing_zeros() as usize);
-        let mut left = high & !continuing & at_most(limit);
-        let mut measured = 0;
-        let mut wide = 0;
-        let mut spare = 0;
-        while left != 0 {
-            let at = left.trailing_zeros() as usize;
-            let (length, Known { width, .. }) = Self::look_up(table, four(at));
-            if width == 0 || at + length > limit {
-                break;
-            }
-            let bytes = at_most(length) << at;
-            measured |= bytes;
-            wide |= bytes * u64::from(width >> 1);
-            left &= left - 1;
-            spare += length - usize::from(width);
-        }
-        let length = limit.min((high & !measured).trailing_zeros() as usize);
-        // A stray byte has cut the run short of what was measured, which is rare enough to leave.
-        let last = (!continuing & at_most(length)).checked_ilog2().filter(|_| measured >> length == 0)?;
-        let last = (last as usize, Self::look_up(table, four(last as usize)).1.char);
-        Some(Run { window, length, columns: length - spare, wide, last })
     }
+    let [special, high, continuing] = masks;
+    // No character has more columns than bytes.
+    let limit = room.min(WINDOW - 1).min((special & !high).trailing_zeros() as usize);
+    let mut left = high & !continuing & at_most(limit);
+    let mut measured = 0;
+    let mut wide = 0;
+    let mut spare = 0;
+    while left != 0 {
+        let at = left.trailing_zeros() as usize;
+        let (length, _, width) = look_up(table, four(at));
+        if width == 0 || at + length > limit {
+            break;
+        }
+        let bytes = at_most(length) << at;
+        measured |= bytes;
+        wide |= bytes * u64::from(width >> 1);
+        left &= left - 1;
+        spare += length - width as usize;
+    }
+    let length = limit.min((high & !measured).trailing_zeros() as usize);
+    // A stray byte has cut the run short of what was measured, which is rare enough to leave.
+    let last = (!continuing & at_most(length)).checked_ilog2().filter(|_| measured >> length == 0)?;
+    let last = (last as usize, char::from_u32(look_up(table, four(last as usize)).1)?);
+    Some(Run { window, length, columns: length - spare, wide, last })
 }
 
 #[test]

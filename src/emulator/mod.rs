@@ -106,7 +106,6 @@ struct Terminal {
     /// How often bracketed paste was switched on, which line editors do at each prompt.
     prompts: u64,
     jumped: jump_scroll::JumpedRows,
-    ruler: measure::Ruler,
 }
 
 #[derive(Clone, Debug)]
@@ -141,7 +140,6 @@ impl Emulator {
             effort: 0,
             prompts: 0,
             jumped: Default::default(),
-            ruler: Default::default(),
         };
         Emulator { parser: Parser::resume(unfinished), terminal, flooded: false }
     }
@@ -290,7 +288,6 @@ impl Emulator {
     pub(crate) fn shrink_to_fit(&mut self) {
         self.terminal.finish_jump();
         self.terminal.jumped = Default::default();
-        self.terminal.ruler = Default::default();
         self.screen_mut().history.shrink_to_fit();
     }
 

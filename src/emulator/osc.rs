@@ -1,5 +1,7 @@
 //! Operating System Commands: titles, colours, links, the clipboard, shell marks and reports of activity.
 
+use std::sync::Arc;
+
 use super::{Effect, Terminal};
 use crate::activity::{Report, Sign};
 use crate::screen::{Hyperlink, Progress, ShellEvent, ShellMark, State};
@@ -10,6 +12,13 @@ fn label(text: &str) -> String {
 
 fn split_command(text: &str) -> (&str, &str) {
     text.split_once(';').unwrap_or((text, ""))
+}
+
+/// What the arguments of an OSC 8 make the pen's link.
+pub(super) fn link(arguments: &str) -> Option<Arc<Hyperlink>> {
+    let (parameters, uri) = arguments.split_once(';')?;
+    let id = parameters.split(':').find_map(|parameter| parameter.strip_prefix("id="));
+    Hyperlink::new(id.unwrap_or(""), uri)
 }
 
 /// Whether the arguments of an OSC 99 can be passed on as they are. A query cannot, since the answer
@@ -51,11 +60,7 @@ impl Terminal {
             0 | 2 => self.set_title(label(rest)),
             4 | 5 | 10..=19 | 104 | 105 | 110..=119 => self.color_command(number, rest, terminator),
             7 => state.directory = label(rest),
-            8 => {
-                let (parameters, uri) = rest.split_once(';').unwrap_or_default();
-                let id = parameters.split(':').find_map(|parameter| parameter.strip_prefix("id="));
-                state.cursor.pen.link = Hyperlink::new(id.unwrap_or(""), uri);
-            }
+            8 => state.cursor.pen.link = link(rest),
             // It is judged as it would be passed on, without its control characters.
             9 => match split_command(&label(rest)) {
                 ("4", arguments) => {

@@ -3,16 +3,22 @@
 //!
 //! An `edge` is the column just past the last that can be written in.
 
-use crate::screen::{State, char_width, is_emoji_part};
+use unicode_segmentation::UnicodeSegmentation;
+use unicode_width::UnicodeWidthStr;
+
+use crate::screen::{MAX_GRAPHEME, State, char_width, fits_in_cell, is_emoji_part, is_spacing_mark};
 
 const PLACEHOLDER: char = '\u{10eeee}';
+const JOINER: char = '\u{200d}';
+/// The arrows begin here. No character before them that has a width joins an emoji.
+const FIRST_SYMBOL: char = '\u{2190}';
 
 /// What a printable character does to the cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum CharKind {
     /// Begins a cell, of this many columns. Only after a joiner can it be part of an emoji instead.
     Base(usize),
-    /// A combining mark. It is added to the cell before it, as far as [`crate::screen::fits_in_cell`] allows.
+    /// A combining mark. It is added to the cell before it, as far as [`fits_in_cell`] allows.
     Mark,
     /// May join the cell before it, and widen it. Otherwise it takes this many columns, perhaps none.
     EmojiPart(usize),
@@ -40,6 +46,59 @@ impl CharKind {
             CharKind::Placeholder => 1,
             CharKind::Mark => 0,
         }
+    }
+}
+
+/// What a character does to the cell before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Joining {
+    /// Nothing: it takes cells of its own.
+    Apart,
+    /// It is added, as far as [`fits_in_cell`] allows.
+    Mark,
+    /// The same, as a part of an emoji, which may then need two columns.
+    Emoji { widens: bool },
+}
+
+/// Whether [`joining`] can give anything but `Apart`.
+#[inline]
+pub(super) fn may_join(c: char, kind: CharKind) -> bool {
+    kind.width() == 0 || c >= FIRST_SYMBOL
+}
+
+/// `before` is the text of that cell. Emoji are only built in the mode for graphemes.
+#[inline]
+pub(super) fn joining(before: &str, is_wide: bool, c: char, kind: CharKind, by_graphemes: bool) -> Joining {
+    let may_be_emoji = match kind {
+        CharKind::EmojiPart(_) => true,
+        CharKind::Mark | CharKind::Placeholder => false,
+        CharKind::Base(_) => before.ends_with(JOINER),
+    };
+    match kind.width() {
+        width if may_be_emoji && by_graphemes => joining_emoji(before, is_wide, c, width),
+        0 => Joining::Mark,
+        _ => Joining::Apart,
+    }
+}
+
+fn joining_emoji(before: &str, is_wide: bool, c: char, width: usize) -> Joining {
+    let length = before.len() + c.len_utf8();
+    if !fits_in_cell(length) {
+        return if width == 0 { Joining::Emoji { widens: false } } else { Joining::Apart };
+    }
+    let mut buffer = [0; MAX_GRAPHEME];
+    buffer[..before.len()].copy_from_slice(before.as_bytes());
+    c.encode_utf8(&mut buffer[before.len()..]);
+    let text = str::from_utf8(&buffer[..length]).unwrap_or_default();
+    // A skin tone extends any character by Unicode's rules, but only shows on an emoji. Letters and
+    // their vowel signs can be one grapheme too, but programs count a column for each.
+    let is_script = |c: char| c < FIRST_SYMBOL || is_spacing_mark(c) || c < '\u{1f000}' && c.is_alphabetic();
+    let joins = width == 0
+        || !text.starts_with(is_script) && !is_script(c) && text.graphemes(true).next() == Some(text);
+    if joins {
+        Joining::Emoji { widens: !is_wide && text.width() > before.width().max(1) }
+    } else {
+        Joining::Apart
     }
 }
 

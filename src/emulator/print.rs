@@ -1,15 +1,10 @@
 //! Putting characters on the screen.
 
-use unicode_segmentation::UnicodeSegmentation;
-use unicode_width::UnicodeWidthStr;
-
 use super::Terminal;
+use super::measure::with_run;
 use super::pictures::placeholder;
-use super::placement::{CharKind, Fit, fit, is_full};
-use crate::screen::{Cell, Charset, Mode, Pos, char_width, fits_in_cell, is_spacing_mark, line_drawing};
-
-/// The arrows begin here. No character before them that has a width joins an emoji.
-const FIRST_SYMBOL: char = '\u{2190}';
+use super::placement::{CharKind, Fit, Joining, fit, is_full, joining, may_join};
+use crate::screen::{Cell, Charset, Mode, Pos, char_width, line_drawing};
 
 impl Terminal {
     /// The column just past the last that the cursor can write in.
@@ -45,12 +40,12 @@ impl Terminal {
         let inserting = self.screen.state.modes.has(Mode::INSERT);
         let (row, cursor) = self.screen.cursor_row();
         let x = cursor.pos.x;
-        let may_join = (x.saturating_sub(2)..x).any(|left| row.cell(left).is_cluster());
-        if may_join || inserting || cursor.pending_wrap || !cursor.prints_plainly() {
+        let follows_cluster = (x.saturating_sub(2)..x).any(|left| row.cell(left).is_cluster());
+        if follows_cluster || inserting || cursor.pending_wrap || !cursor.prints_plainly() {
             return 0;
         }
         let mut printed = None;
-        let length = self.ruler.with_run(bytes, edge - x, |run| {
+        let length = with_run(bytes, edge - x, |run| {
             row.write_run(x, run, &cursor.pen);
             printed = Some((run.columns, run.last.1));
         });
@@ -82,7 +77,7 @@ impl Terminal {
             return self.print_placeholder();
         }
         let width = kind.width();
-        if (width == 0 || c >= FIRST_SYMBOL) && self.join(c, kind) {
+        if may_join(c, kind) && self.join(c, kind) {
             return;
         }
         self.screen.state.last_char = Some(c);
@@ -234,64 +229,47 @@ impl Terminal {
     /// input was split.
     #[inline]
     fn join(&mut self, c: char, kind: CharKind) -> bool {
-        let width = kind.width();
         let cursor = &self.screen.state.cursor;
         let Pos { x, y } = cursor.pos;
-        let Some(x) = x.checked_sub(usize::from(!cursor.pending_wrap)) else { return width == 0 };
+        let Some(x) = x.checked_sub(usize::from(!cursor.pending_wrap)) else { return kind.width() == 0 };
         let row = &self.screen.grid()[y];
-        let x = x - usize::from(row.cell(x).is_tail());
-        let may_be_emoji = match kind {
-            CharKind::EmojiPart(_) => true,
-            CharKind::Mark | CharKind::Placeholder => false,
-            CharKind::Base(_) => {
-                row.cell(x).is_cluster() && row.text_of(row.cell(x), &mut [0; 4]).ends_with('\u{200d}')
-            }
-        };
-        if may_be_emoji && self.screen.state.modes.has(Mode::GRAPHEMES) {
-            return self.join_emoji(Pos { x, y }, c, width);
-        }
-        if width == 0 && !placeholder::add_mark(&mut self.screen, Pos { x, y }, c) {
-            self.screen.grid_mut()[y].combine(x, c);
-        }
-        width == 0
-    }
-
-    #[cold]
-    fn join_emoji(&mut self, at: Pos, c: char, width: usize) -> bool {
-        let row = &mut self.screen.grid_mut()[at.y];
+        let at = Pos { x: x - usize::from(row.cell(x).is_tail()), y };
         let cell = row.cell(at.x);
-        let text = [row.text_of(cell, &mut [0; 4]), c.encode_utf8(&mut [0; 4])].concat();
-        // A skin tone extends any character by Unicode's rules, but only shows on an emoji. Letters and
-        // their vowel signs can be one grapheme too, but programs count a column for each.
-        let is_script =
-            |c: char| c < FIRST_SYMBOL || is_spacing_mark(c) || c.is_alphabetic() && c < '\u{1f000}';
-        let joins = width == 0
-            || !text.starts_with(is_script) && !is_script(c) && text.graphemes(true).nth(1).is_none();
-        if !joins || !fits_in_cell(text.len()) {
-            return width == 0;
-        }
-        row.combine(at.x, c);
-        let width_before = text[..text.len() - c.len_utf8()].width();
-        if !cell.is_wide() && text.width() > width_before.max(1) {
-            let style = row.style(row.cell(at.x));
-            let is_protected = row.protected().contains(at.x);
-            let before = self.screen.state.cursor.clone();
-            let cursor = &mut self.screen.state.cursor;
-            cursor.pos = at;
-            cursor.pending_wrap = false;
-            match self.advance_to_fit(2) {
-                Some(edge) => {
-                    let (row, cursor) = self.screen.cursor_row();
-                    let cell = row.cell_of(&text, &style);
-                    row.put(cursor.pos.x, cell.widened());
-                    if is_protected {
-                        row.protect(cursor.pos.x..cursor.pos.x + 2);
-                    }
-                    self.step(2, edge);
-                }
-                None => self.screen.state.cursor = before,
+        let by_graphemes = self.screen.state.modes.has(Mode::GRAPHEMES);
+        match joining(row.text_of(cell, &mut [0; 4]), cell.is_wide(), c, kind, by_graphemes) {
+            Joining::Apart => return false,
+            Joining::Mark if placeholder::add_mark(&mut self.screen, at, c) => {}
+            Joining::Mark | Joining::Emoji { widens: false } => self.screen.grid_mut()[y].combine(at.x, c),
+            Joining::Emoji { widens: true } => {
+                self.screen.grid_mut()[y].combine(at.x, c);
+                self.widen(at);
             }
         }
         true
+    }
+
+    /// Prints a narrow cell again as a wide one, which may take it to the next row.
+    #[cold]
+    fn widen(&mut self, at: Pos) {
+        let row = &self.screen.grid()[at.y];
+        let text = row.text_of(row.cell(at.x), &mut [0; 4]).to_owned();
+        let style = row.style(row.cell(at.x));
+        let is_protected = row.protected().contains(at.x);
+        let before = self.screen.state.cursor.clone();
+        let cursor = &mut self.screen.state.cursor;
+        cursor.pos = at;
+        cursor.pending_wrap = false;
+        match self.advance_to_fit(2) {
+            Some(edge) => {
+                let (row, cursor) = self.screen.cursor_row();
+                let cell = row.cell_of(&text, &style);
+                row.put(cursor.pos.x, cell.widened());
+                if is_protected {
+                    row.protect(cursor.pos.x..cursor.pos.x + 2);
+                }
+                self.step(2, edge);
+            }
+            None => self.screen.state.cursor = before,
+        }
     }
 }

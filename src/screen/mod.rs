@@ -49,7 +49,7 @@ pub(crate) use shell_marks::{ShellEvent, ShellMark};
 pub(crate) use state::{Charset, ConformanceLevel, Cursor, Margins, State, slot};
 pub(crate) use storage::{FileExtent, Storage};
 pub(crate) use style::{Attrs, Color, Hyperlink, Style, StyleId, Underline, palette_rgb};
-pub(crate) use text::{MAX_GRAPHEME, Run, fits_in_cell, is_emoji_part, line_drawing, printable};
+pub(crate) use text::{MAX_GRAPHEME, Run, fits_in_cell, has_control, is_emoji_part, line_drawing, printable};
 pub(crate) use theme::Theme;
 pub(crate) use width::{char_width, has_disputed_width, is_spacing_mark, text_width};
 

@@ -3,11 +3,12 @@
 //! Text holds no control characters, which leaves their codes free to change the style. Widths are
 //! stored, so a row means the same under any version of Unicode.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::{
     Attrs, Cell, Color, Hyperlink, Marks, ProtectedColumns, Row, Run, ShellEvent, ShellMark, Size, Strip,
-    Style, StyleId, fits_in_cell,
+    Style, StyleId, fits_in_cell, has_control,
 };
 
 const PLAIN: u8 = 0;
@@ -38,7 +39,7 @@ pub(crate) struct Packer<'a> {
     /// The style in force, if it is an inline one.
     style: Option<StyleId>,
     wide: bool,
-    /// Where the last cell begins, if nothing has followed it.
+    /// Where the row's last cell begins. Only changes of style can follow it.
     last_cell: Option<usize>,
     links: Vec<Arc<Hyperlink>>,
 }
@@ -74,7 +75,6 @@ impl<'a> Packer<'a> {
             None => {
                 pack_style(style, &mut self.links, self.out);
                 self.style = None;
-                self.last_cell = None;
             }
         }
     }
@@ -89,7 +89,6 @@ impl<'a> Packer<'a> {
                 _ => self.out.extend_from_slice(&[INLINE_STYLE, a, b, c, d]),
             }
             self.style = Some(id);
-            self.last_cell = None;
         }
     }
 
@@ -145,17 +144,56 @@ impl<'a> Packer<'a> {
         self.out.push(SPACER);
     }
 
-    /// Adds a mark to the last cell, if that is possible.
-    pub(crate) fn combine(&mut self, mark: char) -> bool {
-        let Some(at) = self.last_cell else { return false };
-        if self.out[at] != CLUSTER {
-            self.out.extend_from_slice(&[CLUSTER, 0]);
-            self.out[at..].rotate_right(2);
+    #[inline]
+    fn last_text_place(&self) -> Option<Range<usize>> {
+        let at = self.last_cell?;
+        Some(match self.out[at] {
+            CLUSTER => at + 2..at + 2 + usize::from(self.out[at + 1]),
+            first => at..at + first.leading_ones().max(1) as usize,
+        })
+    }
+
+    /// The text of the row's last cell, and whether that is wide.
+    #[inline]
+    pub(crate) fn last_cell(&self) -> Option<(&str, bool)> {
+        Some((str::from_utf8(&self.out[self.last_text_place()?]).ok()?, self.wide))
+    }
+
+    #[inline]
+    pub(crate) fn ends_in_cluster(&self) -> bool {
+        self.last_cell.is_some_and(|at| self.out[at] == CLUSTER)
+    }
+
+    /// Adds a mark to the last cell, unless that would grow too long.
+    pub(crate) fn combine(&mut self, mark: char) {
+        let Some((at, text)) = self.last_cell.zip(self.last_text_place()) else { return };
+        let length = text.len() + mark.len_utf8();
+        if fits_in_cell(length) {
+            self.insert(text.end, mark.encode_utf8(&mut [0; 4]).as_bytes());
+            if at == text.start {
+                self.insert(at, &[CLUSTER, 0]);
+            }
+            self.out[at + 1] = length as u8;
         }
-        self.out.extend_from_slice(mark.encode_utf8(&mut [0; 4]).as_bytes());
-        let length = self.out.len() - at - 2;
-        self.out[at + 1] = length as u8;
-        fits_in_cell(length)
+    }
+
+    /// Makes the last cell, which is narrow, a wide one.
+    pub(crate) fn widen(&mut self) {
+        if let Some(at) = self.last_cell {
+            self.insert(at, &[TOGGLE_WIDE]);
+            self.last_cell = Some(at + 1);
+            self.wide = true;
+        }
+    }
+
+    #[inline]
+    fn insert(&mut self, at: usize, bytes: &[u8]) {
+        let end = self.out.len();
+        self.out.extend_from_slice(bytes);
+        if at < end {
+            self.out.copy_within(at..end, at + bytes.len());
+            self.out[at..at + bytes.len()].copy_from_slice(bytes);
+        }
     }
 
     fn cells(&mut self, row: &Row, mut cells: &[Cell]) {
@@ -276,7 +314,7 @@ impl<'a> Reader<'a> {
     }
 
     fn text(&mut self, length: usize) -> Option<&'a str> {
-        str::from_utf8(self.0.split_off(..length)?).ok().filter(|text| !text.contains(char::is_control))
+        str::from_utf8(self.0.split_off(..length)?).ok().filter(|text| !has_control(text))
     }
 
     fn color(&mut self) -> Option<Color> {

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
 
-use super::Rgb;
+use super::{Rgb, has_control};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) enum Color {
@@ -163,7 +163,7 @@ impl Hyperlink {
 
     pub(crate) fn new(id: &str, uri: &str) -> Option<Arc<Hyperlink>> {
         let fits = (1..=Self::MAX_URI).contains(&uri.len()) && id.len() <= Self::MAX_ID;
-        let clean = !id.contains([';', ':']) && !id.chars().chain(uri.chars()).any(char::is_control);
+        let clean = !id.contains([';', ':']) && !has_control(id) && !has_control(uri);
         (fits && clean).then(|| Arc::new(Hyperlink { id: id.into(), uri: uri.into(), hash: OnceLock::new() }))
     }
 }

@@ -15,6 +15,13 @@ pub(crate) fn is_emoji_part(c: char) -> bool {
     matches!(c, '\u{200d}' | '\u{fe0e}' | '\u{fe0f}' | '\u{1f3fb}'..='\u{1f3ff}' | '\u{1f1e6}'..='\u{1f1ff}')
 }
 
+#[inline]
+pub(crate) fn has_control(text: &str) -> bool {
+    // This pass is vectorised, and settles it for most text.
+    let is_plain = text.bytes().fold(true, |all, byte| all & matches!(byte, b' '..=b'~'));
+    !is_plain && text.contains(char::is_control)
+}
+
 /// `text` with every control character replaced, so that no terminal takes any of it as a command.
 pub(crate) fn printable(text: &str) -> String {
     text.replace(char::is_control, "\u{fffd}")
