@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::screen::{Attrs, Cell, Color, Marks, Mode, Row, Screen, Underline};
+use crate::screen::{Attrs, Color, Marks, Mode, Row, Screen, Style, Underline};
 
 pub(super) const MODES: [(&str, Mode); 8] = [
     ("autowrap", Mode::AUTOWRAP),
@@ -18,18 +18,9 @@ pub(super) const MODES: [(&str, Mode); 8] = [
     ("bracketed_paste", Mode::BRACKETED_PASTE),
 ];
 
-#[derive(Default, Serialize)]
-struct Line {
-    text: String,
-    wrapped: bool,
-    prompt: bool,
-    cells: Vec<JsonCell>,
-}
-
+/// The keys of a cell after its text and its width.
 #[derive(Serialize)]
-struct JsonCell {
-    text: String,
-    width: usize,
+struct JsonStyle<'a> {
     #[serde(skip_serializing_if = "Value::is_null")]
     fg: Value,
     #[serde(skip_serializing_if = "Value::is_null")]
@@ -39,7 +30,7 @@ struct JsonCell {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     attrs: Vec<&'static str>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    link: Option<String>,
+    link: Option<&'a str>,
 }
 
 fn color(color: Color) -> Value {
@@ -64,17 +55,43 @@ pub(super) fn attribute_names(attrs: Attrs) -> impl Iterator<Item = &'static str
     named.chain(underline)
 }
 
-fn cell(row: &Row, cell: Cell) -> JsonCell {
-    let style = row.style(cell);
-    JsonCell {
-        text: row.text_of(cell, &mut [0; 4]).into(),
-        width: cell.width(),
+/// Makes `ending` what closes the object of a cell in this style.
+fn end_cell(style: &Style, ending: &mut Vec<u8>) -> io::Result<()> {
+    let keys = JsonStyle {
         fg: color(style.fg),
         bg: color(style.bg),
         underline_color: color(style.underline_color),
         attrs: attribute_names(style.attrs).collect(),
-        link: style.link.map(|link| link.uri.clone()),
+        link: style.link.as_ref().map(|link| &*link.uri),
+    };
+    ending.clear();
+    serde_json::to_writer(&mut *ending, &keys)?;
+    if ending == b"{}" {
+        ending.remove(0);
+    } else {
+        ending[0] = b',';
     }
+    Ok(())
+}
+
+/// Appends each cell, and a comma. A long history has fifty million, so only what differs is serialised anew.
+fn push_cells(row: &Row, out: &mut Vec<u8>, ending: &mut Vec<u8>) -> io::Result<()> {
+    for run in row.content().chunk_by(|a, b| a.style() == b.style()) {
+        end_cell(&row.style(run[0]), ending)?;
+        ending.push(b',');
+        for &cell in run.iter().filter(|cell| !cell.is_tail() && !cell.is_spacer()) {
+            out.extend_from_slice(br#"{"text":"#);
+            match cell.ascii() {
+                Some(byte @ b' '..) if byte != b'"' && byte != b'\\' => {
+                    out.extend_from_slice(&[b'"', byte, b'"'])
+                }
+                _ => serde_json::to_writer(&mut *out, row.text_of(cell, &mut [0; 4]))?,
+            }
+            out.extend_from_slice(if cell.is_wide() { br#","width":2"# } else { br#","width":1"# });
+            out.extend_from_slice(ending);
+        }
+    }
+    Ok(())
 }
 
 /// Lines are written as they come, since there may be a million.
@@ -106,17 +123,24 @@ pub(super) fn write(
         out,
         r#"{{"cols":{cols},"rows":{height},"cursor":{cursor},"title":{title},"modes":{named},"lines":["#
     )?;
-    let mut line = Line::default();
+    let mut text = String::new();
+    let mut prompt = false;
+    let mut cells = Vec::new();
+    let mut ending = Vec::new();
     let mut separator = "";
     for (row, goes_on) in rows {
-        line.text += &row.text();
-        line.prompt |= row.marks().contains(Marks::PROMPT);
-        line.cells
-            .extend(row.content().iter().filter(|c| !c.is_tail() && !c.is_spacer()).map(|&c| cell(&row, c)));
+        text += &row.text();
+        prompt |= row.marks().contains(Marks::PROMPT);
+        push_cells(&row, &mut cells, &mut ending)?;
         if !goes_on {
-            line.wrapped = row.is_wrapped();
-            out.write_all(std::mem::replace(&mut separator, ",").as_bytes())?;
-            serde_json::to_writer(&mut *out, &std::mem::take(&mut line))?;
+            let text = Value::from(std::mem::take(&mut text));
+            let wrapped = row.is_wrapped();
+            write!(out, r#"{separator}{{"text":{text},"wrapped":{wrapped},"prompt":{prompt},"cells":["#)?;
+            out.write_all(cells.strip_suffix(b",").unwrap_or_default())?;
+            out.write_all(b"]}")?;
+            separator = ",";
+            prompt = false;
+            cells.clear();
         }
     }
     out.write_all(b"]}\n")
