@@ -116,11 +116,11 @@ impl Painter {
 
     fn due_alone(&self, view: &View, panes: &Panes, now: Instant) -> Option<Instant> {
         let session = panes.focused().session();
-        let has_changed = panes.focused().viewing().frame_due(now).is_some();
-        let wanted = if has_changed || self.owes_frame() {
-            now
-        } else {
-            view.due(&session.screen(), now).or(self.overview_due)?
+        let for_change = panes.focused().viewing().frame_due(now);
+        let wanted = match for_change {
+            _ if self.owes_frame() => now,
+            Some(_) if view.overlay.is_some() => now,
+            _ => for_change.or_else(|| view.due(&session.screen(), now)).or(self.overview_due)?,
         };
         let finished = session.live_screen().unfinished_until().filter(|_| view.overlay.is_none());
         Some(wanted.max(finished.unwrap_or(now)))

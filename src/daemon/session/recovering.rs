@@ -126,7 +126,7 @@ pub(crate) fn recover(
     };
     let session = Session::new(services, id, meta, emulator, source, journal, activity);
     if let Some(then) = Instant::now().checked_sub(Duration::from_millis(quiet_for)) {
-        session.live_screen().note_output(then, None);
+        session.live_screen().note_output(then, None, false);
         session.checkpoint();
     }
     session.viewers().set_greeting(loss.map(|loss| format!("this session {loss}")));

@@ -17,6 +17,7 @@ pub(crate) struct LiveScreen {
     last_output: Cell<Instant>,
     last_output_ms: Cell<u64>,
     unfinished_until: Cell<Option<Instant>>,
+    is_flooding: Cell<bool>,
     replacements: Cell<u64>,
 }
 
@@ -31,6 +32,7 @@ impl LiveScreen {
             last_output: Cell::new(Instant::now()),
             last_output_ms: Cell::new(now_ms()),
             unfinished_until: Cell::new(None),
+            is_flooding: Cell::new(false),
             replacements: Cell::new(0),
         }
     }
@@ -96,7 +98,13 @@ impl LiveScreen {
         self.unfinished_until.get()
     }
 
-    pub(super) fn note_output(&self, at: Instant, unfinished_until: Option<Instant>) {
+    /// Output is coming as fast as it can be read, and has for a while.
+    pub(super) fn is_flooding(&self) -> bool {
+        self.is_flooding.get()
+    }
+
+    pub(super) fn note_output(&self, at: Instant, unfinished_until: Option<Instant>, is_flooding: bool) {
+        self.is_flooding.set(is_flooding);
         self.last_output.set(at);
         self.last_output_ms.set(now_ms().saturating_sub(at.elapsed().as_millis() as u64));
         self.unfinished_until.set(unfinished_until);

@@ -182,6 +182,7 @@ pub(crate) struct Viewer {
     has_changed: Cell<bool>,
     /// The terminal is to be woken by the next change. It need not hear of more until it has drawn.
     awaits_change: Cell<bool>,
+    drawn_at: Cell<Option<Instant>>,
     typed_at: Cell<Option<Instant>>,
     inbox: RefCell<Inbox>,
 }
@@ -201,6 +202,7 @@ impl Viewer {
             is_focused: Cell::new(is_focused),
             has_changed: Cell::new(true),
             awaits_change: Cell::new(false),
+            drawn_at: Cell::new(None),
             typed_at: Cell::new(None),
             inbox: RefCell::default(),
         };
@@ -289,7 +291,12 @@ impl Viewer {
         self.awaits_change.set(true);
     }
 
+    pub(super) fn drawn_at(&self) -> Option<Instant> {
+        self.drawn_at.get()
+    }
+
     pub(crate) fn note_drawn(&self) {
+        self.drawn_at.set(Some(Instant::now()));
         self.has_changed.set(false);
         self.await_change();
     }

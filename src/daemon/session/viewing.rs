@@ -1,7 +1,7 @@
 //! What a terminal's coming, typing and going does to a session.
 
 use std::rc::Rc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use scrmux_proto::{EventKind, FocusChange, Grant, Reason};
 use tokio::task::spawn_local;
@@ -90,16 +90,21 @@ impl Viewing {
         Keyboard::new(&self.session, self.viewer.id())
     }
 
-    /// When to draw the session, if it has changed: now, unless its program is in the middle of a frame.
+    /// When to draw the session, if it has changed: now, unless its program is in the middle of a frame or a flood.
     pub(crate) fn frame_due(&self, now: Instant) -> Option<Instant> {
+        /// Painting a screenful of new colours takes as long as reading a hundred kilobytes.
+        const FRAME_INTERVAL_IN_FLOOD: Duration = Duration::from_millis(33);
         if !self.viewer().has_changed() {
             return None;
         }
-        let unfinished = self.session().live_screen().unfinished_until().filter(|&until| until > now);
-        if unfinished.is_some() {
+        let screen = self.session().live_screen();
+        let rested =
+            self.viewer().drawn_at().filter(|_| screen.is_flooding()).map(|at| at + FRAME_INTERVAL_IN_FLOOD);
+        let later = screen.unfinished_until().max(rested).filter(|&until| until > now);
+        if later.is_some() {
             self.viewer().await_change();
         }
-        Some(unfinished.unwrap_or(now))
+        Some(later.unwrap_or(now))
     }
 
     /// Doing so again does nothing.

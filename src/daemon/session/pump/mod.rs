@@ -185,7 +185,7 @@ impl Pump {
     /// Passes on what the output so far has led to: answers, effects and the new screen.
     fn publish(&self, now: Instant) {
         let session = &self.session;
-        session.live_screen().note_output(now, self.policy.unfinished_until());
+        session.live_screen().note_output(now, self.policy.unfinished_until(), self.policy.is_flooding());
         let mut emulator = session.live_screen().edit();
         let replies = emulator.take_replies();
         let effects = emulator.take_effects();

@@ -12,6 +12,8 @@ const TYPING: Duration = Duration::from_millis(500);
 /// So much output without a pause is a flood, whose next piece is worth spinning for: being put to sleep
 /// and woken for each costs more than emulating it.
 const FLOOD: usize = 16 << 10;
+/// Past this much nobody can read along, and terminals get fewer frames.
+const LONG_FLOOD: usize = 256 << 10;
 /// The spinning that each byte read earns, so that a flood which thins to a trickle stops costing time.
 const SPIN_A_BYTE: Duration = Duration::from_nanos(75);
 /// A flood is shown this often, and not after each turn: showing costs a screenful of cells.
@@ -50,6 +52,8 @@ impl Turn {
 pub(super) struct Policy {
     /// How much has been read since the pty was last found empty.
     streak: usize,
+    /// A long flood was under way when the output was last shown, so its end must be made known.
+    was_flooding: bool,
     show_due: Option<Instant>,
     shown_at: Instant,
     yielded_at: Instant,
@@ -66,6 +70,7 @@ impl Policy {
     pub(super) fn new(now: Instant) -> Policy {
         Policy {
             streak: 0,
+            was_flooding: false,
             show_due: None,
             shown_at: now,
             yielded_at: now,
@@ -95,10 +100,11 @@ impl Policy {
         if is_ahead && now < *self.show_due.get_or_insert(now + SHOW_EVERY) {
             return false;
         }
-        if turn.taken == 0 && !is_ahead {
+        if turn.taken == 0 && !is_ahead && !self.was_flooding {
             return false;
         }
-        let is_cut = turn.has_emptied_pty && !is_ahead && turn.taken.is_multiple_of(WRITE_CHUNK);
+        let is_cut =
+            turn.has_emptied_pty && !is_ahead && turn.taken > 0 && turn.taken.is_multiple_of(WRITE_CHUNK);
         // The time is not renewed, or a steady stream of such pieces would never be drawn.
         self.rest_due = is_cut.then(|| self.rest_due.unwrap_or(now + REST_TIME));
         true
@@ -112,7 +118,12 @@ impl Policy {
     pub(super) fn note_shown(&mut self, now: Instant) {
         self.show_due = None;
         self.shown_at = now;
+        self.was_flooding = self.is_flooding();
         self.note_unsettled(now);
+    }
+
+    pub(super) fn is_flooding(&self) -> bool {
+        self.streak >= LONG_FLOOD
     }
 
     pub(super) fn note_synchronizing(&mut self, is_synchronizing: bool, now: Instant) {
@@ -249,6 +260,17 @@ mod tests {
         assert_eq!(pump.policy.show_due(), Some(pump.now + MS / 2));
         assert!(pump.turn(&[10], false).has_shown);
         assert_eq!(pump.policy.show_due(), None);
+    }
+
+    #[test]
+    fn the_end_of_a_long_flood_is_shown_even_if_it_brings_no_output() {
+        let mut pump = Simulation::new();
+        for is_long in [false, false, false, true] {
+            pump.turn(&[4096; 100], false);
+            assert_eq!(pump.policy.is_flooding(), is_long);
+        }
+        assert!(pump.turn(&[], false).has_shown && !pump.policy.is_flooding());
+        assert!(!pump.turn(&[], false).has_shown);
     }
 
     #[test]
