@@ -1,12 +1,12 @@
 //! Jump scrolling, the fast path for a flood: lines that only scroll past are packed as they are read,
 //! and never become cells. Anything but text, colours, links, tabs and line ends stops it, at the start of that line.
 
-use super::measure::{printable_prefix, with_run};
+use super::measure::with_run;
 use super::parser::{Csi, Parser, Perform, PicturePart};
 use super::placement::{CharKind, Fit, Joining, fit, joining, may_join, tab_stop};
 use super::sgr::select_graphic_rendition;
 use super::{Terminal, osc};
-use crate::screen::{Color, Marks, Mode, Packer, State, Style};
+use crate::screen::{Color, Marks, Mode, Packer, State, Style, printable_prefix};
 
 /// Rows that were jump-scrolled and are not on the screen yet.
 #[derive(Clone, Debug, Default)]

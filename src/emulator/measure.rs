@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use wide::i8x16;
 
 use super::placement::CharKind;
-use crate::screen::Run;
+use crate::screen::{Run, printable_prefix};
 
 /// The bytes that are measured at once, one for each bit of a mask.
 const WINDOW: usize = 64;
@@ -39,24 +39,6 @@ pub(super) fn leading_digits(bytes: &[u8]) -> Digits {
     let aligned = (u64::from(word) << (32 - 8 * length)) as u32;
     let pairs = (aligned * 10 + (aligned >> 8)) & 0x00ff_00ff;
     Digits { length, value: (pairs & 0xff) * 100 + (pairs >> 16), scale: [1, 10, 100, 1000, 10_000][length] }
-}
-
-/// [`printable_prefix`] of one piece, without a branch.
-#[inline]
-fn printable_in(piece: [u8; 16]) -> usize {
-    (classify(piece)[0] | 1 << 16).trailing_zeros() as usize
-}
-
-/// How many bytes at the start are printable ASCII.
-#[inline]
-pub(super) fn printable_prefix(bytes: &[u8]) -> usize {
-    let (pieces, rest) = bytes.as_chunks();
-    for (index, &piece) in pieces.iter().enumerate() {
-        if let length @ ..16 = printable_in(piece) {
-            return index * 16 + length;
-        }
-    }
-    pieces.len() * 16 + rest.iter().take_while(|byte| matches!(byte, b' '..=b'~')).count()
 }
 
 /// How many bytes at the start are no C0 controls.

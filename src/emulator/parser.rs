@@ -3,8 +3,8 @@
 //! It is written here because a snapshot needs its state, strings need a bound, and text must come
 //! in runs; the vte crate offers none of the three.
 
-use super::measure::{leading_digits, printable_prefix, string_prefix};
-use crate::screen::{Protocol, push_number};
+use super::measure::{leading_digits, string_prefix};
+use crate::screen::{Protocol, printable_prefix, push_number};
 
 /// The longest OSC or DCS string, in bytes; a longer one is dropped.
 pub(crate) const MAX_STRING: usize = 8 << 20;

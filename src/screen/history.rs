@@ -7,7 +7,8 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
-use super::pack::{pack, split_row, unpack};
+use super::pack::pack;
+use super::unpack::{split_row, unpack, unpack_text};
 use super::{Marks, PictureId, Row, Storage};
 
 pub(crate) const MAX_HISTORY: usize = 1_000_000;
@@ -34,11 +35,11 @@ impl Block {
         self.storage.bytes()
     }
 
-    fn packed(&self) -> Vec<u8> {
+    fn packed(&self) -> Cow<'_, [u8]> {
         if self.compressed {
-            lz4_flex::decompress(&self.stored(), self.packed_len).unwrap_or_default()
+            lz4_flex::decompress(&self.stored(), self.packed_len).unwrap_or_default().into()
         } else {
-            self.stored().into_owned()
+            self.stored()
         }
     }
 
@@ -73,6 +74,8 @@ pub(crate) struct History {
     start: u64,
     end: u64,
     limit: usize,
+    /// The blocks from this line on stay when they expire, since somebody has yet to read them.
+    first_unread: Option<u64>,
     /// How often it was cleared, and at which line last, so that terminals can follow.
     pub clears: u64,
     pub cleared_at: u64,
@@ -91,7 +94,18 @@ impl History {
         let blocks = VecDeque::new();
         let open = Vec::new();
         let last_lines = BTreeMap::new();
-        History { blocks, open, open_first: 0, start: 0, end: 0, limit, clears: 0, cleared_at: 0, last_lines }
+        History {
+            blocks,
+            open,
+            open_first: 0,
+            start: 0,
+            end: 0,
+            limit,
+            first_unread: None,
+            clears: 0,
+            cleared_at: 0,
+            last_lines,
+        }
     }
 
     /// Puts a history together again. `blocks` need no line numbers: they end where `open` begins.
@@ -234,7 +248,21 @@ impl History {
     }
 
     fn drop_expired(&mut self) {
-        while self.blocks.pop_front_if(|block| block.first + block.lines as u64 <= self.start).is_some() {}
+        let first_kept = self.first_unread.map_or(self.start, |line| line.min(self.start));
+        while self.blocks.pop_front_if(|block| block.first + block.lines as u64 <= first_kept).is_some() {}
+    }
+
+    /// Keeps the lines from this one on beyond the limit. Returns how many bytes that keeps now.
+    pub(crate) fn keep_unread(&mut self, first_unread: Option<u64>) -> usize {
+        self.first_unread = first_unread;
+        self.drop_expired();
+        let expired = self.blocks.iter().take_while(|block| block.first + block.lines as u64 <= self.start);
+        expired.map(|block| block.packed_len).sum()
+    }
+
+    /// The oldest line that can still be read. It may have expired.
+    pub(crate) fn first_kept(&self) -> u64 {
+        self.blocks.front().map_or(self.open_first, |block| block.first)
     }
 
     /// Begins taking the newest rows back out of the history.
@@ -245,17 +273,48 @@ impl History {
     pub(crate) fn clear(&mut self) {
         let end = self.end;
         let clears = self.clears.wrapping_add(1);
-        *self =
-            History { open_first: end, start: end, end, clears, cleared_at: end, ..History::new(self.limit) };
+        *self = History {
+            open_first: end,
+            start: end,
+            end,
+            clears,
+            cleared_at: end,
+            first_unread: self.first_unread,
+            ..History::new(self.limit)
+        };
     }
 
     /// The rows from line `from`, or from the oldest, to the newest.
     pub(crate) fn rows_from(&self, from: u64) -> impl Iterator<Item = Row> + '_ {
-        let from = from.clamp(self.start, self.end);
+        self.kept_rows_from(from.max(self.start))
+    }
+
+    /// The blocks that hold the lines from `from` on, and the number of the first line of each.
+    fn packed_from(&self, from: u64) -> impl Iterator<Item = (u64, Cow<'_, [u8]>)> {
         let skipped = self.blocks.partition_point(|block| block.first + block.lines as u64 <= from);
-        let sealed = self.blocks.range(skipped..).map(|block| (block.first, Cow::Owned(block.packed())));
-        let open = (from < self.end).then_some((self.open_first, Cow::Borrowed(&self.open[..])));
-        sealed.chain(open).flat_map(move |(mut line, packed): (u64, Cow<'_, [u8]>)| {
+        let sealed = self.blocks.range(skipped..).map(|block| (block.first, block.packed()));
+        sealed.chain((from < self.end).then_some((self.open_first, Cow::Borrowed(&self.open[..]))))
+    }
+
+    /// Appends the UTF-8 of those of `lines` that are kept, with a line feed after each that does not wrap.
+    pub(crate) fn push_kept_text(&self, lines: Range<u64>, text: &mut Vec<u8>) {
+        for (first, packed) in self.packed_from(lines.start) {
+            let mut rest = &packed[..];
+            for (line, (marks, body)) in (first..lines.end).zip(std::iter::from_fn(|| split_row(&mut rest))) {
+                if line >= lines.start {
+                    unpack_text(marks, body, text);
+                    text.extend((!marks.contains(Marks::WRAPPED)).then_some(b'\n'));
+                }
+            }
+            if !rest.is_empty() {
+                return;
+            }
+        }
+    }
+
+    /// As [`Self::rows_from`], but from any line that is kept.
+    pub(crate) fn kept_rows_from(&self, from: u64) -> impl Iterator<Item = Row> + '_ {
+        self.packed_from(from).flat_map(move |(mut line, packed)| {
             let mut offset = 0;
             std::iter::from_fn(move || {
                 let mut rest = &packed[offset..];
@@ -299,7 +358,7 @@ impl Rewind<'_> {
         }
         if history.open.is_empty() {
             let block = history.blocks.pop_back()?;
-            history.open = block.packed();
+            history.open = block.packed().into_owned();
             history.open_first = block.first;
         }
         if self.starts.is_empty() {
@@ -349,6 +408,20 @@ mod tests {
             let wanted = (from.max(15_000)..25_000).map(|n| format!("line {n} 画面"));
             assert!(history.rows_from(from).map(|row| row.text()).eq(wanted), "from {from}");
         }
+    }
+
+    #[test]
+    fn unread_lines_outlast_the_limit_for_their_reader_alone() {
+        let mut history = filled(0, 10);
+        assert_eq!(history.keep_unread(Some(10)), 0);
+        for row in filled(20_000, 20_000).rows_from(0) {
+            history.push(&row);
+        }
+        let mut text = Vec::new();
+        history.push_kept_text(11..19_010, &mut text);
+        assert!(str::from_utf8(&text).unwrap().lines().eq((1..19_000).map(|n| format!("line {n} 画面"))));
+        assert!(history.keep_unread(Some(10)) > 4 * BLOCK_BYTES && history.rows_from(0).next().is_none());
+        assert_eq!((history.keep_unread(None), history.blocks().count()), (0, 0));
     }
 
     #[test]

@@ -22,6 +22,7 @@ mod storage;
 mod style;
 mod text;
 mod theme;
+mod unpack;
 mod width;
 
 use serde::{Deserialize, Serialize};
@@ -32,7 +33,7 @@ pub(crate) use color_names::all_color_names;
 pub(crate) use grid::Grid;
 pub(crate) use history::{Block, History, MAX_HISTORY};
 pub(crate) use modes::{Mode, Modes, MouseEncoding, MouseTracking};
-pub(crate) use pack::{Packer, pack, unpack_all};
+pub(crate) use pack::{Packer, pack};
 pub(crate) use pictures::{
     Album, Area, CellSize, Encoding, Handle, Image, Names, OpenPlaceholder, Picture, PictureId, PictureInfo,
     Pictures, Projection, Protocol, Strip, Transfer, TransferStage,
@@ -49,8 +50,11 @@ pub(crate) use shell_marks::{ShellEvent, ShellMark};
 pub(crate) use state::{Charset, ConformanceLevel, Cursor, Margins, State, slot};
 pub(crate) use storage::{FileExtent, Storage};
 pub(crate) use style::{Attrs, Color, Hyperlink, Style, StyleId, Underline, palette_rgb};
-pub(crate) use text::{MAX_GRAPHEME, Run, fits_in_cell, has_control, is_emoji_part, line_drawing, printable};
+pub(crate) use text::{
+    MAX_GRAPHEME, Run, fits_in_cell, has_control, is_emoji_part, line_drawing, printable, printable_prefix,
+};
 pub(crate) use theme::Theme;
+pub(crate) use unpack::unpack_all;
 pub(crate) use width::{char_width, has_disputed_width, is_spacing_mark, text_width};
 
 /// The size of a screen in cells; never 0 either way.

@@ -6,30 +6,27 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{
-    Attrs, Cell, Color, Hyperlink, Marks, ProtectedColumns, Row, Run, ShellEvent, ShellMark, Size, Strip,
-    Style, StyleId, fits_in_cell, has_control,
-};
+use super::{Cell, Color, Hyperlink, Marks, Row, Run, Style, StyleId, fits_in_cell};
 
-const PLAIN: u8 = 0;
-const FOREGROUND: u8 = 1;
-const INLINE_STYLE: u8 = 2;
-const FULL_STYLE: u8 = 3;
-const TOGGLE_WIDE: u8 = 4;
-const CLUSTER: u8 = 5;
-const SPACER: u8 = 6;
+pub(super) const PLAIN: u8 = 0;
+pub(super) const FOREGROUND: u8 = 1;
+pub(super) const INLINE_STYLE: u8 = 2;
+pub(super) const FULL_STYLE: u8 = 3;
+pub(super) const TOGGLE_WIDE: u8 = 4;
+pub(super) const CLUSTER: u8 = 5;
+pub(super) const SPACER: u8 = 6;
 /// Comes last in a row, so a reader that stops at a code that it does not know has all the cells.
-const PROTECTED: u8 = 7;
+pub(super) const PROTECTED: u8 = 7;
 /// These likewise come after the cells.
-const SHELL_MARK: u8 = 8;
-const STRIP: u8 = 9;
+pub(super) const SHELL_MARK: u8 = 8;
+pub(super) const STRIP: u8 = 9;
 
 /// In place of a link's length, with the index of one that the row has had. Else a long link under
 /// many colours would take thousands of times the bytes that made it.
-const KNOWN_LINK: u16 = 1 << 15;
+pub(super) const KNOWN_LINK: u16 = 1 << 15;
 
 /// Marks in one byte, then the length of the body in three.
-const HEADER: usize = 4;
+pub(super) const HEADER: usize = 4;
 
 /// Appends rows to a buffer, a piece at a time.
 pub(crate) struct Packer<'a> {
@@ -274,134 +271,4 @@ fn pack_style(style: &Style, links: &mut Vec<Arc<Hyperlink>>, out: &mut Vec<u8>)
     out.extend(link.uri.as_bytes());
     out.push(link.id.len() as u8);
     out.extend(link.id.as_bytes());
-}
-
-/// Takes the first packed row off `bytes`.
-pub(super) fn split_row<'a>(bytes: &mut &'a [u8]) -> Option<(Marks, &'a [u8])> {
-    let (header, rest) = bytes.split_first_chunk::<HEADER>()?;
-    let (body, rest) = rest.split_at_checked((u32::from_le_bytes(*header) >> 8) as usize)?;
-    *bytes = rest;
-    Some((Marks::from_bits_truncate(header[0]), body))
-}
-
-/// Any bytes give a sound row with no control characters; it ends where they stop making sense.
-pub(super) fn unpack(marks: Marks, body: &[u8]) -> Row {
-    let mut row = Row::with_capacity(body.len().min(Size::MAX.cols));
-    Reader(body).cells(&mut row);
-    // The first release stored no more of a shell's marks than this.
-    if marks.contains(Marks::PROMPT) && !row.marks().contains(Marks::PROMPT) {
-        row.add_shell_mark(ShellMark { x: 0, event: ShellEvent::Prompt });
-    }
-    if marks.contains(Marks::WRAPPED) {
-        row.wrap(row.cells().len());
-    }
-    row
-}
-
-pub(crate) fn unpack_all(mut bytes: &[u8]) -> impl Iterator<Item = Row> {
-    std::iter::from_fn(move || split_row(&mut bytes).map(|(marks, body)| unpack(marks, body)))
-}
-
-struct Reader<'a>(&'a [u8]);
-
-impl<'a> Reader<'a> {
-    fn array<const N: usize>(&mut self) -> Option<[u8; N]> {
-        self.0.split_off(..N)?.try_into().ok()
-    }
-
-    fn byte(&mut self) -> Option<u8> {
-        self.0.split_off_first().copied()
-    }
-
-    fn text(&mut self, length: usize) -> Option<&'a str> {
-        str::from_utf8(self.0.split_off(..length)?).ok().filter(|text| !has_control(text))
-    }
-
-    fn color(&mut self) -> Option<Color> {
-        match self.byte()? {
-            0 => Some(Color::Default),
-            1 => self.byte().map(Color::Indexed),
-            _ => self.array().map(|[r, g, b]| Color::Rgb(r, g, b)),
-        }
-    }
-
-    fn style(&mut self, links: &mut Vec<Arc<Hyperlink>>) -> Option<Style> {
-        let attrs = Attrs::from_bits_truncate(u16::from_le_bytes(self.array()?));
-        let fg = self.color()?;
-        let bg = self.color()?;
-        let underline_color = self.color()?;
-        let link = match u16::from_le_bytes(self.array()?) {
-            0 => None,
-            known @ KNOWN_LINK.. => Some(Arc::clone(links.get(usize::from(known - KNOWN_LINK))?)),
-            length => {
-                let uri = self.text(length.into())?;
-                let id_length = self.byte()?;
-                Hyperlink::new(self.text(id_length.into())?, uri).inspect(|link| links.push(Arc::clone(link)))
-            }
-        };
-        Some(Style { fg, bg, underline_color, attrs, link })
-    }
-
-    fn cells(&mut self, row: &mut Row) -> Option<()> {
-        let mut style = Style::default();
-        let mut wide = false;
-        let mut links = Vec::new();
-        loop {
-            let x = row.cells().len();
-            let room = Size::MAX.cols - x;
-            let ascii = self.0.iter().take(room).take_while(|byte| matches!(byte, b' '..=b'~')).count();
-            if ascii > 0 && !wide {
-                row.write_ascii(x, self.0.split_off(..ascii)?, &style);
-                continue;
-            }
-            let cell = match *self.0.first()? {
-                first @ b' '.. => row.cell_of(self.text(first.leading_ones().max(1) as usize)?, &style),
-                _ => match self.byte()? {
-                    SPACER if !wide => Cell::spacer(row.intern(&style)),
-                    CLUSTER => {
-                        let length = self.byte().map(usize::from).filter(|&n| n > 0 && fits_in_cell(n))?;
-                        row.cell_of(self.text(length)?, &style)
-                    }
-                    TOGGLE_WIDE => {
-                        wide = !wide;
-                        continue;
-                    }
-                    SHELL_MARK => {
-                        let x = u16::from_le_bytes(self.array()?);
-                        let length = self.byte()?;
-                        let event = ShellEvent::parse(self.text(length.into())?)?;
-                        row.add_shell_mark(ShellMark { x: x.into(), event });
-                        continue;
-                    }
-                    STRIP => {
-                        let length = self.byte()?;
-                        let strip = rmp_serde::from_slice(self.0.split_off(..length.into())?);
-                        row.add_strip(strip.ok().filter(Strip::is_sound)?);
-                        continue;
-                    }
-                    PROTECTED => {
-                        for x in ProtectedColumns::unpack(self.0) {
-                            row.protect(x..x + 1);
-                        }
-                        return Some(());
-                    }
-                    code => {
-                        style = match code {
-                            PLAIN => Style::default(),
-                            FOREGROUND => Style { fg: Color::Indexed(self.byte()?), ..Style::default() },
-                            INLINE_STYLE => StyleId(u32::from_le_bytes(self.array()?)).expand(),
-                            FULL_STYLE => self.style(&mut links)?,
-                            _ => return None,
-                        };
-                        continue;
-                    }
-                },
-            };
-            let cell = if wide { cell.widened() } else { cell };
-            if cell.width() > room {
-                return None;
-            }
-            row.put(x, cell);
-        }
-    }
 }

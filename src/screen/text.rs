@@ -1,5 +1,7 @@
 //! What characters do to cells.
 
+use wide::i8x16;
+
 /// The longest text of one cell, in bytes. The longest emoji takes 35.
 pub(crate) const MAX_GRAPHEME: usize = 64;
 
@@ -15,11 +17,23 @@ pub(crate) fn is_emoji_part(c: char) -> bool {
     matches!(c, '\u{200d}' | '\u{fe0e}' | '\u{fe0f}' | '\u{1f3fb}'..='\u{1f3ff}' | '\u{1f1e6}'..='\u{1f1ff}')
 }
 
+/// How many bytes at the start are printable ASCII.
+#[inline]
+pub(crate) fn printable_prefix(bytes: &[u8]) -> usize {
+    let (pieces, rest) = bytes.as_chunks();
+    for (index, piece) in pieces.iter().enumerate() {
+        let piece = i8x16::from_array(piece.map(u8::cast_signed));
+        let others = (piece.simd_lt(i8x16::splat(0x20)) | piece.simd_eq(i8x16::splat(0x7f))).to_bitmask();
+        if others != 0 {
+            return index * 16 + others.trailing_zeros() as usize;
+        }
+    }
+    pieces.len() * 16 + rest.iter().take_while(|byte| matches!(byte, b' '..=b'~')).count()
+}
+
 #[inline]
 pub(crate) fn has_control(text: &str) -> bool {
-    // This pass is vectorised, and settles it for most text.
-    let is_plain = text.bytes().fold(true, |all, byte| all & matches!(byte, b' '..=b'~'));
-    !is_plain && text.contains(char::is_control)
+    text[printable_prefix(text.as_bytes())..].contains(char::is_control)
 }
 
 /// `text` with every control character replaced, so that no terminal takes any of it as a command.

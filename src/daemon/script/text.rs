@@ -41,6 +41,34 @@ impl SearchContext {
     }
 }
 
+/// Whether the pattern occurs at all in these lines. That is quick to tell, and in a flood it rarely does.
+pub(super) fn may_match(screen: &Screen, lines: Range<u64>, pattern: &Regex) -> bool {
+    let end = screen.history.end();
+    let mut bytes = Vec::new();
+    screen.history.push_kept_text(lines.clone(), &mut bytes);
+    let mut text = String::from_utf8(bytes).unwrap_or_default();
+    let mut trimmed = None;
+    for (y, row) in screen.grid().iter().enumerate().take(lines.end.saturating_sub(end) as usize) {
+        text += &row.text();
+        trimmed = trimmed.or(trimmed_before_cursor(screen, y).map(|count| (text.len(), count)));
+        text.extend((!row.is_wrapped()).then_some('\n'));
+    }
+    pattern.is_match(&text)
+        || trimmed.is_some_and(|(at, count)| pattern.is_match(&with_spaces(&text, at, count)))
+}
+
+/// If row `y` has the cursor after spaces that its text lacks, how many: they are the end of a prompt.
+fn trimmed_before_cursor(screen: &Screen, y: usize) -> Option<usize> {
+    let cursor = screen.state.cursor.pos;
+    let row = Some(&screen.grid()[y]).filter(|row| y == cursor.y && !row.is_wrapped())?;
+    let used = row.content().iter().rposition(|cell| cell.ascii() != Some(b' ')).map_or(0, |last| last + 1);
+    (cursor.x > used).then(|| cursor.x - used)
+}
+
+fn with_spaces(text: &str, end: usize, count: usize) -> String {
+    text[..end].to_owned() + &" ".repeat(count)
+}
+
 /// Some lines of a session as one text, and the parts of it that do not count.
 pub(super) struct Text {
     text: String,
@@ -55,7 +83,7 @@ impl Text {
         let cursor = screen.state.cursor.pos;
         let on_primary = !screen.state.on_alternate;
         let history: Vec<_> =
-            screen.history.rows_from(lines.start).take((lines.end - lines.start) as usize).collect();
+            screen.history.kept_rows_from(lines.start).take((lines.end - lines.start) as usize).collect();
         let mut all = Text { text: String::new(), trimmed: None, masks: Vec::new() };
         // For each echo, where in the text it may begin; and where the cursor is.
         let mut starts = vec![None; context.sent.echoes().len()];
@@ -88,13 +116,8 @@ impl Text {
             }
             if line == end + cursor.y as u64 {
                 caret = Some(offset_of(cursor.x + usize::from(screen.state.cursor.pending_wrap)));
-                let used = row
-                    .content()
-                    .iter()
-                    .rposition(|cell| cell.ascii() != Some(b' '))
-                    .map_or(0, |last| last + 1);
                 all.trimmed =
-                    (cursor.x > used && !row.is_wrapped()).then(|| (start + text.len(), cursor.x - used));
+                    trimmed_before_cursor(screen, cursor.y).map(|count| (start + text.len(), count));
             }
             all.text += &text;
             all.text.extend((!row.is_wrapped()).then_some('\n'));
@@ -172,11 +195,11 @@ impl Text {
                 .peekable();
             visible.peek().is_none() || visible.any(|at| !masked[at])
         };
-        let with_spaces = |(at, count): (usize, usize)| {
-            let text = format!("{}{}", &self.text[..at], " ".repeat(count));
+        let at_prompt = |(at, count): (usize, usize)| {
+            let text = with_spaces(&self.text, at, count);
             pattern.find_iter(&text).any(|found| found.end() > at && counts(&text, found.range()))
         };
         pattern.find_iter(&self.text).any(|found| counts(&self.text, found.range()))
-            || self.trimmed.is_some_and(with_spaces)
+            || self.trimmed.is_some_and(at_prompt)
     }
 }

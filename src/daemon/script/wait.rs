@@ -1,5 +1,6 @@
 //! Waiting for text, for quiet, for an activity or for the end of a program. Each is judged when the session changes.
 
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -7,18 +8,23 @@ use regex::{Regex, RegexBuilder};
 use scrmux_proto::{
     Activity, ActivityChange, ActivityState, ErrorCode, Event, EventKind, Failure, Format, Reply, Until, Wait,
 };
+use tokio::sync::Mutex;
 
 use super::state::{Scripts, Target};
-use super::text::{SearchContext, Text};
+use super::text::{SearchContext, Text, may_match};
 use crate::daemon::common::{Connection, Fallible, deadline, failed, invalid, until};
 use crate::daemon::manager::Daemon;
 use crate::daemon::session::{LineReader, Session, activity};
+use crate::screen::Screen;
 use crate::snapshot::Snapshot;
 
-/// Rows searched at a time, so that a long history does not hold up the session's output.
-const ROWS_A_TURN: usize = LineReader::LINES_A_STEP;
-/// Plain text is looked for on the daemon's own thread if that means looking at no more cells than
-/// this. A regular expression never is, since a short one can take seconds on a few rows.
+/// History is searched about this many cells at a time, and within these numbers of rows.
+const CELLS_A_TURN: usize = 192 << 10;
+const ROWS_A_TURN: RangeInclusive<usize> = 256..=4096;
+/// Plain text is looked for on the daemon's own thread if that means looking at no more cells than the first of these.
+/// If it occurs, telling it from echoes takes much longer, and the second holds. A regular expression never is, since
+/// a short one can take seconds on a few rows.
+const SMALL_LOOK: usize = 256 << 10;
 const SMALL_SEARCH: usize = 32 << 10;
 /// On a screen of more cells than this, a search at each change would slow the program to a crawl.
 const VAST_SCREEN: usize = 128 << 10;
@@ -81,22 +87,24 @@ pub(crate) async fn serve(
     }
     let mut search_for = None;
     if matches!(goal, Until::Text(_) | Until::Regex(_)) {
-        let reader = session.watchers().read_lines();
         // No line may pass unseen while the pattern is compiled.
-        let paused = reader.try_pause_output();
-        let pattern = compile(&goal).await?;
-        drop(paused);
-        search_for = pattern.map(|pattern| (pattern, reader));
+        let from = target.send_log().first_line().max(session.screen().history.span().start);
+        let reader = session.watchers().read_lines(from);
+        search_for = compile(&goal).await?.map(|pattern| Search {
+            pattern: Arc::new(pattern),
+            is_plain: is_short_text(&goal),
+            reader,
+            from,
+        });
     }
+    let looking = Mutex::new(());
     let time_is_up = async {
         until(deadline(timeout_ms)).await;
-        _ = tokio::time::timeout(LAST_LOOK, session.watchers().until_unpaused()).await;
+        _ = tokio::time::timeout(LAST_LOOK, looking.lock()).await;
     };
     let watching = async {
         match search_for {
-            Some((pattern, reader)) => {
-                search(&target, &reader, Arc::new(pattern), is_short_text(&goal)).await
-            }
+            Some(search) => search.run(&target, &looking).await,
             None => Ok(match &goal {
                 Until::State(states) => await_state(session, states).await,
                 _ => watch(session, &goal).await,
@@ -155,72 +163,76 @@ fn is_over(session: &Session) -> bool {
     session.meta().exit.is_some() || session.end().is_some() && session.program().is_none()
 }
 
-/// Waits for a match; `None` if the session ends first.
-async fn search(
-    target: &Target,
-    reader: &LineReader,
+struct Search {
     pattern: Arc<Regex>,
     is_plain: bool,
-) -> Fallible<Option<Reply>> {
-    let session = target.session();
-    let mut changes = session.changes();
-    let mut from = target.send_log().first_line();
-    // While this is held the session shows no new output, which could push unseen lines out of its history.
-    let mut lock = None;
-    loop {
-        if lock.is_none() {
-            lock = Some(reader.pause_output().await);
-        }
-        let began = Instant::now();
-        let over = is_over(session);
-        let span = session.screen().history.span();
-        let size = session.screen().size();
-        let most = ROWS_A_TURN as u64 + OVERLAP;
-        from = from.clamp(span.start, span.end);
-        let to = if span.end - from > most { from + most } else { span.end + size.rows as u64 };
-        let context = SearchContext::of(target);
-        let cells = (to - from) as usize * size.cols;
-        let found = if is_plain && cells * context.passes() <= SMALL_SEARCH {
-            Text::of(&session.screen(), &context, from..to).matches(&pattern)
-        } else {
-            // The copy shares the blocks of the history.
-            let screen = session.screen().clone();
-            let pattern = Arc::clone(&pattern);
-            on_another_thread(move || Text::of(&screen, &context, from..to).matches(&pattern)).await?
-        };
-        if found {
-            return Ok(Some(Reply::Ok));
-        }
-        from = from.max(to.min(span.end).saturating_sub(OVERLAP));
-        if to < span.end {
-            // The session's own echo must not wait for the search of a long history.
-            if span.end - to > ROWS_A_TURN as u64 {
-                lock = None;
+    reader: LineReader,
+    /// The first line to look at next.
+    from: u64,
+}
+
+impl Search {
+    /// Waits for a match; `None` if the session ends first. `looking` is locked until it has reached the screen.
+    async fn run(mut self, target: &Target, looking: &Mutex<()>) -> Fallible<Option<Reply>> {
+        let session = target.session();
+        let mut changes = session.changes();
+        loop {
+            let lock = looking.lock().await;
+            let (began, was_over) = loop {
+                let began = (Instant::now(), is_over(session));
+                let (lines, is_last) = self.next_lines(&session.screen());
+                if self.finds(target, lines).await? {
+                    return Ok(Some(Reply::Ok));
+                }
+                self.reader.go_on_from(self.from);
+                if is_last {
+                    break began;
+                }
+                tokio::task::yield_now().await;
+            };
+            drop(lock);
+            if was_over {
+                return Ok(None);
             }
-            tokio::task::yield_now().await;
-        } else if over {
-            return Ok(None);
-        } else {
-            lock = None;
             let rest_until = Instant::now() + began.elapsed();
             _ = changes.changed().await;
+            let size = session.screen().size();
             if size.cols * size.rows > VAST_SCREEN {
-                rest(session, from, rest_until).await;
+                until(Some(rest_until)).await;
             }
         }
     }
-}
 
-/// Lets output pass unsearched until `end`, unless the line `unseen` could leave the history first.
-async fn rest(session: &Session, unseen: u64, end: Instant) {
-    let mut changes = session.changes();
-    let has_room = || {
-        let screen = session.screen();
+    /// The lines for this turn, and whether they end with the screen.
+    fn next_lines(&mut self, screen: &Screen) -> (Range<u64>, bool) {
         let history = &screen.history;
-        history.end().saturating_sub(unseen) as usize + ROWS_A_TURN < history.limit()
-    };
-    while has_room() && Instant::now() < end {
-        _ = tokio::time::timeout_at(end.into(), changes.changed()).await;
+        let rows = (CELLS_A_TURN / screen.size().cols).clamp(*ROWS_A_TURN.start(), *ROWS_A_TURN.end());
+        let start = self.from.clamp(history.first_kept(), history.end());
+        let end = history.end().min(start + rows as u64 + OVERLAP);
+        self.from = start.max(end.saturating_sub(OVERLAP));
+        let is_last = end == history.end();
+        (start..end + if is_last { screen.size().rows as u64 } else { 0 }, is_last)
+    }
+
+    async fn finds(&self, target: &Target, lines: Range<u64>) -> Fallible<bool> {
+        let session = target.session();
+        let cells = (lines.end - lines.start) as usize * session.screen().size().cols;
+        if self.is_plain && cells <= SMALL_LOOK && !may_match(&session.screen(), lines.clone(), &self.pattern)
+        {
+            return Ok(false);
+        }
+        let context = SearchContext::of(target);
+        if self.is_plain && cells * context.passes() <= SMALL_SEARCH {
+            return Ok(Text::of(&session.screen(), &context, lines).matches(&self.pattern));
+        }
+        // The copy shares the blocks of the history.
+        let screen = session.screen().clone();
+        let pattern = Arc::clone(&self.pattern);
+        on_another_thread(move || {
+            may_match(&screen, lines.clone(), &pattern)
+                && Text::of(&screen, &context, lines).matches(&pattern)
+        })
+        .await
     }
 }
 

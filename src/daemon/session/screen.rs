@@ -129,10 +129,15 @@ impl LiveScreen {
         self.is_behind() && memchr::memchr(b'\n', journal.unfed()).is_none()
     }
 
-    /// Takes up to `most` bytes, to the end of a synchronized update, or for a turn.
+    /// Returns how many bytes of history that keeps beyond the limit.
+    pub(super) fn keep_unread_lines(&self, first: Option<u64>) -> usize {
+        self.emulator.borrow_mut().screen_mut().history.keep_unread(first)
+    }
+
+    /// Takes bytes to the end of a synchronized update, or for a turn.
     #[inline]
-    pub(super) fn feed_frame(&self, journal: &mut Journal, most: usize) {
-        self.feed_with(journal, |emulator, unfed| emulator.feed_frame(&unfed[..unfed.len().min(most)]));
+    pub(super) fn feed_frame(&self, journal: &mut Journal) {
+        self.feed_with(journal, Emulator::feed_frame);
         journal.note_effort(self.emulator.borrow().effort());
     }
 

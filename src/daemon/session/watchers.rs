@@ -4,7 +4,7 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use tokio::sync::{Notify, RwLock, RwLockReadGuard};
+use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 /// Hears bytes as they pass between a session and its program.
@@ -19,9 +19,8 @@ pub(crate) trait Listener {
 pub(crate) struct Watchers {
     holds: Cell<usize>,
     listeners: RefCell<Vec<Rc<dyn Listener>>>,
-    line_readers: Cell<usize>,
-    /// Each line reader that is at work has it locked for reading.
-    pause: RwLock<()>,
+    /// The first line that each line reader has yet to see.
+    line_readers: RefCell<Vec<Rc<Cell<u64>>>>,
     /// Something that kept the output unread may have passed.
     eased: Notify,
     closed: CancellationToken,
@@ -39,9 +38,10 @@ impl Watchers {
         Listening { watchers: Rc::clone(self), listener }
     }
 
-    pub(crate) fn read_lines(self: &Rc<Self>) -> LineReader {
-        self.line_readers.update(|count| count + 1);
-        LineReader(Rc::clone(self))
+    pub(crate) fn read_lines(self: &Rc<Self>, from: u64) -> LineReader {
+        let next = Rc::new(Cell::new(from));
+        self.line_readers.borrow_mut().push(Rc::clone(&next));
+        LineReader { watchers: Rc::clone(self), next }
     }
 
     /// A session that has ended is held up by nobody.
@@ -54,13 +54,12 @@ impl Watchers {
         self.eased.notified().await;
     }
 
-    pub(super) fn has_line_readers(&self) -> bool {
-        self.line_readers.get() > 0
+    pub(super) fn first_unread_line(&self) -> Option<u64> {
+        self.line_readers.borrow().iter().map(|next| next.get()).min()
     }
 
-    /// Waits until no line reader is at work.
-    pub(crate) async fn until_unpaused(&self) {
-        drop(self.pause.write().await);
+    pub(super) fn is_closed(&self) -> bool {
+        self.closed.is_cancelled()
     }
 
     pub(super) fn pass_output(&self, bytes: &[u8]) {
@@ -120,26 +119,25 @@ impl<L> Drop for Listening<L> {
     }
 }
 
-/// Must see each line before it can leave the history. Output is therefore shown in steps of at most
-/// [`LineReader::LINES_A_STEP`], or of the history's length, and the session tells of a change after each.
-pub(crate) struct LineReader(Rc<Watchers>);
+/// Must see each line, however short the history. Those that it has not are kept for it, and if they become many,
+/// the program's output waits.
+pub(crate) struct LineReader {
+    watchers: Rc<Watchers>,
+    next: Rc<Cell<u64>>,
+}
 
 impl LineReader {
-    pub(crate) const LINES_A_STEP: usize = 4096;
-
-    /// Keeps the next step from being taken while the result is held.
-    pub(crate) async fn pause_output(&self) -> RwLockReadGuard<'_, ()> {
-        self.0.pause.read().await
-    }
-
-    /// As [`Self::pause_output`], unless the next step is waiting already.
-    pub(crate) fn try_pause_output(&self) -> Option<RwLockReadGuard<'_, ()>> {
-        self.0.pause.try_read().ok()
+    /// It has no more need of the lines before this one.
+    pub(crate) fn go_on_from(&self, line: u64) {
+        if self.next.replace(line) != line {
+            self.watchers.eased.notify_one();
+        }
     }
 }
 
 impl Drop for LineReader {
     fn drop(&mut self) {
-        self.0.line_readers.update(|count| count - 1);
+        self.watchers.line_readers.borrow_mut().retain(|next| !Rc::ptr_eq(next, &self.next));
+        self.watchers.eased.notify_one();
     }
 }

@@ -11,7 +11,6 @@ use tokio::io::unix::AsyncFdReadyGuard;
 use tokio::task::spawn_local;
 
 use super::program::Program;
-use super::watchers::LineReader;
 use super::{Session, activity, decoding};
 use crate::activity::Sign;
 use crate::daemon::common::{memory, until};
@@ -24,8 +23,8 @@ use policy::Policy;
 const LAST_OUTPUT: usize = 256 << 10;
 /// Keeps a pump that fails at once, again and again, from taking the daemon's time.
 const RESTART_DELAY: Duration = Duration::from_millis(200);
-/// However short the history, a line reader is shown this many bytes in one step.
-const SHORTEST_STEP: usize = 64;
+/// Output waits while line readers keep more than this many bytes of history beyond its limit.
+const MAX_UNREAD: usize = 1 << 20;
 
 /// Moves the program's bytes until it has ended and all are on the screen. Returns its status.
 pub(crate) async fn run(session: &Rc<Session>) -> Option<i32> {
@@ -59,7 +58,7 @@ impl Pump {
         self.look_for_tidying();
         let mut ended = std::pin::pin!(program.process().ended());
         loop {
-            let may_read = session.watchers().allow_reading();
+            let may_read = self.keep_unread_lines() && session.watchers().allow_reading();
             let has_input = !program.input().is_empty();
             let is_blocked = has_input && !program.write_input();
             let paste_due = program.input().paste_due();
@@ -98,6 +97,7 @@ impl Pump {
         let last_key = self.session.services().last_key_elsewhere(self.session.id());
         let mut turn = self.policy.begin_turn(last_key, Instant::now());
         let mut is_ahead = self.policy.show_due().is_some();
+        self.keep_unread_lines();
         while turn.goes_on() {
             let length = self.read();
             if length > 0 {
@@ -134,10 +134,16 @@ impl Pump {
     /// In a flood, takes whole lines without showing them. Returns whether that was all there is to do.
     fn feed_ahead(&self) -> bool {
         let session = &self.session;
-        let is_ahead = !session.watchers().has_line_readers()
-            && session.live_screen().feed_ahead(&mut session.journal_mut());
+        let is_ahead = session.live_screen().feed_ahead(&mut session.journal_mut());
         self.checkpoint_if_wanted();
         is_ahead
+    }
+
+    /// Must come before any feeding, since a line reader may have begun. Returns whether there is room for more lines.
+    fn keep_unread_lines(&self) -> bool {
+        let watchers = self.session.watchers();
+        self.session.live_screen().keep_unread_lines(watchers.first_unread_line()) <= MAX_UNREAD
+            || watchers.is_closed()
     }
 
     fn checkpoint_if_wanted(&self) {
@@ -150,17 +156,14 @@ impl Pump {
     async fn show(&mut self) {
         let session = Rc::clone(&self.session);
         loop {
-            let is_read_by_line = session.watchers().has_line_readers();
-            let mut most = usize::MAX;
-            if is_read_by_line {
-                session.watchers().until_unpaused().await;
-                // A line takes at least a byte.
-                most = session.screen().history.limit().clamp(SHORTEST_STEP, LineReader::LINES_A_STEP);
+            while !self.keep_unread_lines() {
+                session.note_screen_changed();
+                session.watchers().until_eased().await;
             }
             // An update that was under way has ended if a dump has replaced the screen meanwhile.
             self.policy
                 .note_synchronizing(session.screen().state.modes.has(Mode::SYNCHRONIZED), Instant::now());
-            session.live_screen().feed_frame(&mut session.journal_mut(), most);
+            session.live_screen().feed_frame(&mut session.journal_mut());
             if session.screen().pictures.awaits_decoding() {
                 Box::pin(decoding::finish_picture(&session)).await;
             }
@@ -171,7 +174,7 @@ impl Pump {
             if session.journal_mut().unfed().is_empty() {
                 return self.publish(now);
             }
-            if is_read_by_line || self.policy.should_yield(now) {
+            if self.policy.should_yield(now) {
                 self.publish(now);
                 tokio::task::yield_now().await;
                 self.policy.note_yielded(Instant::now());
