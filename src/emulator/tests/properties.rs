@@ -44,6 +44,9 @@ fn flood_piece() -> impl Strategy<Value = String> {
         "\u{301}\u{302}",
         "é",
         "🚀",
+        "\x1b]8;id=1;http://a\x1b\\link\x1b]8;;\x07",
+        "\x1b]8;;http://b\x07",
+        "❤\u{fe0f}",
         "\x1b[K",
         "\x1b(B",
         "\x1b[38;2;1;2;3m",
@@ -155,7 +158,32 @@ proptest! {
     }
 
     #[test]
-    fn highlighted_text_in_spans_gives_what_a_byte_at_a_time_does(
+    fn jump_scrolling_builds_emoji_as_printing_does(
+        cols in 2..20usize,
+        mode in "\x1b\\[\\?2027[hl]",
+        pieces in prop::collection::vec(prop_oneof![
+            30 => "[a1画❤👩💻🇯🇵🏽\u{200d}\u{fe0e}\u{fe0f}\u{301}]{1,5}",
+            6 => Just("\r\n".to_owned()),
+            3 => "\t|\x1b\\[3[12]m|\x1b\\[38;2;1;2;3m|\x1b]8;;[ab]?\x07",
+            1 => Just("\u{200d}👩".repeat(10)),
+        ], 1..30),
+    ) {
+        let text = mode + &(pieces.concat() + "\r\n").repeat(20);
+        prop_assert!(floods_as_it_trickles(cols, text.as_bytes()));
+    }
+
+    #[test]
+    fn the_text_of_packed_rows_is_that_of_their_cells(size in testing::size(), output in testing::hostile(), lines in testing::lines()) {
+        let emulator = testing::emulate(size.cols, size.rows, [&output, lines.repeat(30).as_bytes()].concat());
+        let history = &emulator.screen().history;
+        let mut text = Vec::new();
+        history.push_kept_text(history.span(), &mut text);
+        let rows = history.rows_from(0).map(|row| row.text() + if row.is_wrapped() { "" } else { "\n" });
+        prop_assert_eq!(String::from_utf8(text).unwrap(), String::from_iter(rows));
+    }
+
+    #[test]
+    fn highlighted_text_gives_what_a_byte_at_a_time_does(
         cols in 2..60usize,
         pieces in prop::collection::vec(prop_oneof![
             20 => "\x1b\\[([345]8[;:]5[;:][12]?[0-9]{0,2}|[0-9]{0,2}([;:][0-9]{0,2}){0,3})m[a-c ]{0,18}",
