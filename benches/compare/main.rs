@@ -4,6 +4,7 @@
 //! `cargo bench --bench compare -- [SUITE]... [MULTIPLEXER]...`
 
 mod far_link;
+mod floods;
 mod judge;
 mod muxes;
 mod panes;
@@ -25,10 +26,11 @@ use std::time::{Duration, Instant};
 use muxes::{Mux, TOO_SLOW, keeps_sessions, race};
 use support::{Oracle, PATIENCE};
 use table::{Table, median};
-use workloads::{FLOODS, flood};
+use workloads::flood;
 
-const SUITES: [&str; 12] = [
+const SUITES: [&str; 14] = [
     "throughput",
+    "cpu",
     "wire",
     "latency",
     "interrupt",
@@ -38,19 +40,12 @@ const SUITES: [&str; 12] = [
     "far_link",
     "pictures",
     "web",
+    "scripting",
     "scale",
     "stall",
 ];
 /// Ends each workload; no workload holds it.
 const MARK: u8 = b'&';
-
-fn throughput(mux: &Mux, data: &[u8], wanted: &Oracle) -> f64 {
-    mux.home.write("data", data);
-    let mut terminal = mux.start("s", "cat data");
-    let time = race(&mut terminal, b'x', MARK);
-    judge::must_show(&mut terminal, wanted);
-    data.len() as f64 / time.as_secs_f64() / 1e6
-}
 
 fn echo(mux: &Mux, beside_flood: bool) -> Option<f64> {
     if beside_flood {
@@ -130,12 +125,13 @@ fn main() {
         eprintln!("{}", panic.payload_as_str().unwrap_or("").lines().next().unwrap_or(""))
     }));
     for suite in chosen(&SUITES) {
-        if ["far_link", "pictures", "web", "scale", "stall"].contains(&suite) {
+        if ["far_link", "pictures", "web", "scripting", "scale", "stall"].contains(&suite) {
             println!();
             match suite {
                 "far_link" => far_link::report(),
                 "pictures" => pictures::report(),
                 "web" => web::report(),
+                "scripting" => floods::report_scripting(),
                 "scale" => scale::report(),
                 _ => stall::report(&arguments),
             }
@@ -145,14 +141,8 @@ fn main() {
         let wanted = wanted.filter(|name| suite != "panes" || panes::SPLITTERS.contains(name));
         let table = Table::begin(suite, wanted.filter(|name| muxes::program(name).is_some()).collect());
         match suite {
-            "throughput" => {
-                for kind in FLOODS {
-                    let data = [flood(kind, 200_000), vec![MARK]].concat();
-                    let mut wanted = Oracle::new(120, 40);
-                    wanted.feed(&data);
-                    table.row(&format!("{kind}, MB/s"), 3, |mux| Some(throughput(mux, &data, &wanted)));
-                }
-            }
+            "throughput" => floods::report_throughput(&table),
+            "cpu" => floods::report_cpu(&table),
             "wire" => {
                 for (kind, frames) in wire::UPDATES.map(|kind| (kind, wire::frames(kind))) {
                     table.row(&format!("{kind}, bytes an update"), 1, |mux| {

@@ -140,16 +140,32 @@ impl Mux {
         terminal
     }
 
+    /// Its servers and clients, without the sessions' programs.
+    fn own_processes(&self) -> Vec<u64> {
+        let is_own = |pid: &u64| std::fs::read_link(format!("/proc/{pid}/exe")).ok() == program(self.name);
+        self.home.processes().into_iter().filter(is_own).collect()
+    }
+
+    /// What their living threads have used so far.
+    pub(crate) fn cpu_time(&self) -> Duration {
+        let threads =
+            |pid: u64| std::fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
+        let nanoseconds = |thread: std::fs::DirEntry| {
+            std::fs::read_to_string(thread.path().join("schedstat"))
+                .ok()?
+                .split(' ')
+                .next()?
+                .parse::<u64>()
+                .ok()
+        };
+        Duration::from_nanos(self.own_processes().into_iter().flat_map(threads).filter_map(nanoseconds).sum())
+    }
+
     /// The proportional set size of its own processes, and the whole of the files that they keep in memory.
     pub(crate) fn mebibytes(&self) -> f64 {
         let mut kibibytes = 0;
         let mut files = std::collections::HashMap::new();
-        for pid in self
-            .home
-            .processes()
-            .into_iter()
-            .filter(|pid| std::fs::read_link(format!("/proc/{pid}/exe")).ok() == program(self.name))
-        {
+        for pid in self.own_processes() {
             let rollup = std::fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).unwrap();
             let field = |name: &str| {
                 rollup

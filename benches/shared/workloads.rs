@@ -33,7 +33,24 @@ const FOREIGN: [&str; 12] = [
     "line",
 ];
 
-pub(crate) const FLOODS: [&str; 5] = ["plain", "colour", "unicode", "region", "fullscreen"];
+const EMOJI: [&str; 5] = ["✔\u{fe0f}", "👋🏾", "🇧🇷", "🧑\u{200d}🚀", "❌"];
+/// Where some scripts begin, and how many of their letters are used.
+const SCRIPTS: [(u32, usize); 5] = [(0x4e00, 3000), (0xac00, 2000), (0x3041, 80), (0x430, 32), (0x5d0, 27)];
+
+pub(crate) const FLOODS: [&str; 12] = [
+    "plain",
+    "colour",
+    "unicode",
+    "region",
+    "fullscreen",
+    "short",
+    "long",
+    "links",
+    "emoji",
+    "progress",
+    "direct",
+    "scripts",
+];
 
 pub(crate) struct Words(u64);
 
@@ -45,6 +62,17 @@ impl Words {
     pub(crate) fn below(&mut self, limit: usize) -> usize {
         self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (self.0 >> 33) as usize % limit
+    }
+
+    fn half_block(&mut self) -> String {
+        let mut color = || format!("2;{};{};{}", self.below(256), self.below(256), self.below(256));
+        format!("\x1b[38;{}m\x1b[48;{}m▄", color(), color())
+    }
+
+    fn in_any_script(&mut self) -> String {
+        let (first, count) = SCRIPTS[self.below(SCRIPTS.len())];
+        let letters = (0..2 + self.below(6)).filter_map(|_| char::from_u32(first + self.below(count) as u32));
+        letters.chain([' ']).collect()
     }
 
     pub(crate) fn line(&mut self, kind: &str, most: usize) -> String {
@@ -67,6 +95,26 @@ pub(crate) fn flood(kind: &str, lines: usize) -> Vec<u8> {
     };
     let line = |n: usize| match kind {
         "fullscreen" => format!("\x1b[{}H{}\x1b[K", n % 40 + 1, words.line("colour", 11)),
+        "short" => (0..12).map(|index| format!("{}\r\n", (12 * n + index) % 997)).collect(),
+        "long" => words.line(kind, 16) + if n % 25 == 24 { "\r\n" } else { " " },
+        "links" => format!(
+            "\x1b]8;;file:///src/{n}.c\x07\x1b[34msrc/{n}.c\x1b[m\x1b]8;;\x07 {}\r\n",
+            words.line(kind, 7)
+        ),
+        // Terminals differ on the widths of these, so the last screenful has none.
+        "emoji" if n + 40 < lines => {
+            format!("{} {}\r\n", EMOJI[words.below(EMOJI.len())], words.line(kind, 10))
+        }
+        "progress" if !n.is_multiple_of(8) => {
+            format!("\r\x1b[36m[{:<50}]\x1b[m {n}\x1b[K", "#".repeat(n % 50))
+        }
+        "progress" => format!("\r{}\x1b[K\r\n", words.line(kind, 12)),
+        "direct" => {
+            let start =
+                if n.is_multiple_of(50) { format!("\x1b[{}H", n / 50 % 40 + 1) } else { String::new() };
+            start + &words.half_block() + &words.half_block()
+        }
+        "scripts" => String::from_iter((0..5).map(|_| words.in_any_script())) + "\r\n",
         _ => format!("{n:07} {}\r\n", words.line(kind, 12)),
     };
     [start.to_owned()].into_iter().chain((0..lines).map(line)).collect::<String>().into()
