@@ -145,7 +145,8 @@ impl LocalEcho {
         } else {
             let has_control = self.keys.iter().take(taken).any(|key| key.edit.is_none());
             // The program may be halfway through drawing its answer.
-            if self.trust != Trust::Nothing && echo.settled < echo.taken && settled == 0 && !has_control {
+            let has_something_to_lose = taken > 0 || self.trust != Trust::Nothing;
+            if has_something_to_lose && echo.settled < echo.taken && settled == 0 && !has_control {
                 return;
             }
             self.keys.drain(..taken);

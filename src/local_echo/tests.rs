@@ -151,6 +151,13 @@ fn a_frame_in_the_middle_of_a_redraw_does_not_end_the_guessing() {
     assert_eq!(stage.row(), "|");
     stage.answer(0, "$ \x1b[32mab");
     assert_eq!(stage.row(), "$ abC|");
+
+    // Nor does it keep the guessing from beginning. vim hides its cursor while it draws.
+    let mut stage = Stage::new(EchoSetting::Auto, "");
+    stage.press(&["a", "b"]);
+    stage.answer(1, "\x1b[?25la");
+    stage.answer(0, "\x1b[?25h");
+    assert_eq!(stage.row(), "aB|");
 }
 
 #[test]
