@@ -110,6 +110,9 @@ pub(super) fn with_run(text: &[u8], room: usize, take: impl FnOnce(&Run<'_>)) ->
 fn measure<'a>(table: &mut Table, window: &'a [u8; Run::WINDOW], room: usize) -> Option<Run<'a>> {
     let at_most = |length: usize| !(u64::MAX << length);
     let four = |at: usize| window[at % WINDOW..].as_chunks().0[0];
+    if look_up(table, four(0)).2 == 0 {
+        return None;
+    }
     let mut masks = [0; 3];
     for (index, &piece) in window[..WINDOW].as_chunks().0.iter().enumerate() {
         for (mask, part) in masks.iter_mut().zip(classify(piece)) {
