@@ -19,6 +19,7 @@ use super::{Client, Error, Result};
 use crate::config::ConfigFile;
 use crate::os::{abstract_socket, paths, users};
 use crate::transport::launch;
+use crate::transport::socket::Socket;
 
 /// How long a daemon may take to appear when another client is starting it, or it is making its
 /// socket again.
@@ -27,7 +28,11 @@ const RETRY: Duration = Duration::from_millis(5);
 /// How long another user's daemon may take to list what it shares.
 const VISIT_TIME: Duration = Duration::from_secs(3);
 
-pub(crate) type Transport = Either<UnixStream, Join<ChildStdout, ChildStdin>>;
+pub(crate) type Transport = Either<Socket, Join<ChildStdout, ChildStdin>>;
+
+fn through_socket(stream: UnixStream) -> Result<Transport> {
+    Socket::new(stream).map(Either::Left).map_err(Error::other)
+}
 
 #[derive(Clone, Debug)]
 pub(super) enum Place {
@@ -244,7 +249,7 @@ impl Client {
             Place::Socket(_) => {
                 // A daemon that is being replaced drops the connections that it had accepted.
                 for _ in 0..5 {
-                    match Client::shake_hands(address, Either::Left(address.open(first).await?)).await {
+                    match Client::shake_hands(address, through_socket(address.open(first).await?)?).await {
                         Err(Error::Disconnected) => tokio::time::sleep(RETRY).await,
                         result => return result,
                     }
@@ -331,7 +336,8 @@ impl Client {
     /// Connects to one socket for guests, and lists what is shared there.
     async fn visit(address: &Address, name: &str, owner: u32) -> Result<Visit> {
         let stream = abstract_socket::connect(name).await.map_err(Error::other)?;
-        let mut client = Client::shake_hands(address, Either::Left(check_peer(stream, owner, name)?)).await?;
+        let mut client =
+            Client::shake_hands(address, through_socket(check_peer(stream, owner, name)?)?).await?;
         match client.exchange(Request::List, |_| Ok(())).await {
             Ok(Reply::Sessions { sessions }) => Ok((client, sessions)),
             _ => Ok((client, Vec::new())),

@@ -1,6 +1,7 @@
 //! What the daemon and the client both ask of a tty.
 
-use std::os::fd::AsFd;
+use std::io;
+use std::os::fd::{AsFd, OwnedFd};
 use std::time::{Duration, Instant};
 
 use scrmux_proto::Size;
@@ -21,9 +22,14 @@ pub(crate) fn cell_pixels(tty: impl AsFd) -> Option<(u16, u16)> {
 /// Waits until a tty may take more. It is watched only meanwhile, since every read at its other end
 /// wakes whoever watches it for room, and that would delay each key.
 pub(crate) async fn writable(tty: impl AsFd) {
+    copy_writable(tty.as_fd().try_clone_to_owned()).await
+}
+
+/// The same, for a copy of any descriptor.
+pub(crate) async fn copy_writable(copy: io::Result<OwnedFd>) {
     /// For when no descriptor is left to watch it with.
     const RETRY: Duration = Duration::from_millis(10);
-    match tty.as_fd().try_clone_to_owned().and_then(|copy| crate::os::sys::watch(copy, Interest::WRITABLE)) {
+    match copy.and_then(|copy| crate::os::sys::watch(copy, Interest::WRITABLE)) {
         Ok(copy) => _ = copy.writable().await,
         Err(_) => tokio::time::sleep(RETRY).await,
     }

@@ -14,11 +14,12 @@ use super::failure::{Fallible, failed, invalid};
 use super::memory;
 use super::peer::Peer;
 use crate::snapshot::{ColorPairs, DumpError, DumpFormat, MAX_DUMP, Snapshot};
+use crate::transport::socket::Socket;
 
 /// Requests read ahead while one is waiting, which is how a client's leaving is noticed.
 const READ_AHEAD: usize = 4;
 
-pub(crate) type Wire = crate::transport::wire::Wire<UnixStream, Request, Reply>;
+pub(crate) type Wire = crate::transport::wire::Wire<Socket, Request, Reply>;
 
 pub(crate) struct Connection {
     id: u64,
@@ -40,7 +41,7 @@ pub(crate) fn refuse(stream: &UnixStream, refusal: Failure) {
 }
 
 impl Connection {
-    pub(crate) fn new(id: u64, stream: UnixStream, peer: Peer) -> Connection {
+    pub(crate) fn new(id: u64, stream: Socket, peer: Peer) -> Connection {
         let wire = Wire::new(stream, HANDSHAKE_FRAME_LIMIT);
         Connection { id, peer, wire, upload: Some(Vec::new()), ahead: VecDeque::new(), reads_pictures: false }
     }

@@ -11,13 +11,18 @@ use super::requests::{self, Unfinished};
 use super::state::Server;
 use crate::daemon::common::{Connection, Peer, failed, invalid};
 use crate::daemon::{attach, watch};
+use crate::transport::socket::Socket;
 
 const HANDSHAKE_TIME: Duration = Duration::from_secs(5);
 /// A guest only sends keys and small requests.
 const GUEST_FRAME_LIMIT: usize = 64 << 10;
 
 pub(super) async fn serve(server: Rc<Server>, stream: UnixStream, peer: Peer) {
-    let mut connection = Connection::new(server.next_connection_id(), stream, peer);
+    let socket = match Socket::new(stream) {
+        Ok(socket) => socket,
+        Err(error) => return tracing::debug!(%error, uid = peer.uid, "cannot watch a connection"),
+    };
+    let mut connection = Connection::new(server.next_connection_id(), socket, peer);
     let ended = converse(&server, &mut connection).await;
     if let Err(error @ (CodecError::TooLong { .. } | CodecError::Malformed(_))) = ended {
         tracing::debug!(%error, uid = peer.uid, "closing a connection");
