@@ -4,9 +4,7 @@ use std::ops::Range;
 
 use scrmux_proto::Echo;
 
-use crate::screen::{
-    Attrs, Pos, Row, Screen, Style, Underline, char_width, has_disputed_width, is_emoji_part,
-};
+use crate::screen::{Pos, Row, Screen, Style, Underline, char_width, has_disputed_width, is_emoji_part};
 
 /// Stands in a copy of a terminal's screen for a cell that is not known. No frame holds it.
 pub(crate) const UNKNOWN_CELL: char = '\u{fffe}';
@@ -68,7 +66,7 @@ impl InputLine {
                 let width = sure_width(c)?;
                 self.check_plain(x..self.input_end + width)?;
                 let neighbor = self.row.style(self.row.cell(x.saturating_sub(1).max(self.cols.start)));
-                let mut style = Style { link: None, attrs: neighbor.attrs - Attrs::INVISIBLE, ..neighbor };
+                let mut style = Style { link: None, ..neighbor };
                 style.attrs.set_underline(Underline::Single);
                 self.input_end += width;
                 self.row.shift(x..self.input_end, width as isize, &style);

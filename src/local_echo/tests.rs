@@ -168,6 +168,12 @@ fn a_password_is_not_shown_whether_it_is_hidden_or_starred() {
     stage.press(&["s"]);
     assert_eq!(stage.row(), "$ a|");
 
+    let mut stage = Stage::new(EchoSetting::Always, "pin: \x1b[8m");
+    stage.press(&["a"]);
+    stage.answer(1, "a");
+    stage.press(&["\x7f", "b"]);
+    assert_eq!(stage.row(), "pin: a|");
+
     // Neither keys that cancel out, nor a star that is typed or erased, show that keys are echoed.
     let mut stage = Stage::new(EchoSetting::Always, "pin: ");
     for (keys, output) in [(&["s", "\x7f"][..], ""), (&["*"], "*"), (&["\x7f"], "\x08 \x08"), (&["e"], "*")] {

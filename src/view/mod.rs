@@ -25,7 +25,7 @@ use scrmux_proto::Position;
 
 use crate::refresh::{Cap, Caps, Display, Settings, SizeReliance};
 use crate::screen::{
-    Album, Anchor, Mode, MouseTracking, Pos, Rectangle, Rewrap, Row, Screen, Size, slot, text_width,
+    Album, Anchor, Attrs, Mode, MouseTracking, Pos, Rectangle, Rewrap, Row, Screen, Size, slot, text_width,
 };
 use compose::Viewport;
 pub(crate) use compose::shorten;
@@ -207,7 +207,8 @@ impl View {
     pub(crate) fn place_of_typing(&self, pane: u64, screen: &Screen) -> Option<(Pos, Range<usize>)> {
         let is_shown = self.overlay.is_none() && self.display.settings().modes.contains(Mode::CURSOR_VISIBLE);
         let has_picture = !screen.grid()[screen.state.cursor.pos.y].strips().is_empty();
-        let cursor = self.display.cursor().filter(|_| is_shown && !has_picture)?;
+        let is_concealed = screen.state.cursor.pen.attrs.contains(Attrs::INVISIBLE);
+        let cursor = self.display.cursor().filter(|_| is_shown && !has_picture && !is_concealed)?;
         let room = match &self.composite {
             Some(composite) => composite.geometry().area_of(pane)?.cols.clone(),
             None => 0..self.area().cols,
