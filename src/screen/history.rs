@@ -74,7 +74,7 @@ pub(crate) struct History {
     start: u64,
     end: u64,
     limit: usize,
-    /// The blocks from this line on stay when they expire, since somebody has yet to read them.
+    /// Somebody has yet to read the lines from here on, so their blocks stay when they expire.
     first_unread: Option<u64>,
     /// How often it was cleared, and at which line last, so that terminals can follow.
     pub clears: u64,
@@ -90,6 +90,9 @@ impl PartialEq for History {
 }
 
 impl History {
+    /// So many rows before an unread one are kept with it, for a text that goes on there.
+    pub(crate) const CONTEXT_ROWS: u64 = 64;
+
     pub(crate) fn new(limit: usize) -> History {
         let blocks = VecDeque::new();
         let open = Vec::new();
@@ -163,13 +166,14 @@ impl History {
         }
     }
 
+    /// Those that have expired are left out, so that no file gets them.
     pub(crate) fn blocks(&self) -> impl Iterator<Item = &Block> {
-        self.blocks.iter()
+        self.blocks.range(self.blocks_before(self.start)..)
     }
 
     /// The blocks, for changing how they are stored but not what they hold.
     pub(crate) fn blocks_mut(&mut self) -> impl Iterator<Item = &mut Block> {
-        self.blocks.iter_mut()
+        self.blocks.range_mut(self.blocks_before(self.start)..)
     }
 
     pub(crate) fn open(&self) -> &[u8] {
@@ -248,16 +252,24 @@ impl History {
     }
 
     fn drop_expired(&mut self) {
-        let first_kept = self.first_unread.map_or(self.start, |line| line.min(self.start));
+        let first_kept = self
+            .first_unread
+            .map_or(self.start, |line| line.saturating_sub(Self::CONTEXT_ROWS).min(self.start));
         while self.blocks.pop_front_if(|block| block.first + block.lines as u64 <= first_kept).is_some() {}
     }
 
-    /// Keeps the lines from this one on beyond the limit. Returns how many bytes that keeps now.
+    /// Keeps the lines from this one on beyond the limit. Returns about how many bytes of them have expired.
     pub(crate) fn keep_unread(&mut self, first_unread: Option<u64>) -> usize {
         self.first_unread = first_unread;
         self.drop_expired();
-        let expired = self.blocks.iter().take_while(|block| block.first + block.lines as u64 <= self.start);
-        expired.map(|block| block.packed_len).sum()
+        let expired = self.blocks.range(..self.blocks_before(self.start));
+        let unread = expired.skip(first_unread.map_or(0, |line| self.blocks_before(line)));
+        unread.map(|block| block.packed_len + size_of::<Block>()).sum()
+    }
+
+    /// How many blocks hold only earlier lines.
+    fn blocks_before(&self, line: u64) -> usize {
+        self.blocks.partition_point(|block| block.first + block.lines as u64 <= line)
     }
 
     /// The oldest line that can still be read. It may have expired.
@@ -271,17 +283,15 @@ impl History {
     }
 
     pub(crate) fn clear(&mut self) {
-        let end = self.end;
-        let clears = self.clears.wrapping_add(1);
-        *self = History {
-            open_first: end,
-            start: end,
-            end,
-            clears,
-            cleared_at: end,
-            first_unread: self.first_unread,
-            ..History::new(self.limit)
-        };
+        self.start = self.end;
+        self.clears = self.clears.wrapping_add(1);
+        self.cleared_at = self.end;
+        self.last_lines.clear();
+        if !self.open.is_empty() {
+            self.open.shrink_to_fit();
+            self.seal();
+        }
+        self.drop_expired();
     }
 
     /// The rows from line `from`, or from the oldest, to the newest.
@@ -291,8 +301,7 @@ impl History {
 
     /// The blocks that hold the lines from `from` on, and the number of the first line of each.
     fn packed_from(&self, from: u64) -> impl Iterator<Item = (u64, Cow<'_, [u8]>)> {
-        let skipped = self.blocks.partition_point(|block| block.first + block.lines as u64 <= from);
-        let sealed = self.blocks.range(skipped..).map(|block| (block.first, block.packed()));
+        let sealed = self.blocks.range(self.blocks_before(from)..).map(|block| (block.first, block.packed()));
         sealed.chain((from < self.end).then_some((self.open_first, Cow::Borrowed(&self.open[..]))))
     }
 
@@ -421,7 +430,14 @@ mod tests {
         history.push_kept_text(11..19_010, &mut text);
         assert!(str::from_utf8(&text).unwrap().lines().eq((1..19_000).map(|n| format!("line {n} 画面"))));
         assert!(history.keep_unread(Some(10)) > 4 * BLOCK_BYTES && history.rows_from(0).next().is_none());
-        assert_eq!((history.keep_unread(None), history.blocks().count()), (0, 0));
+        assert_eq!(history.blocks().count(), 0);
+
+        history.clear();
+        assert_eq!(history.kept_rows_from(10).count(), 20_000);
+        // What is kept only as context must not hold up the output, since no reading could free it.
+        assert_eq!(history.keep_unread(Some(history.end())), 0);
+        assert!(history.first_kept() <= history.end() - History::CONTEXT_ROWS);
+        assert_eq!((history.keep_unread(None), history.first_kept()), (0, history.end()));
     }
 
     #[test]

@@ -278,3 +278,22 @@ fn the_released_client_gets_the_text_of_a_screen_with_pictures() {
     home.run("dump s file");
     assert!(home.run("show file").starts_with("\n\n\nready"));
 }
+
+#[test]
+#[ignore = "needs root, sshd, and git to build the release"]
+fn as_root_nothing_is_guessed_ahead_of_the_released_daemon() {
+    let mut home = released_home();
+    let link = sshd::serve(&home, &format!("{}:/usr/bin:/bin", home.binary.parent().unwrap().display()));
+    home.start("s", "printf 'ready: '; exec cat");
+    home.configure("local_echo = 'always'");
+    home.binary = SCRMUX.into();
+    let mut terminal = home.open(&words("attach --host box s"));
+    terminal.expect("ready:");
+    terminal.received.clear();
+    for (key, shown) in [("a", "ready: a"), ("b", "ready: ab"), ("c", "ready: abc")] {
+        terminal.press(key);
+        terminal.expect(shown);
+    }
+    assert!(!terminal.was_sent("\x1b[4m"), "a guess is underlined");
+    link.cut();
+}

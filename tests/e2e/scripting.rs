@@ -127,14 +127,17 @@ fn wait_finds_text_that_wrapped_scrolled_away_or_came_before_it() {
 
 #[test]
 fn a_wait_sees_text_that_a_flood_pushes_out_of_the_history_at_once() {
-    let home = Home::new();
-    home.configure("history = 100");
-    home.write("flood", format!("{0}needle\n{0}", "\n".repeat(50_000)));
-    home.start("s", "read go; cat flood; exec cat");
-    let mut waiter = Raw::connect(&home).greeted();
-    waiter.send(json!({"type": "wait", "name": "s", "until": {"text": "needle"}}));
-    home.enter("s", "");
-    assert_eq!(waiter.receive(), Some(scrmux::proto::Reply::Ok));
+    for (history, goal) in [(100, "text"), (0, "text"), (0, "regex")] {
+        let home = Home::new();
+        home.configure(&format!("history = {history}"));
+        // It is several times what is kept for a wait. The history is cleared in it, and the program ends with it.
+        home.write("flood", format!("{0}needle\n{1}\x1b[3J{0}", "hay\n".repeat(400_000), "\n".repeat(30)));
+        home.start("s", "read go; cat flood");
+        let mut waiter = Raw::connect(&home).greeted();
+        waiter.send(json!({"type": "wait", "name": "s", "until": {goal: "needle"}}));
+        home.enter("s", "");
+        assert_eq!(waiter.receive(), Some(scrmux::proto::Reply::Ok), "{goal} with a history of {history}");
+    }
 }
 
 /// The command waits on a FIFO, so its output cannot have come while the test looks at its echo.

@@ -15,7 +15,7 @@ use super::text::{SearchContext, Text, may_match};
 use crate::daemon::common::{Connection, Fallible, deadline, failed, invalid, until};
 use crate::daemon::manager::Daemon;
 use crate::daemon::session::{LineReader, Session, activity};
-use crate::screen::Screen;
+use crate::screen::{History, Screen};
 use crate::snapshot::Snapshot;
 
 /// History is searched about this many cells at a time, and within these numbers of rows.
@@ -31,7 +31,7 @@ const VAST_SCREEN: usize = 128 << 10;
 /// How long a search that is under way may outlast the time-out, so that one of 0 still gets a look.
 const LAST_LOOK: Duration = Duration::from_secs(1);
 /// Rows searched again, so that a match may span turns.
-const OVERLAP: u64 = 64;
+const OVERLAP: u64 = History::CONTEXT_ROWS;
 
 async fn on_another_thread<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Fallible<T> {
     tokio::task::spawn_blocking(work).await.map_err(|error| failed(format!("the search failed: {error}")))
@@ -181,10 +181,11 @@ impl Search {
             let (began, was_over) = loop {
                 let began = (Instant::now(), is_over(session));
                 let (lines, is_last) = self.next_lines(&session.screen());
+                let searched = lines.end.min(session.screen().history.end());
                 if self.finds(target, lines).await? {
                     return Ok(Some(Reply::Ok));
                 }
-                self.reader.go_on_from(self.from);
+                self.reader.go_on_from(searched);
                 if is_last {
                     break began;
                 }

@@ -127,7 +127,7 @@ pub(crate) struct LineReader {
 }
 
 impl LineReader {
-    /// It has no more need of the lines before this one.
+    /// It has seen the lines before this one.
     pub(crate) fn go_on_from(&self, line: u64) {
         if self.next.replace(line) != line {
             self.watchers.eased.notify_one();
