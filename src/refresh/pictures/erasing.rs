@@ -49,8 +49,13 @@ fn would_misplace(display: &Display, scroll: &Scroll, y: usize) -> bool {
         return false;
     };
     let count = scroll.up.unsigned_abs();
+    // Between margins, kitty 0.26 moves no placement out of the last row, and drops one that it moves there.
+    let shuns_last_row = !graphics.paints_cells() && scroll.region.len() < display.size.rows;
+    let lowest = if scroll.up < 0 { y + count } else { y };
     if !scroll.region.contains(&y) {
         graphics.paints_cells()
+    } else if shuns_last_row && lowest + 1 == scroll.region.end {
+        true
     } else if scroll.up < 0 {
         graphics.is_xterm || y + count >= scroll.region.end
     } else {
