@@ -6,13 +6,7 @@ use std::cmp::Ordering;
 
 use super::line::InputLine;
 use crate::refresh::{Cap, Caps};
-use crate::screen::{Style, push_link, push_number, push_sgr};
-
-fn push_csi(out: &mut Vec<u8>, count: usize, last: u8) {
-    out.extend(b"\x1b[");
-    push_number(out, count);
-    out.push(last);
-}
+use crate::screen::{Style, push_csi, push_link, push_sgr};
 
 fn push_move(out: &mut Vec<u8>, from: usize, to: usize) {
     match to.cmp(&from) {

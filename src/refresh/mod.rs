@@ -301,11 +301,7 @@ impl Display {
 
     /// Appends `CSI count last`; a count of 1 goes without saying.
     fn csi(&mut self, count: usize, last: u8) {
-        self.out.extend(b"\x1b[");
-        if count != 1 {
-            crate::screen::push_number(&mut self.out, count);
-        }
-        self.out.push(last);
+        crate::screen::push_csi(&mut self.out, count, last);
     }
 }
 

@@ -45,7 +45,7 @@ pub(crate) use reflow::Rewrap;
 pub(crate) use resize::{Anchor, Renumbering, TextPos};
 pub(crate) use rgb::Rgb;
 pub(crate) use row::{Marks, Revision, Row};
-pub(crate) use sgr::{push_foreground, push_link, push_number, push_sgr};
+pub(crate) use sgr::{push_csi, push_foreground, push_link, push_number, push_sgr};
 pub(crate) use shell_marks::{ShellEvent, ShellMark};
 pub(crate) use state::{Charset, ConformanceLevel, Cursor, Margins, State, slot};
 pub(crate) use storage::{FileExtent, Storage};

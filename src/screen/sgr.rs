@@ -6,6 +6,16 @@ pub(crate) fn push_number(out: &mut Vec<u8>, number: usize) {
     out.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
 }
 
+/// Appends a sequence that takes one count, which is 1 if it is left out.
+#[inline]
+pub(crate) fn push_csi(out: &mut Vec<u8>, count: usize, last: u8) {
+    out.extend(b"\x1b[");
+    if count != 1 {
+        push_number(out, count);
+    }
+    out.push(last);
+}
+
 /// Appends the SGR that changes only the colour of text.
 pub(crate) fn push_foreground(out: &mut Vec<u8>, color: Color) {
     out.extend(b"\x1b[");
