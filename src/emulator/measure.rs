@@ -52,7 +52,7 @@ pub(super) fn string_prefix(bytes: &[u8]) -> usize {
 /// any that needs more than cells of its own. Zeros match nothing, so a new table takes no pages until it is used.
 type Known = [u32; 2];
 
-/// The Chinese characters, from U+4E00, and the Korean syllables, from U+AC00, then rarely meet.
+/// So many that the Chinese characters, from U+4E00, and the Korean syllables, from U+AC00, rarely share a place.
 const TABLE_BITS: u32 = 15;
 type Table = [Known; 1 << TABLE_BITS];
 

@@ -203,7 +203,7 @@ impl View {
     }
 
     /// After a frame: the terminal's cursor and the columns of its pane, if text may be written there and
-    /// taken away again. That would spoil a picture.
+    /// taken away again. It may not where that would spoil a picture, or show what the program conceals.
     pub(crate) fn place_of_typing(&self, pane: u64, screen: &Screen) -> Option<(Pos, Range<usize>)> {
         let is_shown = self.overlay.is_none() && self.display.settings().modes.contains(Mode::CURSOR_VISIBLE);
         let has_picture = !screen.grid()[screen.state.cursor.pos.y].strips().is_empty();
