@@ -5,6 +5,7 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus};
+use std::rc::Rc;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signal::{Signal, killpg};
@@ -17,7 +18,7 @@ use rustix::process::{PidfdFlags, WaitOptions, pidfd_open, waitpid};
 use rustix::pty::{OpenptFlags, ioctl_tiocgptpeer, openpt, unlockpt};
 use rustix::termios::{Winsize, tcsetwinsize};
 use tokio::io::Interest;
-use tokio::io::unix::{AsyncFd, AsyncFdReadyGuard};
+use tokio::io::unix::AsyncFd;
 
 use super::process::Process;
 use super::resources::Resources;
@@ -70,7 +71,7 @@ impl Spawned {
     pub(crate) fn watch(self) -> io::Result<PtyProcess> {
         let Spawned { child, master, slave } = self;
         let pid = child.id();
-        let watched = register(master).and_then(|master| Ok((master, watch(pid)?)));
+        let watched = without_blocking(master).and_then(|master| Ok((master, watch(pid)?)));
         let (master, pidfd) = watched.inspect_err(|_| end(child))?;
         let started = Process(pid).start_time().unwrap_or(0);
         Ok(PtyProcess {
@@ -105,9 +106,9 @@ fn watch(pid: u32) -> io::Result<AsyncFd<OwnedFd>> {
     sys::watch(pidfd_open(pid, PidfdFlags::empty())?, Interest::READABLE)
 }
 
-fn register(master: OwnedFd) -> io::Result<AsyncFd<OwnedFd>> {
+fn without_blocking(master: OwnedFd) -> io::Result<Rc<OwnedFd>> {
     nix::fcntl::fcntl(&master, nix::fcntl::FcntlArg::F_SETFL(nix::fcntl::OFlag::O_NONBLOCK))?;
-    sys::watch(master, Interest::READABLE)
+    Ok(Rc::new(master))
 }
 
 fn is_readable(file: impl AsFd) -> bool {
@@ -118,7 +119,7 @@ fn is_readable(file: impl AsFd) -> bool {
 pub(crate) struct PtyProcess {
     pid: u32,
     started: u64,
-    master: AsyncFd<OwnedFd>,
+    master: Rc<OwnedFd>,
     /// Kept open so that the master never hangs up while the process lives, whatever it closes.
     slave: OwnedFd,
     /// Readable once the process has ended; `None` if it had before we could watch it.
@@ -129,7 +130,7 @@ pub(crate) struct PtyProcess {
 
 impl AsFd for PtyProcess {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.master.get_ref().as_fd()
+        self.master.as_fd()
     }
 }
 
@@ -147,7 +148,7 @@ impl PtyProcess {
         Ok(PtyProcess {
             pid,
             started,
-            master: register(master)?,
+            master: without_blocking(master)?,
             slave,
             pidfd,
             command: WhileAsleep::default(),
@@ -187,9 +188,9 @@ impl PtyProcess {
         self.line_settings() & (LocalFlags::ICANON | LocalFlags::ECHO) == LocalFlags::ICANON
     }
 
-    /// Waits for output. The caller clears the guard when it has read all.
-    pub(crate) async fn readable(&self) -> io::Result<AsyncFdReadyGuard<'_, OwnedFd>> {
-        self.master.readable().await
+    /// There can be one such watch at a time.
+    pub(crate) fn watch_output(&self) -> io::Result<AsyncFd<Rc<OwnedFd>>> {
+        sys::watch_shared(Rc::clone(&self.master), Interest::READABLE)
     }
 
     pub(crate) fn has_unread_output(&self) -> bool {

@@ -6,6 +6,7 @@ use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
+use std::rc::Rc;
 
 use memmap2::{MmapMut, MmapOptions};
 use nix::libc;
@@ -192,6 +193,12 @@ pub(crate) fn receive_descriptor(
 pub(crate) fn watch<T: AsRawFd + Into<OwnedFd>>(fd: T, interest: Interest) -> io::Result<AsyncFd<T>> {
     // SAFETY: a type that converts into an `OwnedFd` owns its descriptor, which so stays open and
     // the same for as long as the `AsyncFd` owns it in turn.
+    Ok(unsafe { AsyncFd::register_with_interest(fd, interest) }?)
+}
+
+/// The same, for a descriptor that others go on using.
+pub(crate) fn watch_shared(fd: Rc<OwnedFd>, interest: Interest) -> io::Result<AsyncFd<Rc<OwnedFd>>> {
+    // SAFETY: nobody can close or replace what an `Rc` holds while the `AsyncFd` has a share in it.
     Ok(unsafe { AsyncFd::register_with_interest(fd, interest) }?)
 }
 

@@ -37,6 +37,7 @@ mod ssh;
 mod state_folder;
 mod support;
 mod systemd;
+mod trickles;
 mod turns;
 mod watch;
 mod web;

@@ -44,6 +44,8 @@ async fn converse(server: &Server, connection: &mut Connection) -> Result<(), Co
 
     let mut unfinished = Unfinished::default();
     while let Some(request) = connection.next_request().await? {
+        // This also has a client that never stops asking take turns with the others.
+        server.daemon().services.catch_up_on_output().await;
         let result = match (access::authorize(peer, &request), request) {
             (Err(refusal), _) => Err(refusal),
             (Ok(()), Request::Data { bytes }) => {
@@ -79,8 +81,6 @@ async fn converse(server: &Server, connection: &mut Connection) -> Result<(), Co
         if wire.is_congested() {
             wire.flush().await?;
         }
-        // A client that never stops asking takes turns with the others.
-        tokio::task::yield_now().await;
     }
     connection.wire().flush().await
 }

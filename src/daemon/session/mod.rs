@@ -236,6 +236,12 @@ impl Session {
         self.changes.subscribe()
     }
 
+    /// Whether a script or a recorder follows the output, and so cares when each piece comes.
+    fn is_followed(&self) -> bool {
+        let is_recorded = self.viewers.all().iter().any(|viewer| viewer.terminal().identity().is_recorder);
+        is_recorded || self.changes.receiver_count() > 0 || self.watchers.has_listeners()
+    }
+
     pub(crate) async fn until(&self, holds: impl Fn(&Session) -> bool) {
         _ = self.changes().wait_for(|()| holds(self)).await;
     }

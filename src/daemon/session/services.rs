@@ -39,6 +39,7 @@ pub(crate) struct Services {
     /// The latest call of each session, until it is taken.
     attention_calls: RefCell<BTreeMap<u64, AttentionCall>>,
     called: Notify,
+    output_wanted: Notify,
     /// The most bytes that each session's pictures may take.
     picture_limit: Cell<usize>,
 }
@@ -54,6 +55,7 @@ impl Services {
             roster: watch::Sender::new(()),
             attention_calls: RefCell::default(),
             called: Notify::new(),
+            output_wanted: Notify::new(),
             picture_limit: Cell::new(Pictures::USUAL_LIMIT),
         }
     }
@@ -117,6 +119,16 @@ impl Services {
     pub(crate) async fn take_attention_calls(&self) -> BTreeMap<u64, AttentionCall> {
         self.called.notified().await;
         self.attention_calls.take()
+    }
+
+    /// Has the pumps read the output that they have left for their next batch.
+    pub(crate) async fn catch_up_on_output(&self) {
+        self.output_wanted.notify_waiters();
+        tokio::task::yield_now().await;
+    }
+
+    pub(super) async fn until_output_is_wanted(&self) {
+        self.output_wanted.notified().await;
     }
 
     pub(super) fn note_key(&self, id: u64, now: Instant) {

@@ -58,6 +58,10 @@ impl Watchers {
         self.line_readers.borrow().iter().map(|next| next.get()).min()
     }
 
+    pub(super) fn has_listeners(&self) -> bool {
+        !self.listeners.borrow().is_empty()
+    }
+
     pub(super) fn is_closed(&self) -> bool {
         self.closed.is_cancelled()
     }

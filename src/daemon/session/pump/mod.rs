@@ -1,13 +1,14 @@
-//! Moving bytes between a program and its screen. [`Policy`] says when; this does the I/O.
+//! Moving bytes between a program and its screen. [`Policy`] and [`Trickle`] say when; this does the I/O.
 
 mod policy;
+mod trickle;
 
-use std::os::fd::OwnedFd;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use futures_util::future::OptionFuture;
 use scrmux_proto::EventKind;
-use tokio::io::unix::AsyncFdReadyGuard;
+use tokio::io::unix::AsyncFd;
 use tokio::task::spawn_local;
 
 use super::program::Program;
@@ -18,11 +19,12 @@ use crate::emulator::Effect;
 use crate::os::tty;
 use crate::screen::Mode;
 use policy::Policy;
+use trickle::Trickle;
 
 /// More than a pty can hold, so that nothing the program wrote before it ended is left unread.
 const LAST_OUTPUT: usize = 256 << 10;
 /// Keeps a pump that fails at once, again and again, from taking the daemon's time.
-const RESTART_DELAY: Duration = Duration::from_millis(200);
+const RETRY_DELAY: Duration = Duration::from_millis(200);
 /// Output waits while line readers keep more than this many bytes of history beyond its limit.
 const MAX_UNREAD: usize = 1 << 20;
 
@@ -33,11 +35,12 @@ pub(crate) async fn run(session: &Rc<Session>) -> Option<i32> {
             session: Rc::clone(session),
             program: session.program()?,
             policy: Policy::new(Instant::now()),
+            trickle: Trickle::default(),
         };
         // After a panic there must be another pump, or the program would stall for good.
         match spawn_local(pump.run()).await {
             Ok(status) => return status,
-            Err(_) => tokio::time::sleep(RESTART_DELAY).await,
+            Err(_) => tokio::time::sleep(RETRY_DELAY).await,
         }
     }
 }
@@ -46,6 +49,7 @@ struct Pump {
     session: Rc<Session>,
     program: Rc<Program>,
     policy: Policy,
+    trickle: Trickle,
 }
 
 impl Pump {
@@ -57,28 +61,42 @@ impl Pump {
         }
         self.look_for_tidying();
         let mut ended = std::pin::pin!(program.process().ended());
+        let mut watched = None;
         loop {
             let may_read = self.keep_unread_lines() && session.watchers().allow_reading();
             let has_input = !program.input().is_empty();
             let is_blocked = has_input && !program.write_input();
             let paste_due = program.input().paste_due();
+            // A pty that is watched wakes the daemon at each write, whether or not it is then read.
+            watched = match self.trickle.batch_due() {
+                Some(_) => None,
+                None => watched.or_else(|| program.process().watch_output().ok()),
+            };
+            let readable = OptionFuture::from(watched.as_ref().map(AsyncFd::readable));
+            // Between batches, what else is due waits for the next, and so needs no wake-up of its own.
+            let last_output = session.live_screen().last_output();
+            let with_batch =
+                |due: Option<Instant>| due.filter(|&due| watched.is_some() || due <= last_output);
+            let [settle_due, tidy_due] = [self.policy.settle_due(), self.policy.tidy_due()].map(with_batch);
+            let show_due = self.policy.show_due();
             tokio::select! {
                 biased;
                 () = &mut ended, if may_read => break,
                 () = tty::writable(&*program), if is_blocked => {}
-                Ok(ready) = program.process().readable(), if may_read => self.take_turn(ready).await,
+                Some(Ok(mut ready)) = readable, if may_read => self.take_turn(|| ready.clear_ready()).await,
+                () = self.until_batch(), if may_read && watched.is_none() => self.take_turn(|| ()).await,
                 () = program.until_input_waits() => self.policy.note_unsettled(Instant::now()),
                 () = session.watchers().until_eased() => {}
                 () = until(paste_due) => program.flush_input(),
-                () = until(self.policy.show_due()) => self.show().await,
-                () = until(self.policy.settle_due()) => {
+                () = until(show_due) => self.show().await,
+                () = until(settle_due) => {
                     self.policy.note_settled(Instant::now());
                     activity::settle(&session);
                     if self.policy.settle_due().is_none() {
                         program.process().remember_facts();
                     }
                 }
-                () = until(self.policy.tidy_due()) => self.tidy(),
+                () = until(tidy_due) => self.tidy(),
             }
         }
         let status = program.process().collect();
@@ -93,7 +111,34 @@ impl Pump {
         status
     }
 
-    async fn take_turn(&mut self, mut ready: AsyncFdReadyGuard<'_, OwnedFd>) {
+    /// Waits until a trickle's next batch is due, or somebody needs the screen as it is. A pty that the system refuses to
+    /// watch is read in this way too.
+    async fn until_batch(&mut self) {
+        let due = self.trickle.batch_due().unwrap_or_else(|| Instant::now() + RETRY_DELAY);
+        tokio::select! {
+            () = until(Some(due)) => return,
+            () = self.program.until_input_taken() => {}
+            () = self.session.services().until_output_is_wanted() => {}
+        }
+        self.trickle.end();
+    }
+
+    /// Whether output such as the last turn's may wait for a batch. It began at this line of the primary screen. On a
+    /// terminal only new lines may: anything else could be an animation.
+    fn may_batch(&self, first_line: u64) -> bool {
+        let session = &self.session;
+        let is_log = !session.screen().state.on_alternate && self.cursor_line() > first_line;
+        let is_typed_into = self.program.typed_at().is_some_and(|at| at.elapsed() < policy::TYPING);
+        (is_log || session.viewers().count() == 0) && !is_typed_into && !session.is_followed()
+    }
+
+    fn cursor_line(&self) -> u64 {
+        let screen = self.session.screen();
+        screen.history.end() + screen.primary_cursor().y as u64
+    }
+
+    async fn take_turn(&mut self, when_emptied: impl FnOnce()) {
+        let first_line = self.cursor_line();
         let last_key = self.session.services().last_key_elsewhere(self.session.id());
         let mut turn = self.policy.begin_turn(last_key, Instant::now());
         let mut is_ahead = self.policy.show_due().is_some();
@@ -108,10 +153,14 @@ impl Pump {
             }
         }
         if turn.has_emptied_pty() {
-            ready.clear_ready();
+            when_emptied();
         }
+        self.trickle.note_turn(turn.taken(), Instant::now());
         if self.policy.end_turn(&turn, is_ahead, Instant::now()) {
             self.show().await;
+        }
+        if turn.taken() > 0 && !self.may_batch(first_line) {
+            self.trickle.end();
         }
         self.look_for_tidying();
         if !turn.has_emptied_pty() {
@@ -186,7 +235,7 @@ impl Pump {
     }
 
     /// Passes on what the output so far has led to: answers, effects and the new screen.
-    fn publish(&self, now: Instant) {
+    fn publish(&mut self, now: Instant) {
         let session = &self.session;
         session.live_screen().note_output(now, self.policy.unfinished_until(), self.policy.is_flooding());
         let mut emulator = session.live_screen().edit();
@@ -196,6 +245,7 @@ impl Pump {
         if !replies.is_empty() {
             self.program.answer(&replies);
             session.journal_mut().note_answered();
+            self.trickle.end();
         }
         let signs = effects.iter().filter_map(activity::sign_of).collect();
         for effect in effects {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 const TURN: usize = 64 << 10;
 /// For this long after somebody has typed elsewhere, a turn is one read and nothing spins, so that no
 /// flood delays their echo.
-const TYPING: Duration = Duration::from_millis(500);
+pub(super) const TYPING: Duration = Duration::from_millis(500);
 /// So much output without a pause is a flood, whose next piece is worth spinning for: being put to sleep
 /// and woken for each costs more than emulating it.
 const FLOOD: usize = 16 << 10;
@@ -42,6 +42,10 @@ pub(super) struct Turn {
 impl Turn {
     pub(super) fn goes_on(&self) -> bool {
         !self.has_emptied_pty && self.taken < if self.others_type { 1 } else { TURN }
+    }
+
+    pub(super) fn taken(&self) -> usize {
+        self.taken
     }
 
     pub(super) fn has_emptied_pty(&self) -> bool {
