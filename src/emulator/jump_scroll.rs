@@ -6,7 +6,7 @@ use super::parser::{Csi, Parser, Perform, PicturePart};
 use super::placement::{CharKind, Fit, Joining, fit, joining, may_join, tab_stop};
 use super::sgr::select_graphic_rendition;
 use super::{Terminal, osc};
-use crate::screen::{Color, Marks, Mode, Packer, State, Style, printable_prefix};
+use crate::screen::{Color, Marks, Mode, Packer, State, Style, StyleId, printable_prefix};
 
 /// Rows that were jump-scrolled and are not on the screen yet.
 #[derive(Clone, Debug, Default)]
@@ -67,6 +67,27 @@ impl LinePacker<'_> {
         }
         self.use_pen();
         true
+    }
+
+    /// Takes the lines that `bytes` begin with which are each one row of unstyled ASCII, and returns their length. Most
+    /// floods hold nothing else, and the parser would cost several times as much as a short one.
+    #[inline]
+    fn take_plain_lines(&mut self, bytes: &[u8]) -> usize {
+        let mut rest = bytes;
+        let mut last = None;
+        let cols = self.state.size.cols;
+        if self.pen.inline() != Some(StyleId::DEFAULT) {
+            return 0;
+        }
+        while let (text, [b'\r', b'\n', after @ ..]) = rest.split_at(printable_prefix(rest))
+            && fit(0, text.len(), cols) == Fit::ThisRow
+        {
+            self.ends.push(self.packer.plain_row(text));
+            last = text.last().or(last);
+            rest = after;
+        }
+        self.last_char = last.copied().map(char::from).or(self.last_char);
+        bytes.len() - rest.len()
     }
 
     /// Fills the columns up to the next tab stop with blanks.
@@ -238,19 +259,10 @@ impl Terminal {
         let mut taken = 0;
         let whole = memchr::memrchr(b'\n', bytes).map_or(0, |last| last + 1);
         while taken < whole {
-            let line = &bytes[taken..];
-            let mut length = printable_prefix(line);
-            if length > 0 {
-                line_packer.text(&line[..length]);
-            }
-            // Most lines hold nothing else, and starting the parser costs as much as a short one.
-            if line[length..].starts_with(b"\r\n") {
-                line_packer.control(b'\r');
-                line_packer.control(b'\n');
-                length += 2;
-            } else {
-                length += parser.advance(&mut line_packer, &line[length..]);
-            }
+            taken += line_packer.take_plain_lines(&bytes[taken..]);
+            rows = line_packer.ends.len();
+            last_char = line_packer.last_char;
+            let length = parser.advance(&mut line_packer, &bytes[taken..whole]);
             if line_packer.failed
                 || !std::mem::take(&mut line_packer.line_ended)
                 || !parser.is_between_sequences()

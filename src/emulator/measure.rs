@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use wide::i8x16;
 
 use super::placement::CharKind;
-use crate::screen::{Run, printable_prefix};
+use crate::screen::{Run, printable_prefix, unprintable_mask};
 
 /// The bytes that are measured at once, one for each bit of a mask.
 const WINDOW: usize = 64;
@@ -13,10 +13,10 @@ const WINDOW: usize = 64;
 /// Masks of the bytes that are not printable ASCII, that are not ASCII, and that go on a character.
 #[inline]
 fn classify(bytes: [u8; 16]) -> [u64; 3] {
+    let special = unprintable_mask(bytes);
     let bytes = i8x16::from_array(bytes.map(u8::cast_signed));
-    let special = bytes.simd_lt(i8x16::splat(0x20)) | bytes.simd_eq(i8x16::splat(0x7f));
     let continuing = bytes.simd_lt(i8x16::splat(0xc0_u8.cast_signed()));
-    [special.to_bitmask().into(), bytes.to_bitmask().into(), continuing.to_bitmask().into()]
+    [special.into(), bytes.to_bitmask().into(), continuing.to_bitmask().into()]
 }
 
 /// Up to four decimal digits.
@@ -110,8 +110,14 @@ pub(super) fn with_run(text: &[u8], room: usize, take: impl FnOnce(&Run<'_>)) ->
 fn measure<'a>(table: &mut Table, window: &'a [u8; Run::WINDOW], room: usize) -> Option<Run<'a>> {
     let at_most = |length: usize| !(u64::MAX << length);
     let four = |at: usize| window[at % WINDOW..].as_chunks().0[0];
-    if look_up(table, four(0)).2 == 0 {
+    let (length, code, width) = look_up(table, four(0));
+    if width == 0 {
         return None;
+    }
+    // Where each cell has a colour of its own, each run is one character.
+    if window[length] < b' ' && length <= room {
+        let wide = at_most(length) * u64::from(width >> 1);
+        return Some(Run { window, length, columns: width as usize, wide, last: (0, char::from_u32(code)?) });
     }
     let mut masks = [0; 3];
     for (index, &piece) in window[..WINDOW].as_chunks().0.iter().enumerate() {

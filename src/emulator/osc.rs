@@ -16,8 +16,9 @@ fn split_command(text: &str) -> (&str, &str) {
 
 /// What the arguments of an OSC 8 make the pen's link.
 pub(super) fn link(arguments: &str) -> Option<Arc<Hyperlink>> {
-    let (parameters, uri) = arguments.split_once(';')?;
-    let id = parameters.split(':').find_map(|parameter| parameter.strip_prefix("id="));
+    // A pattern that is a set is searched for in line, which for so few bytes is quicker than a call of `memchr`.
+    let (parameters, uri) = arguments.split_once([';'])?;
+    let id = parameters.split([':']).find_map(|parameter| parameter.strip_prefix("id="));
     Hyperlink::new(id.unwrap_or(""), uri)
 }
 

@@ -3,13 +3,17 @@
 //!
 //! An `edge` is the column just past the last that can be written in.
 
+use std::cell::RefCell;
+use std::hash::BuildHasher;
+
+use rustc_hash::FxBuildHasher;
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
 
 use crate::screen::{MAX_GRAPHEME, State, char_width, fits_in_cell, is_emoji_part, is_spacing_mark};
 
 const PLACEHOLDER: char = '\u{10eeee}';
-const JOINER: char = '\u{200d}';
+const JOINER: &str = "\u{200d}";
 /// The arrows begin here. No character before them that has a width joins an emoji.
 const FIRST_SYMBOL: char = '\u{2190}';
 
@@ -66,22 +70,44 @@ pub(super) fn may_join(c: char, kind: CharKind) -> bool {
     kind.width() == 0 || c >= FIRST_SYMBOL
 }
 
-/// `before` is the text of that cell. Emoji are only built in the mode for graphemes.
+/// `before` is the UTF-8 of that cell. Emoji are only built in the mode for graphemes.
 #[inline]
-pub(super) fn joining(before: &str, is_wide: bool, c: char, kind: CharKind, by_graphemes: bool) -> Joining {
+pub(super) fn joining(before: &[u8], is_wide: bool, c: char, kind: CharKind, by_graphemes: bool) -> Joining {
     let may_be_emoji = match kind {
         CharKind::EmojiPart(_) => true,
         CharKind::Mark | CharKind::Placeholder => false,
-        CharKind::Base(_) => before.ends_with(JOINER),
+        CharKind::Base(_) => before.ends_with(JOINER.as_bytes()),
     };
     match kind.width() {
-        width if may_be_emoji && by_graphemes => joining_emoji(before, is_wide, c, width),
+        _ if may_be_emoji && by_graphemes => match remembered_joining(before, c, kind) {
+            Joining::Emoji { widens } => Joining::Emoji { widens: widens && !is_wide },
+            other => other,
+        },
         0 => Joining::Mark,
         _ => Joining::Apart,
     }
 }
 
-fn joining_emoji(before: &str, is_wide: bool, c: char, width: usize) -> Joining {
+/// [`joining_emoji`] takes ten times as long as printing, and a program uses the same few emoji again and again.
+fn remembered_joining(before: &[u8], c: char, kind: CharKind) -> Joining {
+    const PLACES: usize = 256;
+    type Known = (Box<[u8]>, char, Joining);
+    thread_local! {
+        static KNOWN: RefCell<Vec<Option<Known>>> = RefCell::new(vec![None; PLACES]);
+    }
+    KNOWN.with_borrow_mut(|known| match &mut known[FxBuildHasher.hash_one((before, c)) as usize % PLACES] {
+        Some((text, next, joining)) if *next == c && **text == *before => *joining,
+        place => {
+            let joining = joining_emoji(str::from_utf8(before).unwrap_or_default(), c, kind.width());
+            *place = Some((before.into(), c, joining));
+            joining
+        }
+    })
+}
+
+/// As if the cell before were narrow.
+#[cold]
+fn joining_emoji(before: &str, c: char, width: usize) -> Joining {
     let length = before.len() + c.len_utf8();
     if !fits_in_cell(length) {
         return if width == 0 { Joining::Emoji { widens: false } } else { Joining::Apart };
@@ -95,11 +121,7 @@ fn joining_emoji(before: &str, is_wide: bool, c: char, width: usize) -> Joining 
     let is_script = |c: char| c < FIRST_SYMBOL || is_spacing_mark(c) || c < '\u{1f000}' && c.is_alphabetic();
     let joins = width == 0
         || !text.starts_with(is_script) && !is_script(c) && text.graphemes(true).next() == Some(text);
-    if joins {
-        Joining::Emoji { widens: !is_wide && text.width() > before.width().max(1) }
-    } else {
-        Joining::Apart
-    }
+    if joins { Joining::Emoji { widens: text.width() > before.width().max(1) } } else { Joining::Apart }
 }
 
 /// Which row a character goes in, with autowrap on.

@@ -236,7 +236,7 @@ impl Terminal {
         let at = Pos { x: x - usize::from(row.cell(x).is_tail()), y };
         let cell = row.cell(at.x);
         let by_graphemes = self.screen.state.modes.has(Mode::GRAPHEMES);
-        match joining(row.text_of(cell, &mut [0; 4]), cell.is_wide(), c, kind, by_graphemes) {
+        match joining(row.text_of(cell, &mut [0; 4]).as_bytes(), cell.is_wide(), c, kind, by_graphemes) {
             Joining::Apart => return false,
             Joining::Mark if placeholder::add_mark(&mut self.screen, at, c) => {}
             Joining::Mark | Joining::Emoji { widens: false } => self.screen.grid_mut()[y].combine(at.x, c),

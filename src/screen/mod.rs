@@ -52,6 +52,7 @@ pub(crate) use storage::{FileExtent, Storage};
 pub(crate) use style::{Attrs, Color, Hyperlink, Style, StyleId, Underline, palette_rgb};
 pub(crate) use text::{
     MAX_GRAPHEME, Run, fits_in_cell, has_control, is_emoji_part, line_drawing, printable, printable_prefix,
+    unprintable_mask,
 };
 pub(crate) use theme::Theme;
 pub(crate) use unpack::unpack_all;

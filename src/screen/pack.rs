@@ -53,15 +53,27 @@ impl<'a> Packer<'a> {
     /// Returns where the row ends.
     #[inline]
     pub(crate) fn end_row(&mut self, marks: Marks) -> usize {
+        self.style = Some(StyleId::DEFAULT);
+        self.wide = false;
+        self.last_cell = None;
+        self.links.clear();
+        self.write_header(marks)
+    }
+
+    /// Makes a whole row of unstyled ASCII, if nothing has been added since the last. Returns where it ends.
+    #[inline]
+    pub(crate) fn plain_row(&mut self, text: &[u8]) -> usize {
+        self.out.extend_from_slice(text);
+        self.write_header(Marks::empty())
+    }
+
+    #[inline]
+    fn write_header(&mut self, marks: Marks) -> usize {
         let end = self.out.len();
         let header = ((end - self.start - HEADER) as u32) << 8 | u32::from(marks.bits());
         self.out[self.start..self.start + HEADER].copy_from_slice(&header.to_le_bytes());
         self.out.extend_from_slice(&[0; HEADER]);
         self.start = end;
-        self.style = Some(StyleId::DEFAULT);
-        self.wide = false;
-        self.last_cell = None;
-        self.links.clear();
         end
     }
 
@@ -150,10 +162,10 @@ impl<'a> Packer<'a> {
         })
     }
 
-    /// The text of the row's last cell, and whether that is wide.
+    /// The UTF-8 of the row's last cell, and whether that is wide.
     #[inline]
-    pub(crate) fn last_cell(&self) -> Option<(&str, bool)> {
-        Some((str::from_utf8(&self.out[self.last_text_place()?]).ok()?, self.wide))
+    pub(crate) fn last_cell(&self) -> Option<(&[u8], bool)> {
+        Some((&self.out[self.last_text_place()?], self.wide))
     }
 
     #[inline]

@@ -17,13 +17,19 @@ pub(crate) fn is_emoji_part(c: char) -> bool {
     matches!(c, '\u{200d}' | '\u{fe0e}' | '\u{fe0f}' | '\u{1f3fb}'..='\u{1f3ff}' | '\u{1f1e6}'..='\u{1f1ff}')
 }
 
+/// A bit for each byte that is not printable ASCII.
+#[inline]
+pub(crate) fn unprintable_mask(bytes: [u8; 16]) -> u32 {
+    let bytes = i8x16::from_array(bytes.map(u8::cast_signed));
+    (bytes.simd_lt(i8x16::splat(0x20)) | bytes.simd_eq(i8x16::splat(0x7f))).to_bitmask()
+}
+
 /// How many bytes at the start are printable ASCII.
 #[inline]
 pub(crate) fn printable_prefix(bytes: &[u8]) -> usize {
     let (pieces, rest) = bytes.as_chunks();
     for (index, piece) in pieces.iter().enumerate() {
-        let piece = i8x16::from_array(piece.map(u8::cast_signed));
-        let others = (piece.simd_lt(i8x16::splat(0x20)) | piece.simd_eq(i8x16::splat(0x7f))).to_bitmask();
+        let others = unprintable_mask(*piece);
         if others != 0 {
             return index * 16 + others.trailing_zeros() as usize;
         }
