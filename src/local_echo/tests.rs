@@ -225,6 +225,19 @@ fn guesses_stop_at_the_prompt_and_before_the_end_of_the_row() {
 }
 
 #[test]
+fn up_to_128_keys_are_guessed_at_once() {
+    let mut stage = Stage::trusting();
+    stage.press(&["b", "\x7f"].repeat(63));
+    stage.press(&["c", "d"]);
+    assert_eq!(stage.row(), "$ aCD|");
+    stage.press(&["e"]);
+    assert_eq!(stage.row(), "$ aCD|");
+    stage.answer(129, "cde");
+    stage.settle();
+    assert_eq!(stage.row(), "$ acde|");
+}
+
+#[test]
 fn a_quick_link_gets_guesses_only_if_they_are_always_wanted() {
     for (setting, shown) in [(EchoSetting::Auto, "$ a|"), (EchoSetting::Always, "$ aB|")] {
         let mut stage = Stage::new(setting, "$ ");

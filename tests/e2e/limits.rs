@@ -226,3 +226,29 @@ fn a_picture_has_10000_pixels_a_side_and_128_mib() {
     }
     home.expect_alive();
 }
+
+#[test]
+fn output_gets_a_mebibyte_ahead_of_a_slow_search_and_no_further() {
+    const LINE_BYTES: usize = 100;
+    let home = Capped::new();
+    home.configure("history = 0");
+    // No automaton of a sane size can follow the pattern through these.
+    let bits: String =
+        (0..20_000u32).map(|n| format!("{:016b}", n.wrapping_mul(2_654_435_761) >> 16)).collect();
+    home.write("slow", bits.replace('0', "a").replace('1', "b"));
+    let commands = format!("read go; cat slow; echo needle; exec seq -f %0{LINE_BYTES}.0f 999999999");
+    home.ok(&["new", "s", "-d", "--size", "120x40", "--", "sh", "-c", &commands]);
+    let mut waiter = Raw::connect(&home).greeted();
+    let regex = "a[ab]{600}[c-z]{9}|needle";
+    waiter.send(json!({"type": "wait", "name": "s", "until": {"regex": regex}}));
+    waiter.send(json!({"type": "capture", "name": "s"}));
+    home.enter("s", "");
+    assert_eq!(waiter.receive(), Some(Reply::Ok));
+    let Some(Reply::Data { bytes }) = waiter.receive() else { panic!("there is no capture") };
+    let ahead =
+        str::from_utf8(&bytes).unwrap().lines().next().unwrap().parse::<usize>().unwrap() * LINE_BYTES;
+    // The slow text counts too, and lines are kept in whole blocks.
+    assert!((512 << 10..2 << 20).contains(&ahead), "{ahead}");
+    home.run("kill s");
+    home.expect_alive();
+}
