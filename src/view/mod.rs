@@ -8,6 +8,7 @@ mod frame;
 mod graphics_probe;
 mod overlay;
 mod pace;
+mod primary;
 mod probe;
 mod resize;
 mod rewrap;
@@ -34,6 +35,7 @@ pub(crate) use feed::{Feed, MESSAGE_BUDGET};
 use frame::Frame;
 pub(crate) use overlay::{Browser, Choice, Details, Overlay, OverlayAction, Picker, Question};
 pub(crate) use pace::Pacer;
+use primary::PrimaryScreen;
 pub(crate) use probe::Probe;
 use resize::Drawn;
 pub(crate) use rewrap::SizeChange;
@@ -105,16 +107,7 @@ pub(crate) struct View {
     pub composite: Option<Composite>,
     options: ViewOptions,
     viewport: Viewport,
-    /// The terminal's primary screen shows the session's, not what was there before the attach.
-    owns_primary: bool,
-    /// Where the terminal's primary cursor was when it was last drawn.
-    primary_cursor: Pos,
-    /// It has been resized since, and is drawn even if it is then covered.
-    primary_is_stale: bool,
-    /// It has been emptied to lie under panes.
-    primary_is_blank: bool,
-    resized_while_hidden: bool,
-    primary_reliance: SizeReliance,
+    primary: PrimaryScreen,
     /// What goes into the scrollback between the lines of one session and those of the next.
     between_sessions: Vec<Row>,
     /// The pictures of those rows.
@@ -125,20 +118,14 @@ pub(crate) struct View {
 
 impl View {
     pub(crate) fn new(caps: Caps, size: Size, options: ViewOptions, follower: Follower) -> View {
-        let (viewport, primary_cursor) = Default::default();
         View {
             display: Display::new(caps, size),
             follower,
             overlay: None,
             composite: None,
             options,
-            viewport,
-            owns_primary: false,
-            primary_cursor,
-            primary_is_stale: false,
-            primary_is_blank: false,
-            resized_while_hidden: false,
-            primary_reliance: SizeReliance::None,
+            viewport: Viewport::default(),
+            primary: PrimaryScreen::default(),
             between_sessions: Vec::new(),
             last_album: Album::default(),
             tab_places: Vec::new(),
@@ -171,7 +158,7 @@ impl View {
         let rows = Viewport::default().fit(shown.grid(), shown.size(), self.display.size(), false);
         self.display
             .assume(&borrowed(&rows), shown.state.on_alternate && self.display.caps.has(Cap::ALTERNATE));
-        self.owns_primary = !self.display.on_alternate();
+        self.primary.is_ours = !self.display.on_alternate();
         if let Some(pos) = cursor {
             self.display.found_cursor(pos);
         }
@@ -329,12 +316,12 @@ impl View {
         let covered = self.is_covered();
         let alternate = switches && (covered || screen.state.on_alternate);
         // After a resize the scrollback catches up even under an overlay, or the next could not be followed.
-        let follows = !covered || self.primary_is_stale;
+        let follows = !covered || self.primary.is_stale;
         let mut leaving = if follows { self.leaving_rows(screen, allowance, now) } else { Vec::new() };
         // The primary screen is brought up to date before it is hidden, so that no line is lost.
         let is_behind = !covered && (!self.display.on_alternate() || !leaving.is_empty());
         let has_notice = !self.display.on_alternate() && self.display.settings().notice_at.is_some();
-        if alternate && (is_behind || has_notice || self.primary_is_stale) {
+        if alternate && (is_behind || has_notice || self.primary.is_stale) {
             self.draw_primary(screen, std::mem::take(&mut leaving), true);
         }
         self.display.set_alternate(alternate);
@@ -384,14 +371,14 @@ impl View {
     /// Goes to the alternate screen, and leaves the primary one empty. A resize then has nothing to push
     /// into the scrollback, where it would be again once a pane fills the terminal.
     fn hide_primary(&mut self) {
-        let is_ours = self.uses_primary() && (self.owns_primary || !self.display.on_alternate());
-        let is_ready = self.primary_is_blank && !self.primary_is_stale && self.between_sessions.is_empty();
+        let is_ours = self.uses_primary() && (self.primary.is_ours || !self.display.on_alternate());
+        let is_ready = self.primary.is_blank && !self.primary.is_stale && self.between_sessions.is_empty();
         if is_ours && !is_ready {
             self.display.set_alternate(false);
             let size = self.display.size();
             let leaving = Rewrap::new(self.between_sessions.drain(..), size.cols).collect();
             self.update(leaving, vec![Cow::Owned(Row::default()); size.rows], &[], Some(Pos::default()));
-            self.primary_is_blank = true;
+            self.primary.is_blank = true;
         }
         self.display.set_alternate(true);
     }
@@ -497,20 +484,12 @@ impl View {
     ) {
         let all: Vec<&Row> = leaving.iter().chain(borrowed(&rows)).collect();
         self.display.update(&all, panes, cursor);
-        let reliance = self.display.take_reliance();
-        if !self.display.on_alternate() {
-            self.owns_primary = true;
-            self.primary_cursor = cursor.unwrap_or_default().within(self.display.size());
-            self.primary_is_stale = false;
-            // Where there is no alternate screen, the panes themselves are drawn here.
-            self.primary_is_blank &= !self.display.caps.has(Cap::ALTERNATE);
-            self.primary_reliance = self.primary_reliance.max(reliance);
-        }
+        self.primary.note_update(&mut self.display, cursor);
     }
 
     /// How far what was drawn on the primary screen since the last call relies on the terminal's size.
     pub(crate) fn take_reliance(&mut self) -> SizeReliance {
-        std::mem::take(&mut self.primary_reliance)
+        self.primary.take_reliance()
     }
 
     /// Leaves the terminal in its default modes, on a new line below the session's primary screen.
@@ -538,7 +517,7 @@ impl View {
         self.display.apply(&Settings::default());
         self.display.set_alternate(false);
         self.display.rest();
-        self.display.scroll_away(usize::from(self.owns_primary));
+        self.display.scroll_away(usize::from(self.primary.is_ours));
         self.display.out.push(b'\r');
     }
 
@@ -558,11 +537,7 @@ impl View {
     /// Puts the terminal's primary screen in front if it is ours, so that its cursor can be asked for
     /// after a resize. Returns whether it is ours.
     pub(crate) fn uncover_primary(&mut self) -> bool {
-        if self.owns_primary && self.display.on_alternate() {
-            self.display.set_alternate(false);
-            self.resized_while_hidden = true;
-        }
-        self.owns_primary
+        self.primary.uncover(&mut self.display)
     }
 
     /// The terminal has been resized, and has reported its `cursor` since, if it can. Works out which text
@@ -579,8 +554,8 @@ impl View {
             return Anchor::Natural;
         }
         let follower = &self.follower;
-        let old_cursor = self.primary_cursor.within(self.display.size());
-        let was_hidden = std::mem::take(&mut self.resized_while_hidden);
+        let old_cursor = self.primary.cursor.within(self.display.size());
+        let was_hidden = self.primary.note_resize();
         let drawn = Drawn { display: &self.display, cursor: old_cursor, was_hidden, follower, screen };
         let cursor = cursor.filter(|_| drawn.cursor_is_with_its_text(family));
         let (top, is_exact) = match cursor {
@@ -592,7 +567,6 @@ impl View {
         self.follower.move_to(&screen.history, top.text, is_exact);
         self.display.resize(change.new);
         self.display.scroll_away(top.foreign_rows.min(change.new.rows));
-        self.primary_is_stale = true;
         if cursor.is_some() && !would_refill { Anchor::At(top.text) } else { Anchor::Natural }
     }
 }
