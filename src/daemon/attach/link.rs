@@ -23,11 +23,34 @@ pub(super) struct Link<'a> {
     /// The owner's terminal on this machine, to measure it, and to reset it if its client is killed.
     tty: Option<File>,
     /// What the client was last told.
-    told: Option<(Settings, bool, &'static [u8])>,
+    told: Option<ToUndo>,
     position: Option<Position>,
     /// For local echo: that of the last frame, and whether it is not what the client was last told.
     echo: Option<Echo>,
     has_new_echo: bool,
+}
+
+/// What the bytes that put a terminal back in order depend on.
+struct ToUndo {
+    settings: Settings,
+    is_on_alternate: bool,
+    for_pictures: &'static [u8],
+}
+
+impl ToUndo {
+    fn of(display: &Display) -> ToUndo {
+        ToUndo {
+            settings: display.settings().clone(),
+            is_on_alternate: display.on_alternate(),
+            for_pictures: display.gallery.undo_on_alternate(),
+        }
+    }
+
+    fn holds_for(&self, display: &Display) -> bool {
+        self.settings == *display.settings()
+            && self.is_on_alternate == display.on_alternate()
+            && self.for_pictures == display.gallery.undo_on_alternate()
+    }
 }
 
 fn open(tty: &Tty) -> Option<File> {
@@ -97,16 +120,10 @@ impl<'a> Link<'a> {
         if !std::mem::take(&mut self.has_new_echo) && bytes.is_empty() && !moved {
             return Ok(());
         }
-        let alternate = display.on_alternate();
         let mut last = Output::default().echo(self.echo.clone());
-        let for_pictures = display.gallery.undo_on_alternate();
-        if self
-            .told
-            .as_ref()
-            .is_none_or(|told| (&told.0, told.1, told.2) != (display.settings(), alternate, for_pictures))
-        {
-            last = last.undo(Some(display.undo().into())).alternate(alternate);
-            self.told = Some((display.settings().clone(), alternate, for_pictures));
+        if !self.told.as_ref().is_some_and(|told| told.holds_for(display)) {
+            last = last.undo(Some(display.undo().into())).alternate(display.on_alternate());
+            self.told = Some(ToUndo::of(display));
         }
         if moved {
             last.position = Some(position.clone());
