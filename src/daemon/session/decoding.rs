@@ -41,9 +41,9 @@ async fn until_ready_for_answers(session: &Session) {
 /// Decodes and shows the picture that the emulator has stopped at, if it has.
 pub(super) async fn finish_picture(session: &Session) {
     let screen = session.live_screen();
-    let Some(intake) = screen.edit().picture_to_decode() else { return };
+    let Some(intake) = screen.emulator().picture_to_decode() else { return };
     let replacements = screen.replacements();
-    if screen.edit().is_picture_a_query() {
+    if screen.emulator().is_picture_a_query() {
         until_ready_for_answers(session).await;
     }
     let decoded = match intake {

@@ -42,6 +42,10 @@ impl LiveScreen {
         Ref::map(self.emulator.borrow(), Emulator::screen)
     }
 
+    pub(super) fn emulator(&self) -> Ref<'_, Emulator> {
+        self.emulator.borrow()
+    }
+
     /// Scrolls in the lines that [`Self::get`] lacks. It is for a reader who will not look again.
     pub(crate) fn catch_up(&self) {
         let mut emulator = self.emulator.borrow_mut();
