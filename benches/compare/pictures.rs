@@ -19,7 +19,7 @@ const RUNS: u64 = 9;
 const CORNER: u32 = 100;
 
 /// Gradients with grain, which pack about as well as a photograph.
-fn photograph(seed: u64) -> Vec<u8> {
+pub(crate) fn photograph(seed: u64) -> Vec<u8> {
     let mut grain = noise(seed);
     png(WIDTH, HEIGHT, |x, y| {
         let [r, g, b] = grain(x, y).map(|level| level / 64);

@@ -6,6 +6,8 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use crate::muxes::{Mux, race};
+use crate::pictures::photograph;
+use crate::support::pictures::kitty;
 use crate::support::{DETACH, Home, Terminal, eventually, succeed, words};
 use crate::workloads::{Words, flood};
 
@@ -55,6 +57,8 @@ const LOADS: &[Load] = &[
     Load { title: "resizing a huge screen", prepare: huge_screen, run: resize },
     Load { title: "attaching to a long history", prepare: long_history, run: |home| attach(home, 80, 24) },
     Load { title: "attaching a huge terminal", prepare: huge_screen, run: |home| attach(home, 2000, 1000) },
+    Load { title: "decoding large pictures", prepare: write_pictures, run: |home| play(home, "240x80") },
+    Load { title: "those pictures, as half blocks", prepare: write_pictures, run: watch_flood },
     Load { title: "creating and killing 100 sessions", prepare: |_| {}, run: create_and_kill },
     Load {
         title: "killing a session with a long history",
@@ -69,6 +73,10 @@ fn write_lines(home: &Home) {
 
 fn write_fills(home: &Home) {
     home.write("data", "\x1b#8\x1b[2J".repeat(100));
+}
+
+fn write_pictures(home: &Home) {
+    home.write("data", (0..5).map(|seed| kitty("a=T,f=100,q=2", &photograph(seed))).collect::<String>());
 }
 
 const PLAYER: &str = "stty raw -echo; cat data; printf '\\r\\nplayed.'; : >played; exec cat >/dev/null";
