@@ -337,6 +337,24 @@ impl Window {
 }
 
 fn blank(row: &mut Row, span: std::ops::Range<usize>, options: &Options) {
-    row.unwrap();
+    row.end_line();
     row.fill(span, options.background, &options.background_style);
+}
+
+#[test]
+fn a_picture_goes_with_its_cells_and_a_window_that_has_one_is_recovered() {
+    use crate::testing::pictures::{RED, sixel};
+    let part = Snapshot::of(&crate::testing::emulate(4, 2, sixel(8, 6, RED)));
+    let mut screen = Screen::new(Size { cols: 8, rows: 4 }, 0);
+    let mut window = Window::over(&screen);
+    let curly = Attributes::default().attrs(["double_underline".to_owned(), "curly_underline".to_owned()]);
+    window.call(&Call::Attrset(curly), &mut screen).unwrap();
+    window.getwin(&part, 1, 1).unwrap();
+    window.call(&Call::Refresh, &mut screen).unwrap();
+    assert_eq!(screen.pictures.album.pictures().len(), 1);
+    let back = Window::from_stored(window.to_stored(), &screen).unwrap();
+    assert!(back.canvas.state.cursor.pen.attrs.names().eq(["curly_underline"]));
+    for window in [back, Window::over(&screen)] {
+        assert_eq!(window.canvas.pictures.album.pictures().len(), 1);
+    }
 }

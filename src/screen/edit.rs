@@ -101,7 +101,7 @@ impl Screen {
                 let cols = self.size().cols;
                 let grid = self.grid_mut();
                 if right == cols {
-                    grid[target].unwrap();
+                    grid[target].end_line();
                 }
                 let row = std::mem::take(&mut grid[source]);
                 grid[target].copy_from(left, &row, left..right);
@@ -147,7 +147,7 @@ impl Screen {
         for (y, row) in self.primary.rows_mut(0..used).enumerate() {
             if y + 1 == used {
                 // What is printed next does not go on from this row.
-                row.unwrap();
+                row.end_line();
             }
             self.history.note_pictures(row, self.history.end() + y as u64);
             pack(row, &mut packed);

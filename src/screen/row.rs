@@ -642,8 +642,9 @@ impl Row {
         self.marks |= Marks::WRAPPED;
     }
 
+    /// Records that the text does not go on in the next row.
     #[inline]
-    pub(crate) fn unwrap(&mut self) {
+    pub(crate) fn end_line(&mut self) {
         self.touch();
         self.marks -= Marks::WRAPPED;
     }

@@ -236,7 +236,7 @@ impl View {
             self.between_sessions.extend(screen.primary.iter().take(screen.primary.used_rows()).cloned());
             self.last_album = screen.pictures.album.clone();
             if let Some(last) = self.between_sessions.last_mut() {
-                last.unwrap();
+                last.end_line();
             }
         }
     }

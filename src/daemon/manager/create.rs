@@ -237,7 +237,7 @@ fn ready_for_a_shell(old: Screen) -> Snapshot {
     let below = screen.primary.used_rows();
     let rows = screen.size().rows;
     if below > 0 {
-        screen.primary[below - 1].unwrap();
+        screen.primary[below - 1].end_line();
     }
     screen.scroll_up(usize::from(below == rows));
     screen.state.cursor.pos.y = below.min(rows - 1);

@@ -204,17 +204,26 @@ impl Context<'_> {
         let mut y = corner.y;
         // Rows that a resize joined would have room for only one row of the picture.
         if let Some(above) = y.checked_sub(1) {
-            self.screen.grid_mut()[above].unwrap();
+            self.screen.grid_mut()[above].end_line();
         }
-        for row in tiles.rows {
-            if row > 0 {
+        let mut rows = tiles.rows;
+        while let Some(mut row) = rows.next() {
+            let margins = self.screen.state.margins;
+            if row > 0 && scrolls && y + 1 == margins.bottom && self.screen.has_side_margins() {
+                // Between side margins each scroll moves every cell, so those that are left are made as one.
+                let count = (rows.len() + 1).min(margins.bottom - margins.top);
+                *self.effort += self.screen.scroll_up(count);
+                row = rows.end - count;
+                rows.start = row + 1;
+                y = margins.bottom - count;
+            } else if row > 0 {
                 let Some(below) = self.row_below(y, scrolls) else { break };
                 y = below;
             }
             let strip = Strip { cols: corner.x..end, tile: Pos { x: 0, y: row }, projection, handle };
             let row = &mut self.screen.grid_mut()[y];
             *self.effort += row.cells().len() + row.strips().len();
-            row.unwrap();
+            row.end_line();
             if text == Text::Erased {
                 row.blank_text(strip.cols.clone());
             }

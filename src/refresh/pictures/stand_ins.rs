@@ -75,7 +75,7 @@ impl StandIns {
         let mut row = original.clone();
         row.take_strips();
         // Making the terminal wrap would print on the row's last cell.
-        row.unwrap();
+        row.end_line();
         for (strip, form) in original.strips_in(0..cols).zip(forms) {
             match (form, library.get(strip.projection.picture)) {
                 (Form::Picture, _) => {

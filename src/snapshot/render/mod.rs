@@ -24,7 +24,7 @@ pub(crate) fn render(
         let mut row = rows.next()?;
         let goes_on = join && row.is_wrapped() && rows.peek().is_some();
         if !goes_on && format != Format::Json {
-            row.unwrap();
+            row.end_line();
         }
         Some((row, goes_on))
     });

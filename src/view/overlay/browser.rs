@@ -429,7 +429,7 @@ impl Browser {
         }
         rows.resize_with(self.height, Row::default);
         if let Some(last) = rows.last_mut() {
-            last.unwrap();
+            last.end_line();
         }
 
         let prompt = format!("{}{}", if self.forward { '/' } else { '?' }, self.query);
