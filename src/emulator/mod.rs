@@ -175,6 +175,13 @@ impl Emulator {
         self.terminal.traits = traits;
     }
 
+    /// Becomes `other`, but for what it answers about itself and the terminal.
+    pub(crate) fn replace_with(&mut self, mut other: Emulator) {
+        other.terminal.traits = std::mem::take(&mut self.terminal.traits);
+        other.terminal.unit_id = self.terminal.unit_id;
+        *self = other;
+    }
+
     /// As [`Self::set_traits`], and tells a program that wants to know if the colours have changed.
     pub(crate) fn change_traits(&mut self, traits: TerminalTraits) {
         let old = std::mem::replace(&mut self.terminal.traits, traits);

@@ -14,7 +14,6 @@ pub(super) fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulato
     let result = catch_unwind(AssertUnwindSafe(|| feed(emulator))).ok();
     if result.is_none() {
         let mut screen = emulator.screen().clone();
-        let traits = emulator.traits().clone();
         screen.pictures.transfer = None;
         if screen.check().is_err() {
             screen = Screen {
@@ -23,8 +22,7 @@ pub(super) fn guarded<T>(emulator: &mut Emulator, feed: impl FnOnce(&mut Emulato
                 ..Screen::new(screen.state.size.clamped(), 0)
             };
         }
-        *emulator = Emulator::resume(screen, &[]);
-        emulator.set_traits(traits);
+        emulator.replace_with(Emulator::resume(screen, &[]));
     }
     result
 }
@@ -90,9 +88,11 @@ fn a_replay_has_all_output_once_wherever_the_checkpoints_fell_and_answers_only_w
 #[test]
 fn a_panic_while_feeding_costs_only_that_input() {
     let mut emulator = Emulator::new(crate::screen::Size { cols: 10, rows: 2 }, 10);
+    emulator.set_unit_id(7);
     emulator.feed(b"old\r\n\r\nkept\x1b[3");
     assert_eq!(guarded(&mut emulator, |_| -> () { panic!("a fault in the emulator") }), None);
-    emulator.feed(b"!");
+    emulator.feed(b"!\x1b[=c");
+    assert_eq!(emulator.take_replies(), b"\x1bP!|00000007\x1b\\");
     assert_eq!(emulator.screen().primary[1].text(), "kept!");
 
     guarded(&mut emulator, |emulator| {

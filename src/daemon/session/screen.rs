@@ -119,10 +119,8 @@ impl LiveScreen {
         self.replacements.get()
     }
 
-    pub(super) fn replace(&self, mut emulator: Emulator) {
-        emulator.set_traits(self.emulator.borrow().traits().clone());
-        emulator.set_unit_id(self.unit_id);
-        self.emulator.replace(emulator);
+    pub(super) fn replace(&self, emulator: Emulator) {
+        self.emulator.borrow_mut().replace_with(emulator);
         self.unfinished_until.set(None);
         self.replacements.update(|count| count + 1);
     }
