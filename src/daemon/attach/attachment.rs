@@ -184,6 +184,8 @@ impl<'a> Attachment<'a> {
             // A drag that goes on must not put off the end.
             Request::Resized { .. } if self.is_leaving() => {}
             Request::Resized { size } => {
+                // What was printed for the old size is to be emulated at it.
+                self.panes.focused().session().want_output();
                 let peer = self.panes.focused().viewer().terminal().identity().peer;
                 self.terminal.notice_size(terminal_size(size, peer), now);
             }

@@ -246,11 +246,10 @@ async fn watch(session: &Session, goal: &Until) -> Option<Reply> {
         let over = is_over(session);
         match *goal {
             Until::IdleMs(quiet) => {
-                quiet_at = session
-                    .live_screen()
-                    .last_output()
-                    .max(began)
-                    .checked_add(Duration::from_millis(quiet.min(1 << 40)));
+                // Output that is being held back is no quiet.
+                let is_held = session.program().is_some_and(|program| program.process().has_unread_output());
+                let last_output = if is_held { Instant::now() } else { session.live_screen().last_output() };
+                quiet_at = last_output.max(began).checked_add(Duration::from_millis(quiet.min(1 << 40)));
                 if over || quiet_at.is_some_and(|quiet_at| Instant::now() >= quiet_at) {
                     return Some(Reply::Ok);
                 }

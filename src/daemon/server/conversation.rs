@@ -45,7 +45,7 @@ async fn converse(server: &Server, connection: &mut Connection) -> Result<(), Co
     let mut unfinished = Unfinished::default();
     while let Some(request) = connection.next_request().await? {
         // This also has a client that never stops asking take turns with the others.
-        server.daemon().services.catch_up_on_output().await;
+        server.daemon().services.read_batches_now().await;
         let result = match (access::authorize(peer, &request), request) {
             (Err(refusal), _) => Err(refusal),
             (Ok(()), Request::Data { bytes }) => {

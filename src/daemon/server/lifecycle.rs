@@ -143,6 +143,7 @@ async fn shut_down(server: &Server) {
     let decisions =
         futures_util::future::join_all(lingering.iter().map(|session| ending::decide(daemon, session)));
     _ = tokio::time::timeout(DISK_TIME, decisions).await;
+    daemon.services.read_batches_now().await;
     if let Err(failure) = daemon.saved.flush().await {
         tracing::error!("shutting down all the same: {}", failure.message);
         // The state folder is what failed, so the note goes beside the socket.

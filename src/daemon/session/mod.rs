@@ -231,13 +231,13 @@ impl Session {
         Some(line)
     }
 
-    /// Is told of every change to the session from now on.
+    /// Is told of every change to the session from now on. Meanwhile no output waits for a batch.
     pub(crate) fn changes(&self) -> watch::Receiver<()> {
         self.changes.subscribe()
     }
 
     /// Whether a script or a recorder follows the output, and so cares when each piece comes.
-    fn is_followed(&self) -> bool {
+    fn is_awaited(&self) -> bool {
         let is_recorded = self.viewers.all().iter().any(|viewer| viewer.terminal().identity().is_recorder);
         is_recorded || self.changes.receiver_count() > 0 || self.watchers.has_listeners()
     }
@@ -249,6 +249,11 @@ impl Session {
     fn notify(&self) {
         self.changes.send_replace(());
         self.viewers.note_change();
+    }
+
+    /// Has output that was left for a batch read as soon as other tasks get a turn.
+    pub(crate) fn want_output(&self) {
+        self.services.want_output();
     }
 
     pub(crate) fn note_screen_changed(&self) {

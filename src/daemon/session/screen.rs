@@ -37,7 +37,8 @@ impl LiveScreen {
         }
     }
 
-    /// In a flood it may lack the lines of the last millisecond, which the pump is about to show.
+    /// In a flood it may lack the lines of the last millisecond, which the pump is about to show. In a trickle it
+    /// may lack a batch, except at the start of a request.
     pub(crate) fn get(&self) -> Ref<'_, Screen> {
         Ref::map(self.emulator.borrow(), Emulator::screen)
     }

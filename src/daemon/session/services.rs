@@ -121,9 +121,13 @@ impl Services {
         self.attention_calls.take()
     }
 
-    /// Has the pumps read the output that they have left for their next batch.
-    pub(crate) async fn catch_up_on_output(&self) {
+    pub(super) fn want_output(&self) {
         self.output_wanted.notify_waiters();
+    }
+
+    /// Has the pumps read the output that they have left for their next batch.
+    pub(crate) async fn read_batches_now(&self) {
+        self.want_output();
         tokio::task::yield_now().await;
     }
 

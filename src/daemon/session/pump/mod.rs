@@ -24,7 +24,9 @@ use trickle::Trickle;
 /// More than a pty can hold, so that nothing the program wrote before it ended is left unread.
 const LAST_OUTPUT: usize = 256 << 10;
 /// Keeps a pump that fails at once, again and again, from taking the daemon's time.
-const RETRY_DELAY: Duration = Duration::from_millis(200);
+const RESTART_DELAY: Duration = Duration::from_millis(200);
+/// How often a pty is read that the system refuses to watch.
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// Output waits while line readers keep more than this many bytes of history beyond its limit.
 const MAX_UNREAD: usize = 1 << 20;
 
@@ -40,7 +42,7 @@ pub(crate) async fn run(session: &Rc<Session>) -> Option<i32> {
         // After a panic there must be another pump, or the program would stall for good.
         match spawn_local(pump.run()).await {
             Ok(status) => return status,
-            Err(_) => tokio::time::sleep(RETRY_DELAY).await,
+            Err(_) => tokio::time::sleep(RESTART_DELAY).await,
         }
     }
 }
@@ -61,30 +63,39 @@ impl Pump {
         }
         self.look_for_tidying();
         let mut ended = std::pin::pin!(program.process().ended());
-        let mut watched = None;
+        let mut registration = None;
         loop {
             let may_read = self.keep_unread_lines() && session.watchers().allow_reading();
             let has_input = !program.input().is_empty();
             let is_blocked = has_input && !program.write_input();
             let paste_due = program.input().paste_due();
-            // A pty that is watched wakes the daemon at each write, whether or not it is then read.
-            watched = match self.trickle.batch_due() {
+            let batch_due = self.trickle.batch_due();
+            // A pty that is registered wakes the daemon at each write, whether or not it is then read.
+            registration = match batch_due {
                 Some(_) => None,
-                None => watched.or_else(|| program.process().watch_output().ok()),
+                None => registration.or_else(|| program.process().watch_output().ok()),
             };
-            let readable = OptionFuture::from(watched.as_ref().map(AsyncFd::readable));
-            // Between batches, what else is due waits for the next, and so needs no wake-up of its own.
-            let last_output = session.live_screen().last_output();
-            let with_batch =
-                |due: Option<Instant>| due.filter(|&due| watched.is_some() || due <= last_output);
-            let [settle_due, tidy_due] = [self.policy.settle_due(), self.policy.tidy_due()].map(with_batch);
+            let readable = OptionFuture::from(registration.as_ref().map(AsyncFd::readable));
+            // Between batches, only what was due by the last is done, so that it needs no wake-up of its own.
+            let last_batch = batch_due.map(|_| session.live_screen().last_output());
+            let [settle_due, tidy_due] = [self.policy.settle_due(), self.policy.tidy_due()]
+                .map(|due| due.filter(|&due| last_batch.is_none_or(|last| due <= last)));
             let show_due = self.policy.show_due();
             tokio::select! {
                 biased;
                 () = &mut ended, if may_read => break,
                 () = tty::writable(&*program), if is_blocked => {}
-                Some(Ok(mut ready)) = readable, if may_read => self.take_turn(|| ready.clear_ready()).await,
-                () = self.until_batch(), if may_read && watched.is_none() => self.take_turn(|| ()).await,
+                Some(Ok(mut ready)) = readable, if may_read => {
+                    let last_key = session.services().last_key_elsewhere(session.id());
+                    self.take_turn(last_key, || ready.clear_ready()).await;
+                }
+                () = self.until_batch(), if may_read && registration.is_none() => {
+                    // A request may be about to look, so the batch is read and shown whole.
+                    self.take_turn(None, || ()).await;
+                    if self.policy.show_due().is_some() {
+                        self.show().await;
+                    }
+                }
                 () = program.until_input_waits() => self.policy.note_unsettled(Instant::now()),
                 () = session.watchers().until_eased() => {}
                 () = until(paste_due) => program.flush_input(),
@@ -114,7 +125,7 @@ impl Pump {
     /// Waits until a trickle's next batch is due, or somebody needs the screen as it is. A pty that the system refuses to
     /// watch is read in this way too.
     async fn until_batch(&mut self) {
-        let due = self.trickle.batch_due().unwrap_or_else(|| Instant::now() + RETRY_DELAY);
+        let due = self.trickle.batch_due().unwrap_or_else(|| Instant::now() + POLL_INTERVAL);
         tokio::select! {
             () = until(Some(due)) => return,
             () = self.program.until_input_taken() => {}
@@ -129,7 +140,7 @@ impl Pump {
         let session = &self.session;
         let is_log = !session.screen().state.on_alternate && self.cursor_line() > first_line;
         let is_typed_into = self.program.typed_at().is_some_and(|at| at.elapsed() < policy::TYPING);
-        (is_log || session.viewers().count() == 0) && !is_typed_into && !session.is_followed()
+        (is_log || session.viewers().count() == 0) && !is_typed_into && !session.is_awaited()
     }
 
     fn cursor_line(&self) -> u64 {
@@ -137,10 +148,9 @@ impl Pump {
         screen.history.end() + screen.primary_cursor().y as u64
     }
 
-    async fn take_turn(&mut self, when_emptied: impl FnOnce()) {
+    async fn take_turn(&mut self, last_key_elsewhere: Option<Instant>, when_emptied: impl FnOnce()) {
         let first_line = self.cursor_line();
-        let last_key = self.session.services().last_key_elsewhere(self.session.id());
-        let mut turn = self.policy.begin_turn(last_key, Instant::now());
+        let mut turn = self.policy.begin_turn(last_key_elsewhere, Instant::now());
         let mut is_ahead = self.policy.show_due().is_some();
         self.keep_unread_lines();
         while turn.goes_on() {
@@ -247,7 +257,11 @@ impl Pump {
             session.journal_mut().note_answered();
             self.trickle.end();
         }
-        let signs = effects.iter().filter_map(activity::sign_of).collect();
+        let signs: Vec<Sign> = effects.iter().filter_map(activity::sign_of).collect();
+        // A report is put down to the job that has the terminal when it is read.
+        if !signs.is_empty() {
+            self.trickle.end();
+        }
         for effect in effects {
             match effect {
                 Effect::Title => {

@@ -11,25 +11,34 @@ const MAX_GAP: Duration = Duration::from_millis(25);
 /// How long output must have been steady. It bounds the share of its time that a program can lose, whose next burst or
 /// query has to wait for a batch.
 const MIN_AGE: Duration = Duration::from_millis(300);
-/// About what Linux holds ready for one read. With more than that, the program may soon have to wait for room.
+/// About what Linux holds ready for one read. With more than that, the program may soon have to wait for room. On
+/// average a trickle brings at most half of it.
 const MAX_BATCH: usize = 4000;
+
+#[derive(Clone, Copy)]
+struct Steady {
+    since: Instant,
+    read_at: Instant,
+    bytes: usize,
+}
 
 #[derive(Default)]
 pub(super) struct Trickle {
-    /// When the steady output began, and when it was last read.
-    steady: Option<(Instant, Instant)>,
+    steady: Option<Steady>,
 }
 
 impl Trickle {
     /// A turn has taken this many bytes.
     pub(super) fn note_turn(&mut self, taken: usize, now: Instant) {
         let is_batch = self.batch_due().is_some();
-        if taken > MAX_BATCH || taken == 0 && is_batch {
-            self.end();
-        } else if taken > 0 {
-            let going_on = self.steady.filter(|&(_, last)| is_batch || now - last <= MAX_GAP);
-            self.steady = Some((going_on.map_or(now, |(since, _)| since), now));
+        if taken == 0 && !is_batch {
+            return;
         }
+        let going_on = self.steady.filter(|steady| is_batch || now - steady.read_at <= MAX_GAP);
+        let (since, before) = going_on.map_or((now, 0), |steady| (steady.since, steady.bytes));
+        let batches = 1 + (now - since).div_duration_f64(BATCH_INTERVAL) as usize;
+        let is_thin = (1..=MAX_BATCH).contains(&taken) && before + taken <= batches * MAX_BATCH / 2;
+        self.steady = is_thin.then_some(Steady { since, read_at: now, bytes: before + taken });
     }
 
     pub(super) fn end(&mut self) {
@@ -38,7 +47,8 @@ impl Trickle {
 
     /// When to read next; `None` if each write is to be read at once.
     pub(super) fn batch_due(&self) -> Option<Instant> {
-        self.steady.filter(|&(since, last)| last - since >= MIN_AGE).map(|(_, last)| last + BATCH_INTERVAL)
+        let steady = self.steady.filter(|steady| steady.read_at - steady.since >= MIN_AGE)?;
+        Some(steady.read_at + BATCH_INTERVAL)
     }
 }
 
@@ -70,8 +80,8 @@ mod tests {
     }
 
     #[test]
-    fn writes_that_are_rare_or_large_are_each_read_at_once() {
-        for (gap, length) in [(26, 100), (10, MAX_BATCH + 1)] {
+    fn writes_that_are_rare_large_or_many_are_each_read_at_once() {
+        for (gap, length) in [(26, 100), (10, MAX_BATCH + 1), (1, 50)] {
             let times = (0..2000).step_by(gap);
             assert_eq!(reads(times.clone().map(|ms| (ms, length))), times.collect::<Vec<_>>());
         }
