@@ -29,7 +29,9 @@ impl Terminal {
     /// OSC 4, 5 and 10 to 19, and those a hundred higher that undo them.
     pub(super) fn color_command(&mut self, command: u16, arguments: &str, terminator: &str) {
         let slot_of = if command % 100 == 4 { indexed_slot } else { special_slot };
-        let mut parts = arguments.split(';');
+        /// Enough to name and to set each colour several times. Millions of questions would hold the daemon up.
+        const MAX_PARTS: usize = 2048;
+        let mut parts = arguments.split(';').take(MAX_PARTS);
         match command {
             4 | 5 => {
                 while let Some(number) = parts.next().and_then(|number| number.parse().ok())

@@ -21,6 +21,8 @@ struct LinePacker<'a> {
     state: &'a State,
     packer: Packer<'a>,
     ends: &'a mut Vec<usize>,
+    /// No row may end beyond this. Each repeats the link that is open, so a byte of output can take thousands.
+    max_end: usize,
     pen: Style,
     /// The pen has changed since the packer last heard of it.
     pen_changed: bool,
@@ -34,12 +36,17 @@ struct LinePacker<'a> {
 /// Beyond any column, so that nothing fits there, and small enough that adding a width cannot overflow.
 const RETURNED: usize = 1 << 30;
 
+/// Rows may take so many times the bytes of their output, as tabs do.
+const MAX_GROWTH: usize = 8;
+
 impl LinePacker<'_> {
     #[inline]
     fn end_row(&mut self, marks: Marks) {
         // The row that scrolls in would be filled with the background.
         self.failed |= self.pen.bg != Color::Default;
-        self.ends.push(self.packer.end_row(marks));
+        let end = self.packer.end_row(marks);
+        self.failed |= end > self.max_end;
+        self.ends.push(end);
         self.x = 0;
         self.pen_changed = true;
     }
@@ -53,7 +60,7 @@ impl LinePacker<'_> {
 
     /// Wraps if `width` more columns do not fit. Returns whether anything can be written.
     #[inline]
-    fn make_room(&mut self, width: usize) -> bool {
+    fn advance_to_fit(&mut self, width: usize) -> bool {
         if let Fit::NextRow { leaves_spacer } = fit(self.x, width, self.state.size.cols) {
             if self.x == RETURNED {
                 self.failed = true;
@@ -109,7 +116,7 @@ impl Perform for LinePacker<'_> {
     #[inline]
     fn text(&mut self, mut text: &[u8]) {
         self.last_char = text.last().copied().map(char::from);
-        while !text.is_empty() && self.make_room(1) {
+        while !text.is_empty() && self.advance_to_fit(1) {
             let now;
             (now, text) = text.split_at(text.len().min(self.state.size.cols - self.x));
             self.packer.ascii(now);
@@ -124,7 +131,7 @@ impl Perform for LinePacker<'_> {
         let by_graphemes = self.state.modes.has(Mode::GRAPHEMES);
         let before = may_join(c, kind).then(|| self.packer.last_cell()).flatten();
         match before.map_or(Joining::Apart, |(text, is_wide)| joining(text, is_wide, c, kind, by_graphemes)) {
-            Joining::Apart if kind.width() > 0 && self.make_room(kind.width()) => {
+            Joining::Apart if kind.width() > 0 && self.advance_to_fit(kind.width()) => {
                 self.packer.char(c, kind.width() == 2);
                 self.x += kind.width();
                 self.last_char = Some(c);
@@ -240,6 +247,7 @@ impl Terminal {
         let state = &self.screen.state;
         let JumpedRows { packed, ends } = &mut self.jumped;
         packed.reserve(bytes.len());
+        let start = packed.len();
         let mut rows = ends.len();
         let mut pen = state.cursor.pen.clone();
         let mut last_char = state.last_char;
@@ -248,6 +256,7 @@ impl Terminal {
             state,
             packer,
             ends,
+            max_end: start + MAX_GROWTH * bytes.len(),
             pen: pen.clone(),
             pen_changed: true,
             last_char,
@@ -274,6 +283,7 @@ impl Terminal {
             last_char = line_packer.last_char;
             pen.clone_from(&line_packer.pen);
         }
+        self.effort += (packed.len() - start).saturating_sub(2 * taken);
         ends.truncate(rows);
         packed.truncate(ends.last().copied().unwrap_or(0));
         self.screen.state.cursor.pen = pen;

@@ -316,10 +316,12 @@ impl Terminal {
 
     /// Queues an effect. A bell, a title or a colour query that is queued already is not queued again.
     fn raise(&mut self, effect: Effect) {
-        if !matches!(effect, Effect::Bell | Effect::Title | Effect::ColorQuery)
-            || !self.effects.contains(&effect)
-        {
-            self.effects.push(effect);
+        if matches!(effect, Effect::Bell | Effect::Title | Effect::ColorQuery) {
+            self.effort += self.effects.len();
+            if self.effects.contains(&effect) {
+                return;
+            }
         }
+        self.effects.push(effect);
     }
 }

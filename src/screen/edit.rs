@@ -50,11 +50,12 @@ impl Screen {
         let cols = self.state.size.cols;
         let pen = &self.state.cursor.pen;
         let history = &mut self.history;
+        let mut excess = 0;
         self.primary.scroll_up(top..bottom, count, |row| {
-            history.push(row);
+            excess += history.push(row).saturating_sub(size_of_val(row.cells()));
             row.reset(cols, pen);
         });
-        self.renewing(bottom - top, count)
+        excess + self.renewing(bottom - top, count)
     }
 
     /// Removes rows at `y`, and pulls up the rest of the region.

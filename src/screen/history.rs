@@ -191,11 +191,15 @@ impl History {
         self.open.shrink_to_fit();
     }
 
+    /// Returns how many bytes the row takes, which with a long link is far more than it has cells.
     #[inline]
-    pub(crate) fn push(&mut self, row: &Row) {
+    pub(crate) fn push(&mut self, row: &Row) -> usize {
         self.note_pictures(row, self.end);
+        let before = self.open.len();
         pack(row, &mut self.open);
+        let length = self.open.len() - before;
         self.count(1);
+        length
     }
 
     #[inline]

@@ -274,3 +274,17 @@ fn feeding_stops_at_the_end_of_a_synchronized_update() {
 fn the_printer_takes_output_until_it_is_switched_off() {
     assert_eq!(shown(&emulate(6, 1, "a\x1b[5ib\r\x1b[2J\x1b[4ic")), "ac");
 }
+
+#[test]
+fn a_turn_packs_few_lines_of_a_long_link_and_answers_few_questions() {
+    let link = format!("\x1b[4H\x1b]8;;{}\x07", "u".repeat(4096));
+    for (cols, piece) in [(80, "y\r\n"), (2, "yyy")] {
+        let mut emulator = emulate(cols, 4, &link);
+        emulator.feed_frame(format!("{}\r\n", piece.repeat(20_000)).as_bytes());
+        assert!(emulator.screen().history.end() < 2100, "{piece:?}: {}", emulator.screen().history.end());
+    }
+    let bells = format!("{}{}", "\x1b]133;A\x07".repeat(4000), "\x07".repeat(30_000));
+    assert!(emulate(80, 4, "").feed_frame(bells.as_bytes()) < 33_000);
+    let mut emulator = emulate(80, 4, format!("\x1b]4{}\x07", ";1;?".repeat(100_000)));
+    assert_eq!(emulator.take_replies().iter().filter(|&&byte| byte == 7).count(), 1024);
+}
