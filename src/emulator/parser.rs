@@ -6,7 +6,7 @@
 use super::measure::{leading_digits, string_prefix};
 use crate::screen::{Protocol, printable_prefix, push_number};
 
-/// The longest OSC or DCS string, in bytes; a longer one is dropped.
+/// The longest OSC string, in bytes; a longer one is dropped.
 pub(crate) const MAX_STRING: usize = 8 << 20;
 /// A DCS or an APC is a short query, or the header of a picture, whose data is passed on as it comes.
 const MAX_DCS: usize = 1024;

@@ -14,7 +14,7 @@ pub(super) const PNG_MAGIC: &[u8] = b"\x89PNG\r\n\x1a\n";
 pub(super) const JPEG_MAGIC: &[u8] = b"\xff\xd8\xff";
 
 pub(super) fn decode_png(bytes: &[u8]) -> Result<Pixels, Refusal> {
-    const CORRUPT: Refusal = Refusal::Corrupt("PNG");
+    const CORRUPT: Refusal = Refusal::CORRUPT_PNG;
     let mut decoder = png::Decoder::new(Cursor::new(bytes));
     decoder.set_transformations(png::Transformations::normalize_to_color8() | png::Transformations::ALPHA);
     // Both may be compressed, and so be far larger than the file.

@@ -24,6 +24,8 @@ pub(crate) const MAX_TRANSFER: usize = PictureInfo::MAX_DECODED / 2 * 3;
 pub(crate) enum Refusal {
     #[error("it is too large: a picture may have 10000 pixels a side, and 128 MiB when decoded")]
     TooLarge,
+    #[error("it would take too many cells")]
+    TooManyCells,
     #[error("there is no memory for it")]
     NoMemory,
     #[error("it has no pixels")]
@@ -38,6 +40,10 @@ pub(crate) enum Refusal {
     UnknownFormat,
     #[error("it could not be decoded")]
     Failed,
+}
+
+impl Refusal {
+    pub(crate) const CORRUPT_PNG: Refusal = Refusal::Corrupt("PNG");
 }
 
 fn check_size(width: u32, height: u32) -> Result<(), Refusal> {

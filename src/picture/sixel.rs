@@ -84,6 +84,7 @@ impl Sixel {
         let mut data = Vec::with_capacity(rest.len());
         let mut registers = 0;
         let mut rows_before_last_line = 0;
+        let mut last_sixel_end = 0;
         while let Some((&command, arguments)) = rest.split_first() {
             let before = std::mem::replace(&mut rest, arguments);
             match command {
@@ -112,6 +113,9 @@ impl Sixel {
                 _ => continue,
             }
             data.extend_from_slice(&before[..before.len() - rest.len()]);
+            if matches!(command, b'?'..=b'~' | b'!') {
+                last_sixel_end = data.len();
+            }
         }
 
         let (width, height) = extent.picture.size();
@@ -121,7 +125,9 @@ impl Sixel {
             return Err(CORRUPT);
         }
         // New lines at the end would only move a terminal's cursor, and might scroll.
-        data.truncate(data.iter().rposition(|byte| !b"-$".contains(byte)).map_or(0, |last| last + 1));
+        let mut ending = data.split_off(last_sixel_end);
+        ending.retain(|byte| !b"-$".contains(byte));
+        data.extend(ending);
         let parameters = format!("0;{}q", u8::from(background == 1));
         let body = [parameters.as_bytes(), format!("\"1;1;{width};{height}").as_bytes(), &data].concat();
         Ok(Sixel { body, data_start: parameters.len(), width, height, registers, rows_before_last_line })

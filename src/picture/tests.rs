@@ -118,3 +118,9 @@ fn a_projection_crops_scales_and_leaves_the_rest_transparent() {
     let upper = |x: usize| Thumbnail::of(&picture).halves(&projection, Pos { x, y: 0 });
     assert_eq!([0, 3, 4].map(upper), [[Some(Rgb(255, 0, 0)), None], [Some(Rgb(0, 0, 255)), None], [None; 2]]);
 }
+
+#[test]
+fn no_new_line_follows_the_last_sixel() {
+    let picture = decode(Content::Sixel, format!("q#0~{}#1;2;0;0;0-", "-".repeat(50)).as_bytes()).unwrap();
+    assert!(picture.bytes.unwrap().bytes().ends_with(b"#0~#1;2;0;0;0"));
+}

@@ -62,7 +62,7 @@ pub(super) fn finish(context: &mut Context<'_>, arguments: &str, picture: Pictur
     }
     let projection = context.project(&picture, size);
     if !projection.is_sound() {
-        return context.tell_of(Refusal::TooLarge);
+        return context.tell_of(Refusal::TooManyCells);
     }
     context.screen.pictures.album.add(picture);
     let moves_cursor = argument(arguments, "doNotMoveCursor") != Some("1");

@@ -115,11 +115,7 @@ fn project(command: &Command, info: &PictureInfo, cell: CellSize) -> Result<Proj
         };
     }
     let projection = Projection { picture: info.id, source, target, cell };
-    if projection.is_sound() {
-        Ok(projection)
-    } else {
-        Err(Failure::new("EINVAL", "it would take too many cells"))
-    }
+    if projection.is_sound() { Ok(projection) } else { Err(Refusal::TooManyCells.into()) }
 }
 
 fn place(context: &mut Context<'_>, command: &Command, info: &PictureInfo) -> Result<(), Failure> {

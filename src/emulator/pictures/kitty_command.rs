@@ -18,7 +18,7 @@ impl From<Refusal> for Failure {
             Refusal::TooMuchData => "EFBIG",
             Refusal::NoMemory => "ENOMEM",
             Refusal::CutShort => "ENODATA",
-            Refusal::Corrupt("PNG") | Refusal::UnknownFormat => "EBADPNG",
+            Refusal::CORRUPT_PNG | Refusal::UnknownFormat => "EBADPNG",
             _ => "EINVAL",
         };
         Failure(code, refusal.to_string())

@@ -2,7 +2,7 @@
 //! as it moves text. The pen's colours name the image and its placement, and up to three marks give the tile's
 //! row, its column and the top byte of the image's id.
 //!
-//! Each becomes a blank cell with a tile, so no terminal and no capture ever gets the character itself.
+//! Each that a program prints becomes a blank cell with a tile, so no terminal and no capture gets the character itself.
 
 use crate::screen::{Color, Handle, Names, OpenPlaceholder, Pos, Projection, Screen, Strip};
 

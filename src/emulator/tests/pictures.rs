@@ -210,7 +210,7 @@ fn bad_data_is_dropped_with_a_word_and_the_text_after_it_is_right() {
         (format!("{}\x18", &large[..100]), "cut short"),
         ("\x1bPq\"1;1;99999;99999~\x1b\\".into(), "too large"),
         (iterm("", b"GIF89a"), "neither"),
-        (iterm("height=20000;width=1;preserveAspectRatio=0", &file()), "too large"),
+        (iterm("height=20000;width=1;preserveAspectRatio=0", &file()), "too many cells"),
         ("\x1b]1337;File=inline=1:!!!!\x07".into(), "base64"),
     ] {
         let mut emulator = emulate(8, 4, format!("1{output}2"));
@@ -295,4 +295,16 @@ proptest! {
         after.chunks(3).for_each(|piece| interrupted.feed(piece));
         prop_assert!(interrupted == emulate(12, 6, &output));
     }
+}
+
+#[test]
+fn between_side_margins_a_tall_picture_scrolls_once() {
+    let mut emulator = emulate(8, 4, kitty("a=t,f=100,i=1", &file()));
+    emulator.feed(b"1\r\n2\x1b[?69h\x1b[2;7s\x1b[2;2Hx\x1b[3;2H");
+    let mut tall = emulator.clone();
+    emulator.feed(command("a=p,i=1,c=1,r=3").as_bytes());
+    assert_eq!(all_of(&emulator), "1x|2A| a| A");
+    tall.feed_frame(command("a=p,i=1,c=1,r=10000").as_bytes());
+    tall.decode_picture();
+    assert_eq!((all_of(&tall).as_str(), tall.effort() < 500), ("1A|2a| A| a", true));
 }
