@@ -41,16 +41,21 @@ fn style_of(attributes: &Attributes) -> Result<Style, String> {
         Some(scrmux_proto::Color::Named(name)) => name.parse(),
         _ => Ok(Color::Default),
     };
-    let attr = |name: &String| {
-        match name.as_str() {
+    let attr = |name: &String| match name.as_str() {
         "normal" => Ok(Attrs::empty()),
-        "underline" => Ok(Attrs::SINGLE_UNDERLINE),
         "standout" => Ok(Attrs::REVERSE),
-        _ => (Attrs::TABLE.iter().find(|(_, known, ..)| known == name).map(|&(attr, ..)| attr))
-            .ok_or_else(|| format!("{name:?} is no attribute: use bold, dim, italic, underline, blink, reverse, invis or strike")),
-    }
+        _ => Attrs::with_names().find(|(_, known)| known == name).map(|(attr, _)| attr).ok_or_else(|| {
+            let known = Vec::from_iter(Attrs::with_names().map(|(_, known)| known)).join(", ");
+            format!("{name:?} is no attribute: use {known}, standout or normal")
+        }),
     };
-    let attrs = attributes.attrs.iter().map(attr).collect::<Result<_, _>>()?;
+    let mut attrs = Attrs::empty();
+    for name in &attributes.attrs {
+        let attr = attr(name)?;
+        // The kinds of underline share their bits, and the last one named holds.
+        attrs.remove(if attr.intersects(Attrs::UNDERLINE) { Attrs::UNDERLINE } else { attr });
+        attrs |= attr;
+    }
     Ok(Style { fg: color(&attributes.fg)?, bg: color(&attributes.bg)?, attrs, ..Style::default() })
 }
 
@@ -81,14 +86,21 @@ impl Window {
     pub(crate) fn take_cells(&mut self, screen: &Screen) {
         self.canvas.primary = screen.grid().clone();
         self.canvas.state.cursor.pos = screen.state.cursor.pos;
+        self.canvas.adopt_pictures(&screen.pictures.album);
     }
 
+    /// Of its pictures, only those that the screen has too will come back.
     pub(crate) fn to_stored(&self) -> StoredWindow {
-        StoredWindow { canvas: StoredScreen::of(&self.canvas), options: self.options.clone() }
+        StoredWindow {
+            canvas: StoredScreen::of(&self.canvas).without_pictures(),
+            options: self.options.clone(),
+        }
     }
 
-    pub(crate) fn from_stored(stored: StoredWindow) -> Result<Window, String> {
-        Ok(Window { canvas: stored.canvas.into_screen(Vec::new(), Vec::new())?, options: stored.options })
+    pub(crate) fn from_stored(stored: StoredWindow, screen: &Screen) -> Result<Window, String> {
+        let mut canvas = stored.canvas.into_screen(Vec::new(), Vec::new())?;
+        canvas.adopt_pictures(&screen.pictures.album);
+        Ok(Window { canvas, options: stored.options })
     }
 
     pub(crate) fn canvas_mut(&mut self) -> &mut Screen {
@@ -175,6 +187,9 @@ impl Window {
             if shown != drawn {
                 *shown = drawn.clone();
             }
+        }
+        if !self.canvas.pictures.album.is_empty() {
+            screen.adopt_pictures(&self.canvas.pictures.album);
         }
         if screen.state.cursor.pos != self.cursor() {
             screen.state.cursor.pos = self.cursor();

@@ -121,6 +121,28 @@ impl Attrs {
         (Attrs::OVERLINE, "overline", 53, 55),
     ];
 
+    /// Each attribute and each kind of underline, by the name that it has in JSON and in curses calls.
+    pub(crate) fn with_names() -> impl Iterator<Item = (Attrs, &'static str)> {
+        let names =
+            ["underline", "double_underline", "curly_underline", "dotted_underline", "dashed_underline"];
+        let underlines = (1..).map(|number: u16| Attrs::from_bits_retain(number << 8)).zip(names);
+        Attrs::TABLE.into_iter().map(|(attr, name, ..)| (attr, name)).chain(underlines)
+    }
+
+    pub(crate) fn names(self) -> impl Iterator<Item = &'static str> {
+        let has = move |attr: Attrs| {
+            if attr.intersects(Attrs::UNDERLINE) {
+                attr.underline() == self.underline()
+            } else {
+                self.contains(attr)
+            }
+        };
+        Attrs::with_names()
+            .take_while(move |_| !self.is_empty())
+            .filter(move |&(attr, _)| has(attr))
+            .map(|(_, name)| name)
+    }
+
     pub(crate) fn underline(self) -> Underline {
         Underline::numbered(self.bits() >> 8 & 7)
     }

@@ -103,6 +103,10 @@ impl StoredScreen {
         }
     }
 
+    pub(crate) fn without_pictures(self) -> StoredScreen {
+        StoredScreen { pictures: None, ..self }
+    }
+
     /// How many bytes the blocks take when they are not compressed.
     pub(super) fn unpacked_blocks(&self) -> u64 {
         self.history.blocks.iter().fold(0, |sum, &(_, length, _)| sum.saturating_add(length as u64))

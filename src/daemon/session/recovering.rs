@@ -120,7 +120,7 @@ pub(crate) fn recover(
             Source::program(process)
         }
         None if meta.command.is_empty() => {
-            Source::canvas(window.and_then(|stored| Window::from_stored(stored).ok()))
+            Source::canvas(window.and_then(|stored| Window::from_stored(stored, emulator.screen()).ok()))
         }
         None => Source::Ended,
     };

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::screen::{Attrs, Color, Marks, Mode, Row, Screen, Style, Underline};
+use crate::screen::{Color, Marks, Mode, Row, Screen, Style};
 
 pub(super) const MODES: [(&str, Mode); 8] = [
     ("autowrap", Mode::AUTOWRAP),
@@ -41,27 +41,13 @@ fn color(color: Color) -> Value {
     }
 }
 
-pub(super) fn attribute_names(attrs: Attrs) -> impl Iterator<Item = &'static str> {
-    let underline = match attrs.underline() {
-        Underline::None => None,
-        Underline::Single => Some("underline"),
-        Underline::Double => Some("double_underline"),
-        Underline::Curly => Some("curly_underline"),
-        Underline::Dotted => Some("dotted_underline"),
-        Underline::Dashed => Some("dashed_underline"),
-    };
-    let named =
-        Attrs::TABLE.iter().filter(move |(attr, ..)| attrs.contains(*attr)).map(|(_, name, ..)| *name);
-    named.chain(underline)
-}
-
 /// Makes `ending` what closes the object of a cell in this style.
 fn end_cell(style: &Style, ending: &mut Vec<u8>) -> io::Result<()> {
     let keys = JsonStyle {
         fg: color(style.fg),
         bg: color(style.bg),
         underline_color: color(style.underline_color),
-        attrs: attribute_names(style.attrs).collect(),
+        attrs: style.attrs.names().collect(),
         link: style.link.as_ref().map(|link| &*link.uri),
     };
     ending.clear();

@@ -2,7 +2,7 @@
 
 use scrmux_proto::{Line, PicturePart, Span};
 
-use super::json::{MODES, attribute_names};
+use super::json::MODES;
 use crate::screen::{Album, Area, Cell, Color, Mode, MouseTracking, Projection, Row, State, Strip, StyleId};
 
 /// Past this many bytes of links a row goes without them. Two long ones in alternate cells would take megabytes.
@@ -63,7 +63,7 @@ pub(crate) fn line_of(row: &Row, album: &Album) -> Line {
         room_for_links -= link.as_ref().map_or(0, String::len);
         let span = Span::default().cells(run.len() as u16).marks(marks as u8).wide(is_wide).link(link);
         let span = span.fg(color(style.fg)).bg(color(style.bg)).underline_color(color(style.underline_color));
-        line.spans.push(span.attrs(Vec::from_iter(attribute_names(style.attrs).map(String::from))));
+        line.spans.push(span.attrs(Vec::from_iter(style.attrs.names().map(String::from))));
     }
     line.spans.pop_if(|last| *last == Span::default().cells(last.cells));
     line.pictures(Vec::from_iter(row.strips().iter().filter_map(|strip| part_of(strip, album))))
