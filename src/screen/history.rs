@@ -30,6 +30,10 @@ pub(crate) struct Block {
 }
 
 impl Block {
+    fn of(first: u64, lines: usize, packed: Vec<u8>) -> Block {
+        Block { first, lines, packed_len: packed.len(), compressed: false, storage: packed.into() }
+    }
+
     /// The bytes as they are stored.
     pub(crate) fn stored(&self) -> Cow<'_, [u8]> {
         self.storage.bytes()
@@ -166,7 +170,25 @@ impl History {
         }
     }
 
-    /// Those that have expired are left out, so that no file gets them.
+    /// Lets go of every line that has expired, also where later ones share its block, so that no file gets it.
+    pub(crate) fn erase_expired(&mut self) {
+        self.keep_unread(None);
+        let expired = self.start - self.first_kept();
+        let without_expired = |mut packed: &[u8]| {
+            (0..expired).for_each(|_| _ = split_row(&mut packed));
+            packed.to_vec()
+        };
+        match self.blocks.front_mut() {
+            _ if expired == 0 => {}
+            Some(block) => {
+                let lines = block.lines.saturating_sub(expired as usize);
+                *block = Block::of(self.start, lines, without_expired(&block.packed()));
+            }
+            None => (self.open, self.open_first) = (without_expired(&self.open), self.start),
+        }
+    }
+
+    /// Those whose lines have all expired are left out.
     pub(crate) fn blocks(&self) -> impl Iterator<Item = &Block> {
         self.blocks.range(self.blocks_before(self.start)..)
     }
@@ -210,7 +232,7 @@ impl History {
     }
 
     /// The pictures that its lines may show.
-    pub(super) fn pictures(&self) -> impl Iterator<Item = PictureId> {
+    pub(crate) fn pictures(&self) -> impl Iterator<Item = PictureId> {
         self.last_lines.iter().filter(|(_, line)| **line >= self.start).map(|(&id, _)| id)
     }
 
@@ -244,13 +266,7 @@ impl History {
     #[cold]
     fn seal(&mut self) {
         let bytes = std::mem::replace(&mut self.open, Vec::with_capacity(BLOCK_BYTES + 1024));
-        self.blocks.push_back(Block {
-            first: self.open_first,
-            lines: (self.end - self.open_first) as usize,
-            packed_len: bytes.len(),
-            compressed: false,
-            storage: bytes.into(),
-        });
+        self.blocks.push_back(Block::of(self.open_first, (self.end - self.open_first) as usize, bytes));
         self.open_first = self.end;
         self.drop_expired();
     }

@@ -32,6 +32,7 @@ struct Head {
 
 pub(super) fn write(snapshot: &Snapshot) -> Vec<u8> {
     let mut screen = snapshot.screen.clone();
+    screen.history.erase_expired();
     for block in screen.history.blocks_mut() {
         block.compress();
     }

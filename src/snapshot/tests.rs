@@ -248,3 +248,36 @@ fn a_dump_of_format_version_2_opens_whole() {
     }
     assert!(emulator == wanted && emulator.screen().pictures.album.pictures().len() == 4);
 }
+
+#[test]
+fn a_dump_holds_no_line_that_has_left_the_history() {
+    for (limit, lines) in [(0, 50), (10, 50), (10_000, 20_000)] {
+        let mut emulator = Emulator::new(Size { cols: 20, rows: 1 }, limit);
+        emulator.feed((0..lines).map(|n| format!("line {n}\r\n")).collect::<String>().as_bytes());
+        let history = read(&Snapshot::of(&emulator).to_bytes(DumpFormat::Native)).unwrap().screen.history;
+        assert!(history == emulator.screen().history);
+        assert_eq!(history.kept_rows_from(0).count(), limit);
+    }
+}
+
+#[test]
+fn json_has_each_cell_of_a_vast_line() {
+    let mut emulator = Emulator::new(Size { cols: 100, rows: 2 }, 10_000);
+    emulator.feed(format!("a\r\n{}\r\nb", "x".repeat(150_001)).as_bytes());
+    let json: serde_json::Value =
+        serde_json::from_str(&Snapshot::of(&emulator).render(Format::Json, true, true)).unwrap();
+    let lengths = |line: &serde_json::Value| {
+        (line["text"].as_str().unwrap().len(), line["cells"].as_array().unwrap().len())
+    };
+    assert!(json["lines"].as_array().unwrap().iter().map(lengths).eq([(1, 1), (150_001, 150_001), (1, 1)]));
+}
+
+#[test]
+fn a_page_holds_no_picture_that_no_row_shows() {
+    use crate::testing::pictures::{RED, kitty, png};
+    for (action, is_in_page) in [("t", false), ("T", true)] {
+        let picture = kitty(&format!("a={action},f=100,i=1"), &png(8, 8, |_, _| RED));
+        let emulator = crate::testing::emulate(8, 2, format!("{picture}\n\n\n"));
+        assert_eq!(Snapshot::of(&emulator).render(Format::Html, true, false).contains("base64"), is_in_page);
+    }
+}

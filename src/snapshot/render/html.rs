@@ -80,18 +80,13 @@ fn css(screen: &Screen, style: &Style) -> String {
     css
 }
 
-/// Each picture is in the page once, as the background of a class. With `history`, all may be seen.
+/// Each picture is in the page once, as the background of a class.
 fn write_pictures(screen: &Screen, history: bool, out: &mut impl Write) -> io::Result<()> {
     const MAX_FILE: usize = 16 << 20;
-    let shown: BTreeSet<_> =
-        screen.grid().iter().flat_map(Row::strips).map(|strip| strip.projection.picture).collect();
-    let mut pictures = screen
-        .pictures
-        .album
-        .pictures()
-        .iter()
-        .filter(|picture| history || shown.contains(&picture.info.id))
-        .peekable();
+    let on_screen = screen.grid().iter().flat_map(Row::strips).map(|strip| strip.projection.picture);
+    let shown: BTreeSet<_> = on_screen.chain(screen.history.pictures().filter(|_| history)).collect();
+    let album = screen.pictures.album.pictures();
+    let mut pictures = album.iter().filter(|picture| shown.contains(&picture.info.id)).peekable();
     if pictures.peek().is_none() {
         return Ok(());
     }

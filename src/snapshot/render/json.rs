@@ -18,6 +18,8 @@ pub(super) const MODES: [(&str, Mode); 8] = [
     ("bracketed_paste", Mode::BRACKETED_PASTE),
 ];
 
+const MAX_HELD: usize = 1 << 20;
+
 /// The keys of a cell after its text and its width.
 #[derive(Serialize)]
 struct JsonStyle<'a> {
@@ -114,16 +116,30 @@ pub(super) fn write(
     let mut cells = Vec::new();
     let mut ending = Vec::new();
     let mut separator = "";
+    // A line's text comes first, so its cells are held until its end. Those of a very long one go ahead.
+    let mut are_cells_ahead = false;
     for (row, goes_on) in rows {
         text += &row.text();
         prompt |= row.marks().contains(Marks::PROMPT);
+        if cells.len() > MAX_HELD && !row.content().iter().all(|cell| cell.is_spacer()) {
+            if !std::mem::replace(&mut are_cells_ahead, true) {
+                write!(out, r#"{separator}{{"cells":["#)?;
+            }
+            out.write_all(&std::mem::take(&mut cells))?;
+        }
         push_cells(&row, &mut cells, &mut ending)?;
         if !goes_on {
             let text = Value::from(std::mem::take(&mut text));
-            let wrapped = row.is_wrapped();
-            write!(out, r#"{separator}{{"text":{text},"wrapped":{wrapped},"prompt":{prompt},"cells":["#)?;
-            out.write_all(cells.strip_suffix(b",").unwrap_or_default())?;
-            out.write_all(b"]}")?;
+            let facts = format_args!(r#""text":{text},"wrapped":{},"prompt":{prompt}"#, row.is_wrapped());
+            let last_cells = cells.strip_suffix(b",").unwrap_or_default();
+            if std::mem::take(&mut are_cells_ahead) {
+                out.write_all(last_cells)?;
+                write!(out, "],{facts}}}")?;
+            } else {
+                write!(out, r#"{separator}{{{facts},"cells":["#)?;
+                out.write_all(last_cells)?;
+                out.write_all(b"]}")?;
+            }
             separator = ",";
             prompt = false;
             cells.clear();

@@ -1,6 +1,6 @@
 //! Rendering, dumping and drawing screens, and reading the keys of a blank one.
 
-use scrmux_proto::{Call, Capture, Dump, ErrorCode, Event, Failure, Reply, Restore};
+use scrmux_proto::{Call, Capture, Dump, ErrorCode, Event, Failure, Format, Reply, Restore};
 
 use crate::daemon::attach;
 use crate::daemon::common::{Connection, Fallible, deadline, failed, invalid, until};
@@ -34,7 +34,10 @@ pub(super) async fn capture(
 ) -> Fallible<()> {
     let snapshot = snapshot(daemon, &name, layout).await?;
     let size = snapshot.screen.size();
-    if history || size.cols * size.rows > SMALL_SCREEN || !snapshot.screen.pictures.album.is_empty() {
+    let is_large =
+        history || size.cols * size.rows > SMALL_SCREEN || !snapshot.screen.pictures.album.is_empty();
+    // JSON repeats a link for each of its cells.
+    if is_large || format == Format::Json {
         connection.stream(move |mut out| render(&snapshot.screen, format, history, join, &mut out)).await
     } else {
         connection.send_pieces(snapshot.render(format, history, join).as_bytes()).await
