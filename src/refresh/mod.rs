@@ -1,5 +1,5 @@
 //! The refresh optimizer: from what a terminal shows and what it should show, the fewest bytes that
-//! it can find. It does no I/O.
+//! it can find. Its only I/O is finding a terminal's terminfo entry.
 
 mod caps;
 mod database;

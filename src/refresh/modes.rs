@@ -81,7 +81,10 @@ impl Display {
         const SHORT_STRING: usize = 750;
         if self.caps.has(Cap::XTERM) && (sequence.len() <= SHORT_STRING || !self.caps.has(Cap::SHORT_STRINGS))
         {
-            self.out.extend(sequence.as_bytes());
+            // To a terminal without UTF-8, some of its bytes would be controls that end the string.
+            let is_readable = |c: char| self.caps.utf8 || c.is_ascii();
+            let readable = sequence.replace(|c: char| !is_readable(c), "?");
+            self.out.extend(readable.as_bytes());
         }
     }
 

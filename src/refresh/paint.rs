@@ -356,7 +356,8 @@ impl Display {
         self.move_over(Pos { x, y: job.y }, job.new);
         let mut buffer = [0; 4];
         let text = job.row.text_of(cell, &mut buffer);
-        if cell.ascii().is_some() || !self.caps.utf8 || !is_doubtful(job.row, x) {
+        let is_concealed = || self.caps.conceals(&job.row.style(cell));
+        if cell.ascii().is_some() || !self.caps.utf8 || !is_doubtful(job.row, x) || is_concealed() {
             self.push_cell(job.row, cell);
             return self.advance(job, end);
         }

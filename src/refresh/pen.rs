@@ -45,6 +45,9 @@ impl Caps {
             style.underline_color = Color::Default;
             style.link = None;
         }
+        if !self.utf8 {
+            style.link.take_if(|link| !link.uri.is_ascii() || !link.id.is_ascii());
+        }
         style
     }
 

@@ -303,3 +303,18 @@ fn a_vowel_sign_that_is_erased_leaves_a_terminal_that_gave_it_no_column() {
         assert_eq!(oracle.text(), shown);
     }
 }
+
+#[test]
+fn a_terminal_gets_no_text_that_it_cannot_read_or_cannot_conceal() {
+    let sent = |caps: Caps, output: &str| {
+        let mut display = Display::new(caps, Size { cols: 9, rows: 1 });
+        let emulator = testing::emulate(9, 1, output);
+        display.update(&[&emulator.screen().primary[0]], &[], None);
+        display.apply(&super::Settings::from(&emulator.screen().state));
+        String::from_utf8(display.out).unwrap()
+    };
+    let in_latin = sent(Caps { utf8: false, ..modern() }, "\x1b]2;“ě2J\x07\x1b]8;;file:///ě\x07link");
+    assert!(in_latin.is_ascii() && in_latin.contains("\x1b]2;??2J\x07") && in_latin.contains("link"));
+    let cannot_conceal = Caps { flags: modern().flags - Cap::INVISIBLE, ..modern() };
+    assert!(sent(cannot_conceal, "\x1b[8m✔\u{fe0f}☰").is_ascii());
+}
