@@ -53,6 +53,8 @@ pub(crate) struct Browser {
     /// While the query is typed: the top row and the cursor to go back to.
     typing: Option<(Place, Point)>,
     search: Option<Search>,
+    /// Keys that came during it, and are meant for where it ends.
+    typed_ahead: Vec<Key>,
     copying: Option<Copying>,
     message: &'static str,
     /// Where the mouse's button went down, while it is down.
@@ -77,6 +79,7 @@ impl Browser {
             forward: false,
             typing: None,
             search: None,
+            typed_ahead: Vec::new(),
             copying: None,
             message: "",
             pressed_at: None,
@@ -118,6 +121,10 @@ impl Browser {
     /// From now on all keys are its own.
     pub(crate) fn take_keys(&mut self) {
         self.is_a_glance = false;
+    }
+
+    pub(crate) fn is_a_glance(&self) -> bool {
+        self.is_a_glance
     }
 
     /// Whether this key closes it and goes to the program.
@@ -181,17 +188,39 @@ impl Browser {
     }
 
     pub(super) fn key(&mut self, key: Key) -> OverlayAction {
+        const MAX_TYPED_AHEAD: usize = 256;
+        let is_searching = self.typing.is_none() && self.search.is_some();
+        if !is_searching && self.typed_ahead.is_empty() {
+            return self.act_on(key);
+        }
         let name = key.to_string();
-        let page = self.height as isize;
-        if let Some(origin) = self.typing {
-            self.type_query(key, &name, origin);
-            return OverlayAction::Stay;
+        if matches!(name.as_str(), "Escape" | "C-c") || name == "q" && !self.may_type_query() {
+            self.typed_ahead.clear();
+            return self.act_on(key);
         }
         // The same search again would only begin from the same place.
         let repeats = |search: &Search| {
             search.kind == SearchKind::Text && search.forward == (self.forward == (name == "n"))
         };
-        if matches!(name.as_str(), "n" | "N") && self.search.as_ref().is_some_and(repeats) {
+        let is_repeat = matches!(name.as_str(), "n" | "N")
+            && self.typed_ahead.is_empty()
+            && self.search.as_ref().is_some_and(repeats);
+        if !is_repeat && self.typed_ahead.len() < MAX_TYPED_AHEAD {
+            self.typed_ahead.push(key);
+        }
+        OverlayAction::Stay
+    }
+
+    /// Whether the next key could be a letter of a query, once those before it have been acted on.
+    fn may_type_query(&self) -> bool {
+        self.typing.is_some() || self.typed_ahead.iter().any(|key| matches!(key.text(), Some('/' | '?')))
+    }
+
+    fn act_on(&mut self, key: Key) -> OverlayAction {
+        let name = key.to_string();
+        let page = self.height as isize;
+        if let Some(origin) = self.typing {
+            self.type_query(key, &name, origin);
             return OverlayAction::Stay;
         }
         self.search = None;
@@ -287,7 +316,7 @@ impl Browser {
     }
 
     pub(crate) fn is_busy(&self) -> bool {
-        self.search.is_some() || self.is_copying()
+        self.search.is_some() || !self.typed_ahead.is_empty() || self.is_copying()
     }
 
     pub(super) fn is_copying(&self) -> bool {
@@ -297,6 +326,10 @@ impl Browser {
     /// Goes on with a search or a copy for one turn.
     pub(crate) fn work(&mut self) -> OverlayAction {
         self.search_on();
+        if self.search.is_none() && !self.is_copying() && !self.typed_ahead.is_empty() {
+            let key = self.typed_ahead.remove(0);
+            return self.act_on(key);
+        }
         self.copy_on()
     }
 
@@ -457,4 +490,16 @@ impl Browser {
         };
         (rows, cursor)
     }
+}
+
+#[test]
+fn keys_that_come_during_a_search_act_where_it_ends() {
+    let mut emulator = crate::emulator::Emulator::new(Size { cols: 20, rows: 4 }, 5000);
+    emulator.feed(format!("an error\r\n{}", "fine\r\n".repeat(3000)).as_bytes());
+    let mut browser = Browser::new(emulator.screen().clone(), emulator.screen().size());
+    for name in "? e r r o r Enter V y".split(' ') {
+        assert!(browser.key(name.parse().unwrap()) == OverlayAction::Stay, "{name}");
+    }
+    let outcome = (0..100).map(|_| browser.work()).find(|action| *action != OverlayAction::Stay);
+    assert!(matches!(outcome, Some(OverlayAction::Copy(text)) if text.trim_end() == "an error"));
 }
