@@ -171,3 +171,16 @@ fn the_wheel_opens_the_history_where_a_selection_stays_in_view_and_a_failed_copy
     terminal.expect("copy_command has failed");
     assert_eq!(terminal.oracle.seen().clipboard, "line 96\nline 97\nline 98");
 }
+
+#[test]
+fn a_paste_closes_the_history_that_the_wheel_opened_and_reaches_the_program() {
+    let home = Home::new();
+    home.configure("native_scrollback = false");
+    home.start_recorder("s", &numbered(1..=100).replace('\n', "\r\n"));
+    let mut terminal = home.attach("s");
+    terminal.press("\x1b[<64;1;1M");
+    terminal.expect("history 98/");
+    terminal.press("\x1b[200~pasted\x1b[201~");
+    home.expect_file("s", "pasted");
+    terminal.expect_gone("history 98/");
+}

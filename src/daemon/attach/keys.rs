@@ -15,7 +15,7 @@ const MAX_PASTED: usize = 1024;
 pub(super) struct Router {
     prefix: Prefix,
     pointer: Pointer,
-    /// The pane in which the paste under way began. It gets the rest, wherever the focus goes meanwhile.
+    /// The pane in which the paste under way began. It gets the rest, wherever in the layout the focus goes.
     pasting_into: Option<u64>,
 }
 
@@ -71,17 +71,27 @@ impl Router {
                 // Even a writer who has just been made a watcher must end the paste, which others wait for.
                 pasting_into?.viewing().keyboard().type_in(Piece::PasteEnd);
             }
-            (Input::Reply(_) | Input::Pasted, _) | (_, Some(_)) => {}
-            (Input::PasteStart, None) => {
+            (Input::PasteStart, overlay)
+                if overlay.as_ref().is_none_or(|overlay| may_write && is_a_glance(overlay)) =>
+            {
                 self.prefix.disarm();
                 self.pasting_into = Some(pane.id());
                 pane.type_in(Piece::PasteStart, Some(now));
-                return (!may_write).then_some(Command::Ignored);
+                return if may_write {
+                    overlay.as_ref().map(|_| Command::CloseOverlay)
+                } else {
+                    Some(Command::Ignored)
+                };
             }
+            (Input::Reply(_) | Input::Pasted | Input::PasteStart, _) | (_, Some(_)) => {}
             (Input::Other, None) => pane.type_in(Piece::Keys(raw), Some(now)),
         }
         None
     }
+}
+
+fn is_a_glance(overlay: &Overlay) -> bool {
+    matches!(overlay, Overlay::Browser(browser) if browser.is_a_glance())
 }
 
 pub(super) fn is_press(event: &KeyEvent) -> bool {

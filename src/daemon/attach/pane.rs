@@ -175,7 +175,7 @@ impl Pane {
     /// Passes a key on as it came, if that is the form which the program expects, and else in that form.
     pub(super) fn press(&self, event: KeyEvent, raw: &[u8], caps: Caps, now: Instant) {
         const REPORTS_RELEASES: u8 = 2;
-        let is_pressed = event.phase == Phase::Press && !event.key.is_modifier();
+        let is_pressed = super::keys::is_press(&event);
         let screen = self.session().screen();
         let is_lagging = self.recodes_until.is_some_and(|until| now < until);
         let must_encode = self.session().is_blank()
