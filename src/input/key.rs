@@ -149,7 +149,12 @@ impl FromStr for Key {
             mods |= modifier;
         }
         let named = NAMES.iter().find(|(known, _)| known.eq_ignore_ascii_case(rest)).map(|&(_, code)| code);
-        match named.or(rest.parse().ok().map(Code::Char)) {
+        // A name has no terminal to say what Shift makes of a key, so it means that of a US keyboard.
+        let is_shifted = mods & (Mods::SHIFT | Mods::CTRL) == Mods::SHIFT;
+        let with_shift =
+            |c: char| super::layout::shifted(c).or_else(|| c.to_uppercase().to_string().parse().ok());
+        let character = rest.parse().ok().map(|c: char| with_shift(c).filter(|_| is_shifted).unwrap_or(c));
+        match named.or(character.map(Code::Char)) {
             Some(code) => Ok(Key::new(code, mods)),
             None if rest.eq_ignore_ascii_case("BTab") => Ok(Key::new(Code::TAB, mods | Mods::SHIFT)),
             None => Err(format!(

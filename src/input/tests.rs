@@ -59,6 +59,8 @@ fn keys_are_encoded_for_the_modes_of_the_program() {
         ("", "C-c", "\x03"),
         ("", "M-x", "\x1bx"),
         ("", "C--", "-"),
+        ("", "M-S-1", "\x1b!"),
+        ("", "S-é", "É"),
         ("", "S-Tab", "\x1b[Z"),
         ("", "S-Enter", "\r"),
         ("\x1b[20h", "Enter", "\r\n"),
