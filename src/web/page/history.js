@@ -136,6 +136,9 @@ export class History {
       }
     }
     this.keepLive();
-    this.#loadWhatIsNear();
+    // While updates are paused the page stays behind, and asking again would get the same answer.
+    if (epoch <= this.#epoch) {
+      this.#loadWhatIsNear();
+    }
   }
 }
