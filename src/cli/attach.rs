@@ -148,7 +148,7 @@ async fn show(
     let is_handed_over = options.takes_over_a_screen();
     let mut options = options.scr_dump(showing.dump.is_some());
     // A remote daemon's settings are no use while the link is down, so the person's always go.
-    let defaults = (!client.is_local()).then(Config::default);
+    let defaults = (!client.is_own()).then(Config::default);
     if let Some(config) = config.or(defaults.as_ref()) {
         options = options.settings(config.view_settings()).local_echo(config.local_echo);
     }

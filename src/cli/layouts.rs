@@ -107,7 +107,7 @@ impl Split {
             self.side.direction().unwrap_or(if self.vertical { Direction::Down } else { Direction::Right });
         let split = scrmux_proto::Split::default().name(name).direction(side);
         // A script must not take the keys of a person who is typing.
-        let tty = tty_of_prompt().filter(|_| client.is_local() && !self.detached);
+        let tty = tty_of_prompt().filter(|_| client.is_own() && !self.detached);
         let pane = client.split(split.size(self.size).session(self.session).new(new).tty(tty)).await?;
         if globals.json { print_json(&pane) } else { print(printable(&pane.name)) }
     }

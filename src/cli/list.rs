@@ -7,6 +7,7 @@ use anyhow::ensure;
 use scrmux_proto::{Activity, ClientInfo, SessionInfo, State};
 
 use super::{Globals, Status, complain, example, print, print_json};
+use crate::client::are_in_one_layout;
 use crate::os::paths;
 use crate::os::shell::Dialect;
 use crate::screen::{printable, text_width};
@@ -19,7 +20,7 @@ const MAX_MESSAGE: usize = 200;
 const HEADINGS: [&str; 9] =
     ["NAME", "STATE", "ACTIVITY", "SIZE", "CLIENTS", "AGE", "OUTPUT", "COMMAND", "DIRECTORY"];
 
-/// List the sessions: what each is at, and who is attached
+/// List the sessions: what each is doing, and who is attached
 #[derive(clap::Args)]
 #[command(after_help = example("scrmux list\nscrmux list --json\nscrmux list --shared"))]
 pub(super) struct List {
@@ -29,7 +30,7 @@ pub(super) struct List {
     /// List what any user has shared with you
     #[arg(long, conflicts_with = "owner")]
     shared: bool,
-    /// Only the names, one a line; this starts no daemon
+    /// Only the names, one a line; this starts no daemon on this machine
     #[arg(long)]
     names: bool,
 }
@@ -130,9 +131,7 @@ fn align<const N: usize>(headings: [&str; N], mut rows: Vec<[String; N]>) -> Vec
 /// The lines below a session's own.
 fn notes(session: &SessionInfo, all: &[SessionInfo]) -> Vec<String> {
     let mut notes = Vec::new();
-    let is_beside = |other: &&SessionInfo| {
-        session.layout.is_some() && other.layout == session.layout && other.name != session.name
-    };
+    let is_beside = |other: &&SessionInfo| are_in_one_layout(session, other) && other.name != session.name;
     let names: Vec<&str> = all.iter().filter(is_beside).map(|other| other.name.as_str()).collect();
     if !names.is_empty() {
         notes.push(format!("beside {}", shorten(&names.join(", "), MAX_COMMAND)));

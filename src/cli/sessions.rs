@@ -7,6 +7,7 @@ use scrmux_proto::{ErrorCode, SessionInfo};
 
 use super::target::{self, Target};
 use super::{Globals, Status, complain, example, misuse, print, print_json, values};
+use crate::client::are_in_one_layout;
 use crate::client::is_typed_at_prompt;
 use crate::{Client, Error};
 
@@ -33,8 +34,7 @@ impl Detach {
             session.attached.iter().any(|client| self.client.is_none_or(|id| id == client.id))
         };
         let attached: Vec<_> = sessions.iter().filter(concerned).collect();
-        let is_beside =
-            |a: &SessionInfo, b: &SessionInfo| a.name == b.name || a.layout.is_some() && a.layout == b.layout;
+        let is_beside = |a: &SessionInfo, b: &SessionInfo| a.name == b.name || are_in_one_layout(a, b);
         let only =
             attached.first().copied().filter(|first| attached.iter().all(|other| is_beside(first, other)));
         let session =
@@ -189,7 +189,7 @@ impl Share {
             client.share(&pane, &user, self.write).await?;
         }
         // The account on another machine is ssh's choice.
-        let owner = if client.is_local() { crate::os::users::own_name() } else { "OWNER".into() };
+        let owner = if client.is_own() { crate::os::users::own_name() } else { "OWNER".into() };
         let target = crate::os::shell::Dialect::Posix.quote_if_needed(&format!("{owner}/{name}"));
         let command = format!("scrmux attach {target}");
         if globals.json {

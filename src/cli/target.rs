@@ -81,7 +81,7 @@ pub(super) fn enclosing<'a>(client: &Client, sessions: &'a [SessionInfo]) -> Opt
     let leader = nix::unistd::getsid(None).ok().map(|pid| Process(pid.as_raw() as u32));
     let ancestors = std::iter::successors(Some(Process(std::process::id())), |process| process.parent());
     let run_by = |Process(pid): Process| sessions.iter().find(|session| session.pid == Some(pid));
-    leader.into_iter().chain(ancestors).find_map(run_by).filter(|_| client.is_local())
+    leader.into_iter().chain(ancestors).find_map(run_by).filter(|_| client.is_own())
 }
 
 /// As [`enclosing`], or else the session that our environment names. That may be stale, or another
@@ -90,7 +90,7 @@ pub(super) fn probably_enclosing<'a>(
     client: &Client,
     sessions: &'a [SessionInfo],
 ) -> Option<&'a SessionInfo> {
-    let named = std::env::var("SCRMUX_SESSION").ok().filter(|_| client.is_local());
+    let named = std::env::var("SCRMUX_SESSION").ok().filter(|_| client.is_own());
     enclosing(client, sessions)
         .or_else(|| sessions.iter().find(|session| Some(&session.name) == named.as_ref()))
 }

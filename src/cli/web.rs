@@ -11,6 +11,7 @@ use scrmux_proto::{Capture, SessionInfo};
 
 use super::{Globals, Status, complain, example, interrupt, print_json, values};
 use crate::Client;
+use crate::client::are_in_one_layout;
 use crate::web::{Ending, Options, PublicUrl, Server};
 
 /// Show sessions in a browser, to whoever has the link that this prints
@@ -89,9 +90,9 @@ impl Web {
             anyhow::bail!("the session {missing:?} is only just starting; try again");
         }
         let is_named = |session: &SessionInfo| self.name.contains(&session.name);
-        let layouts: Vec<Option<u64>> =
-            sessions.iter().filter(|session| is_named(session)).map(|session| session.layout).collect();
-        sessions.retain(|session| is_named(session) || self.layout && layouts.contains(&session.layout));
+        let named: Vec<SessionInfo> = sessions.iter().filter(|session| is_named(session)).cloned().collect();
+        let is_beside = |session: &SessionInfo| named.iter().any(|other| are_in_one_layout(session, other));
+        sessions.retain(|session| is_named(session) || self.layout && is_beside(session));
         Ok(sessions)
     }
 

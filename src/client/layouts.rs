@@ -7,6 +7,11 @@ use scrmux_proto::{
 use super::{Client, Error, Result};
 use crate::snapshot::Snapshot;
 
+/// A daemon that has no panes gives no session a layout.
+pub(crate) fn are_in_one_layout(a: &SessionInfo, b: &SessionInfo) -> bool {
+    a.layout.is_some() && a.layout == b.layout
+}
+
 impl Client {
     /// An older daemon would pass over a field about layouts, and answer for one session.
     pub(super) fn require_layouts(&self) -> Result<()> {
@@ -49,9 +54,11 @@ impl Client {
     /// The names of the live sessions in a session's layout, with `name` first.
     pub async fn panes(&mut self, name: &str) -> Result<Vec<String>> {
         let sessions = self.list().await?;
-        let number = sessions.iter().find(|session| session.name == name).and_then(|session| session.layout);
+        let named = sessions.iter().find(|session| session.name == name).cloned();
         let is_fellow = |other: &SessionInfo| {
-            number.is_some() && other.layout == number && other.name != name && other.state != State::Saved
+            named.as_ref().is_some_and(|named| are_in_one_layout(named, other))
+                && other.name != name
+                && other.state != State::Saved
         };
         Ok([name.to_owned()]
             .into_iter()

@@ -26,6 +26,7 @@ pub use attach::{AttachOptions, Outcome};
 pub(crate) use attach::{own_directory, own_environment};
 pub use connect::Address;
 pub(crate) use connect::Transport;
+pub(crate) use layouts::are_in_one_layout;
 use patience::Patience;
 pub(crate) use screens::milliseconds;
 pub(crate) use scripts::safe_cut;
@@ -111,7 +112,7 @@ impl Client {
     }
 
     /// Whether the daemon is this user's, on this machine.
-    pub(crate) fn is_local(&self) -> bool {
+    pub(crate) fn is_own(&self) -> bool {
         self.address.is_own()
     }
 
