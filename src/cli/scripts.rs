@@ -6,6 +6,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use futures_util::FutureExt;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use scrmux_proto::{ActivityState, ErrorCode, Exec, PIECE, SendInput, Until};
 
@@ -22,7 +23,7 @@ use crate::os::shell::Dialect;
 pub(super) struct Send {
     #[command(flatten)]
     target: Target,
-    /// Literal text; standard input if it is -, or if there is neither text nor key
+    /// Literal text; standard input if it is -, or if there is no text, --key or --enter
     text: Option<OsString>,
     /// Send the text as a paste, bracketed if the program asked for that
     #[arg(long)]
@@ -163,6 +164,8 @@ pub(super) struct Run {
 impl Run {
     pub(super) async fn run(mut self, globals: &Globals) -> Status {
         const INTERRUPTED: i32 = 130;
+        /// For hearing of a signal that ssh has had first.
+        const SIGNAL_TIME: Duration = Duration::from_millis(100);
         self.command.splice(..0, self.target.take_next_argument());
         let name = self.target.given()?.context("name the session whose shell is to run that")?;
         let timeout = self.timeout;
@@ -177,15 +180,19 @@ impl Run {
             .command(self.command.into_iter().map(|word| word.into_vec().into()).collect::<Vec<_>>())
             .stdin(self.stdin)
             .timeout_ms(left.map(milliseconds));
-        let ctrl_c = interrupt::first();
-        let mut was_interrupted = false;
-        let noted_ctrl_c = async {
-            ctrl_c.await;
-            was_interrupted = true;
-        };
+        let ctrl_c = interrupt::first().shared();
         let mut gathered = Vec::new();
         let mut out: &mut dyn Write = if globals.json { &mut gathered } else { &mut io::stdout() };
-        let ran = client.exec(request, tokio::io::stdin(), &mut out, noted_ctrl_c).await;
+        let ran = client.exec(request, tokio::io::stdin(), &mut out, ctrl_c.clone()).await;
+        // Ctrl-C ends ssh too, often before the interrupt has gone through it.
+        if globals.host.is_some()
+            && matches!(ran, Err(crate::Error::Disconnected))
+            && tokio::time::timeout(SIGNAL_TIME, ctrl_c.clone()).await.is_ok()
+        {
+            client.reconnect().await.context("the command may still be running")?;
+            client.send(SendInput::default().name(&name).keys(["C-c".to_owned()])).await?;
+            interrupt::die();
+        }
         if globals.json {
             let output = String::from_utf8_lossy(&gathered);
             print_report(
@@ -194,7 +201,7 @@ impl Run {
             )?;
         }
         let status = ran?;
-        if was_interrupted && status == Some(INTERRUPTED) {
+        if ctrl_c.peek().is_some() && status == Some(INTERRUPTED) {
             interrupt::die();
         }
         pass_on(status)

@@ -130,6 +130,10 @@ impl Web {
         let mut client = globals.connect().await?;
         client.require("watch", "`web`")?;
         let chosen = self.chosen(&mut client).await?;
+        if globals.host.is_some() {
+            let need = "each browser takes a login of its own, so ssh needs a key or a ControlMaster";
+            client.reconnect().await.context(need)?;
+        }
         drop(client);
         let expires =
             self.expires.map(|time| SystemTime::now().checked_add(time).context("--expires is too far off"));

@@ -207,7 +207,15 @@ impl Client {
         Client::reach_unless_silent(address, true).await
     }
 
-    /// As `connect`, but it never starts a daemon.
+    /// As `connect_to_running`, for a caller who would go on trying.
+    pub(crate) async fn try_connecting(address: &Address) -> std::result::Result<Client, super::Setback> {
+        match address.host() {
+            Some(host) => Redial::default().attempt(address, host).await,
+            None => Client::connect_to_running(address).await.map_err(super::Setback::Passing),
+        }
+    }
+
+    /// As `connect`, but ssh asks for nothing, and no daemon is started on this machine.
     pub(crate) async fn connect_to_running(address: &Address) -> Result<Client> {
         Client::reach_unless_silent(address, false).await
     }
@@ -225,7 +233,7 @@ impl Client {
         Ok((client, Some(timeout.saturating_sub(spent))))
     }
 
-    /// Connects again, as after an upgrade or a crash. It starts no daemon, and ssh asks for nothing.
+    /// Connects again, as after an upgrade or a crash. It starts no daemon on this machine, and ssh asks for nothing.
     pub async fn reconnect(&mut self) -> Result<()> {
         *self = Client::reach_unless_silent(&self.address, false).await?;
         Ok(())

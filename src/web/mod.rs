@@ -62,6 +62,7 @@ pub(crate) enum Ending {
     Expired,
     SessionsEnded,
     DaemonGone,
+    LoginRefused,
 }
 
 impl Ending {
@@ -72,6 +73,7 @@ impl Ending {
             Ending::Expired => "This link has expired.",
             Ending::SessionsEnded => "The session has ended.",
             Ending::DaemonGone => "scrmux has been shut down.",
+            Ending::LoginRefused => "ssh can no longer log in to the sessions' machine.",
         }
     }
 }

@@ -7,6 +7,7 @@ use serde::Serialize;
 use tokio::sync::{Notify, watch};
 
 use super::{Ending, Options};
+use crate::client::Setback;
 use crate::{Client, Error};
 
 /// The list is read at most this often, and for at most a twentieth of the daemon's time.
@@ -68,7 +69,10 @@ impl Overview {
     }
 
     async fn follow_one_link(&self, options: &Options) -> crate::Result<Ending> {
-        let mut events = Client::connect_to_running(&options.daemon).await?.events(None).await?;
+        let mut events = match Client::try_connecting(&options.daemon).await {
+            Err(Setback::Lasting(_)) => return Ok(Ending::LoginRefused),
+            client => client?.events(None).await?,
+        };
         let mut client = Client::connect_to_running(&options.daemon).await?;
         let is_stale = Notify::new();
         let hear = async {

@@ -208,3 +208,33 @@ fn an_ssh_that_predates_some_options_is_run_without_them() {
     home.script("bin/ssh", &ssh);
     assert!(!attached(&home).was_sent("Bad configuration"));
 }
+
+#[test]
+#[ignore = "needs root and sshd"]
+fn as_root_a_web_link_ends_at_the_first_login_that_is_refused() {
+    let (home, link) = host("");
+    prepend(&home, "sshd_config", "KbdInteractiveAuthentication no\n");
+    let mut terminal = home.open(&words("web --host box s"));
+    terminal.expect("Ctrl-C");
+    // The command's own two, and those for the list of sessions and for its changes.
+    eventually("it has logged in", || link.logins() == 4);
+    home.write("user_key.pub", "");
+    cut_briefly(&link);
+    terminal.expect("can no longer log in");
+    terminal.finish();
+    assert!(link.logins() <= 6, "{}", link.logins());
+}
+
+#[test]
+#[ignore = "needs root and sshd"]
+fn as_root_ctrl_c_interrupts_a_remote_command_though_it_ends_ssh() {
+    let (home, _link) = host("");
+    home.start("shell", "exec sh");
+    let script =
+        home.script("job", "trap 'printf stopped >result; exit' INT; echo begun; while sleep 1; do :; done");
+    let mut terminal = home.open(&["run", "--host", "box", "shell", "--", script.to_str().unwrap()]);
+    terminal.expect("begun");
+    terminal.press("\x03");
+    home.expect_file("result", "stopped");
+    terminal.finish();
+}

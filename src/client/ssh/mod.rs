@@ -54,7 +54,7 @@ enum Login {
 }
 
 /// Why a connection could not be made.
-pub(super) enum Setback {
+pub(crate) enum Setback {
     /// Another attempt may succeed.
     Passing(Error),
     /// Another attempt would fail in the same way, and a server may lock out whoever keeps trying.
