@@ -48,7 +48,7 @@ pub(super) struct New {
     /// The program's directory [default: this one]
     #[arg(short = 'c', long, value_name = "DIR")]
     cwd: Option<PathBuf>,
-    /// Keep the screen and the exit status after the program ends, until `kill`
+    /// Keep the screen and the exit status after the program ends, until `kill` or a shutdown
     #[arg(long)]
     keep: bool,
     /// Run no program: the screen is drawn with `draw`
@@ -190,9 +190,12 @@ impl Showing {
 
     /// Finds out now, and not at detach, that the dump has nowhere to go.
     fn check(&self) -> anyhow::Result<()> {
-        let Some(path) = self.dump.as_ref().map(std::path::absolute).transpose()? else { return Ok(()) };
-        let folder = path.parent().filter(|_| !path.exists()).unwrap_or(&path);
-        nix::unistd::access(folder, nix::unistd::AccessFlags::W_OK)
+        let Some(path) = self.dump.as_ref().filter(|path| path.as_os_str() != "-") else { return Ok(()) };
+        let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
+        anyhow::ensure!(!path.is_dir(), "cannot write {}: it is a folder", path.display());
+        // A file is replaced by a new one beside it, and only a pipe or a device is written to.
+        let written = path.parent().filter(|_| path.is_file() || !path.exists()).unwrap_or(&path);
+        nix::unistd::access(written, nix::unistd::AccessFlags::W_OK)
             .with_context(|| format!("cannot write {}", path.display()))
     }
 }

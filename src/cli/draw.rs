@@ -137,6 +137,9 @@ impl Batch {
         }
         let (call, dump_to) = match local {
             Local::Putwin { file, region } => (Call::Putwin { region }, Some(file)),
+            Local::Getwin { file, .. } if file.as_os_str() == "-" => {
+                bail!("line {number}: standard input has the calls, so `getwin` needs a file")
+            }
             Local::Getwin { file, y, x } => {
                 let dump =
                     Snapshot::load(file, &ColorPairs::default()).with_context(|| format!("line {number}"))?;

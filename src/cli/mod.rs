@@ -224,7 +224,7 @@ impl Globals {
     }
 
     /// The configuration, if there is a file. A mistake in the usual one must not keep anybody from
-    /// their sessions, so it is only a warning, and the daemon's last good configuration holds.
+    /// a running daemon's sessions, so it is only a warning, and the daemon's last good configuration holds.
     fn config(&self) -> anyhow::Result<Option<Config>> {
         match self.config_file().load() {
             Err(error) if self.config.is_none() => {
@@ -319,7 +319,7 @@ pub fn main() -> ExitCode {
     crate::os::sys::hear_of_children();
     let Cli { globals, command } = Cli::launched().unwrap_or_else(Cli::parse);
     let result = match command {
-        // `attach` has always let the two pass.
+        // A released `attach` takes both, and ignores the socket.
         Some(command)
             if globals.host.is_some()
                 && globals.socket.is_some()

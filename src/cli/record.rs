@@ -30,11 +30,12 @@ pub(super) struct Record {
 impl Record {
     pub(super) async fn run(mut self, globals: &Globals) -> Status {
         let file = PathBuf::from(self.target.last_argument(self.file, "the file"));
-        let mut stop = std::pin::pin!(interrupt::until_told_to_stop()?);
         let (client, name) = globals.connect_to(&self.target).await?;
         let mut recording =
             if self.layout { client.record_layout(&name).await? } else { client.record(&name).await? };
         let mut cast = Cast::create(file, name)?;
+        // Not before, since opening a FIFO waits for its reader.
+        let mut stop = std::pin::pin!(interrupt::until_told_to_stop()?);
         let ending = loop {
             let has_header = cast.began.is_some();
             let frame = tokio::select! {

@@ -218,7 +218,12 @@ pub(super) struct Unshare {
 
 impl Unshare {
     pub(super) async fn run(mut self, globals: &Globals) -> Status {
-        let user = self.target.take_next_argument().map(|user| user.to_string_lossy().into()).or(self.user);
+        if let Some(user) = self.target.take_next_argument()
+            && self.user.replace(user.to_string_lossy().into()).is_some()
+        {
+            anyhow::bail!("name one user at a time, or none for everybody");
+        }
+        let user = self.user;
         let (mut client, name) = globals.connect_to(&self.target).await?;
         for pane in with_panes(&mut client, &name, self.layout).await? {
             client.unshare(&pane, user.as_deref()).await?;

@@ -77,6 +77,7 @@ fn mistakes_get_one_line_that_names_the_cause() {
         ("send build --key Wibble", "no key"),
         ("wait build --regex (", "not valid"),
         ("share build no-such-user", "no user"),
+        ("unshare -t build bob carol", "one user"),
         ("list --config missing.toml --socket other", "missing.toml"),
     ] {
         let message = home.fails(&words(line));
@@ -89,6 +90,9 @@ fn mistakes_get_one_line_that_names_the_cause() {
     );
     home.run(&format!("new {} -d --blank --size 2000x1000", &long[1..]));
     home.run("new tiny -d --size 1x1");
+    let from_stdin = home.output(&words("draw tiny"), r#"{"call":"getwin","file":"-"}"#);
+    assert!(String::from_utf8_lossy(&from_stdin.stderr).contains("needs a file"));
+    home.open(&words("attach tiny --dump /")).expect("it is a folder");
 }
 
 #[test]
