@@ -236,7 +236,11 @@ async fn find_session(
             *hold = Some(session.watchers().hold());
             Ok((session, Arrival::Restored))
         }
-        Ok(_) => daemon.session(&request.name).map(|session| (session, Arrival::Plain)),
+        Ok(Found::Saved(id)) => {
+            let name = daemon.sessions.borrow().name_of(id)?;
+            daemon.session(&name).map(|session| (session, Arrival::Plain))
+        }
+        Ok(Found::Live(_)) => daemon.session(&request.name).map(|session| (session, Arrival::Plain)),
         Err(missing) => Err(missing),
     }
 }
