@@ -71,7 +71,12 @@ pub(crate) fn remove_descriptor(name: &str) {
 
 /// The way to systemd's log, if that is where this process's output goes.
 pub(crate) fn log_layer() -> Option<tracing_journald::Layer> {
-    std::env::var_os("JOURNAL_STREAM").and_then(|_| tracing_journald::layer().ok())
+    // Every program in a terminal that systemd has started inherits the variable.
+    let stream = std::env::var("JOURNAL_STREAM").ok()?;
+    let is_journal = |fd: BorrowedFd<'_>| {
+        nix::sys::stat::fstat(fd).is_ok_and(|stat| stream == format!("{}:{}", stat.st_dev, stat.st_ino))
+    };
+    is_journal(std::os::fd::AsFd::as_fd(&std::io::stderr())).then(|| tracing_journald::layer().ok())?
 }
 
 /// What systemctl prints for these arguments and the daemon's own unit.
