@@ -34,7 +34,7 @@ pub(crate) fn report_throughput(table: &Table) {
     }
 }
 
-/// The share of a core, in percent, for three seconds of `output` in a hundred writes a second.
+/// The share of a core, in percent, for three seconds of `output` in whole lines, up to a hundred times a second.
 fn cpu(mux: &Mux, output: &[u8], rate: usize, is_attached: bool) -> f64 {
     const WRITES: u32 = 300;
     const INTERVAL: Duration = Duration::from_millis(10);
@@ -45,16 +45,17 @@ fn cpu(mux: &Mux, output: &[u8], rate: usize, is_attached: bool) -> f64 {
     let path = String::from_utf8(mux.home.read("tty")).unwrap();
     let mut tty = std::fs::File::options().write(true).open(path.trim()).unwrap();
     std::thread::sleep(Duration::from_millis(500));
-    let before = mux.cpu_time();
+    let (began, before) = (Instant::now(), mux.cpu_time());
     std::thread::scope(|scope| {
         let writer = scope.spawn(move || {
-            let began = Instant::now();
+            let mut written = 0;
             let mut lines = output.split_inclusive(|&byte| byte == b'\n').cycle();
             for count in 1..=WRITES {
                 let mut piece = Vec::new();
-                while piece.len() < rate / 100 {
+                while written + piece.len() < count as usize * rate / 100 {
                     piece.extend(lines.next().unwrap());
                 }
+                written += piece.len();
                 tty.write_all(&piece).unwrap();
                 std::thread::sleep((INTERVAL * count).saturating_sub(began.elapsed()));
             }
@@ -63,7 +64,7 @@ fn cpu(mux: &Mux, output: &[u8], rate: usize, is_attached: bool) -> f64 {
             terminal.pump(20);
         }
     });
-    100.0 * (mux.cpu_time() - before).div_duration_f64(INTERVAL * WRITES)
+    100.0 * (mux.cpu_time() - before).div_duration_f64(began.elapsed())
 }
 
 pub(crate) fn report_cpu(table: &Table) {

@@ -7,6 +7,9 @@ use alacritty_terminal::vte::ansi::Color;
 
 use crate::support::{Oracle, Terminal};
 
+/// A panic that holds this means a wrong screen.
+pub(crate) const RIGHT_SCREEN: &str = "the screen is right";
+
 /// The palette's entry, however it was named.
 pub(crate) fn palette_entry(color: Color) -> Option<u8> {
     match color {
@@ -33,5 +36,5 @@ fn looks_alike(shown: &Oracle, wanted: &Oracle) -> bool {
 
 /// Waits for the right text, styles and cursor, and panics if they do not come.
 pub(crate) fn must_show(terminal: &mut Terminal, wanted: &Oracle) {
-    terminal.until("the screen is right", |terminal| looks_alike(&terminal.oracle, wanted));
+    terminal.until(RIGHT_SCREEN, |terminal| looks_alike(&terminal.oracle, wanted));
 }

@@ -1,5 +1,5 @@
 //! scrmux beside whichever peers are installed, each on a real pty with the same emulated terminal.
-//! A figure counts only if the terminal ends on the right screen.
+//! A throughput or wire figure counts only if the terminal ends on the right screen.
 //!
 //! `cargo bench --bench compare -- [SUITE]... [MULTIPLEXER]...`
 
@@ -28,21 +28,28 @@ use support::{Oracle, PATIENCE};
 use table::{Table, median};
 use workloads::flood;
 
-const SUITES: [&str; 14] = [
-    "throughput",
-    "cpu",
-    "wire",
-    "latency",
-    "interrupt",
-    "memory",
-    "attach",
-    "panes",
-    "far_link",
-    "pictures",
-    "web",
-    "scripting",
-    "scale",
-    "stall",
+enum Suite {
+    /// A table with a column for each multiplexer.
+    BesidePeers(fn(&Table)),
+    /// It prints its own.
+    Alone(fn()),
+}
+
+const SUITES: [(&str, Suite); 14] = [
+    ("throughput", Suite::BesidePeers(floods::report_throughput)),
+    ("cpu", Suite::BesidePeers(floods::report_cpu)),
+    ("wire", Suite::BesidePeers(report_wire)),
+    ("latency", Suite::BesidePeers(report_latency)),
+    ("interrupt", Suite::BesidePeers(report_interrupt)),
+    ("memory", Suite::BesidePeers(report_memory)),
+    ("attach", Suite::BesidePeers(report_attach)),
+    ("panes", Suite::BesidePeers(panes::report)),
+    ("far_link", Suite::Alone(far_link::report)),
+    ("pictures", Suite::Alone(pictures::report)),
+    ("web", Suite::Alone(web::report)),
+    ("scripting", Suite::Alone(floods::report_scripting)),
+    ("scale", Suite::Alone(scale::report)),
+    ("stall", Suite::Alone(stall::report)),
 ];
 /// Ends each workload; no workload holds it.
 const MARK: u8 = b'&';
@@ -53,6 +60,8 @@ fn echo(mux: &Mux, beside_flood: bool) -> Option<f64> {
             .then(|| mux.start("noisy", "timeout 20 yes a neighbour who talks and talks"))?;
         noisy.press("x");
         noisy.expect("neighbour");
+        // The flood goes on detached, so that no terminal of ours takes a core from the multiplexer.
+        drop(noisy);
     }
     let mut terminal = mux.start("s", "exec cat");
     terminal.press("x");
@@ -114,57 +123,56 @@ fn attach(mux: &Mux, lines: usize) -> Option<f64> {
     Some(median((0..9).map(once).collect()))
 }
 
+fn report_wire(table: &Table) {
+    for (kind, frames) in wire::UPDATES.map(|kind| (kind, wire::frames(kind))) {
+        table.row(&format!("{kind}, bytes an update"), 1, |mux| Some(wire::bytes_an_update(mux, &frames)));
+    }
+}
+
+fn report_latency(table: &Table) {
+    table.row("key echo, µs", 3, |mux| echo(mux, false));
+    table.row("beside a detached flood, µs", 3, |mux| echo(mux, true));
+}
+
+fn report_interrupt(table: &Table) {
+    table.row("Ctrl-C at 50 kB/s, ms", 1, |mux| Some(interrupt(mux)));
+}
+
+fn report_memory(table: &Table) {
+    table.row("1 empty session, MiB", 1, |mux| fill(mux, 1, 0).map(|()| mux.mebibytes()));
+    table.row("10 sessions of 10,000 lines, MiB", 1, |mux| fill(mux, 10, 10_000).map(|()| mux.mebibytes()));
+}
+
+fn report_attach(table: &Table) {
+    table.row("to the live screen, ms", 3, |mux| attach(mux, 0));
+    table.row("and up to 1,000 lines of scrollback, ms", 3, |mux| attach(mux, 1000));
+}
+
 fn main() {
-    let arguments: Vec<String> = std::env::args().collect();
+    let words: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with("--")).collect();
+    let suites = SUITES.map(|(name, _)| name);
+    let known = [&suites[..], &muxes::ALL].concat();
+    if let Some(unknown) = words.iter().find(|word| !known.contains(&word.as_str())) {
+        panic!("{unknown:?} is none of {}", known.join(", "));
+    }
     let chosen = |all: &[&'static str]| -> Vec<&'static str> {
         let named: Vec<_> =
-            all.iter().copied().filter(|name| arguments.iter().any(|argument| argument == name)).collect();
+            all.iter().copied().filter(|name| words.iter().any(|word| word == name)).collect();
         if named.is_empty() { all.to_vec() } else { named }
     };
     std::panic::set_hook(Box::new(|panic| {
-        eprintln!("{}", panic.payload_as_str().unwrap_or("").lines().next().unwrap_or(""))
+        eprintln!("{}", Vec::from_iter(panic.to_string().lines().take(2)).join(" "))
     }));
-    for suite in chosen(&SUITES) {
-        if ["far_link", "pictures", "web", "scripting", "scale", "stall"].contains(&suite) {
-            println!();
-            match suite {
-                "far_link" => far_link::report(),
-                "pictures" => pictures::report(),
-                "web" => web::report(),
-                "scripting" => floods::report_scripting(),
-                "scale" => scale::report(),
-                _ => stall::report(&arguments),
-            }
-            continue;
-        }
-        let wanted = chosen(&muxes::ALL).into_iter().chain((suite == "wire").then_some("ncurses"));
-        let wanted = wanted.filter(|name| suite != "panes" || panes::SPLITTERS.contains(name));
-        let table = Table::begin(suite, wanted.filter(|name| muxes::program(name).is_some()).collect());
+    for (name, suite) in SUITES.into_iter().filter(|(name, _)| chosen(&suites).contains(name)) {
         match suite {
-            "throughput" => floods::report_throughput(&table),
-            "cpu" => floods::report_cpu(&table),
-            "wire" => {
-                for (kind, frames) in wire::UPDATES.map(|kind| (kind, wire::frames(kind))) {
-                    table.row(&format!("{kind}, bytes an update"), 1, |mux| {
-                        Some(wire::bytes_an_update(mux, &frames))
-                    });
-                }
+            Suite::Alone(report) => {
+                println!();
+                report();
             }
-            "latency" => {
-                table.row("key echo, µs", 3, |mux| echo(mux, false));
-                table.row("beside a flood, µs", 3, |mux| echo(mux, true));
-            }
-            "panes" => panes::report(&table),
-            "interrupt" => table.row("Ctrl-C at 50 kB/s, ms", 1, |mux| Some(interrupt(mux))),
-            "memory" => {
-                table.row("1 empty session, MiB", 1, |mux| fill(mux, 1, 0).map(|()| mux.mebibytes()));
-                table.row("10 sessions of 10,000 lines, MiB", 1, |mux| {
-                    fill(mux, 10, 10_000).map(|()| mux.mebibytes())
-                });
-            }
-            _ => {
-                table.row("to the live screen, ms", 3, |mux| attach(mux, 0));
-                table.row("and up to 1,000 lines of scrollback, ms", 3, |mux| attach(mux, 1000));
+            Suite::BesidePeers(report) => {
+                let wanted = chosen(&muxes::ALL).into_iter().chain((name == "wire").then_some("ncurses"));
+                let wanted = wanted.filter(|mux| name != "panes" || panes::SPLITTERS.contains(mux));
+                report(&Table::begin(name, wanted.filter(|mux| muxes::program(mux).is_some()).collect()));
             }
         }
     }

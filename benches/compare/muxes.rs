@@ -32,6 +32,11 @@ pub(crate) fn program(name: &str) -> Option<PathBuf> {
     }
 }
 
+pub(crate) fn cpu_time_of(pid: u64) -> Duration {
+    let clock = nix::time::clock_getcpuclockid(nix::unistd::Pid::from_raw(pid as i32));
+    clock.and_then(|clock| clock.now()).map_or(Duration::ZERO, Duration::from)
+}
+
 pub(crate) struct Mux {
     pub name: &'static str,
     pub home: Home,
@@ -40,7 +45,10 @@ pub(crate) struct Mux {
 impl Mux {
     pub(crate) fn new(name: &'static str) -> Mux {
         let home = Home::new();
-        home.write(".tmux.conf", "set -g status off\nset -g history-limit 10000\n");
+        home.write(
+            ".tmux.conf",
+            "set -g status off\nset -g history-limit 10000\nset -as terminal-features ',*:RGB'\n",
+        );
         home.write(".screenrc", "startup_message off\ndefscrollback 10000\naltscreen on\ndefbce on\n");
         home.write(
             ".config/zellij/config.kdl",
@@ -146,19 +154,9 @@ impl Mux {
         self.home.processes().into_iter().filter(is_own).collect()
     }
 
-    /// What their living threads have used so far.
+    /// What they have used so far, with their threads that have ended.
     pub(crate) fn cpu_time(&self) -> Duration {
-        let threads =
-            |pid: u64| std::fs::read_dir(format!("/proc/{pid}/task")).into_iter().flatten().flatten();
-        let nanoseconds = |thread: std::fs::DirEntry| {
-            std::fs::read_to_string(thread.path().join("schedstat"))
-                .ok()?
-                .split(' ')
-                .next()?
-                .parse::<u64>()
-                .ok()
-        };
-        Duration::from_nanos(self.own_processes().into_iter().flat_map(threads).filter_map(nanoseconds).sum())
+        self.own_processes().into_iter().map(cpu_time_of).sum()
     }
 
     /// The proportional set size of its own processes, and the whole of the files that they keep in memory.

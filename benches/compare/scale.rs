@@ -2,22 +2,17 @@
 
 use std::time::{Duration, Instant};
 
-use crate::muxes::Mux;
+use crate::muxes::{Mux, cpu_time_of};
 use crate::support::Terminal;
 use crate::workloads::{Words, flood};
 
 /// Long enough for the daemon to compress history and give memory back.
 const SETTLE: Duration = Duration::from_millis(1500);
 
-/// A field of the daemon's `schedstat`: 0 is its nanoseconds on a CPU, and 2 how often it ran.
-fn scheduled(pid: u64, field: usize) -> f64 {
-    std::fs::read_to_string(format!("/proc/{pid}/schedstat"))
-        .unwrap()
-        .split_whitespace()
-        .nth(field)
-        .unwrap()
-        .parse()
-        .unwrap()
+/// How often the daemon's main thread has run, by the third field of its `schedstat`.
+fn runs_of(pid: u64) -> u64 {
+    let fields = std::fs::read_to_string(format!("/proc/{pid}/schedstat")).unwrap();
+    fields.split_whitespace().nth(2).unwrap().parse().unwrap()
 }
 
 fn settled(mux: &Mux) -> f64 {
@@ -48,9 +43,9 @@ fn sessions(count: usize) {
     let listing = began.elapsed();
     let opening = open_overview(&mux, count);
     std::thread::sleep(SETTLE);
-    let runs = scheduled(pid, 2);
+    let runs = runs_of(pid);
     std::thread::sleep(SETTLE * 2);
-    let wakeups = scheduled(pid, 2) - runs;
+    let wakeups = runs_of(pid) - runs;
     for n in 0..count {
         mux.home.run(&format!("kill s{n}"));
     }
@@ -72,7 +67,7 @@ fn viewers(count: usize) -> (f64, f64) {
         terminal.expect("ready");
     }
     let pid = mux.home.daemon();
-    let before = scheduled(pid, 0);
+    let before = cpu_time_of(pid);
     terminals[0].press("x");
     while !terminals.iter().all(|terminal| terminal.was_sent("end")) {
         for terminal in &mut terminals {
@@ -80,7 +75,7 @@ fn viewers(count: usize) -> (f64, f64) {
         }
         std::thread::sleep(Duration::from_millis(5));
     }
-    let cpu = (scheduled(pid, 0) - before) / 1e6;
+    let cpu = (cpu_time_of(pid) - before).as_secs_f64() * 1e3;
     for terminal in &mut terminals {
         terminal.expect_session(&mux.home, "s");
     }
@@ -128,12 +123,12 @@ fn area((cols, rows): (u16, u16)) {
         "stty raw -echo; printf ready; for frame in frames/*; do head -c1 >/dev/null; cat $frame; done; cat";
     let mut terminal = Terminal::open(mux.home.command(&["new", "--", "sh", "-c", player]), cols, rows);
     terminal.expect("ready");
-    let before = scheduled(pid, 0);
+    let before = cpu_time_of(pid);
     for frame in 0..FRAMES {
         terminal.press("x");
         terminal.expect(&format!("<{frame}>"));
     }
-    let cpu = (scheduled(pid, 0) - before) / 1e6 / FRAMES as f64;
+    let cpu = (cpu_time_of(pid) - before).as_secs_f64() * 1e3 / FRAMES as f64;
     println!("a screen of {cols}x{rows}: {cpu:.1} ms of CPU a repaint, {:.1} MiB", settled(&mux) - empty);
 }
 

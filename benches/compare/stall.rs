@@ -109,7 +109,9 @@ fn huge_screen(home: &Home) {
 fn search(home: &Home) {
     let mut terminal = home.open(&words("attach heavy --read-only"));
     terminal.expect("played.");
-    terminal.press(format!("\x1c[/no such text\r{}q{DETACH}", "n".repeat(60_000)));
+    terminal.press(format!("\x1c[/no such text\r{}", "n".repeat(60_000)));
+    terminal.expect("not found");
+    terminal.press(format!("q{DETACH}"));
     terminal.finish();
 }
 
@@ -236,7 +238,8 @@ fn delays(load: &Load) -> Vec<Duration> {
 }
 
 /// With `--only=TEXT` among the arguments, only the loads whose title holds that text are run.
-pub(crate) fn report(arguments: &[String]) {
+pub(crate) fn report() {
+    let arguments: Vec<String> = std::env::args().collect();
     let only = arguments.iter().find_map(|argument| argument.strip_prefix("--only=")).unwrap_or("");
     println!("| stall | longest echo, ms | median, ms | keys |\n|---|---|---|---|");
     for load in LOADS.iter().filter(|load| load.title.contains(only)) {

@@ -2,6 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use crate::judge::RIGHT_SCREEN;
 use crate::muxes::{Mux, TOO_SLOW, keeps_sessions};
 
 pub(crate) fn median(mut samples: Vec<f64>) -> f64 {
@@ -30,8 +31,12 @@ impl Table {
                     Ok(Some(sample)) => samples.push(sample),
                     Ok(None) => *column = Err(""),
                     Err(panic) => {
-                        let too_slow = panic.downcast_ref::<String>().is_some_and(|why| why == TOO_SLOW);
-                        *column = Err(if too_slow { TOO_SLOW } else { "wrong" });
+                        let why = panic.downcast_ref::<String>().map_or("", String::as_str);
+                        *column = Err(match why {
+                            TOO_SLOW => TOO_SLOW,
+                            _ if why.contains(RIGHT_SCREEN) => "wrong",
+                            _ => "failed",
+                        });
                     }
                 }
             }
