@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::de::{DeserializeOwned, DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 
-/// Nothing nests deeper than 6; the limit keeps the stack safe.
+/// Nothing nests deeper than 8; the limit keeps the stack safe.
 const MAX_DEPTH: usize = 32;
 
 /// Reads a value made of at most `most` values. It is for scrmux itself, and no part of the interface.
