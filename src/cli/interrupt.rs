@@ -1,6 +1,8 @@
 //! Catching the signals by which a person ends a command.
 
 use nix::sys::signal::{SigSet, Signal, raise};
+use nix::sys::termios::{SetArg, tcgetattr, tcsetattr};
+use nix::unistd::{getpgrp, tcgetpgrp};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::oneshot;
 
@@ -31,6 +33,21 @@ pub(super) fn first() -> impl Future<Output = ()> {
 pub(super) fn die() {
     _ = SigSet::from(Signal::SIGINT).thread_unblock();
     _ = raise(Signal::SIGINT);
+}
+
+/// Does `work`, but at `ctrl_c` drops it and dies. That may kill an ssh at its prompt, so the terminal's echo is put back.
+pub(super) async fn die_unless_done<T>(ctrl_c: impl Future<Output = ()>, work: impl Future<Output = T>) -> T {
+    let terminal = std::fs::File::open("/dev/tty").ok().and_then(|tty| Some((tcgetattr(&tty).ok()?, tty)));
+    tokio::select! {
+        done = work => return done,
+        () = ctrl_c => {}
+    }
+    // A job in the background would be stopped for changing the terminal.
+    if let Some((settings, tty)) = terminal.filter(|(_, tty)| tcgetpgrp(tty) == Ok(getpgrp())) {
+        _ = tcsetattr(tty, SetArg::TCSANOW, &settings);
+    }
+    die();
+    std::process::exit(128 + Signal::SIGINT as i32)
 }
 
 /// Is ready at the first signal that asks this process to end. Under nohup a hangup is none.

@@ -164,12 +164,17 @@ pub(super) struct Run {
 impl Run {
     pub(super) async fn run(mut self, globals: &Globals) -> Status {
         const INTERRUPTED: i32 = 130;
-        /// For hearing of a signal that ssh has had first.
-        const SIGNAL_TIME: Duration = Duration::from_millis(100);
         self.command.splice(..0, self.target.take_next_argument());
         let name = self.target.given()?.context("name the session whose shell is to run that")?;
         let timeout = self.timeout;
-        let (mut client, left) = crate::Client::connect_within(&globals.address(), timeout).await?;
+        // ssh inherits the blocked signal, and so outlives Ctrl-C to carry the interrupt.
+        let early_ctrl_c = globals.host.is_some().then(|| interrupt::first().shared());
+        let address = globals.address();
+        let connecting = crate::Client::connect_within(&address, timeout);
+        let (mut client, left) = match early_ctrl_c.clone() {
+            Some(ctrl_c) => interrupt::die_unless_done(ctrl_c, connecting).await?,
+            None => connecting.await?,
+        };
         if !client.serves("exec") && !self.stdin && timeout.is_none() {
             complain(
                 "this daemon types even at a password prompt; `scrmux upgrade` on its machine mends that",
@@ -180,19 +185,10 @@ impl Run {
             .command(self.command.into_iter().map(|word| word.into_vec().into()).collect::<Vec<_>>())
             .stdin(self.stdin)
             .timeout_ms(left.map(milliseconds));
-        let ctrl_c = interrupt::first().shared();
+        let ctrl_c = early_ctrl_c.unwrap_or_else(|| interrupt::first().shared());
         let mut gathered = Vec::new();
         let mut out: &mut dyn Write = if globals.json { &mut gathered } else { &mut io::stdout() };
         let ran = client.exec(request, tokio::io::stdin(), &mut out, ctrl_c.clone()).await;
-        // Ctrl-C ends ssh too, often before the interrupt has gone through it.
-        if globals.host.is_some()
-            && matches!(ran, Err(crate::Error::Disconnected))
-            && tokio::time::timeout(SIGNAL_TIME, ctrl_c.clone()).await.is_ok()
-        {
-            client.reconnect().await.context("the command may still be running")?;
-            client.send(SendInput::default().name(&name).keys(["C-c".to_owned()])).await?;
-            interrupt::die();
-        }
         if globals.json {
             let output = String::from_utf8_lossy(&gathered);
             print_report(

@@ -227,14 +227,28 @@ fn as_root_a_web_link_ends_at_the_first_login_that_is_refused() {
 
 #[test]
 #[ignore = "needs root and sshd"]
-fn as_root_ctrl_c_interrupts_a_remote_command_though_it_ends_ssh() {
+fn as_root_ctrl_c_interrupts_a_remote_command() {
     let (home, _link) = host("");
     home.start("shell", "exec sh");
-    let script =
-        home.script("job", "trap 'printf stopped >result; exit' INT; echo begun; while sleep 1; do :; done");
+    let script = home
+        .script("job", "trap 'printf stopped >result; exit 7' INT; echo begun; while sleep 1; do :; done");
     let mut terminal = home.open(&["run", "--host", "box", "shell", "--", script.to_str().unwrap()]);
     terminal.expect("begun");
     terminal.press("\x03");
     home.expect_file("result", "stopped");
-    terminal.finish();
+    assert_eq!(terminal.finish(), 7);
+}
+
+#[test]
+fn ctrl_c_at_a_prompt_of_ssh_ends_both_and_leaves_the_echo_on() {
+    let home = Home::new();
+    std::fs::create_dir(home.path("bin")).unwrap();
+    home.script("bin/ssh", "stty -echo </dev/tty; printf $$ >pid; echo Password: >/dev/tty; exec sleep 600");
+    let mut terminal = home
+        .open_shell("trap : INT; PATH=$HOME/bin:$PATH scrmux run --host box s -- true; stty -a; exec cat");
+    terminal.expect("Password:");
+    terminal.press("\x03");
+    terminal.expect(" echo echoe");
+    let ssh = String::from_utf8(home.read("pid")).unwrap().parse().unwrap();
+    eventually("ssh has ended", || !is_running(ssh));
 }
