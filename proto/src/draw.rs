@@ -59,7 +59,8 @@ fn space() -> char {
 record! {
     /// The look of text.
     Attributes {
-        /// Any of `bold`, `dim`, `italic`, `underline`, `blink`, `reverse`, `standout`, `invis`, `strike`.
+        /// Any of `bold`, `dim`, `italic`, `underline`, `blink`, `reverse`, `standout`, `invis`, `strike`,
+        /// and for a daemon that is newer than the first release, any other name that a JSON capture has.
         attrs: Vec<String>,
         /// The foreground; without one, the default.
         fg: Option<Color>,

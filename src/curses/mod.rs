@@ -51,10 +51,7 @@ fn style_of(attributes: &Attributes) -> Result<Style, String> {
     };
     let mut attrs = Attrs::empty();
     for name in &attributes.attrs {
-        let attr = attr(name)?;
-        // The kinds of underline share their bits, and the last one named holds.
-        attrs.remove(if attr.intersects(Attrs::UNDERLINE) { Attrs::UNDERLINE } else { attr });
-        attrs |= attr;
+        attrs = attrs.with(attr(name)?);
     }
     Ok(Style { fg: color(&attributes.fg)?, bg: color(&attributes.bg)?, attrs, ..Style::default() })
 }
@@ -306,7 +303,7 @@ impl Window {
         let pen = &self.canvas.state.cursor.pen;
         let background = &self.options.background_style;
         let (fg, bg) = pair(if pair(pen) == Default::default() { background } else { pen });
-        let style = Style { fg, bg, attrs: pen.attrs | background.attrs, ..Style::default() };
+        let style = Style { fg, bg, attrs: background.attrs.with(pen.attrs), ..Style::default() };
         let c = if c == ' ' { self.options.background } else { c };
         let end = self.canvas.primary[y].write_str(x, cols, c.encode_utf8(&mut [0; 4]), &style);
         self.canvas.state.cursor.pos.x = end.min(cols - 1);
@@ -328,7 +325,7 @@ impl Window {
         let old_char = std::mem::replace(&mut self.options.background, c);
         let old = std::mem::replace(&mut self.options.background_style, new.clone());
         let exchange = |style: &mut Style| {
-            style.attrs = (style.attrs - old.attrs) | new.attrs;
+            style.attrs = new.attrs.with(style.attrs.without(old.attrs));
             if pair(style) == pair(&old) {
                 (style.fg, style.bg) = pair(&new);
             }
@@ -372,4 +369,22 @@ fn a_picture_goes_with_its_cells_and_a_window_that_has_one_is_recovered() {
     for window in [back, Window::over(&screen)] {
         assert_eq!(window.canvas.pictures.album.pictures().len(), 1);
     }
+}
+
+#[test]
+fn a_cell_keeps_its_own_kind_of_underline_whatever_the_background_has() {
+    let mut screen = Screen::new(Size { cols: 4, rows: 1 }, 0);
+    let mut window = Window::over(&screen);
+    let only = |name: &str| Attributes::default().attrs([name.to_owned()]);
+    for call in [
+        Call::Bkgd { ch: ' ', attributes: only("underline") },
+        Call::Attrset(only("double_underline")),
+        Call::Addstr { text: "a".into() },
+        Call::Bkgd { ch: ' ', attributes: only("dotted_underline") },
+    ] {
+        window.call(&call, &mut screen).unwrap();
+    }
+    let row = &window.canvas.primary[0];
+    let names = (0..2).flat_map(|x| row.style(row.cell(x)).attrs.names());
+    assert!(names.eq(["double_underline", "dotted_underline"]));
 }

@@ -143,6 +143,16 @@ impl Attrs {
             .map(|(_, name)| name)
     }
 
+    /// The union, except that `other`'s kind of underline takes the place of this one's.
+    pub(crate) fn with(self, other: Attrs) -> Attrs {
+        if other.intersects(Attrs::UNDERLINE) { (self - Attrs::UNDERLINE) | other } else { self | other }
+    }
+
+    /// The difference, in which an underline goes only if it is of `other`'s kind.
+    pub(crate) fn without(self, other: Attrs) -> Attrs {
+        if self.underline() == other.underline() { self - other } else { self - (other - Attrs::UNDERLINE) }
+    }
+
     pub(crate) fn underline(self) -> Underline {
         Underline::numbered(self.bits() >> 8 & 7)
     }
