@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::commands::Command;
+use super::pane::Pane;
 use super::panes::Panes;
 use super::pointer::Pointer;
 use crate::daemon::session::Piece;
@@ -71,27 +72,25 @@ impl Router {
                 // Even a writer who has just been made a watcher must end the paste, which others wait for.
                 pasting_into?.viewing().keyboard().type_in(Piece::PasteEnd);
             }
-            (Input::PasteStart, overlay)
-                if overlay.as_ref().is_none_or(|overlay| may_write && is_a_glance(overlay)) =>
-            {
-                self.prefix.disarm();
-                self.pasting_into = Some(pane.id());
-                pane.type_in(Piece::PasteStart, Some(now));
-                return if may_write {
-                    overlay.as_ref().map(|_| Command::CloseOverlay)
-                } else {
-                    Some(Command::Ignored)
-                };
+            (Input::PasteStart, None) => {
+                self.begin_paste(pane, now);
+                return (!may_write).then_some(Command::Ignored);
+            }
+            (Input::PasteStart, Some(Overlay::Browser(browser))) if may_write && browser.is_a_glance() => {
+                self.begin_paste(pane, now);
+                return Some(Command::CloseOverlay);
             }
             (Input::Reply(_) | Input::Pasted | Input::PasteStart, _) | (_, Some(_)) => {}
             (Input::Other, None) => pane.type_in(Piece::Keys(raw), Some(now)),
         }
         None
     }
-}
 
-fn is_a_glance(overlay: &Overlay) -> bool {
-    matches!(overlay, Overlay::Browser(browser) if browser.is_a_glance())
+    fn begin_paste(&mut self, pane: &Pane, now: Instant) {
+        self.prefix.disarm();
+        self.pasting_into = Some(pane.id());
+        pane.type_in(Piece::PasteStart, Some(now));
+    }
 }
 
 pub(super) fn is_press(event: &KeyEvent) -> bool {

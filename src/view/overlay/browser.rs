@@ -189,13 +189,13 @@ impl Browser {
 
     pub(super) fn key(&mut self, key: Key) -> OverlayAction {
         const MAX_TYPED_AHEAD: usize = 256;
-        let is_searching = self.typing.is_none() && self.search.is_some();
-        if !is_searching && self.typed_ahead.is_empty() {
+        if !self.is_searching() && self.typed_ahead.is_empty() {
             return self.act_on(key);
         }
         let name = key.to_string();
-        if matches!(name.as_str(), "Escape" | "C-c") || name == "q" && !self.may_type_query() {
+        if matches!(name.as_str(), "q" | "Escape" | "C-c") && !self.is_typing() {
             self.typed_ahead.clear();
+            self.typing = None;
             return self.act_on(key);
         }
         // The same search again would only begin from the same place.
@@ -211,9 +211,18 @@ impl Browser {
         OverlayAction::Stay
     }
 
-    /// Whether the next key could be a letter of a query, once those before it have been acted on.
-    fn may_type_query(&self) -> bool {
-        self.typing.is_some() || self.typed_ahead.iter().any(|key| matches!(key.text(), Some('/' | '?')))
+    /// Whether a query will be open once the keys typed ahead have been acted on, and whether one of them will copy.
+    fn foresee(&self) -> (bool, bool) {
+        let (mut is_typing, mut copies) = (self.typing.is_some(), false);
+        for key in &self.typed_ahead {
+            match key.to_string().as_str() {
+                "/" | "?" if !is_typing => is_typing = true,
+                "y" if !is_typing => copies = true,
+                "Enter" | "C-j" | "Escape" | "C-c" | "C-g" => is_typing = false,
+                _ => {}
+            }
+        }
+        (is_typing, copies)
     }
 
     fn act_on(&mut self, key: Key) -> OverlayAction {
@@ -312,7 +321,12 @@ impl Browser {
     }
 
     pub(super) fn is_typing(&self) -> bool {
-        self.typing.is_some()
+        self.foresee().0
+    }
+
+    /// Whether a search goes on whose query is complete.
+    fn is_searching(&self) -> bool {
+        self.search.is_some() && self.typing.is_none()
     }
 
     pub(crate) fn is_busy(&self) -> bool {
@@ -320,13 +334,13 @@ impl Browser {
     }
 
     pub(super) fn is_copying(&self) -> bool {
-        self.copying.is_some()
+        self.copying.is_some() || self.foresee().1
     }
 
     /// Goes on with a search or a copy for one turn.
     pub(crate) fn work(&mut self) -> OverlayAction {
         self.search_on();
-        if self.search.is_none() && !self.is_copying() && !self.typed_ahead.is_empty() {
+        if !self.is_searching() && self.copying.is_none() && !self.typed_ahead.is_empty() {
             let key = self.typed_ahead.remove(0);
             return self.act_on(key);
         }
@@ -437,6 +451,7 @@ impl Browser {
             self.mark = None;
             self.typing = None;
             self.search = None;
+            self.typed_ahead.clear();
             self.top = self.pages.step(self.top, 0);
             self.cursor = (self.pages.step(self.cursor.0, 0), 0);
             self.move_view(0);
@@ -500,6 +515,7 @@ fn keys_that_come_during_a_search_act_where_it_ends() {
     for name in "? e r r o r Enter V y".split(' ') {
         assert!(browser.key(name.parse().unwrap()) == OverlayAction::Stay, "{name}");
     }
+    assert!(browser.is_copying(), "later keys must wait for the copy");
     let outcome = (0..100).map(|_| browser.work()).find(|action| *action != OverlayAction::Stay);
     assert!(matches!(outcome, Some(OverlayAction::Copy(text)) if text.trim_end() == "an error"));
 }
