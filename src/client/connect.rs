@@ -208,9 +208,12 @@ impl Client {
     }
 
     /// As `connect_to_running`, for a caller who would go on trying.
-    pub(crate) async fn try_connecting(address: &Address) -> std::result::Result<Client, super::Setback> {
+    pub(crate) async fn try_connecting(
+        address: &Address,
+        redial: &mut Redial,
+    ) -> std::result::Result<Client, super::Setback> {
         match address.host() {
-            Some(host) => Redial::default().attempt(address, host).await,
+            Some(host) => redial.attempt(address, host).await,
             None => Client::connect_to_running(address).await.map_err(super::Setback::Passing),
         }
     }

@@ -31,7 +31,7 @@ use patience::Patience;
 pub(crate) use screens::milliseconds;
 pub(crate) use scripts::safe_cut;
 pub use scripts::{Events, Frame, Recording};
-pub(crate) use ssh::Setback;
+pub(crate) use ssh::{Redial, Setback};
 pub(crate) use terminal::{is_typed_at_prompt, require_terminal, terminal_size, tty_of_prompt};
 pub use watch::{Watched, Watching};
 

@@ -73,7 +73,7 @@ impl Ending {
             Ending::Expired => "This link has expired.",
             Ending::SessionsEnded => "The session has ended.",
             Ending::DaemonGone => "scrmux has been shut down.",
-            Ending::LoginRefused => "ssh can no longer log in to the sessions' machine.",
+            Ending::LoginRefused => "ssh can no longer log in to the sessions' machine, or run scrmux there.",
         }
     }
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use tokio::sync::{Notify, watch};
 
 use super::{Ending, Options};
-use crate::client::Setback;
+use crate::client::{Redial, Setback};
 use crate::{Client, Error};
 
 /// The list is read at most this often, and for at most a twentieth of the daemon's time.
@@ -55,8 +55,9 @@ impl Overview {
 
     /// Returns once there is nothing left to show.
     pub(super) async fn follow(&self, options: &Options) -> Ending {
+        let mut redial = Redial::default();
         let ending = loop {
-            match self.follow_one_link(options).await {
+            match self.follow_one_link(options, &mut redial).await {
                 Ok(ending) => break ending,
                 Err(Error::NoDaemon(_)) => break Ending::DaemonGone,
                 // A daemon may be stopped for a while, and a link to another machine may come back.
@@ -68,11 +69,12 @@ impl Overview {
         ending
     }
 
-    async fn follow_one_link(&self, options: &Options) -> crate::Result<Ending> {
-        let mut events = match Client::try_connecting(&options.daemon).await {
+    async fn follow_one_link(&self, options: &Options, redial: &mut Redial) -> crate::Result<Ending> {
+        let mut events = match Client::try_connecting(&options.daemon, redial).await {
             Err(Setback::Lasting(_)) => return Ok(Ending::LoginRefused),
             client => client?.events(None).await?,
         };
+        *redial = Redial::default();
         let mut client = Client::connect_to_running(&options.daemon).await?;
         let is_stale = Notify::new();
         let hear = async {

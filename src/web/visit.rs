@@ -15,6 +15,7 @@ use tokio::time::{Instant, interval_at, sleep_until, timeout};
 
 use super::overview::Entry;
 use super::{Ending, Shared};
+use crate::client::{Redial, Setback};
 use crate::{Client, Watched, Watching};
 
 /// By these the page knows a link that has dropped in silence, and we know a browser that has.
@@ -238,7 +239,11 @@ impl Visit<'_> {
             .write(options.may_write)
             .user(format!("a browser at {}", self.peer))
             .label("web");
-        match Client::connect_to_running(&options.daemon).await?.watch(request).await {
+        let client = match Client::try_connecting(&options.daemon, &mut Redial::default()).await {
+            Err(Setback::Lasting(_)) => return Err(Closing::LinkEnded(Ending::LoginRefused)),
+            client => client.map_err(crate::Error::from)?,
+        };
+        match client.watch(request).await {
             Err(error) if error.code() == Some(ErrorCode::NotFound) => Ok(None),
             watching => Ok(Some(watching?)),
         }

@@ -14,7 +14,7 @@ use super::{Address, Client, Error};
 use crate::os::shell::Dialect;
 use messages::Messages;
 use messages::Transcript;
-pub(super) use redial::Redial;
+pub(crate) use redial::Redial;
 
 /// These undo settings in ssh_config(5) that would replace the command or write into its output.
 const PLAIN_PIPE: [&str; 3] = ["-T", "-oRemoteCommand=none", "-oPermitLocalCommand=no"];

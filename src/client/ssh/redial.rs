@@ -21,9 +21,9 @@ const APPROVAL_TIME: Duration = Duration::from_secs(120);
 
 /// A series of attempts to reach one host.
 #[derive(Default)]
-pub(in crate::client) struct Redial {
+pub(crate) struct Redial {
     /// What ssh has said in the attempt that is under way.
-    pub said: Transcript,
+    pub(in crate::client) said: Transcript,
     /// A direct login was refused, so the only hope is that the master's link revives.
     refusal: Option<Error>,
 }
