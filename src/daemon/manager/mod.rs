@@ -72,6 +72,7 @@ impl Daemon {
 
     pub(crate) async fn rename(&self, name: &str, to: &str) -> Fallible<()> {
         self.starting.settled(to).await;
+        let _reserved = self.starting.reserve(to.into());
         let found = self.find(name)?;
         if name != to {
             self.sessions.borrow().check_free(to)?;
