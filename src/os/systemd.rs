@@ -73,10 +73,8 @@ pub(crate) fn remove_descriptor(name: &str) {
 pub(crate) fn log_layer() -> Option<tracing_journald::Layer> {
     // Every program in a terminal that systemd has started inherits the variable.
     let stream = std::env::var("JOURNAL_STREAM").ok()?;
-    let is_journal = |fd: BorrowedFd<'_>| {
-        nix::sys::stat::fstat(fd).is_ok_and(|stat| stream == format!("{}:{}", stat.st_dev, stat.st_ino))
-    };
-    is_journal(std::os::fd::AsFd::as_fd(&std::io::stderr())).then(|| tracing_journald::layer().ok())?
+    let stat = nix::sys::stat::fstat(std::io::stderr()).ok()?;
+    if stream == format!("{}:{}", stat.st_dev, stat.st_ino) { tracing_journald::layer().ok() } else { None }
 }
 
 /// What systemctl prints for these arguments and the daemon's own unit.

@@ -251,7 +251,7 @@ impl Session {
         self.viewers.note_change();
     }
 
-    /// Has output that was left for a batch read as soon as other tasks get a turn.
+    /// Has the output that any session has left for a batch read as soon as other tasks get a turn.
     pub(crate) fn want_output(&self) {
         self.services.want_output();
     }
