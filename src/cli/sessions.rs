@@ -7,8 +7,7 @@ use scrmux_proto::{ErrorCode, SessionInfo};
 
 use super::target::{self, Target};
 use super::{Globals, Status, complain, example, misuse, print, print_json, values};
-use crate::client::are_in_one_layout;
-use crate::client::is_typed_at_prompt;
+use crate::client::{are_in_one_layout, is_typed_at_prompt};
 use crate::{Client, Error};
 
 /// Detach terminals from a session

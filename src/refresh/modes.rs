@@ -81,10 +81,12 @@ impl Display {
         const SHORT_STRING: usize = 750;
         if self.caps.has(Cap::XTERM) && (sequence.len() <= SHORT_STRING || !self.caps.has(Cap::SHORT_STRINGS))
         {
-            // To a terminal without UTF-8, some of its bytes would be controls that end the string.
-            let is_readable = |c: char| self.caps.utf8 || c.is_ascii();
-            let readable = sequence.replace(|c: char| !is_readable(c), "?");
-            self.out.extend(readable.as_bytes());
+            if self.caps.utf8 {
+                self.out.extend(sequence.as_bytes());
+            } else {
+                // Some bytes of UTF-8 would be controls that end the string.
+                self.out.extend(sequence.replace(|c: char| !c.is_ascii(), "?").as_bytes());
+            }
         }
     }
 

@@ -80,7 +80,7 @@ impl Router {
                 self.begin_paste(pane, now);
                 return Some(Command::CloseOverlay);
             }
-            (Input::Reply(_) | Input::Pasted | Input::PasteStart, _) | (_, Some(_)) => {}
+            (Input::Reply(_) | Input::Pasted, _) | (_, Some(_)) => {}
             (Input::Other, None) => pane.type_in(Piece::Keys(raw), Some(now)),
         }
         None

@@ -18,6 +18,7 @@ pub(super) const MODES: [(&str, Mode); 8] = [
     ("bracketed_paste", Mode::BRACKETED_PASTE),
 ];
 
+/// The bytes of one line's cells that wait for its text.
 const MAX_HELD: usize = 1 << 20;
 
 /// The keys of a cell after its text and its width.
